@@ -1,0 +1,122 @@
+"""Which library an array belongs to, and what its device can do."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import array_api_compat as compat
+import numpy as np
+
+from .types import Array, Device, DType, Namespace
+
+# NumPy follows the standard by itself, and skipping the compatibility wrappers saves a
+# microsecond in each of thousands of small operations.
+_NAMESPACES: dict[type, Namespace] = {np.ndarray: np}
+
+
+def namespace(array: Array) -> Namespace:
+    """Return the Array API namespace of `array`."""
+    kind = type(array)
+    if kind not in _NAMESPACES:
+        native = isinstance(array, np.ndarray | np.generic)
+        _NAMESPACES[kind] = np if native else compat.array_namespace(array)
+    return _NAMESPACES[kind]
+
+
+def standard(xp: Namespace | None) -> Namespace:
+    """Return the Array API namespace for a library such as `torch`; NumPy for None."""
+    return np if xp is None else namespace(xp.asarray(0))
+
+
+def is_array(value: object) -> bool:
+    """Tell arrays of any back end from lists, numbers and the rest."""
+    return bool(compat.is_array_api_obj(value))
+
+
+def library_name(array: Array) -> str:
+    """Return the name under which users know the array's library."""
+    return str(namespace(array).__name__).removeprefix("array_api_compat.").split(".")[0]
+
+
+def device(array: Array) -> Device:
+    """Return the device of `array`, or None under `jax.jit`."""
+    return "cpu" if type(array) is np.ndarray else compat.device(array)
+
+
+def is_numpy(array: Array) -> bool:
+    """Whether `array` is NumPy's: its values are free to read, and its work gains from threads."""
+    return isinstance(array, np.ndarray | np.generic)
+
+
+def unwrap(array: Array) -> Array:
+    """Turn NumPy's 0-d arrays into scalars, as its own reductions do."""
+    return array[()] if is_numpy(array) else array
+
+
+def is_traced(array: Array) -> bool:
+    """Whether the values of `array` are unknown, as under `jax.jit`."""
+    jax = sys.modules.get("jax")
+    if jax is not None and isinstance(array, jax.core.Tracer):
+        return True
+    return bool(getattr(array, "is_meta", False))
+
+
+def widest_float(xp: Namespace, on: Device) -> DType:
+    """Return float64 if the device has it, else float32."""
+    if xp is np:
+        return np.float64
+    if compat.is_jax_namespace(xp):
+        return xp.result_type(float)
+    if compat.is_torch_namespace(xp):
+        return xp.float32 if getattr(on, "type", on) == "mps" else xp.float64
+    if compat.is_cupy_namespace(xp):
+        return xp.float64
+    return xp.__array_namespace_info__().dtypes(device=on).get("float64", xp.float32)
+
+
+def result_float(array: Array) -> DType:
+    """Return the dtype in which results for `array` come back."""
+    xp = namespace(array)
+    dtype = array.dtype.newbyteorder("=") if xp is np else array.dtype
+    return xp.float32 if dtype == xp.float32 else widest_float(xp, device(array))
+
+
+def widen(array: Array) -> Array:
+    """Return `array` in the dtype that we work in."""
+    xp = namespace(array)
+    if xp is np:  # Row-major, so that sums round alike whatever the layout of the input.
+        return np.asarray(array, dtype=np.float64, order="C")
+    return xp.astype(array, widest_float(xp, device(array)), copy=False)
+
+
+@contextlib.contextmanager
+def working_on(xp: Namespace, on: Device) -> Iterator[None]:
+    """Set this thread up for our kernels, and restore it afterwards."""
+    # CuPy ignores `device=` and uses the current GPU.
+    current: Any = on if compat.is_cupy_namespace(xp) and on is not None else None
+    # Kernels compute every lane and discard the dead ones, which may hold 0/0. Only NumPy
+    # would warn of that.
+    with np.errstate(all="ignore"), current or contextlib.nullcontext():
+        # NumPy copies a broadcast operand into a buffer unless its rows fill half of one.
+        # With rows of a few hundred entries, the copy doubles the cost of an operation.
+        np.setbufsize(400)
+        yield
+
+
+def to_numpy(array: Array) -> np.ndarray[Any, Any]:
+    """Return a copy of an array from any back end as a NumPy array on the host.
+
+    Examples
+    --------
+    >>> xp = xpinv.backend()
+    >>> xpinv.to_numpy(xp.arange(3))
+    array([0, 1, 2])
+    """
+    if compat.is_cupy_array(array):
+        array = array.get()
+    elif compat.is_torch_array(array):
+        array = array.detach().cpu().numpy()
+    elif is_array(array) and compat.is_array_api_strict_namespace(namespace(array)):
+        array = np.from_dlpack(array.to_device(namespace(array).Device("CPU_DEVICE")))
+    return np.array(array, subok=isinstance(array, np.ma.MaskedArray))

@@ -1,0 +1,242 @@
+"""Small operations that the standard lacks, or that stall a GPU in their usual form.
+
+Two layouts are in use. Sample arrays are (..., batch, n), so that scans run along memory.
+Knot arrays are (..., k, batch), so that short rows do not mean short inner loops.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import array_api_extra as xpx
+import numpy as np
+
+from .namespaces import device, is_numpy, namespace
+from .types import Array
+
+
+def arange(start: int, stop: int, like: Array) -> Array:
+    """Return start, ..., stop - 1 in the dtype and on the device of `like`."""
+    return namespace(like).arange(start, stop, dtype=like.dtype, device=device(like))
+
+
+def indices(stop: int, near: Array) -> Array:
+    """Return the integers 0, ..., stop - 1 on the device of `near`."""
+    return namespace(near).arange(stop, device=device(near))
+
+
+def full(shape: tuple[int, ...], value: float, like: Array) -> Array:
+    """Return a constant array in the dtype and on the device of `like`."""
+    return namespace(like).full(shape, value, dtype=like.dtype, device=device(like))
+
+
+def constant(values: object, like: Array) -> Array:
+    """Upload nested lists in the dtype and to the device of `like`."""
+    return namespace(like).asarray(values, dtype=like.dtype, device=device(like))
+
+
+def cast(array: Array, like: Array) -> Array:
+    """Return `array` in the dtype of `like`."""
+    return namespace(array).astype(array, like.dtype, copy=False)
+
+
+def identity(n: int, like: Array) -> Array:
+    """Return the n×n identity in the dtype and on the device of `like`."""
+    index = arange(0, n, like)
+    return cast(index[:, None] == index, like)
+
+
+def epsilon(like: Array) -> float:
+    """Return the spacing of the floats near 1 in the dtype of `like`."""
+    return float(namespace(like).finfo(like.dtype).eps)
+
+
+def at_least(array: Array, bound: Array | float) -> Array:
+    """Return the elementwise maximum. Unlike `clip`, this never waits for a GPU."""
+    return namespace(array).maximum(array, bound)
+
+
+def at_most(array: Array, bound: Array | float) -> Array:
+    """Return the elementwise minimum."""
+    return namespace(array).minimum(array, bound)
+
+
+def clamp(array: Array, low: Array | float, high: Array | float) -> Array:
+    """Limit `array` to [low, high]. `high` wins where the two cross."""
+    return at_most(at_least(array, low), high)
+
+
+def divide(top: Array | float, bottom: Array) -> Array:
+    """Return top / bottom, and 0 where bottom is not positive."""
+    return top / namespace(bottom).where(bottom > 0, bottom, math.inf)
+
+
+def assign(array: Array, key: object, value: Array) -> Array:
+    """Return `array` with a slice overwritten, in place where the back end allows it."""
+    if is_numpy(array):
+        array[key] = value
+        return array
+    return xpx.at(array, key).set(value)  # type: ignore[arg-type]
+
+
+def assign_rows(stack: Array, layer: int, table: Array, index: Array) -> Array:
+    """Return `stack` with table[index] as its layer, which NumPy copies in a single pass."""
+    if is_numpy(stack):
+        table.take(index, axis=0, out=stack[layer], mode="clip")
+        return stack
+    return assign(stack, (layer, ...), namespace(table).take(table, index, axis=0))
+
+
+def without(scores: Array, places: Array) -> Array:
+    """Return `scores` (batch, n), possibly overwritten, with 0 at one flat place in each row."""
+    if is_numpy(scores):
+        scores.put(places, 0)
+        return scores
+    xp = namespace(scores)
+    flat = xp.reshape(arange(0, math.prod(scores.shape), places), scores.shape)
+    return xp.where(flat == places[:, None], 0.0, scores)
+
+
+def add_all(terms: Iterable[Array]) -> Array:
+    """Add arrays from left to right."""
+    rest = iter(terms)
+    return sum(rest, next(rest))
+
+
+def combine(left: Sequence[Array] | Array, right: Sequence[Array] | Array) -> Array:
+    """Return Σ left[i] * right[i] over a short leading axis, or over lists."""
+    left, right = unstack(left), unstack(right)
+    return add_all(a * b for a, b in zip(left, right, strict=True))
+
+
+def unstack(arrays: Sequence[Array] | Array) -> Sequence[Array]:
+    """Return views along the first axis. Lists pass through."""
+    if isinstance(arrays, Sequence):
+        return arrays
+    return [arrays[i, ...] for i in range(arrays.shape[0])]
+
+
+def polynomial(coefficients: Iterable[Array | float], at: Array) -> Array:
+    """Evaluate by Horner's rule. The coefficients start with the highest power."""
+    rest = iter(coefficients)
+    result = next(rest)
+    for coefficient in rest:
+        result = result * at + coefficient
+    return result
+
+
+def pad(array: Array, before: int, after: int, value: float = 0, axis: int = -2) -> Array:
+    """Add constant slots at both ends of an axis, in a tenth of the time of `numpy.pad`."""
+    if not (before or after):
+        return array
+    lead, rest = array.shape[:axis], array.shape[axis:][1:]
+    head, tail = ([full((*lead, m, *rest), value, array)] if m else [] for m in (before, after))
+    return namespace(array).concat([*head, array, *tail], axis=axis)
+
+
+def shift(array: Array, by: int, value: float = 0) -> Array:
+    """Return knot array entries i + by, with `value` beyond the ends."""
+    size = array.shape[-2]
+    step = min(abs(by), size)
+    if by >= 0:
+        return pad(array[..., step:, :], 0, step, value)
+    return pad(array[..., : size - step, :], step, 0, value)
+
+
+def differences(array: Array) -> Array:
+    """Return entry i + 1 minus entry i of a knot array."""
+    return array[..., 1:, :] - array[..., :-1, :]
+
+
+def total(array: Array) -> Array:
+    """Sum a knot array over its knots, in an order that padding and the batch cannot change."""
+    while (size := array.shape[-2]) > 1:
+        array = pad(array, 0, size % 2)
+        array = array[..., ::2, :] + array[..., 1::2, :]
+    return array[..., 0, :]
+
+
+def lookup(table: Array, index: Array) -> Array:
+    """Return table[..., index] for an index array of any shape."""
+    xp = namespace(table)
+    if is_numpy(table):
+        return table.take(index, axis=-1)
+    taken = xp.take(table, xp.reshape(index, (-1,)), axis=table.ndim - 1)
+    return xp.reshape(taken, (*table.shape[:-1], *index.shape))
+
+
+def flatten(array: Array) -> Array:
+    """Merge the last two axes."""
+    *lead, rows, columns = array.shape
+    return namespace(array).reshape(array, (*lead, rows * columns))
+
+
+def take_knots(array: Array, slots: Array) -> Array:
+    """Gather from a knot array (..., k, batch) at slots (*s, batch), giving (..., *s, batch)."""
+    batch = array.shape[-1]
+    return lookup(flatten(array), slots * batch + arange(0, batch, slots))
+
+
+def take_samples(array: Array, at: Array) -> Array:
+    """Gather from a sample array (..., batch, n) at (*s, batch), giving (..., *s, batch)."""
+    batch, n = array.shape[-2:]
+    return lookup(flatten(array), at + n * arange(0, batch, at))
+
+
+def transpose(array: Array) -> Array:
+    """Swap the last two axes, and lay the result out afresh."""
+    swapped = namespace(array).matrix_transpose(array)
+    return swapped.copy() if is_numpy(array) else swapped
+
+
+def running_sum(array: Array) -> Array:
+    """Return the n + 1 partial sums along the last axis, starting with 0."""
+    if is_numpy(array):  # Its `include_initial` copies the result once more.
+        sums = np.empty((*array.shape[:-1], array.shape[-1] + 1), array.dtype)
+        sums[..., 0] = 0
+        array.cumsum(axis=-1, out=sums[..., 1:])
+        return sums
+    return namespace(array).cumulative_sum(array, axis=array.ndim - 1, include_initial=True)
+
+
+def running_sum_error(terms: Array, sums: Array) -> Array:
+    """Return the terms whose running sum is what rounding took from `sums`.
+
+    The steps of `sums` telescope, so this holds for a parallel scan too.
+    """
+    return terms - (sums[..., 1:] - sums[..., :-1])
+
+
+def solve(matrices: Array, right: Array) -> Array:
+    """Solve (batch, n, n) against (batch, n, sides). A singular system gives non-finite values.
+
+    CuPy neither broadcasts the batch nor raises, so callers may rely on neither.
+    """
+    assert matrices.shape[:-2] == right.shape[:-2]
+    try:
+        return namespace(right).linalg.solve(matrices, right)
+    except Exception as error:  # NumPy and torch each have a LinAlgError of their own.
+        if not type(error).__name__.endswith("LinAlgError"):
+            raise
+        return right * math.nan
+
+
+class Spreader:
+    """Copies one value per run to each sample of that run."""
+
+    def __init__(self, edges: Array, n: int) -> None:
+        """Take the ascending edges (runs + 1, batch) of the runs, from 0 to n in every row."""
+        xp = namespace(edges)
+        batch = edges.shape[1]
+        self._shape = (batch, n)
+        if is_numpy(edges):  # `repeat` is 30 times faster here, but its shape depends on data.
+            self._lengths = flatten(transpose(differences(edges)))
+        else:
+            ends = flatten(transpose(edges[1:, :] + n * arange(0, batch, edges)))
+            self._run = xp.searchsorted(ends, arange(0, batch * n, edges), side="right")
+
+    def __call__(self, values: Array) -> Array:
+        """Turn a knot array (..., runs, batch) into a sample array (..., batch, n)."""
+        xp = namespace(values)
+        flat = flatten(xp.matrix_transpose(values))
+        spread = flat.repeat(self._lengths, axis=-1) if is_numpy(flat) else lookup(flat, self._run)
+        return xp.reshape(spread, (*values.shape[:-2], *self._shape))
