@@ -1,0 +1,1 @@
+"""Difference operators and their Moore-Penrose inverses."""
