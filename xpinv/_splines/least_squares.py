@@ -1,0 +1,160 @@
+"""The best values for given knots."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from .._arrays.banded import InverseBand
+from .._arrays.ops import add_all, cast, combine, divide, epsilon, pad, take_samples, total, unstack
+from .._arrays.types import Array
+from .basis import Basis, centred
+from .gaps import bridge
+from .mesh import Mesh
+from .moments import RunningMoments, grid_moments, local_coordinate, needs_compensation
+from .spline import Fit, Spline, arch_energy, arch_loads, hat_rows, knot_widths, slope_jumps
+
+
+class NormalEquations:
+    """The Gram matrix of a mesh's B-splines, from Σ w zᵖ per segment (by default, w = 1)."""
+
+    def __init__(self, mesh: Mesh, moments: Sequence[Array] | None = None) -> None:
+        self.mesh, self.basis, xp = mesh, Basis(mesh), mesh.xp
+        degree, pieces = mesh.space.degree, unstack(self.basis.pieces)
+        self.moments = moments or grid_moments(mesh, 2 * degree + 3)
+        weighted = [combine(self.moments[p : p + degree + 1], pieces) for p in range(degree + 1)]
+        # (degree + 1, degree + 1, k + 1, batch) the products of the B-splines on each segment
+        self.elements = combine([w[:, None, ...] for w in weighted], pieces)
+        by_offset = [
+            pad(row, degree - i, i, axis=0) for i, row in enumerate(unstack(self.elements))
+        ]
+        if moments:
+            # Gaps can leave a B-spline undetermined. A ridge of the size of the rounding
+            # error keeps the matrix positive definite.
+            eps = epsilon(moments[0])
+            ridge = 8 * eps * (xp.abs(moments[0]) + eps * mesh.space.n) * xp.ceil(mesh.shares)
+            ridge = pad(ridge[None, ...], degree, degree, axis=0)
+            by_offset = [part + ridge for part in by_offset]
+        self.rows = mesh.fold(by_offset, offsets=True)
+
+    def loads(self, moments: Sequence[Array]) -> Array:
+        """Return ⟨f, B-spline⟩ (channels, k, batch) from Σ w f zᵖ per segment."""
+        return self.mesh.fold(self.basis.loads(moments))
+
+    def variances(self, inverse: InverseBand) -> Array:
+        """Return JᵀG⁻¹J (k, batch), where J gives a knot's g. Dropping it costs g² over this."""
+        mesh, jumps = self.mesh, self.basis.jumps()
+        covariance = mesh.covariances(inverse, len(jumps))
+        first = mesh.halo - mesh.space.reach
+        return add_all(
+            jump
+            * combine(
+                [jump, *(2 * later for later in jumps[i + 1 :])],
+                covariance[: len(jumps) - i, first + i : first + i + mesh.size, :],
+            )
+            for i, jump in enumerate(jumps)
+        )
+
+
+class Arch:
+    """The direction that the splines gain when Σg need not be 0.
+
+    It is the signal with the value 0 at every knot and Le = -1 elsewhere. Unlike a column
+    of L⁺, it stands at a wide angle to the splines however many knots there are.
+    """
+
+    def __init__(self, equations: NormalEquations) -> None:
+        mesh = self.mesh = equations.mesh
+        zero = mesh.xp.zeros_like(mesh.lengths[None, 1:, :])
+        self.spline = Spline(mesh, zero, zero[:, :1, :] + 1)
+        self.pieces = centred(self.spline.pieces, mesh.lengths)
+        size = len(self.pieces)
+        moments = [combine(equations.moments[p : p + size], self.pieces) for p in range(size)]
+        self.loads = equations.loads(moments)
+        self.energy = self.product(moments)
+
+    def product(self, moments: Sequence[Array]) -> Array:
+        """Return ⟨f, arch⟩ (channels, 1, batch) from Σ f zᵖ per segment."""
+        return total(combine(moments, self.pieces))[..., None, :]
+
+    @cached_property
+    def coefficients(self) -> Array:
+        """(1, k, batch) its g."""
+        return self.spline.coefficients()
+
+
+def solve_with_arch(
+    mesh: Mesh, rows: Array, loads: Array, product: Array, arch: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """Return the B-spline weights and the source of the best spline plus arch.
+
+    `loads` and `product` are the signal's inner products with the B-splines and with the
+    arch, and `arch` holds the same two for the arch itself.
+    """
+    both, _ = mesh.solve(rows, mesh.xp.concat([loads, arch[0]]))
+    # Take the splines out of both, and regress what is left of one on the other.
+    explained = total(both * arch[0])[..., None, :]
+    source = divide(product - explained[:-1, ...], arch[1] - explained[-1:, ...])
+    return both[:-1, ...] - source * both[-1:, ...], source
+
+
+def least_squares(
+    mesh: Mesh, signals: Array, weights: Array | None = None, *, constrained: bool = True
+) -> Fit:
+    """Return the closest spline to `signals` (channels, batch, n), with `weights` of that shape.
+
+    An unconstrained fit, whose Σg is free, needs evenly spaced samples and no weights.
+    """
+    if weights is not None or mesh.space.x is not None:
+        return _weighted(mesh, signals, mesh.xp.ones_like(signals) if weights is None else weights)
+    compensated = needs_compensation(mesh.space.n, signals)
+    powers = mesh.space.degree + (1 if constrained else 2)
+    running = RunningMoments(signals, local_coordinate(mesh), powers, compensated=compensated)
+    moments = running.between(mesh.edges)
+    equations = NormalEquations(mesh)
+    loads = equations.loads(moments)
+    if constrained:
+        solution, _ = mesh.solve(equations.rows, loads)
+        source = mesh.xp.zeros_like(solution[:, :1, :])
+    else:
+        arch = Arch(equations)
+        solution, source = solve_with_arch(
+            mesh, equations.rows, loads, arch.product(moments), (arch.loads, arch.energy)
+        )
+    return Fit(mesh.knots, mesh.count, equations.basis.values(solution), source)
+
+
+def _weighted(shared: Mesh, signals: Array, weights: Array) -> Fit:
+    """Fit each channel as a row of its own, since their weights and gaps can differ."""
+    xp, (channels, batch, n) = shared.xp, signals.shape
+    mesh, degree = shared.repeated(channels), shared.space.degree
+    signals, weights = (xp.reshape(a, (channels * batch, n)) for a in (signals, weights))
+    z = local_coordinate(mesh)
+
+    def moments(f: Array, powers: int) -> list[Array]:
+        return RunningMoments(f, z, powers, compensated=True).between(mesh.edges)
+
+    equations = NormalEquations(mesh, moments(weights, 2 * degree + 1))
+    # Start from the line through the observed samples, which a knot keeps if no sample
+    # constrains it. Solving twice takes out the pull of the ridge, and most of the rounding.
+    values = equations.basis.values(bridge(mesh, signals, weights > 0)[None, ...])
+    for _ in range(2):
+        rest = (signals - Spline(mesh, values).samples()) * weights
+        step, _ = mesh.solve(equations.rows, equations.loads(moments(rest, degree + 1)))
+        values = values + equations.basis.values(step)
+    values = xp.permute_dims(xp.reshape(values, (mesh.size, channels, batch)), (1, 0, 2))
+    return Fit(shared.knots, shared.count, values, xp.zeros_like(values[:, :1, :]))
+
+
+def broken_line_from_potential(mesh: Mesh, potential: Array, *, constrained: bool) -> Fit:
+    """Return the closest linear spline to a signal f without a mean, from L⁺f (batch, n) alone.
+
+    ⟨f, φ⟩ = ⟨L⁺f, Lφ⟩, and Lφ is 0 or constant off the knots, so no sample is visited. The
+    price is a rounding error of about n² ε.
+    """
+    heights = take_samples(potential, mesh.knots)[None, ...]
+    rows, loads = hat_rows(mesh), slope_jumps(mesh, heights)
+    if constrained:
+        values, _ = mesh.solve(rows, loads)
+        return Fit(mesh.knots, mesh.count, values, mesh.xp.zeros_like(values[:, :1, :]))
+    product = total(heights * knot_widths(mesh) * cast(mesh.live, heights))[..., None, :]
+    arch = arch_loads(mesh)[None, ...], arch_energy(mesh)
+    return Fit(mesh.knots, mesh.count, *solve_with_arch(mesh, rows, loads, product, arch))

@@ -1,0 +1,40 @@
+"""The model that all rows of a call share."""
+
+from dataclasses import dataclass
+
+from .._arrays.ops import arange, cast, lookup
+from .._arrays.types import Array
+
+
+@dataclass(frozen=True)
+class Space:
+    """Where the samples lie, and which splines are fitted to them."""
+
+    n: int
+    degree: int  # 1 for the Laplace operator, 3 for the biharmonic one
+    periodic: bool
+    x: Array | None = None  # (n,) uneven positions, ascending from 0; None for 0, ..., n - 1
+    walls: tuple[float, float] | None = None  # with x: the two mirrors, or one period
+
+    @property
+    def reach(self) -> int:
+        """How many segments a B-spline covers on each side of its knot. Also the power of Δ."""
+        return (self.degree + 1) // 2
+
+    @property
+    def discrete(self) -> float:
+        """The factor of the terms by which a discrete spline differs from an ordinary one."""
+        return 1.0 if self.x is None else 0.0
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The interval that is mirrored or repeated to cover the whole line."""
+        return self.walls or (-0.5, self.n - 0.5)
+
+    def position(self, index: Array, like: Array) -> Array:
+        """Return the positions of the samples at `index`, in the dtype of `like`."""
+        return cast(index, like) if self.x is None else lookup(self.x, index)
+
+    def positions(self, like: Array) -> Array:
+        """Return the positions of all samples."""
+        return arange(0, self.n, like) if self.x is None else self.x
