@@ -1,0 +1,32 @@
+"""Turn a signal, or a million at once, into a few well-placed knots.
+
+xpinv implements Plonka, Hoffmann and Weickert, *Pseudo-inverses of difference matrices and
+their application to sparse signal approximation*, on any Array API back end.
+"""
+
+from ._api.fit_values import fit_values
+from ._api.inpaint import inpaint
+from ._api.metrics import psnr
+from ._api.omp import omp
+from ._api.operators import biharmonic, laplace, pinv
+from ._arrays.backends import backend
+from ._arrays.namespaces import to_numpy
+from ._operators.linear_maps import DifferenceOperator, PseudoInverse
+from ._result.approximation import Approximation
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Approximation",
+    "DifferenceOperator",
+    "PseudoInverse",
+    "backend",
+    "biharmonic",
+    "fit_values",
+    "inpaint",
+    "laplace",
+    "omp",
+    "pinv",
+    "psnr",
+    "to_numpy",
+]

@@ -1,0 +1,1 @@
+"""The public functions: docstrings, checks, axes, dtypes, blocks and threads."""

@@ -1,0 +1,216 @@
+"""A block of rows: checked and normalised on the way in, measured on the way out."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, NoReturn
+
+from .._arrays.namespaces import device, is_traced, namespace, result_float, widen
+from .._arrays.ops import (
+    at_least,
+    at_most,
+    cast,
+    clamp,
+    divide,
+    epsilon,
+    full,
+    indices,
+    take_knots,
+    transpose,
+)
+from .._arrays.types import Array
+from .._result.approximation import Approximation
+from .._result.matrix_approximation import MatrixApproximation
+from .._result.model import Model
+from .._splines.spline import Fit, Spline
+from .problem import Problem, refuse_at
+
+
+class Outcome(NamedTuple):
+    """The arrays of an `Approximation` for one block, each with the rows as its first axis."""
+
+    knots: Array  # (rows, k)
+    values: Array  # (rows, channels, k)
+    n_knots: Array
+    rmse: Array
+    max_error: Array
+    converged: Array
+    extra: Array
+
+
+class Rows:
+    """A problem's signals and weights as (channels, rows, n), from which blocks are cut."""
+
+    def __init__(
+        self, problem: Problem, weights: Array | None = None, *, gaps: bool = True
+    ) -> None:
+        """`weights` has the shape of the signals. `gaps` tells whether NaN is allowed."""
+        self.problem, self.gaps, self._weights = problem, gaps, weights
+        to_rows = problem.model.layout.to_rows
+        self.signals = to_rows(problem.signals)
+        self.weights = None if weights is None else to_rows(weights)
+
+    def refuse(self) -> NoReturn:
+        """Raise for the first entry that cannot be fitted."""
+        signals, weights = self.problem.signals, self._weights
+        xp = namespace(signals)
+        fault = xp.isinf(widen(signals))
+        if weights is not None:
+            weights = widen(weights)
+            if xp.any(wrong := ~(xp.isfinite(weights) & (weights >= 0))):
+                refuse_at(
+                    "weights", weights, wrong, "Use finite weights, 0 or more; 0 marks a gap."
+                )
+            fault = fault & (weights > 0)
+        if xp.any(fault):
+            refuse_at("signals", signals, fault, "Replace it, or set it to NaN to mark a gap.")
+        way_out = "omp needs every sample. Use approximate, which treats NaN as a gap."
+        refuse_at("signals", signals, xp.isnan(signals), way_out)
+
+
+class Block:
+    """Some rows, sorted by position and scaled into [-2, 2], with 0 in their gaps.
+
+    Attributes
+    ----------
+    signals : (channels, batch, n)
+    weights : like `signals`, at most 1 and 0 in the gaps; None if all are 1
+    scale : (batch,) the power of two that the signals were divided by
+    noise : (batch,) the residual, after scaling, that rounding alone can explain
+    """
+
+    def __init__(self, source: Rows, rows: slice) -> None:
+        self.model = model = source.problem.model
+        self.dtype = result_float(source.signals)
+        self.raw = raw = widen(model.sorted_samples(source.signals[:, rows, :]))
+        self.xp = xp = namespace(raw)
+        high, low = xp.max(raw, axis=-1), xp.min(raw, axis=-1)
+        self.failed = ~xp.all(xp.isfinite(high) & xp.isfinite(low), axis=0)
+        self.weights = None
+        if source.weights is not None or is_traced(self.failed) or xp.any(self.failed):
+            if source.gaps:
+                given = source.weights
+                given = None if given is None else widen(model.sorted_samples(given[:, rows, :]))
+                high, low = self._find_gaps(given)
+            if not is_traced(self.failed) and xp.any(self.failed):
+                source.refuse()
+
+        self.centre = high / 2 + low / 2  # NaN where nothing is known
+        known = high >= low
+        spread = xp.max(xp.where(known, high / 2 - low / 2, 0.0), axis=0)
+        size = xp.max(xp.where(known, xp.maximum(high, -low), 0.0), axis=0)
+        tiny = float(xp.finfo(raw.dtype).smallest_normal)
+        self.scale = 2.0 ** xp.floor(xp.log2(at_least(spread, 4 * tiny)))
+        self.signals = self.raw - self.centre[..., None]
+        self.signals /= self.scale[:, None]
+        if self.weights is not None:
+            self.signals = xp.where(self.weights > 0, self.signals, 0.0)
+        rounding = float(xp.finfo(self.dtype).eps) * size + 64 * epsilon(raw) * spread
+        self.noise = at_most(rounding / self.scale, 4.0)
+
+    def _find_gaps(self, given: Array | None) -> tuple[Array, Array]:
+        """Set `weights` and `failed`, and return the extremes of the observed samples."""
+        xp, raw = self.xp, self.raw
+        observed, fault = ~xp.isnan(raw), xp.isinf(raw)
+        if given is not None:
+            observed = observed & (given > 0)
+            fault = (fault & observed) | ~(xp.isfinite(given) & (given >= 0))
+        self.failed = xp.any(fault, axis=(0, 2))
+        observed = observed & ~self.failed[:, None]
+        self.raw, self.weights = xp.where(observed, raw, 0.0), cast(observed, raw)
+        if given is not None:
+            given = xp.where(observed, given, 0.0)
+            self.weights = divide(given, xp.max(given, axis=(0, 2), keepdims=True))
+        high = xp.max(xp.where(observed, raw, -math.inf), axis=-1)
+        return high, xp.min(xp.where(observed, raw, math.inf), axis=-1)
+
+    def rounded(self, array: Array) -> Array:
+        """Return `array` as the user will get it, but in working precision."""
+        return cast(self.xp.astype(array, self.dtype, copy=False), array)
+
+    def restore(self, fit: Fit) -> Fit:
+        """Return `fit` in the signals' own units."""
+        values = self.rounded(fit.values * self.scale + self.centre[:, None, :])
+        return fit._replace(values=values, source=fit.source * self.scale)
+
+    def errors(self, samples: Array) -> tuple[Array, Array]:
+        """Return the rmse and the largest error (batch,) of a reconstruction like `signals`."""
+        xp, weights = self.xp, self.weights
+        residual = xp.abs(self.rounded(samples) - self.raw)
+        if weights is not None:
+            residual = xp.where(weights > 0, residual, 0.0)
+        worst = xp.max(residual, axis=(0, 2))
+        residual = residual / self.scale[:, None]
+        if weights is None:
+            squares = xp.sum(xp.vecdot(residual, residual), axis=0) / (
+                residual.shape[0] * self.model.n
+            )
+        else:
+            mass = xp.sum(xp.sum(weights, axis=-1), axis=0)
+            squares = xp.sum(xp.vecdot(residual * weights, residual), axis=0) / mass
+            worst = xp.where(mass > 0, worst, math.nan)
+        # The root of exactly 0 would give a gradient of NaN, even where it is not asked for.
+        rmse = xp.sqrt(xp.where(squares == 0, 1.0, squares)) * self.scale
+        return xp.where(squares == 0, 0.0, rmse), worst
+
+    def outcome(self, fit: Fit, *, constrained: bool = True) -> Outcome:
+        """Measure a restored fit, and lay it out for the user."""
+        spline = Spline.of(self.model.space, fit, constrained=constrained)
+        return self.package(fit, spline.samples(), fit.source[0, 0, :])
+
+    def package(self, fit: Fit, samples: Array, extra: Array) -> Outcome:
+        """Lay out a restored fit whose reconstruction is `samples`."""
+        xp = self.xp
+        count = xp.where(self.failed, 0, fit.count)
+        last = clamp(count - 1, 0, indices(fit.knots.shape[0], count)[:, None])
+        knots = self.model.user_index(at_most(take_knots(fit.knots, last), self.model.n - 1))
+        values = xp.where(self.failed, math.nan, take_knots(fit.values, last))
+        rmse, worst = (xp.where(self.failed, math.nan, e) for e in self.errors(samples))
+        return Outcome(
+            transpose(knots * cast(count > 0, knots)),
+            xp.astype(xp.permute_dims(values, (2, 0, 1)), self.dtype),
+            count,
+            xp.astype(rmse, self.dtype),
+            xp.astype(worst, self.dtype),
+            ~self.failed,
+            extra,
+        )
+
+
+def assemble(
+    outcomes: Sequence[Outcome], problem: Problem, model: Model, slots: int
+) -> Approximation:
+    """Join the blocks of a problem into one result with `slots` slots for each signal."""
+    xp, shape = namespace(problem.signals), problem.batch_shape
+    channels = (
+        problem.signals.shape[model.layout.roles.index("c")] if model.layout.has_channels else 1
+    )
+    outcomes = outcomes or [_empty(problem.signals, channels, slots, model)]
+
+    def joined(part: Callable[[Outcome], Array], *rest: int) -> Array:
+        return xp.reshape(xp.concat([part(outcome) for outcome in outcomes]), (*shape, *rest))
+
+    def resized(array: Array) -> Array:
+        if array.shape[-1] == slots:
+            return array
+        return xp.take(
+            array, at_most(indices(slots, array), array.shape[-1] - 1), axis=array.ndim - 1
+        )
+
+    return (Approximation if model.matrix is None else MatrixApproximation)(
+        joined(lambda o: resized(o.knots), slots),
+        joined(lambda o: resized(o.values), *[channels][: model.layout.has_channels], slots),
+        joined(lambda o: o.n_knots),
+        joined(lambda o: o.rmse),
+        joined(lambda o: o.max_error),
+        joined(lambda o: o.converged),
+        joined(lambda o: o.extra, *outcomes[0].extra.shape[1:]),
+        model,
+    )
+
+
+def _empty(like: Array, channels: int, slots: int, model: Model) -> Outcome:
+    none = indices(0, like)
+    errors = namespace(like).empty(0, dtype=result_float(like), device=device(like))
+    extra = full((0,) if model.matrix is None else (0, slots + 1), 0, widen(errors))
+    values = full((0, channels, slots), 0, errors)
+    return Outcome(full((0, slots), 0, none), values, none, errors, errors, none > 0, extra)

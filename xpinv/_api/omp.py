@@ -1,0 +1,123 @@
+"""`omp`, the paper's method."""
+
+import dataclasses
+from typing import Any
+
+from .._arrays.inputs import flag, integer
+from .._arrays.namespaces import namespace, widen
+from .._arrays.ops import at_most, cast, take_samples, transpose
+from .._arrays.types import Array
+from .._operators.matrices import invert
+from .._result.approximation import Approximation
+from .._result.matrix_approximation import synthesise
+from .._search import pursuit_matrix
+from .._search.pursuit import Pursuit
+from .._search.watch import Tick
+from .._splines.spline import Fit
+from .block import Block, Outcome, Rows, assemble
+from .problem import read_problem
+from .schedule import run_blocks
+
+_BLOCK_BYTES = 32 << 20
+
+
+def omp(
+    signals: Any,
+    n_knots: int,
+    *,
+    operator: Any = "laplace",
+    boundary: str | None = None,
+    constrained: bool = False,
+    extra_steps: int = 0,
+    axis: int | None = None,
+    progress: bool = False,
+    workers: int | None = None,
+) -> Approximation:
+    """Approximate signals by orthogonal matching pursuit over the columns of L⁺.
+
+    This is the paper's Algorithm 4.1, with the picks that exact arithmetic would make. It
+    never revisits a knot, so `approximate` gets far closer with the same number.
+
+    Parameters
+    ----------
+    signals : array (..., n)
+        Real and finite. Its back end and device do the work and hold the result.
+    n_knots
+        The most atoms per signal. A signal that is matched exactly stops early.
+    operator
+        ``"laplace"``, ``"biharmonic"``, a `DifferenceOperator`, or one difference matrix.
+    boundary
+        ``"neumann"`` or ``"periodic"``. By default the operator's own, else ``"neumann"``.
+    constrained
+        Impose Σg = 0 in the last solve, which makes the result a linear or cubic spline.
+    extra_steps
+        Pick this many more atoms, then drop one at a time, always the one whose loss raises
+        the refitted error least.
+    axis
+        The axis of the samples. By default the last.
+    progress
+        Show a progress bar.
+    workers
+        Threads for NumPy input. By default ``OMP_NUM_THREADS`` if set, else all usable cores.
+
+    Notes
+    -----
+    The atom picked has the largest |⟨r, a⟩| / ‖a‖. Scores within a relative 1e-10 of each
+    other tie, and the lowest index wins.
+
+    Examples
+    --------
+    >>> atom = xpinv.pinv(xpinv.laplace(64)).columns(20)
+    >>> approx = xpinv.omp(5 + 2 * atom, 1)
+    >>> approx.knots, approx.coefficients.round(6)
+    (array([20]), array([2.]))
+    """
+    problem = read_problem(signals, operator=operator, boundary=boundary, axis=axis, matrices=True)
+    model = dataclasses.replace(problem.model, constrained=flag("constrained", constrained))
+    size = min(integer("n_knots", n_knots, least=1), model.n)
+    extra = min(integer("extra_steps", extra_steps, least=0), model.n)
+    with problem.working():
+        source = Rows(problem, gaps=False)
+        if model.matrix is None:
+            like = widen(source.signals[:, :0, :])
+            pursuit = Pursuit(model.space, size, extra, constrained, problem.rows, like)
+            row_bytes = 64 * model.n + 1024 * (size + extra)
+
+            def work(rows: slice, tick: Tick) -> Outcome:
+                block = Block(source, rows)
+                fit = pursuit(block.signals[0, ...], block.noise, tick)
+                return block.outcome(block.restore(fit), constrained=constrained)
+
+        else:
+            model = dataclasses.replace(model, matrix=invert(model.matrix))
+            row_bytes = 8 * (model.n + 4 * (size + extra)) * (size + extra + 8)
+
+            def work(rows: slice, tick: Tick) -> Outcome:
+                return _with_matrix(
+                    Block(source, rows), model.matrix, tick, size, extra, constrained
+                )
+
+        outcomes = run_blocks(
+            work,
+            problem,
+            row_bytes=row_bytes,
+            block_bytes=_BLOCK_BYTES,
+            workers=workers,
+            progress=progress,
+        )
+        return assemble(outcomes, problem, model, size)
+
+
+def _with_matrix(
+    block: Block, inverse: Array, tick: Tick, size: int, extra: int, constrained: bool
+) -> Outcome:
+    xp, signals, n = namespace(inverse), block.signals[0, ...], block.model.n
+    unit = xp.max(xp.abs(inverse)) if n > 1 else 1.0
+    knots, g = pursuit_matrix.pursue(
+        inverse / unit, signals, block.noise, tick, size=size, extra=extra, constrained=constrained
+    )
+    count, knots = xp.sum(cast(knots < n, knots), axis=1), at_most(knots, n - 1)
+    mean = xp.mean(signals, axis=-1) * block.scale + block.centre[0, :]
+    terms = xp.concat([mean[:, None], g * (block.scale / unit)[:, None]], axis=1)
+    samples, knots = synthesise(inverse, knots, terms)[None, ...], transpose(knots)
+    return block.package(Fit(knots, count, take_samples(samples, knots), None), samples, terms)

@@ -1,0 +1,68 @@
+"""`laplace`, `biharmonic` and `pinv`."""
+
+from typing import overload
+
+from .._arrays.inputs import real_array
+from .._arrays.namespaces import device, namespace, result_float, working_on
+from .._arrays.types import Array
+from .._operators.linear_maps import DifferenceOperator, PseudoInverse
+from .._operators.matrices import difference_matrix, invert
+
+
+def laplace(n: int, boundary: str = "neumann") -> DifferenceOperator:
+    """Return the second difference on n samples: the paper's B, or A if ``"periodic"``.
+
+    Examples
+    --------
+    >>> xpinv.laplace(3).dense()
+    array([[-1.,  1.,  0.],
+           [ 1., -2.,  1.],
+           [ 0.,  1., -1.]])
+    """
+    return DifferenceOperator("laplace", n, boundary)
+
+
+def biharmonic(n: int, boundary: str = "neumann") -> DifferenceOperator:
+    """Return minus the fourth difference on n samples: the paper's -B², or -A² if ``"periodic"``.
+
+    Examples
+    --------
+    >>> xpinv.biharmonic(7, "periodic") @ [0, 0, 0, 1, 0, 0, 0]
+    array([-0., -1.,  4., -6.,  4., -1., -0.])
+    """
+    return DifferenceOperator("biharmonic", n, boundary)
+
+
+@overload
+def pinv(operator: DifferenceOperator) -> PseudoInverse: ...
+@overload
+def pinv(operator: Array) -> Array: ...
+def pinv(operator: DifferenceOperator | Array) -> PseudoInverse | Array:
+    """Return the Moore-Penrose inverse of a difference operator or of difference matrices.
+
+    Parameters
+    ----------
+    operator
+        For `laplace` or `biharmonic`, the result is a `PseudoInverse` in closed form, which
+        is never formed. For an array (..., n, n) it is an array, by the paper's Theorem 2.1.
+        Each matrix must be symmetric, with rows that sum to zero and rank n - 1, like the
+        Laplacian of a connected graph, of either sign.
+
+    Examples
+    --------
+    >>> xpinv.pinv(xpinv.laplace(5)).apply([1, 0, 0, 0, -1])
+    array([-2., -1.,  0.,  1.,  2.])
+    >>> (9 * xpinv.pinv([[-1, 1, 0], [1, -2, 1], [0, 1, -1]])).round(6)
+    array([[-5.,  1.,  4.],
+           [ 1., -2.,  1.],
+           [ 4.,  1., -5.]])
+    """
+    if isinstance(operator, DifferenceOperator):
+        return PseudoInverse(operator)
+    if isinstance(operator, PseudoInverse):
+        return operator.operator
+    matrix = real_array("operator", operator)
+    xp = namespace(matrix)
+    with working_on(xp, device(matrix)):
+        inverse = invert(difference_matrix("The matrix given as operator", matrix))
+        return xp.astype(inverse, result_float(matrix), copy=False)

@@ -1,0 +1,104 @@
+"""Running a batch block by block, on threads, with a progress bar."""
+
+import contextlib
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from .._arrays.inputs import flag, integer
+from .._arrays.memory import keep_freed_memory, row_slices, rows_at_a_time
+from .._arrays.namespaces import is_numpy
+from .._extras import require
+from .._search.watch import Tick
+from .problem import Problem
+
+Result = TypeVar("Result")
+
+# With smaller blocks, threads spend longer handing over the GIL than they gain.
+_LEAST_THREADED_BYTES = 8 << 20
+
+
+class _Cancelled(Exception):
+    """Unwinds a worker whose call has ended."""
+
+
+def default_workers() -> int:
+    """Return OMP_NUM_THREADS if it is set, else the cores that this process may use."""
+    wish = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if wish.isdecimal() and int(wish) > 0:
+        return int(wish)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_blocks(
+    work: Callable[[slice, Tick], Result],
+    problem: Problem,
+    *,
+    row_bytes: int,
+    block_bytes: int,
+    workers: int | None = 1,
+    progress: bool = False,
+) -> list[Result]:
+    """Return `work` for consecutive slices of the problem's rows.
+
+    A row needs about `row_bytes` of memory, and a NumPy block should need `block_bytes`.
+    """
+    workers = default_workers() if workers is None else integer("workers", workers, least=1)
+    progress, rows = flag("progress", progress), problem.rows
+    if rows == 0:
+        return []
+    most = rows_at_a_time(problem.signals, row_bytes, block_bytes)
+    workers = min(workers, rows, max(1, rows * row_bytes // _LEAST_THREADED_BYTES))
+    if not is_numpy(problem.signals):  # The other libraries have threads or a GPU of their own.
+        workers = 1
+    elif rows * row_bytes > _LEAST_THREADED_BYTES:
+        keep_freed_memory()
+    rounds = -(-rows // (most * workers))
+    blocks = row_slices(rows, -(-rows // (rounds * workers)))
+    stop = threading.Event()
+
+    with _progress_bar(rows, progress) as advance:
+
+        def run(block: slice) -> Result:
+            left = size = float(block.stop - block.start)
+
+            def tick(share: float) -> None:
+                nonlocal left
+                if stop.is_set():
+                    raise _Cancelled
+                done = min(left, share * size)
+                left -= done
+                advance(done)
+
+            tick(0)
+            with problem.working():
+                result = work(block, tick)
+            tick(1)
+            return result
+
+        if workers == 1:
+            return [run(block) for block in blocks]
+        pool = ThreadPoolExecutor(workers, thread_name_prefix="xpinv")
+        try:
+            return list(pool.map(run, blocks))
+        finally:  # After an error or Ctrl-C, running blocks end at their next tick.
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+
+
+@contextlib.contextmanager
+def _progress_bar(rows: int, shown: bool) -> Iterator[Callable[[float], None]]:
+    if not shown:
+        yield lambda done: None
+        return
+    style = "{l_bar}{bar}| {n:,.0f}/{total:,} signals [{elapsed}<{remaining}]"
+    lock = threading.Lock()
+    with require("tqdm.auto", "progress=True", "cli").tqdm(total=rows, bar_format=style) as bar:
+
+        def advance(done: float) -> None:
+            with lock:
+                bar.update(min(done, rows - bar.n))
+
+        yield advance

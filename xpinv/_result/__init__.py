@@ -1,0 +1,1 @@
+"""The result of a fit: its arrays, its file format, export and plots."""

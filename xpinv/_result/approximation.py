@@ -1,0 +1,284 @@
+"""`Approximation`, the result of every fitting function."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from .._arrays.inputs import integer, positive, real_array
+from .._arrays.memory import row_slices, rows_at_a_time
+from .._arrays.namespaces import (
+    device,
+    is_numpy,
+    is_traced,
+    library_name,
+    namespace,
+    unwrap,
+    widen,
+    working_on,
+)
+from .._arrays.ops import assign, cast, transpose
+from .._arrays.types import Array
+from .._splines.spline import Fit, Spline
+from .model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BLOCK_BYTES = 16 << 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Approximation:
+    """A batch of signals, each reduced to a few knots and the values there.
+
+    It is immutable, can be pickled, and indexes along its batch axes, written ``...``
+    below. The arrays are on the back end and the device of the input.
+
+    Attributes
+    ----------
+    knots : (..., k)
+        Sample indices, ascending in position. Unused slots repeat the last knot.
+    values : (..., k), or (..., channels, k)
+        The approximation at the knots. Unused slots repeat the last value.
+    n_knots : (...)
+        The slots in use.
+    rmse, max_error : (...)
+        The errors of `reconstruct` at the observed samples, in the signal's units.
+    converged : (...)
+        False where an error target was missed.
+
+    Examples
+    --------
+    >>> signals = np.abs(np.arange(9.0) - [[2], [5]])
+    >>> approx = xpinv.fit_values(signals, [0, 5, 8])
+    >>> approx[1].values.round(6)
+    array([5., 0., 3.])
+    >>> approx.reconstruct().shape
+    (2, 9)
+    """
+
+    knots: Array
+    values: Array
+    n_knots: Array
+    rmse: Array
+    max_error: Array
+    converged: Array
+    _extra: Array  # (...) Σg / n; for a matrix, (..., k + 1) the mean and then g
+    _model: Model
+
+    def __post_init__(self) -> None:
+        for name, array in self._arrays().items():
+            if isinstance(array, np.ndarray):
+                frozen = array[()]  # A view, or a scalar as NumPy's reductions give.
+                if array.ndim:
+                    frozen.flags.writeable = False
+                object.__setattr__(self, name, frozen)
+
+    def _arrays(self) -> dict[str, Array]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)[:-1]}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (*self._arrays().values(), self._model)
+
+    @property
+    def n(self) -> int:
+        """The number of samples in each signal."""
+        return self._model.n
+
+    @property
+    def operator(self) -> str:
+        """``"laplace"``, ``"biharmonic"``, or ``"matrix"`` if one was passed."""
+        return self._model.operator
+
+    @property
+    def boundary(self) -> str | None:
+        """``"neumann"`` or ``"periodic"``; None for a matrix."""
+        return self._model.boundary
+
+    @property
+    def positions(self) -> Array:
+        """(..., k) `x` at the knots; without `x`, the knots. Datetimes come as NumPy's, in UTC."""
+        positions = self._model.positions
+        with self._working():
+            return positions.at(self.knots) if positions else self.knots
+
+    @property
+    def coefficients(self) -> Array:
+        """The paper's g, shaped like `values`, with u = `mean` + L⁺g. Unused slots hold 0.
+
+        With uneven `x`, g is the jump of the first derivative (biharmonic: minus the third's).
+        """
+        space = self._model.space
+        unit = 1.0 if space.x is None else self._model.unit**space.degree
+        slots = self.knots.shape[-1]
+        return self._per_channel(self._map(lambda s: transpose(s.coefficients()) / unit, slots))
+
+    @property
+    def mean(self) -> Array:
+        """The mean of u over all samples, for each signal and channel."""
+        xp = namespace(self.values)
+        means = self._map(lambda s: xp.mean(s.samples(), axis=-1, keepdims=True), 1)
+        return unwrap(self._per_channel(means)[..., 0])
+
+    def reconstruct(self) -> Array:
+        """Return the approximation u at every sample, shaped like the input."""
+        samples = self._map(lambda s: self._model.user_samples(s.samples()), self.n)
+        return self._model.layout.from_rows(samples, self._batch_shape)
+
+    def __call__(self, positions: Any, derivative: int = 0) -> Array:
+        """Return u or a derivative at any `positions`, whose axes replace the sample axis.
+
+        Positions are in the units of `x`, and slopes over datetimes are per second. At a
+        knot, a derivative is the one to its right. Past the ends, a periodic fit repeats,
+        a broken line stays flat, and any other fit is mirrored.
+        """
+        derivative = integer("derivative", derivative, least=0)
+        xp, model, near = namespace(self.values), self._model, ("this fit", self.values)
+        with self._working():
+            if model.positions:
+                at = model.positions.to_model(positions, near)
+            else:
+                at = widen(real_array("positions", positions, near))
+            flat = xp.reshape(at, (-1,))
+        scale = model.unit ** -min(derivative, 4)
+        found = self._map(lambda s: s.at(flat, derivative) * scale, flat.shape[0])
+        found, axis = model.layout.from_rows(found, self._batch_shape), model.layout.axis
+        return unwrap(xp.reshape(found, (*found.shape[:axis], *at.shape, *found.shape[axis + 1 :])))
+
+    def psnr(self, peak: float = 1.0) -> Array:
+        """Return each signal's peak signal-to-noise ratio in dB: infinite for an exact fit."""
+        with self._working():
+            return 20 * (math.log10(positive("peak", peak)) - namespace(self.rmse).log10(self.rmse))
+
+    def plot(self, signals: Any = None, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the fit and its knots, over `signals` if given, and return the matplotlib axes.
+
+        Of a large batch, the first 12 curves are drawn. Index it to choose others.
+        """
+        from .plotting import draw
+
+        return draw(self, signals, ax)
+
+    def __len__(self) -> int:
+        if not self._batch_shape:
+            raise TypeError("This Approximation holds one signal, so it has no len(). See n_knots.")
+        return self._batch_shape[0]
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator[Self]:
+        return (self[i] for i in range(len(self)))
+
+    def __getitem__(self, key: Any) -> Self:
+        items = [
+            real_array("the index", item, ("this fit", self.knots)) if type(item) is list else item
+            for item in (key if isinstance(key, tuple) else (key,))
+        ]
+        items = [cast(i, self.knots) if 0 in getattr(i, "shape", ()) else i for i in items]
+        spare = len(self._batch_shape) - sum(map(_axes_taken, items))
+        if spare < 0:
+            raise IndexError(
+                f"Too many indices for a batch of shape {self._batch_shape}. "
+                "To select knots, index .knots or .values."
+            )
+        at = next((i for i, item in enumerate(items) if item is ...), len(items))
+        full = (*items[:at], *[slice(None)] * spare, *items[at + 1 :])
+        with self._working():
+            arrays = {name: _index(array, full) for name, array in self._arrays().items()}
+        layout = self._model.layout.indexed(full, arrays["rmse"].ndim)
+        return type(self)(**arrays, _model=dataclasses.replace(self._model, layout=layout))
+
+    def __repr__(self) -> str:
+        shape = self._batch_shape
+        parts = [f"batch={shape}"] if shape else []
+        parts += [f"channels={self.values.shape[-2]}"] if self._model.layout.has_channels else []
+        parts += [f"n={self.n}", *self._summary(), self.operator]
+        parts += [self.boundary] if self.boundary else []
+        parts += [] if is_numpy(self.values) else [library_name(self.values)]
+        return f"Approximation({', '.join(parts)})"
+
+    def _summary(self) -> list[str]:
+        if is_traced(self.rmse) or 0 in self._batch_shape:
+            return [f"slots={self.knots.shape[-1]}"]
+        xp = namespace(self.rmse)
+
+        def span(array: Array, style: str) -> str:
+            known = ~xp.isnan(array)
+            if not xp.any(known):
+                return "nan"
+            low = float(xp.min(xp.where(known, array, math.inf)))
+            high = float(xp.max(xp.where(known, array, -math.inf)))
+            return "..".join(dict.fromkeys(format(end, style) for end in (low, high)))
+
+        with self._working():
+            missed = int(xp.count_nonzero(~self.converged))
+            counts, errors = span(widen(self.n_knots), ".0f"), span(self.rmse, ".3g")
+        return [f"n_knots={counts}", f"rmse={errors}", *[f"{missed} not converged"][: missed > 0]]
+
+    @property
+    def _batch_shape(self) -> tuple[int, ...]:
+        return tuple(self.knots.shape[:-1])
+
+    @property
+    def _channels(self) -> int:
+        return int(self.values.shape[-2]) if self._model.layout.has_channels else 1
+
+    def _working(self) -> Any:
+        return working_on(namespace(self.values), device(self.values))
+
+    def _spline(self, rows: slice) -> Spline:
+        """Return the splines of some rows of the flattened batch, in working precision."""
+        xp, model, slots = namespace(self.values), self._model, self.knots.shape[-1]
+        values = xp.reshape(self.values, (-1, self._channels, slots))[rows, ...]
+        fit = Fit(
+            transpose(model.sorted_index(xp.reshape(self.knots, (-1, slots))[rows, :])),
+            xp.reshape(self.n_knots, (-1,))[rows],
+            widen(xp.permute_dims(values, (1, 2, 0))),
+            xp.reshape(self._extra, (-1,))[None, None, rows],
+        )
+        return Spline.of(model.space, fit, constrained=model.constrained)
+
+    def _map(self, function: Callable[[Spline], Array], size: int) -> Array:
+        """Gather (channels, rows, size) from the splines of block after block."""
+        xp, rows = namespace(self.values), math.prod(self._batch_shape)
+        with self._working():
+            shape = (self._channels, rows, size)
+            result = xp.empty(shape, dtype=self.values.dtype, device=device(self.values))
+            if 0 in shape:
+                return result
+            row_bytes = 64 * self._channels * (max(size, self.n) + 8 * self.knots.shape[-1])
+            blocks = row_slices(rows, rows_at_a_time(self.values, row_bytes, _BLOCK_BYTES))
+            for block in blocks:
+                part = cast(function(self._spline(block)), result)
+                result = assign(result, (slice(None), block, ...), part) if blocks[1:] else part
+            return result
+
+    def _per_channel(self, rows: Array) -> Array:
+        xp = namespace(rows)
+        return xp.reshape(
+            xp.permute_dims(rows, (1, 0, 2)), (*self.values.shape[:-1], rows.shape[-1])
+        )
+
+
+def _is_mask(item: Any) -> bool:
+    return hasattr(item, "dtype") and bool(namespace(item).isdtype(item.dtype, "bool"))
+
+
+def _axes_taken(item: Any) -> int:
+    if item is None or item is ...:
+        return 0
+    return int(item.ndim) if _is_mask(item) else 1
+
+
+def _index(array: Array, key: tuple[Any, ...]) -> Array:
+    """Index the leading axes. The standard wants a lone mask, and `take` for one index array."""
+    if len(key) == 1 and _is_mask(key[0]):
+        return array[key[0]]
+    if key and getattr(key[0], "ndim", 0) == 1 and not is_numpy(array) and not key[1:]:
+        return namespace(array).take(array, key[0], axis=0)
+    return array[(*key, ...)]

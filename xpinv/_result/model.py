@@ -1,0 +1,56 @@
+"""What all rows of a result share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._arrays.ops import lookup
+from .._arrays.types import Array
+from .._splines.space import Space
+from .layout import Layout
+from .positions import Positions
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The operator, the samples' positions and the axes of the input."""
+
+    n: int
+    operator: str  # "laplace", "biharmonic" or "matrix"
+    boundary: str | None
+    layout: Layout
+    positions: Positions | None = None
+    constrained: bool = True  # whether Σg = 0
+    matrix: Array | None = None  # (n, n) for "matrix": L, or in a result L⁺
+    labels: Any = None  # of a pandas input
+
+    @property
+    def space(self) -> Space:
+        """The splines of a named operator."""
+        x, walls = (self.positions.uneven, self.positions.walls) if self.positions else (None, None)
+        degree = 3 if self.operator == "biharmonic" else 1
+        return Space(self.n, degree, self.boundary == "periodic", x, walls)
+
+    @property
+    def unit(self) -> float:
+        """One step of the model in units of x."""
+        return self.positions.unit if self.positions else 1.0
+
+    @property
+    def _shuffled(self) -> Positions | None:
+        return self.positions if self.positions and self.positions.order is not None else None
+
+    def sorted_samples(self, samples: Array) -> Array:
+        """Put the last axis in ascending order of position."""
+        return lookup(samples, self._shuffled.order) if self._shuffled else samples
+
+    def user_samples(self, samples: Array) -> Array:
+        """Undo `sorted_samples`."""
+        return lookup(samples, self._shuffled.rank) if self._shuffled else samples
+
+    def sorted_index(self, index: Array) -> Array:
+        """Translate the user's sample indices to indices in ascending order of position."""
+        return lookup(self._shuffled.rank, index) if self._shuffled else index
+
+    def user_index(self, index: Array) -> Array:
+        """Undo `sorted_index`."""
+        return lookup(self._shuffled.order, index) if self._shuffled else index

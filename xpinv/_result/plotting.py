@@ -1,0 +1,58 @@
+"""Drawing a fit with matplotlib."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._arrays.inputs import real_array
+from .._arrays.namespaces import to_numpy
+from .._extras import require
+
+if TYPE_CHECKING:
+    from .approximation import Approximation
+
+MOST_CURVES = 12
+
+
+def draw(approx: "Approximation", signals: Any, ax: Any) -> Any:
+    """Draw the first curves of `approx`, each with its knots and over its signal."""
+    model, shape = approx._model, approx._batch_shape
+    data = None
+    if signals is not None:
+        data = to_numpy(real_array("signals", signals))
+        sizes = {"s": iter([approx.n]), "c": iter([approx._channels]), "b": iter(shape)}
+        wanted = tuple(next(sizes[role]) for role in model.layout.roles)
+        if data.shape != wanted:
+            raise ValueError(
+                f"signals has shape {data.shape}, but this fit is of shape {wanted}. "
+                "Index both alike, as in approx[3].plot(signals[3])."
+            )
+        data = model.layout.to_rows(data)
+    if ax is None:
+        pyplot = require("matplotlib.pyplot", "plot()", "plot")
+        ax = pyplot.subplots(figsize=(9, 4), layout="constrained")[1]
+
+    x = to_numpy(model.positions.given) if model.positions else np.arange(approx.n)
+    order = np.argsort(x)
+    curves = int(np.prod(shape)) * approx._channels
+    for curve in range(min(curves, MOST_CURVES)):
+        row, channel = divmod(curve, approx._channels)
+        one = approx[tuple(map(int, np.unravel_index(row, shape)))]
+        fit = one._model.layout.to_rows(to_numpy(one.reconstruct()))[channel, 0]
+        knots, colour = to_numpy(one.knots)[: int(one.n_knots)], f"C{curve % 10}"
+        labels = ("signal", "fit", f"{len(knots)} knots") if curves == 1 else (None,) * 3
+        if data is not None:
+            shade = {"color": "0.65"} if curves == 1 else {"color": colour, "alpha": 0.3}
+            ax.plot(x[order], data[channel, row, order], lw=1, label=labels[0], **shade)
+        ax.plot(x[order], fit[order], color=colour, lw=1.5, label=labels[1])
+        size = 4.5 if len(knots) <= 100 else 2
+        ax.plot(x[knots], fit[knots], "o", color=colour, ms=size, label=labels[2])
+
+    title = ", ".join(filter(None, [approx.operator, approx.boundary]))
+    if curves == 1:
+        title += f": rmse {to_numpy(approx.rmse).item():.3g}"
+        ax.legend(frameon=False, loc="best")
+    elif curves > MOST_CURVES:
+        title += f": the first {MOST_CURVES} of {curves:,} curves"
+    ax.set(title=title, xlabel="x" if model.positions else "sample")
+    return ax

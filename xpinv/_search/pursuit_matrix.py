@@ -1,0 +1,85 @@
+"""Orthogonal matching pursuit over the columns of any pseudo-inverse, held as a matrix."""
+
+from .._arrays.namespaces import device, is_numpy, namespace
+from .._arrays.ops import assign, cast, divide, epsilon, full, identity, indices
+from .._arrays.types import Array
+from .ties import first_best
+from .watch import Tick
+
+
+def pursue(
+    inverse: Array,
+    signals: Array,
+    noise: Array,
+    tick: Tick,
+    *,
+    size: int,
+    extra: int,
+    constrained: bool,
+) -> tuple[Array, Array]:
+    """Return ascending knots and their g, both (batch, size). Unused slots hold n and 0."""
+    xp, (batch, n) = namespace(signals), signals.shape
+    steps = max(size, min(size + extra, n - 1))
+    picks, mixing, lengths = _orthogonalise(inverse, signals, steps, noise, tick)
+    order = xp.argsort(picks, axis=1, stable=True)
+    picks = xp.take_along_axis(picks, order, axis=1)
+    mixing = xp.take_along_axis(mixing, xp.broadcast_to(order[..., None], mixing.shape), axis=1)
+
+    # g = mixing @ lengths. To hold a combination of g at 0, project its direction out.
+    def without(direction: Array) -> Array:
+        unit = divide(direction, xp.sum(direction * direction, axis=-1, keepdims=True))
+        return mixing - (mixing @ xp.matrix_transpose(direction)) * unit
+
+    slot = indices(steps, picks)
+    for _ in range(steps - size):
+        g, live = (mixing @ lengths)[..., 0], picks < n
+        cost = xp.where(live, divide(g * g, xp.sum(mixing * mixing, axis=-1)), xp.inf)
+        too_many = xp.count_nonzero(live, axis=1) > size
+        dropped = (slot == first_best(-cost, axis=1)[:, None]) & too_many[:, None]
+        mixing = without(cast(dropped, mixing)[:, None, :] @ mixing)
+        picks = xp.where(dropped, n, picks)
+    mixing = mixing * cast(picks < n, mixing)[..., None]
+    if constrained:
+        mixing = without(xp.sum(mixing, axis=1, keepdims=True))
+    order = xp.argsort(picks, axis=1, stable=True)[:, :size]
+    g = xp.reshape(mixing @ lengths, (batch, steps))
+    return xp.take_along_axis(picks, order, axis=1), xp.take_along_axis(g, order, axis=1)
+
+
+def _orthogonalise(
+    inverse: Array, signals: Array, steps: int, noise: Array, tick: Tick
+) -> tuple[Array, Array, Array]:
+    """Run Algorithm 3.1 as a QR factorisation of the picked atoms, which squares no condition.
+
+    Returns the picks (batch, steps), R⁻¹ (batch, steps, steps) and Qᵀf (batch, steps, 1).
+    """
+    xp, (batch, n) = namespace(signals), signals.shape
+    norms = xp.sqrt(xp.sum(inverse * inverse, axis=0))
+    residual = (signals - xp.mean(signals, axis=-1, keepdims=True))[:, None, :]
+    basis, mixing = full((batch, steps, n), 0, signals), full((batch, steps, steps), 0, signals)
+    lengths = full((batch, steps, 1), 0, signals)
+    picks = xp.full((batch, steps), n, device=device(signals))
+    unit = identity(steps, signals)
+    going = xp.ones(batch, dtype=xp.bool, device=device(signals))
+    for step in range(steps):
+        going = going & (xp.max(xp.abs(residual[:, 0, :]), axis=-1) > noise)
+        if is_numpy(going) and not going.any():
+            break
+        new = first_best(divide(xp.abs(residual[:, 0, :] @ inverse), norms), axis=-1)
+        atom, column = xp.take(inverse, new, axis=0)[:, None, :], unit[step, :]
+        for _ in range(2):  # The second pass removes what rounding left of the first.
+            along = atom @ xp.matrix_transpose(basis[:, :step, :])
+            atom = atom - along @ basis[:, :step, :]
+            column = column - along @ xp.matrix_transpose(mixing[:, :, :step])
+        norm = xp.sqrt(xp.sum(atom * atom, axis=(1, 2)))
+        going = going & (norm > 8 * epsilon(norm) * xp.take(norms, new))
+        scale = divide(cast(going, norm), norm)[:, None, None]
+        atom = atom * scale
+        length = xp.sum(atom * residual, axis=-1, keepdims=True)
+        residual = residual - length * atom
+        basis = assign(basis, (slice(None), step, ...), atom[:, 0, :])
+        mixing = assign(mixing, (..., step), (column * scale)[:, 0, :])
+        lengths = assign(lengths, (slice(None), step, ...), length[:, 0, :])
+        picks = assign(picks, (slice(None), step), xp.where(going, cast(new, picks), n))
+        tick(1 / steps)
+    return picks, mixing, lengths

@@ -1,0 +1,112 @@
+"""Orthogonal matching pursuit that stays accurate, in O(n) a step.
+
+The chosen columns of L⁺ and the constant span the splines on those knots plus one arch, so
+each step can work in a local, well conditioned basis and never touches the columns.
+"""
+
+from .._arrays.namespaces import is_numpy, namespace
+from .._arrays.ops import (
+    arange,
+    cast,
+    divide,
+    full,
+    indices,
+    pad,
+    take_samples,
+    total,
+)
+from .._arrays.types import Array
+from .._operators.kernels import apply_inverse, column_norms
+from .._splines.least_squares import Arch, NormalEquations, least_squares, solve_with_arch
+from .._splines.mesh import Mesh
+from .._splines.space import Space
+from .._splines.spline import Spline
+from .ties import first_best
+from .watch import Tick
+
+
+def pick(space: Space, signals: Array, steps: int, noise: Array, tick: Tick) -> tuple[Array, Array]:
+    """Return the sorted knots (steps, batch) that Algorithm 3.1 picks, and how many there are.
+
+    A row stops when no sample of its residual exceeds its `noise` (batch,). Its unused slots
+    hold n.
+    """
+    xp, n = namespace(signals), space.n
+    norms = column_norms(arange(0, n, signals), n, space.reach, space.periodic)
+    residual = signals - xp.mean(signals, axis=-1, keepdims=True)
+    count = indices(signals.shape[0], signals) * 0
+    knots, mesh = full((0, signals.shape[0]), 0, count), None
+    going = count == 0
+    for step in range(steps):
+        going = going & (xp.max(xp.abs(residual), axis=-1) > noise)
+        if is_numpy(going) and not going.any():
+            break
+        correlation = apply_inverse(residual, space.reach, space.periodic)
+        if mesh is not None:
+            # It is 0 at the knots. What the running sums leave there is a smooth drift, which
+            # the broken line through it removes everywhere else too.
+            drift = take_samples(correlation, mesh.knots)[None, ...]
+            correlation = correlation - Spline(mesh, drift).broken_line()[0, ...]
+        new = cast(first_best(xp.abs(correlation) / norms, axis=-1), count)
+        going = going & ~xp.any(knots == new, axis=0)  # Nothing but rounding is left.
+        count = count + cast(going, count)
+        knots = xp.sort(xp.concat([knots, xp.where(going, new, n)[None, :]]), axis=0)
+        if step + 1 < steps:
+            mesh = Mesh(space, knots, count, signals)
+            direction = _new_direction(mesh, knots == new)
+            length = divide(_dot(residual, direction), _dot(direction, direction))
+            residual = residual - xp.where(going, length, 0.0)[:, None] * direction
+        tick(1 / steps)
+    return pad(knots, 0, steps - knots.shape[0], n), count
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return namespace(a).sum(a * b, axis=-1)
+
+
+def _new_direction(mesh: Mesh, newest: Array) -> Array:
+    """Return the signal (batch, n) that the newest knot adds to the span, at right angles to it.
+
+    The old span is where the newest g is 0, so this is the signal whose inner product with
+    any member of the new span is that member's g.
+    """
+    equations = NormalEquations(mesh)
+    arch = Arch(equations)
+    newest = cast(newest, mesh.lengths)
+    # g is the change of the highest derivative from the segment before to the one after.
+    sign = (pad(newest, 1, 0) - pad(newest, 0, 1))[None, ...]
+    loads = mesh.fold([part * sign for part in equations.basis.steepness])
+    product = total(arch.coefficients * newest)[..., None, :]
+    weights, source = solve_with_arch(
+        mesh, equations.rows, loads, product, (arch.loads, arch.energy)
+    )
+    # Of a length near 1, or its square would leave the range of float32 on long signals.
+    scale = divide(1.0, total(mesh.xp.abs(weights))[..., None, :] + mesh.xp.abs(source))
+    return Spline(mesh, equations.basis.values(weights) * scale, source * scale).samples()[0, ...]
+
+
+def shrink(
+    space: Space, signals: Array, knots: Array, count: Array, size: int
+) -> tuple[Array, Array]:
+    """Drop knots until `size` are left, each time the one whose loss raises the error least."""
+    xp = namespace(signals)
+    while knots.shape[0] > size:
+        mesh = Mesh(space, knots, count, signals)
+        fit = least_squares(mesh, signals[None, ...], constrained=False)
+        g = Spline(mesh, fit.values, fit.source).coefficients()[0, ...]
+
+        equations = NormalEquations(mesh)
+        arch = Arch(equations)
+        shadow, inverse = mesh.solve(equations.rows, arch.loads, invert=True)
+        assert inverse is not None
+        # The part of the arch that the splines miss adds its own share to the variance of g.
+        missed = arch.coefficients - Spline(mesh, equations.basis.values(shadow)).coefficients()
+        energy = arch.energy - total(shadow * arch.loads)[..., None, :]
+        variance = equations.variances(inverse) + divide(missed * missed, energy)[0, ...]
+
+        cheapest = cast(first_best(-divide(g * g, variance), axis=0), count)
+        full_rows = count == knots.shape[0]
+        dropped = xp.where(full_rows, cheapest, knots.shape[0])
+        knots = xp.where(mesh.slot[:-1, :] < dropped, knots[:-1, :], knots[1:, :])
+        count = count - cast(full_rows, count)
+    return knots, count
