@@ -1,0 +1,66 @@
+"""Running a call on a back end and holding its result to NumPy's."""
+
+from types import SimpleNamespace
+
+import array_api_compat as compat
+import numpy as np
+
+import xpinv
+
+BACKENDS = ["numpy", "strict", "cupy"]
+MEMBERS = ["knots", "values", "n_knots", "rmse", "max_error", "converged", "coefficients", "mean"]
+
+
+class Backend:
+    """An Array API namespace, bound to the device under test."""
+
+    def __init__(self, name):
+        self.name = name
+        if name == "strict":
+            import array_api_strict as strict
+
+            self.namespace, self.device = strict, strict.Device("device1")
+        else:
+            self.namespace = xpinv.backend(name)
+            self.device = compat.device(self.namespace.asarray(0.0))
+
+    def __getattr__(self, name):
+        return getattr(self.namespace, name)
+
+    def asarray(self, values):
+        return self.namespace.asarray(np.array(values), device=self.device)
+
+    def host(self, result):
+        """Check that a result is on this device, and copy it, or all its members, to NumPy."""
+        if isinstance(result, xpinv.Approximation):
+            members = {name: self.host(getattr(result, name)) for name in MEMBERS}
+            return SimpleNamespace(**members, u=self.host(result.reconstruct()), approx=result)
+        assert compat.array_namespace(result) is compat.array_namespace(self.asarray(0.0))
+        assert compat.device(result) == self.device
+        return xpinv.to_numpy(result)
+
+    def call(self, function, *args, ties=False, **keywords):
+        """Call with every NumPy array moved here. The result, on the host, must equal NumPy's.
+
+        With `ties`, the input has near ties, and only shapes and dtypes have to agree.
+        """
+        moved = {}
+
+        def move(value):
+            if not isinstance(value, np.ndarray) or value.dtype.kind in "mM":
+                return value
+            moved[id(value)] = value, self.asarray(value)
+            return moved[id(value)][1]
+
+        ours = self.host(function(*map(move, args), **{k: move(v) for k, v in keywords.items()}))
+        for original, copy in moved.values():
+            np.testing.assert_array_equal(xpinv.to_numpy(copy), original, "The input was changed.")
+        if self.name != "numpy":
+            theirs = Backend("numpy").host(function(*args, **keywords))
+            a, b = (getattr(result, "u", result) for result in (ours, theirs))
+            assert (a.shape, a.dtype) == (b.shape, b.dtype)
+            if not ties:
+                size = np.abs(b[np.isfinite(b)]).max(initial=0)
+                tolerance = 1e-7 if b.dtype == np.float64 else 1e-5
+                np.testing.assert_allclose(a, b, rtol=0, atol=tolerance * size)
+        return ours

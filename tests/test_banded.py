@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from xpinv._arrays.banded import band_from_entries, solve_banded
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 6])
+@pytest.mark.parametrize("size", [1, 2, 5, 16, 37])
+def test_solution_and_inverse_equal_dense_algebra(xp, rng, width, size):
+    index = np.arange(size)
+    distance = index[:, None] - index
+    factor = rng.normal(size=(3, size, size)) * ((distance >= 0) & (distance <= width))
+    dense = factor @ factor.mT + np.eye(size)
+    wanted = index + np.arange(-width, width + 1)[:, None]
+    columns = wanted.clip(0, size - 1)
+    entries = np.moveaxis(dense[:, index, columns] * (columns == wanted), 0, -1)
+    right = rng.normal(size=(2, size, 3))
+
+    def batched(array):
+        return xp.asarray(np.repeat(array[..., None], 3, axis=-1))
+
+    rows = band_from_entries(xp.asarray(entries), batched(columns), width)
+    solution, inverse = solve_banded(rows, xp.asarray(right), invert=True)
+    assert_allclose(xp.host(solution), np.linalg.solve(dense, right.T).T, atol=1e-12)
+    i, j = np.nonzero(abs(distance) <= 2 * width)
+    assert_allclose(
+        xp.host(inverse.at(batched(i), batched(j))).T, np.linalg.inv(dense)[:, i, j], atol=1e-12
+    )
