@@ -1,0 +1,102 @@
+"""Timing, memory, and the rows of the table."""
+
+import statistics
+import time
+import tracemalloc
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+import xpinv
+
+
+@dataclass
+class Row:
+    """Our cost for some work beside a peer's, in the same unit. Lower is better."""
+
+    work: str
+    ours: float
+    peer: str
+    theirs: float
+    limit: float | None = None  # the target for ours / theirs
+    unit: str = "s"
+    note: str = ""
+
+    @property
+    def ratio(self):
+        return self.ours / self.theirs
+
+    def record(self):
+        return asdict(self) | {"ratio": self.ratio}
+
+    def cells(self):
+        def times(ratio):
+            return f"{ratio:.3g}×" if ratio >= 0.5 else f"1/{1 / ratio:,.{int(ratio > 0.01)}f}"
+
+        def amount(value):
+            if self.unit == "s":
+                return f"{value:.3g} s" if value >= 1 else f"{value * 1e3:.3g} ms"
+            return f"{value:,.0f} {self.unit}"
+
+        verdict = ""
+        if self.limit is not None:
+            verdict = f"{times(self.limit)} {'met' if self.ratio <= self.limit else 'MISSED'}"
+        ours, theirs = amount(self.ours), amount(self.theirs)
+        return [self.work, ours, self.peer, theirs, times(self.ratio), verdict, self.note]
+
+
+HEADER = ["Work", "xpinv", "Against", "Its cost", "Ratio", "Target", "Note"]
+
+
+def markdown(header, rows):
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    lines = [header, ["-" * width for width in widths], *rows]
+    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
+
+
+def race(*calls, rounds=7, budget=4.0):
+    """Return each call's median time and its result, from rounds in which they take turns.
+
+    The first run warms up and is dropped. A call leaves the race once it has used `budget`
+    seconds, so one that takes longer than that is timed by its only run.
+    """
+    times, results = [[] for _ in calls], [None] * len(calls)
+    for _ in range(rounds + 1):
+        for i, call in enumerate(calls):
+            if sum(times[i]) < budget:
+                start = time.perf_counter()
+                results[i] = call()
+                times[i].append(time.perf_counter() - start)
+    return [statistics.median(each[1:] or each) for each in times], results
+
+
+def peak_megabytes(call):
+    """Return the most memory that `call` holds at once, beyond what was there before."""
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+class Data:
+    """The real signals. Without a folder, the camera image stands in for the ECG."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.camera = np.load(Path(xpinv.__file__).parent / "_data" / "camera256.npy").astype(float)
+        self.name = "ECG" if folder else "camera"
+        self.long = self.load("ecg_mitbih208.npy") if folder else self.camera.ravel()
+
+    def load(self, name):
+        return self.camera if name == "camera256.npy" else np.load(self.folder / name).astype(float)
+
+    def windows(self, n, count):
+        starts = np.linspace(0, len(self.long) - n, count).astype(int)
+        return np.lib.stride_tricks.sliding_window_view(self.long, n)[starts]
+
+
+def random_walk(n):
+    return np.random.default_rng(0).normal(size=n).cumsum()
