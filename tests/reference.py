@@ -137,3 +137,26 @@ def graph_laplacian(rng, n):
     weights = rng.random((n, n)) * (rng.random((n, n)) < 0.2) + np.eye(n, k=1)
     weights = weights + weights.T
     return np.diag(weights.sum(1)) - weights
+
+
+def best_error(operator, boundary, signal, size):
+    """The lowest mean squared error over all sets of `size` knots."""
+    n = len(signal)
+    return min(
+        np.mean((signal - project(cardinal_splines(operator, boundary, n, knots), signal)) ** 2)
+        for knots in itertools.combinations(range(n), size)
+    )
+
+
+def douglas_peucker(signal, bound):
+    """How many points the classic method keeps, when it measures vertical distance."""
+    kept, stack = 2, [(0, len(signal) - 1)]
+    while stack:
+        left, right = stack.pop()
+        part = signal[left : right + 1]
+        distance = abs(part - np.linspace(part[0], part[-1], len(part)))
+        if distance.max() > bound:
+            middle = left + int(distance.argmax())
+            stack += [(left, middle), (middle, right)]
+            kept += 1
+    return kept

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import xpinv
 from xpinv._api import schedule
 
-SEARCHES = [xpinv.omp]
+SEARCHES = [xpinv.approximate, xpinv.omp]
 FITS = {
     **{f.__name__: lambda s, f=f, **options: f(s, 3, **options).reconstruct() for f in SEARCHES},
     "fit_values": lambda s, **options: xpinv.fit_values(s, [0, 2, 4], **options).reconstruct(),

@@ -4,6 +4,7 @@ xpinv implements Plonka, Hoffmann and Weickert, *Pseudo-inverses of difference m
 their application to sparse signal approximation*, on any Array API back end.
 """
 
+from ._api.approximate import approximate
 from ._api.fit_values import fit_values
 from ._api.inpaint import inpaint
 from ._api.metrics import psnr
@@ -20,6 +21,7 @@ __all__ = [
     "Approximation",
     "DifferenceOperator",
     "PseudoInverse",
+    "approximate",
     "backend",
     "biharmonic",
     "fit_values",

@@ -15,6 +15,7 @@ from .._arrays.ops import (
     full,
     indices,
     take_knots,
+    take_samples,
     transpose,
 )
 from .._arrays.types import Array
@@ -127,17 +128,30 @@ class Block:
         """Return `array` as the user will get it, but in working precision."""
         return cast(self.xp.astype(array, self.dtype, copy=False), array)
 
+    def restored_values(self, values: Array) -> Array:
+        """Return scaled values (channels, k, batch) in the signals' own units."""
+        return self.rounded(values * self.scale + self.centre[:, None, :])
+
     def restore(self, fit: Fit) -> Fit:
         """Return `fit` in the signals' own units."""
-        values = self.rounded(fit.values * self.scale + self.centre[:, None, :])
-        return fit._replace(values=values, source=fit.source * self.scale)
+        return fit._replace(values=self.restored_values(fit.values), source=fit.source * self.scale)
+
+    def snap(self, knots: Array, values: Array, chosen: Callable[[Array], Array]) -> Array:
+        """Replace restored values by their samples where `chosen` holds of the scaled distance."""
+        samples = take_samples(self.raw, knots)
+        replaced = chosen(self.xp.abs(values - samples) / self.scale)
+        if self.weights is not None:
+            replaced = replaced & (take_samples(self.weights, knots) > 0)
+        return self.xp.where(replaced, samples, values)
+
+    def residual(self, samples: Array) -> Array:
+        """Return how far a reconstruction, once rounded for the user, is from each observed sample."""
+        residual = self.xp.abs(self.rounded(samples) - self.raw)
+        return residual if self.weights is None else self.xp.where(self.weights > 0, residual, 0.0)
 
     def errors(self, samples: Array) -> tuple[Array, Array]:
         """Return the rmse and the largest error (batch,) of a reconstruction like `signals`."""
-        xp, weights = self.xp, self.weights
-        residual = xp.abs(self.rounded(samples) - self.raw)
-        if weights is not None:
-            residual = xp.where(weights > 0, residual, 0.0)
+        xp, weights, residual = self.xp, self.weights, self.residual(samples)
         worst = xp.max(residual, axis=(0, 2))
         residual = residual / self.scale[:, None]
         if weights is None:

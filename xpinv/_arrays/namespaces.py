@@ -13,14 +13,14 @@ from .types import Array, Device, DType, Namespace
 # NumPy follows the standard by itself, and skipping the compatibility wrappers saves a
 # microsecond in each of thousands of small operations.
 _NAMESPACES: dict[type, Namespace] = {np.ndarray: np}
+_NUMPY_TYPES = (np.ndarray, np.generic)
 
 
 def namespace(array: Array) -> Namespace:
     """Return the Array API namespace of `array`."""
     kind = type(array)
     if kind not in _NAMESPACES:
-        native = isinstance(array, np.ndarray | np.generic)
-        _NAMESPACES[kind] = np if native else compat.array_namespace(array)
+        _NAMESPACES[kind] = np if is_numpy(array) else compat.array_namespace(array)
     return _NAMESPACES[kind]
 
 
@@ -46,7 +46,7 @@ def device(array: Array) -> Device:
 
 def is_numpy(array: Array) -> bool:
     """Whether `array` is NumPy's: its values are free to read, and its work gains from threads."""
-    return isinstance(array, np.ndarray | np.generic)
+    return isinstance(array, _NUMPY_TYPES)
 
 
 def unwrap(array: Array) -> Array:

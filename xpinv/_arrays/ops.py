@@ -129,6 +129,15 @@ def pad(array: Array, before: int, after: int, value: float = 0, axis: int = -2)
     if not (before or after):
         return array
     lead, rest = array.shape[:axis], array.shape[axis:][1:]
+    if is_numpy(array):
+        end, keep = before + array.shape[axis], (slice(None),) * len(lead)
+        padded = np.empty((*lead, end + after, *rest), array.dtype)
+        padded[(*keep, slice(before, end))] = array
+        if before:
+            padded[(*keep, slice(before))] = value
+        if after:
+            padded[(*keep, slice(end, None))] = value
+        return padded
     head, tail = ([full((*lead, m, *rest), value, array)] if m else [] for m in (before, after))
     return namespace(array).concat([*head, array, *tail], axis=axis)
 
@@ -137,9 +146,8 @@ def shift(array: Array, by: int, value: float = 0) -> Array:
     """Return knot array entries i + by, with `value` beyond the ends."""
     size = array.shape[-2]
     step = min(abs(by), size)
-    if by >= 0:
-        return pad(array[..., step:, :], 0, step, value)
-    return pad(array[..., : size - step, :], step, 0, value)
+    kept = array[..., step:, :] if by >= 0 else array[..., : size - step, :]
+    return pad(kept, 0, step, value) if by >= 0 else pad(kept, step, 0, value)
 
 
 def differences(array: Array) -> Array:
@@ -203,7 +211,9 @@ def running_sum_error(terms: Array, sums: Array) -> Array:
 
     The steps of `sums` telescope, so this holds for a parallel scan too.
     """
-    return terms - (sums[..., 1:] - sums[..., :-1])
+    error = sums[..., :-1] - sums[..., 1:]
+    error += terms
+    return error
 
 
 def solve(matrices: Array, right: Array) -> Array:
@@ -218,25 +228,3 @@ def solve(matrices: Array, right: Array) -> Array:
         if not type(error).__name__.endswith("LinAlgError"):
             raise
         return right * math.nan
-
-
-class Spreader:
-    """Copies one value per run to each sample of that run."""
-
-    def __init__(self, edges: Array, n: int) -> None:
-        """Take the ascending edges (runs + 1, batch) of the runs, from 0 to n in every row."""
-        xp = namespace(edges)
-        batch = edges.shape[1]
-        self._shape = (batch, n)
-        if is_numpy(edges):  # `repeat` is 30 times faster here, but its shape depends on data.
-            self._lengths = flatten(transpose(differences(edges)))
-        else:
-            ends = flatten(transpose(edges[1:, :] + n * arange(0, batch, edges)))
-            self._run = xp.searchsorted(ends, arange(0, batch * n, edges), side="right")
-
-    def __call__(self, values: Array) -> Array:
-        """Turn a knot array (..., runs, batch) into a sample array (..., batch, n)."""
-        xp = namespace(values)
-        flat = flatten(xp.matrix_transpose(values))
-        spread = flat.repeat(self._lengths, axis=-1) if is_numpy(flat) else lookup(flat, self._run)
-        return xp.reshape(spread, (*values.shape[:-2], *self._shape))

@@ -3,11 +3,20 @@
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from .namespaces import is_traced, namespace
-from .ops import cast, indices, lookup
+from .loops import if_any
+from .namespaces import is_numpy, is_traced, namespace
+from .ops import cast, indices, lookup, pad
 from .types import Array
 
 Batched: TypeAlias = tuple[Array, ...]  # Arrays whose last axis is the batch.
+
+
+def _same_slots(arrays: Sequence[Array]) -> Sequence[Array]:
+    """Pad knot arrays with unused slots."""
+    if arrays[0].ndim < 2:
+        return arrays
+    slots = max(array.shape[-2] for array in arrays)
+    return [pad(array, 0, slots - array.shape[-2]) for array in arrays]
 
 
 def join(parts: Sequence[Batched]) -> Batched:
@@ -15,13 +24,18 @@ def join(parts: Sequence[Batched]) -> Batched:
     if len(parts) == 1:
         return parts[0]
     xp = namespace(parts[0][0])
-    return tuple(xp.concat(arrays, axis=-1) for arrays in zip(*parts, strict=True))
+    return tuple(xp.concat(_same_slots(arrays), axis=-1) for arrays in zip(*parts, strict=True))
 
 
 def select(chosen: Array, first: Batched, second: Batched) -> Batched:
     """Take the chosen rows from `first` and the others from `second`."""
     xp = namespace(chosen)
-    return tuple(xp.where(chosen, a, b) for a, b in zip(first, second, strict=True))
+    return tuple(xp.where(chosen, *_same_slots(pair)) for pair in zip(first, second, strict=True))
+
+
+def is_none(chosen: Array) -> bool:
+    """Whether no row is chosen, if that can be told without waiting for a device."""
+    return is_numpy(chosen) and not chosen.any()
 
 
 def branch(
@@ -35,7 +49,9 @@ def branch(
     """
     xp = namespace(chosen)
     if is_traced(chosen):
-        return select(chosen, first(None), second(None))
+        return select(
+            chosen, if_any(chosen, lambda: first(None)), if_any(~chosen, lambda: second(None))
+        )
     others = cast(~chosen, indices(0, chosen))
     split = chosen.shape[0] - int(xp.sum(others))
     if split == chosen.shape[0]:

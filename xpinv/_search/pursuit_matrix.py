@@ -1,7 +1,8 @@
 """Orthogonal matching pursuit over the columns of any pseudo-inverse, held as a matrix."""
 
-from .._arrays.namespaces import device, is_numpy, namespace
+from .._arrays.namespaces import device, namespace
 from .._arrays.ops import assign, cast, divide, epsilon, full, identity, indices
+from .._arrays.rows import is_none
 from .._arrays.types import Array
 from .ties import first_best
 from .watch import Tick
@@ -63,7 +64,7 @@ def _orthogonalise(
     going = xp.ones(batch, dtype=xp.bool, device=device(signals))
     for step in range(steps):
         going = going & (xp.max(xp.abs(residual[:, 0, :]), axis=-1) > noise)
-        if is_numpy(going) and not going.any():
+        if is_none(going):
             break
         new = first_best(divide(xp.abs(residual[:, 0, :] @ inverse), norms), axis=-1)
         atom, column = xp.take(inverse, new, axis=0)[:, None, :], unit[step, :]

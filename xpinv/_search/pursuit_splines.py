@@ -4,7 +4,7 @@ The chosen columns of L⁺ and the constant span the splines on those knots plus
 each step can work in a local, well conditioned basis and never touches the columns.
 """
 
-from .._arrays.namespaces import is_numpy, namespace
+from .._arrays.namespaces import namespace
 from .._arrays.ops import (
     arange,
     cast,
@@ -15,6 +15,7 @@ from .._arrays.ops import (
     take_samples,
     total,
 )
+from .._arrays.rows import is_none
 from .._arrays.types import Array
 from .._operators.kernels import apply_inverse, column_norms
 from .._splines.least_squares import Arch, NormalEquations, least_squares, solve_with_arch
@@ -39,7 +40,7 @@ def pick(space: Space, signals: Array, steps: int, noise: Array, tick: Tick) -> 
     going = count == 0
     for step in range(steps):
         going = going & (xp.max(xp.abs(residual), axis=-1) > noise)
-        if is_numpy(going) and not going.any():
+        if is_none(going):
             break
         correlation = apply_inverse(residual, space.reach, space.periodic)
         if mesh is not None:

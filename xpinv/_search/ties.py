@@ -1,10 +1,11 @@
-"""The rule for ties, which keeps rounding from deciding between equal scores."""
+"""The rules for ties, which keep rounding from deciding between equal scores."""
 
 from .._arrays.namespaces import namespace
-from .._arrays.ops import epsilon
+from .._arrays.ops import cast, epsilon
 from .._arrays.types import Array
 
-TIE = 1e-10  # Scores this close to the best, relative to it, tie. The lowest index wins.
+TIE = 1e-10  # In the pursuit, scores this close to the best, relative to it, tie.
+LOOSE_TIE = 1e-6  # The same for `approximate`, whose scores lose more digits.
 
 
 def first_best(scores: Array, axis: int) -> Array:
@@ -13,3 +14,26 @@ def first_best(scores: Array, axis: int) -> Array:
     best = xp.max(scores, axis=axis, keepdims=True)
     near = scores >= best - xp.abs(best) * max(TIE, 8 * epsilon(scores))
     return xp.argmax(xp.astype(near, xp.int8), axis=axis)
+
+
+def loose_tie(like: Array) -> float:
+    """Return `LOOSE_TIE`, or more if the dtype cannot resolve it."""
+    return max(LOOSE_TIE, 1000 * epsilon(like))
+
+
+def handicap(index: Array, n: int, like: Array) -> Array:
+    """Return factors that rise from 1 to 1 + `LOOSE_TIE`, to rank ties by their index."""
+    return 1 + cast(index, like) * (loose_tie(like) / n)
+
+
+def best_candidate(places: Array, gains: Array) -> tuple[Array, Array]:
+    """Return the lowest of `places` (m, ...) that ties for the best of `gains`, and that gain.
+
+    Places are whole floats, and gains are not negative. If they are NaN, so is the gain.
+    """
+    xp = namespace(gains)
+    best = xp.max(gains, axis=0)
+    worse = cast(gains < best * (1 - loose_tie(gains)), places)
+    worse *= 2.0**60
+    worse += places
+    return xp.min(worse, axis=0), best

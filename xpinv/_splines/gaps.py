@@ -15,10 +15,13 @@ def known_first(known: Array) -> tuple[Array, Array]:
     return order, xp.sum(cast(known, order), axis=-1)
 
 
-def fill(space: Space, signals: Array, known: Array) -> Array:
-    """Return the u (batch, n) that equals `signals` where `known` and has Lu = 0 elsewhere."""
+def fill(space: Space, signals: Array, known: Array, *, every_slot: bool = False) -> Array:
+    """Return the u (batch, n) that equals `signals` where `known` and has Lu = 0 elsewhere.
+
+    With `every_slot`, the solve is sized for n knots, which saves waiting for their count.
+    """
     order, count = known_first(known)
-    slots = space.n if is_traced(count) else max(1, int(namespace(count).max(count)))
+    slots = space.n if every_slot or is_traced(count) else max(1, int(namespace(count).max(count)))
     mesh = Mesh(space, transpose(order[:, :slots]), count, signals)
     return Spline(mesh, take_samples(signals, mesh.knots)[None, ...]).samples()[0, ...]
 

@@ -8,8 +8,8 @@ from .._arrays.ops import add_all, cast, combine, divide, epsilon, pad, take_sam
 from .._arrays.types import Array
 from .basis import Basis, centred
 from .gaps import bridge
-from .mesh import Mesh
-from .moments import RunningMoments, grid_moments, local_coordinate, needs_compensation
+from .mesh import Mesh, unrepeated
+from .moments import grid_moments, local_coordinate, needs_compensation, segment_moments
 from .spline import Fit, Spline, arch_energy, arch_loads, hat_rows, knot_widths, slope_jumps
 
 
@@ -107,8 +107,9 @@ def least_squares(
         return _weighted(mesh, signals, mesh.xp.ones_like(signals) if weights is None else weights)
     compensated = needs_compensation(mesh.space.n, signals)
     powers = mesh.space.degree + (1 if constrained else 2)
-    running = RunningMoments(signals, local_coordinate(mesh), powers, compensated=compensated)
-    moments = running.between(mesh.edges)
+    moments = segment_moments(
+        mesh, signals, local_coordinate(mesh), powers, compensated=compensated
+    )
     equations = NormalEquations(mesh)
     loads = equations.loads(moments)
     if constrained:
@@ -130,7 +131,7 @@ def _weighted(shared: Mesh, signals: Array, weights: Array) -> Fit:
     z = local_coordinate(mesh)
 
     def moments(f: Array, powers: int) -> list[Array]:
-        return RunningMoments(f, z, powers, compensated=True).between(mesh.edges)
+        return segment_moments(mesh, f, z, powers, compensated=True)
 
     equations = NormalEquations(mesh, moments(weights, 2 * degree + 1))
     # Start from the line through the observed samples, which a knot keeps if no sample
@@ -140,7 +141,7 @@ def _weighted(shared: Mesh, signals: Array, weights: Array) -> Fit:
         rest = (signals - Spline(mesh, values).samples()) * weights
         step, _ = mesh.solve(equations.rows, equations.loads(moments(rest, degree + 1)))
         values = values + equations.basis.values(step)
-    values = xp.permute_dims(xp.reshape(values, (mesh.size, channels, batch)), (1, 0, 2))
+    values = unrepeated(values, channels)
     return Fit(shared.knots, shared.count, values, xp.zeros_like(values[:, :1, :]))
 
 

@@ -14,7 +14,6 @@ from functools import cached_property
 from .._arrays.banded import InverseBand, band_from_entries, solve_banded
 from .._arrays.namespaces import namespace
 from .._arrays.ops import (
-    Spreader,
     add_all,
     arange,
     at_least,
@@ -25,6 +24,7 @@ from .._arrays.ops import (
     shift,
     take_knots,
 )
+from .._arrays.runs import Runs
 from .._arrays.types import Array
 from .space import Space
 
@@ -37,7 +37,7 @@ class Mesh:
         self.space, self.size = space, knots.shape[0]
         self.knots = knots = at_most(knots, space.n - 1)  # Searches keep n in unused slots.
         self.count = count = at_least(count, 1)  # A row without knots is a constant as well.
-        self.halo = halo = space.degree
+        self.halo = halo = space.reach + 1
 
         extended = arange(-halo, self.size + halo, knots)[:, None]
         turns = extended // count
@@ -78,6 +78,11 @@ class Mesh:
         return differences(self.positions(1))
 
     @cached_property
+    def middles(self) -> Array:
+        """(k + 1, batch) the middle of each segment."""
+        return self.positions(1)[:-1, :] + self.lengths / 2
+
+    @cached_property
     def shares(self) -> Array:
         """(k + 1, batch) how much of each segment counts: half of the outer two, 0 past them."""
         live = cast(self.live, self.lengths)
@@ -90,9 +95,9 @@ class Mesh:
         return pad(pad(self.xp.where(self.live, self.knots, n), 1, 0), 0, 1, n)
 
     @cached_property
-    def spread(self) -> Spreader:
-        """Copies a value per segment to each of the segment's samples."""
-        return Spreader(self.edges, self.space.n)
+    def runs(self) -> Runs:
+        """The samples of each segment."""
+        return Runs(self.edges, self.space.n)
 
     def fold(self, parts: Sequence[Array], *, offsets: bool = False) -> Array:
         """Add up what segments contribute to the B-splines on them, giving (..., k, batch).
@@ -162,3 +167,11 @@ class Mesh:
         return inverse.at(
             self._order, self.xp.stack([order[i : i + size, :] for i in range(offsets)])
         )
+
+
+def unrepeated(values: Array, times: int) -> Array:
+    """Turn values (1, k, times × batch) on a `Mesh.repeated` into channels (times, k, batch)."""
+    if times == 1:
+        return values
+    xp = namespace(values)
+    return xp.permute_dims(xp.reshape(values, (values.shape[1], times, -1)), (1, 0, 2))

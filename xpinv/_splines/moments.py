@@ -1,8 +1,10 @@
 """Sums of f zᵖ over the samples of each segment, z being the segment's own coordinate."""
 
 import math
+from collections.abc import Iterator
 
 from .._arrays.ops import (
+    add_all,
     differences,
     epsilon,
     polynomial,
@@ -32,32 +34,49 @@ def grid_moments(mesh: Mesh, count: int) -> list[Array]:
     return [zero if p % 2 else even(p) for p in range(count)]
 
 
+def grid_sums(z: Array, step: Array, count: int) -> list[Array]:
+    """Return Σ zᵖ for p < count over the evenly spaced samples before `z`, up to a constant."""
+    powers = [1.0, z]
+    for _ in range(count - 1):
+        powers.append(powers[-1] * z)
+    steps = [step ** (2 * i - 1) for i in range((count + 1) // 2)]
+    return [
+        add_all(
+            powers[p + 1 - 2 * i] * (steps[i] * (_BERNOULLI[i] * math.comb(p + 1, 2 * i) / (p + 1)))
+            for i in range(p // 2 + 1)
+        )
+        - powers[p] / 2
+        for p in range(count)
+    ]
+
+
 def local_coordinate(mesh: Mesh) -> Array:
     """Return z (batch, n) at every sample."""
-    half = mesh.lengths / 2
-    middle = mesh.positions(1)[:-1, :] + half
-    return (mesh.space.positions(half) - mesh.spread(middle)) / mesh.spread(half)
+    z = mesh.space.positions(mesh.lengths) - mesh.runs.spread(mesh.middles)
+    z /= mesh.runs.spread(mesh.lengths / 2)
+    return z
 
 
-class RunningMoments:
-    """Running sums of f zᵖ for p < count, from which any stretch of a segment costs O(1)."""
+def running_moments(f: Array, z: Array, count: int, *, compensated: bool) -> Iterator[list[Array]]:
+    """Yield the running sums of f zᵖ for p < count, each in one or two parts that add up."""
+    for power in range(count):
+        f = f * z if power else f
+        sums = [running_sum(f)]
+        if compensated:
+            sums.append(running_sum(running_sum_error(f, sums[0])))
+        yield sums
+        del sums
 
-    def __init__(self, f: Array, z: Array, count: int, *, compensated: bool) -> None:
-        self._sums: list[list[Array]] = []
-        for power in range(count):
-            f = f * z if power else f
-            sums = [running_sum(f)]
-            if compensated:
-                sums.append(running_sum(running_sum_error(f, sums[0])))
-            self._sums.append(sums)
 
-    def at(self, index: Array) -> list[list[Array]]:
-        """Return the sums over all samples before `index` (..., batch), by power and part."""
-        return [[take_samples(part, index) for part in sums] for sums in self._sums]
+def segment_moments(
+    mesh: Mesh, f: Array, z: Array, count: int, *, compensated: bool
+) -> list[Array]:
+    """Return Σ f zᵖ (..., k + 1, batch) over each segment, for p < count."""
 
-    def between(self, edges: Array) -> list[Array]:
-        """Return the sums from each of `edges` to the next, by power."""
-        return [sum(map(differences, rest), differences(high)) for high, *rest in self.at(edges)]
+    def per_segment(sums: list[Array]) -> Array:
+        return add_all(differences(take_samples(part, mesh.edges)) for part in sums)
+
+    return list(map(per_segment, running_moments(f, z, count, compensated=compensated)))
 
 
 def needs_compensation(n: int, like: Array) -> bool:

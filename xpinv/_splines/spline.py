@@ -105,12 +105,12 @@ class Spline:
     def _sample(self, pieces: list[Array]) -> Array:
         mesh = self.mesh
         left = mesh.positions(1)[:-1, :]
-        distance = mesh.space.positions(left) - mesh.spread(left)
+        distance = mesh.space.positions(left) - mesh.runs.spread(left)
         highest, *lower = pieces
-        result = mesh.spread(highest)
+        result = mesh.runs.spread(highest)
         for piece in lower:  # In place, as this array is ours.
             result *= distance
-            result += mesh.spread(piece)
+            result += mesh.runs.spread(piece)
         return result
 
     def at(self, positions: Array, derivative: int = 0) -> Array:

@@ -1,0 +1,126 @@
+"""`approximate`, the main job."""
+
+from typing import Any
+
+from .._arrays.namespaces import namespace
+from .._result.approximation import Approximation
+from .._search.watch import Tick
+from .block import Block, Outcome, Rows, assemble
+from .goal import Goal
+from .problem import Problem, read_problem
+from .schedule import run_blocks
+
+_BLOCK_BYTES = 64 << 20
+
+
+def approximate(
+    signals: Any,
+    n_knots: int | None = None,
+    *,
+    rmse: float | None = None,
+    max_error: float | None = None,
+    effort: str = "normal",
+    operator: Any = "laplace",
+    boundary: str | None = None,
+    axis: int | None = None,
+    x: Any = None,
+    period: Any = None,
+    weights: Any = None,
+    channel_axis: int | None = None,
+    progress: bool = False,
+    workers: int | None = None,
+) -> Approximation:
+    """Find near-optimal knots, and the values there, for each signal.
+
+    Give a number of knots, an error target, or both. Then whichever is reached first ends
+    the search, and `converged` tells whether the target was met.
+
+    Parameters
+    ----------
+    signals : array (..., n)
+        Real. NaN and masked entries are gaps, on which no knot is placed. The array's back
+        end and device do the work and hold the result.
+    n_knots
+        The most knots per signal. One that is matched exactly by fewer gets fewer.
+    rmse
+        The root mean square error to reach with as few knots as we can.
+    max_error
+        A bound on the error at every observed sample. The values are then chosen to keep the
+        bound, and need not be those of least squares. With `rmse` too, both are met.
+    effort
+        ``"fast"``, ``"normal"`` or ``"best"``. More effort is never worse.
+    operator
+        ``"laplace"`` for a broken line, ``"biharmonic"`` for a cubic spline, or a
+        `DifferenceOperator`.
+    boundary
+        ``"neumann"`` mirrors the signal half a step past each end, so a broken line is flat
+        outside its outer knots. ``"periodic"`` repeats it. By default the operator's own,
+        else ``"neumann"``.
+    axis
+        The axis of the samples. By default the last.
+    x : (n,)
+        Distinct sample positions in any order: numbers, datetimes or timedeltas. If they are
+        evenly spaced, they only relabel the samples.
+    period
+        The distance after which the signal repeats: a number (seconds, if `x` holds times)
+        or a timedelta. Periodic ends need it if `x` is uneven.
+    weights : (n,), or shaped like `signals`
+        Factors of the squared residuals; 0 marks a gap. `rmse` divides by their sum.
+    channel_axis
+        An axis of channels that share their knots. Errors are pooled over the channels.
+    progress
+        Show a progress bar.
+    workers
+        Threads for NumPy input. By default ``OMP_NUM_THREADS`` if set, else all usable cores.
+
+    Notes
+    -----
+    A signal's result does not depend on the others in its batch. Scores within a relative
+    1e-6 of each other tie, and the lowest index wins.
+
+    Examples
+    --------
+    >>> signal = np.interp(np.arange(100), [0, 31, 68, 99], [0, 3, 18, 43])
+    >>> approx = xpinv.approximate(signal, 10)
+    >>> approx.knots[: approx.n_knots], approx.values[: approx.n_knots]
+    (array([ 0, 31, 68, 99]), array([ 0.,  3., 18., 43.]))
+    >>> print(xpinv.approximate(signal, max_error=5).n_knots)
+    2
+    """
+    problem = read_problem(
+        signals,
+        operator=operator,
+        boundary=boundary,
+        axis=axis,
+        channel_axis=channel_axis,
+        x=x,
+        period=period,
+    )
+    goal = Goal.read(problem.model.n, n_knots, rmse, max_error, effort)
+    with problem.working():
+        source = Rows(problem, None if weights is None else problem.alongside("weights", weights))
+
+        def work(rows: slice, tick: Tick) -> Outcome:
+            return goal.reach(Block(source, rows), tick)
+
+        outcomes = run_blocks(
+            work,
+            problem,
+            row_bytes=source.signals.shape[0] * _row_bytes(problem, goal, weights is not None),
+            block_bytes=_BLOCK_BYTES,
+            workers=workers,
+            progress=progress,
+        )
+        xp = namespace(problem.signals)
+        slots = goal.budget or max([1, *(int(xp.max(outcome.n_knots)) for outcome in outcomes)])
+        return assemble(outcomes, problem, problem.model, slots)
+
+
+def _row_bytes(problem: Problem, goal: Goal, weighted: bool) -> int:
+    """Estimate the memory that the search for one channel of one signal takes."""
+    space = problem.model.space
+    slots = space.n // 2 if goal.has_target else min(space.n, 5 * (goal.budget or 0))
+    if space.degree == 3:
+        return 128 * space.n + 5000 * slots
+    general = weighted or space.periodic or space.x is not None
+    return 128 * space.n + 1500 * slots if general else 64 * space.n + 400 * slots

@@ -1,0 +1,121 @@
+"""What `approximate` was asked for, and how one block gets there."""
+
+import math
+from dataclasses import dataclass
+
+from .._arrays.inputs import choice, integer, positive
+from .._arrays.namespaces import widen
+from .._arrays.ops import at_least, at_most, indices
+from .._arrays.rows import select
+from .._arrays.types import Array
+from .._search.free_knots import fit_budget, fit_error
+from .._search.plans import EFFORTS
+from .._search.target_bound import BoundSearch, Measure
+from .._search.task import Task
+from .._search.watch import Tick
+from .._splines.mesh import Mesh
+from .._splines.spline import Fit, Spline
+from .block import Block, Outcome
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A knot budget, error targets, or both."""
+
+    budget: int | None
+    rmse: float | None
+    max_error: float | None
+    effort: str
+
+    @classmethod
+    def read(
+        cls, n: int, n_knots: object, rmse: object, max_error: object, effort: object
+    ) -> "Goal":
+        """Check the arguments, for signals of n samples."""
+        if n_knots is None and rmse is None and max_error is None:
+            raise ValueError(
+                "approximate needs to know when to stop. Pass n_knots, rmse or max_error."
+            )
+        return cls(
+            None if n_knots is None else min(integer("n_knots", n_knots, least=1), n),
+            None if rmse is None else positive("rmse", rmse, or_zero=True),
+            None if max_error is None else positive("max_error", max_error, or_zero=True),
+            choice("effort", effort, EFFORTS),
+        )
+
+    @property
+    def has_target(self) -> bool:
+        """Whether the number of knots depends on the data."""
+        return self.rmse is not None or self.max_error is not None
+
+    def reach(self, block: Block, tick: Tick) -> Outcome:
+        """Search, and measure the result."""
+        xp, task = block.xp, Task(block.model.space, block.signals, block.weights, block.noise)
+        if not self.has_target:
+            return block.outcome(self._for_budget(block, task, tick))
+
+        fit = self._for_targets(block, task, tick)
+        outcome = self._judged(block, fit)
+        good = (outcome.converged & (fit.count <= self._most(task))) | (task.sites == 0)
+        if xp.all(good):
+            return outcome
+        if self.budget is not None:
+            other = self._for_budget(block, task, tick)
+        else:  # Only rounding can have stood in the way, and a bound is kept to the last bit.
+            limit = min(target for target in (self.rmse, self.max_error) if target is not None)
+            bound = xp.where(good, math.inf, _scaled(limit, block))
+            other = BoundSearch(task, bound, _measure(block, bound), tick, task.space.n).run("fast")
+        return self._judged(block, Fit(*select(good, fit, other)))
+
+    def _most(self, task: Task) -> int:
+        return self.budget or task.space.n
+
+    def _for_budget(self, block: Block, task: Task, tick: Tick) -> Fit:
+        return _restored(block, fit_budget(task, self._most(task), self.effort, tick))
+
+    def _for_targets(self, block: Block, task: Task, tick: Tick) -> Fit:
+        most, allowed, start = self._most(task), None, None
+        if self.rmse is not None:
+            # Leave room for the search's own rounding, and for that of the result.
+            slack = max(1e-6, 100 * float(block.xp.finfo(block.dtype).eps))
+            allowed = _scaled(self.rmse, block) ** 2 * (1 - slack) - block.noise**2
+            allowed = at_least(allowed, 0.0) * task.mass
+            fit = fit_error(task, allowed, most, self.effort, tick)
+            if self.max_error is None:
+                return _restored(block, fit)
+            live = indices(fit.knots.shape[0], fit.count)[:, None] < fit.count
+            start = block.xp.where(live, task.site_index(fit.knots), task.space.n)
+        assert self.max_error is not None
+        bound = _scaled(self.max_error, block)
+        search = BoundSearch(task, bound, _measure(block, bound), tick, most, allowed)
+        return search.run(self.effort, start)
+
+    def _judged(self, block: Block, fit: Fit) -> Outcome:
+        outcome = block.outcome(fit)
+        met = outcome.converged
+        for error, target in ((outcome.rmse, self.rmse), (outcome.max_error, self.max_error)):
+            if target is not None:
+                met = met & (widen(error) <= target)
+        return outcome._replace(converged=met)
+
+
+def _scaled(target: float, block: Block) -> Array:
+    """Return a target in the block's units. Anything that a constant meets is all the same."""
+    return at_most(target / block.scale, 1e3)
+
+
+def _restored(block: Block, fit: Fit) -> Fit:
+    """Restore a fit, with the very samples as its values where only rounding tells them apart."""
+    fit = block.restore(fit)
+    return fit._replace(values=block.snap(fit.knots, fit.values, lambda far: far <= block.noise))
+
+
+def _measure(block: Block, bound: Array) -> Measure:
+    def measure(mesh: Mesh, values: Array) -> tuple[Array, Array]:
+        values = block.restored_values(values)
+        values = block.snap(mesh.knots, values, lambda far: (far > bound) | (far <= block.noise))
+        residual = block.residual(Spline(mesh, values).samples())
+        # As the result will report it, which in float32 can be on the other side of the bound.
+        return values, block.xp.maximum(residual, block.rounded(residual)) / block.scale[:, None]
+
+    return measure

@@ -1,0 +1,64 @@
+"""The best knots for a given number. All shapes are fixed, and nothing waits for the device."""
+
+import math
+
+from .._arrays.loops import compiles_each_shape, run_steps
+from .._arrays.namespaces import namespace
+from .._arrays.ops import epsilon
+from .._arrays.rows import is_none
+from .._arrays.types import Array
+from . import seeds
+from .plans import MOVE, plan
+from .rounds import grown, pruned
+from .task import Scorer
+from .watch import Tick
+
+_State = tuple[Array, Array, Array]  # The knots now, the best ones so far, and their error.
+
+
+def within_budget(scorer: Scorer, budget: int, effort: str, tick: Tick) -> Array:
+    """Return up to `budget` knots (budget, batch) with a low squared error."""
+    task, xp = scorer.task, namespace(scorer.task.signals)
+    start, steps = plan(budget, task.space.n, task.space.degree, effort)
+    zero = 0 * task.sites
+    padded = max(start, *(step.goal for step in steps)) if compiles_each_shape(zero) else None
+
+    def grow(state: _State, goal: int, phase: float) -> _State:
+        return grown(scorer, state[0], zero + goal, padded or goal, phase), *state[1:]
+
+    def prune(state: _State, goal: int, phase: float) -> _State:
+        return pruned(scorer, state[0], zero + goal, padded or goal), *state[1:]
+
+    def move(state: _State, goal: int, phase: float) -> _State:
+        tick(1 / moves)
+        return scorer.moved(state[0], phase), *state[1:]
+
+    def keep(state: _State, goal: int, phase: float) -> _State:
+        knots, best, least = state
+        error = scorer.error(knots)
+        better = (error < least * (1 - 1e-9)) | (least == math.inf)
+        best = xp.where(better, knots, best)
+        return best, best, xp.where(better, error, least)
+
+    moves = sum(step.kind == MOVE for step in steps)
+    knots = seeds.strongest(task, seeds.details(task), zero + start, padded or start)
+    state = knots, task.resized(knots, padded or budget), xp.full_like(task.noise, math.inf)
+    _, best, least = run_steps((grow, prune, move, keep), steps, state, task.signals)
+    return or_exact(scorer, task.resized(best, budget), least)
+
+
+def or_exact(scorer: Scorer, knots: Array, error: Array) -> Array:
+    """Replace `knots` by the signal's own where it is a spline with no more, or nearly one.
+
+    A search can miss these, and would not notice that it has knots to spare.
+    """
+    task, xp = scorer.task, namespace(knots)
+    kinks, count = seeds.kinks(task), task.count(knots)
+    rounding = task.noise * (4**task.space.reach * task.signals.shape[0])
+    clear = xp.maximum(1e-2 * xp.max(kinks, axis=-1), 16 * rounding)
+    plausible = xp.count_nonzero(kinks > clear[:, None], axis=-1) <= count
+    if is_none(plausible):
+        return knots
+    own = seeds.strongest(task, kinks, count, knots.shape[0], above=rounding)
+    slack = task.floor + task.mass * epsilon(error) ** 1.3
+    return xp.where(plausible & (scorer.error(own) <= error + slack), own, knots)

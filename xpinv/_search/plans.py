@@ -1,0 +1,81 @@
+"""The rounds that each effort runs. Their number hardly depends on the knots or the length.
+
+A search starts from several times too many knots and prunes them in steps, with moves in
+between. More effort appends detours: drop some knots and put them back where they gain
+most, or add some and prune again. Only a detour that helps is kept, so more effort is
+never worse.
+"""
+
+import math
+from typing import NamedTuple
+
+EFFORTS = ("fast", "normal", "best")
+GROW, PRUNE, MOVE, KEEP = range(4)
+
+# The surplus left after each step of the first descent, as a share of the surplus at its
+# start. Knots of cubics interact further, so fewer can go at once.
+_DESCENT = {
+    1: (0.64, 0.4, 0.24, 0.135, 0.07, 0.025, 0),
+    3: (0.75, 0.55, 0.39, 0.27, 0.18, 0.115, 0.07, 0.04, 0.02, 0),
+}
+_SURPLUS = 3  # times the budget
+
+# Each detour lists the counts that it passes through, as shares of the budget away from it.
+_SHORT = ((-0.08,), (-0.2,), (0.08,), (-0.12,), (-0.04,))
+_LONG = (
+    *(
+        (-0.2, 0.2, 0.08),
+        (0.04,),
+        (-0.3, -0.15),
+        (0.12,),
+        (-0.08,),
+        (0.6, 0.35, 0.18, 0.08),
+        (-0.15,),
+        (-0.04, 0.04),
+    ),
+    *((-0.25, -0.45, -0.2), (0.06,), (-0.1, 0.1), (-0.03,), (-0.2,), (0.02,)),
+)
+_DETOURS = {"fast": (), "normal": _SHORT, "best": _SHORT + _LONG + _SHORT + _LONG}
+
+
+class Step(NamedTuple):
+    """One round."""
+
+    kind: int
+    goal: int  # the number of knots after it
+    phase: float
+
+
+def phase(index: int) -> float:
+    """Return a sequence that covers (0, 1) evenly, so that each round tries other sites."""
+    return (0.3 + index * (math.sqrt(5) - 1) / 2) % 1
+
+
+def detours(effort: str) -> tuple[tuple[float, ...], ...]:
+    """Return the detours of an effort. They begin with those of every lesser one."""
+    return _DETOURS[effort]
+
+
+def plan(budget: int, n: int, degree: int, effort: str) -> tuple[int, list[Step]]:
+    """Return how many knots to start from, and the rounds that lead to `budget`."""
+    surplus = min(max(_SURPLUS * budget, 24), n - budget)
+    rounds, now = [], budget + surplus
+
+    def go(goal: int, moves: int) -> None:
+        nonlocal now
+        goal = max(1, min(goal, n))
+        if goal != now:
+            rounds.extend([(GROW if goal > now else PRUNE, goal), *[(MOVE, goal)] * moves])
+        now = goal
+
+    moves = (degree + 1) // 2
+    for index, share in enumerate(_DESCENT[degree]):
+        go(budget + math.ceil(surplus * share), int(index > 0 or degree == 3))
+    rounds += [(MOVE, budget), (KEEP, budget)]
+    for detour in detours(effort):
+        for share in detour:
+            # With few knots, a longer detour still has to differ from a shorter one.
+            go(budget + int(math.copysign(math.ceil(abs(share) * max(budget, 8)), share)), moves)
+        go(budget, moves + 1)
+        rounds.append((KEEP, budget))
+    return budget + surplus, [Step(*each, phase(i)) for i, each in enumerate(rounds)]

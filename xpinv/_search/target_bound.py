@@ -1,0 +1,173 @@
+"""Few knots for a bound on every residual.
+
+Splitting each segment at its worst sample until the bound holds is the Douglas-Peucker
+method, and gives the first answer. Then knots are dropped and moved under weights that grow
+where the residual is large (Lawson's iteration), which steers least squares towards the
+smallest maximum. Whatever breaks the bound is split again, and the fewest knots are kept.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+from .._arrays.namespaces import namespace
+from .._arrays.ops import arange, at_least, at_most, cast, clamp, divide, pad, take_samples
+from .._arrays.ranking import lowest, sort_slots
+from .._arrays.types import Array
+from .._splines.mesh import Mesh
+from .._splines.spline import Fit
+from .budget import or_exact
+from .plans import phase
+from .rounds import apart, without
+from .scorer_general import GeneralScorer
+from .task import Task
+from .ties import loose_tie
+from .watch import Tick
+
+# Takes a mesh and scaled values on it. Returns the values as the user will get them, and the
+# scaled absolute residual (channels, batch, n) that they leave: within the bound at the knots.
+Measure: TypeAlias = Callable[[Mesh, Array], tuple[Array, Array]]
+
+# The share of the knots that each cycle drops.
+_CYCLES = (0.3, 0.3, 0.2, 0.2, 0.1, 0.1, 0.05, 0.3, 0.15, 0.05)
+_EFFORTS = {"fast": _CYCLES[:2], "normal": _CYCLES[:7], "best": _CYCLES * 3}
+_PATIENCE = 64  # Rounds before segments are halved too: splits only peel a periodic signal.
+
+
+class _Answer(NamedTuple):
+    knots: Array
+    values: Array  # (channels, slots, batch) as the user will get them
+
+
+class BoundSearch:
+    """The search for one block."""
+
+    def __init__(
+        self,
+        task: Task,
+        bound: Array,
+        measure: Measure,
+        tick: Tick,
+        most: int,
+        allowed: Array | None = None,
+    ) -> None:
+        """Rows that need far more than `most` knots are given up. `allowed` also limits the squared error."""
+        self.xp = xp = namespace(bound)
+        self.weights = xp.ones_like(task.signals) if task.weights is None else task.weights
+        self.observed, self.filled = cast(self.weights > 0, bound), task.filled()
+        self.task, self.bound, self.measure, self.tick = task, bound, measure, tick
+        self.cap, self.allowed = 8 * most + 64, allowed
+
+    def run(self, effort: str, start: Array | None = None) -> Fit:
+        """Return the fit, in the user's units. `start` are knots that keep the squared error."""
+        task, xp, n = self.task, self.xp, self.task.space.n
+        first = xp.where(task.sites > 0, 0 * task.sites, n)
+        ends = xp.stack([first, xp.where(task.sites > 1, task.sites - 1, n)])[:n, :]
+        weights = self.observed
+        if start is not None:
+            best = self._repaired(start, self.weights)
+        else:
+            best = self._repaired(ends, None if task.space.degree == 1 else weights)
+        plain = self._scorer(weights)
+        own = or_exact(plain, best.knots, plain.error(best.knots))
+        best = self._fewer(self._repaired(own, self.weights), best)
+
+        for cycle, share in enumerate(_EFFORTS[effort]):
+            knots = self._thinned(best.knots, weights, share, cycle)
+            for step in range(2):
+                knots = self._scorer(weights).moved(knots, phase(2 * cycle + step))
+                weights = self._reweighted(knots, weights)
+            best = self._fewer(self._repaired(knots, weights, settle=2), best)
+            self.tick(1 / len(_EFFORTS[effort]))
+
+        if start is None:  # The signals are centred, so 0 is the best constant.
+            lone = first[None, :]
+            values, residual = self.measure(task.mesh(lone), xp.zeros_like(best.values[:, :1, :]))
+            enough = xp.max(residual, axis=(0, 2)) <= self.bound
+            best = self._select(enough, _Answer(lone, values), best)
+        source = xp.zeros_like(best.values[:, :1, :])
+        return Fit(task.sample_index(best.knots), task.count(best.knots), best.values, source)
+
+    def _scorer(self, weights: Array) -> GeneralScorer:
+        return GeneralScorer(self.task.reweighted(weights))
+
+    def _thinned(self, knots: Array, weights: Array, share: float, cycle: int) -> Array:
+        """Drop cheap knots, not always the same ones."""
+        task, xp, scorer = self.task, self.xp, self._scorer(weights)
+        cost, count = scorer.removals(knots), task.count(knots)
+        luck = 1 + cast((knots % 61 + 1) * (7 + 11 * cycle) % 67, cost) / 32
+        cost = xp.where(
+            knots < task.space.n, xp.where(cost > task.floor, cost, task.floor) * luck, math.inf
+        )
+        cost = xp.where(apart(task, knots, cost), cost, math.inf)
+        number = at_most(count * round(100 * share) // 100 + 1, count - 1)
+        dropped = lowest(cost, number) & (cost < math.inf)
+        return task.trimmed(without(scorer, knots, dropped, knots.shape[0]))
+
+    def _fitted(self, knots: Array, weights: Array | None) -> tuple[Mesh, Array, Array]:
+        """Fit by least squares, or without weights by interpolation, and measure."""
+        mesh = self.task.mesh(knots)
+        values = samples = take_samples(self.filled, mesh.knots)
+        if weights is not None:
+            values = self._scorer(weights).values(knots)
+            near = clamp(values, samples - 0.99 * self.bound, samples + 0.99 * self.bound)
+            values = self.xp.where(take_samples(self.observed, mesh.knots) > 0, near, values)
+        return mesh, *self.measure(mesh, values)
+
+    def _reweighted(self, knots: Array, weights: Array) -> Array:
+        mesh, _, residual = self._fitted(knots, weights)
+        weights = weights * at_most(
+            divide(residual, self.bound[:, None] + self.task.noise[:, None]), 2.0
+        )
+        top = mesh.runs.spread(mesh.runs.maximum(self.xp.max(weights, axis=0)))
+        return (divide(weights, top) + 0.15) * self.observed
+
+    def _select(self, chosen: Array, first: _Answer, second: _Answer) -> _Answer:
+        knots = self.task.select(chosen, first.knots, second.knots)
+        values = [pad(a.values, 0, knots.shape[0] - a.knots.shape[0]) for a in (first, second)]
+        return _Answer(knots, self.xp.where(chosen, *values))
+
+    def _fewer(self, trial: _Answer, best: _Answer) -> _Answer:
+        return self._select(
+            self.task.count(trial.knots) <= self.task.count(best.knots), trial, best
+        )
+
+    def _repaired(self, knots: Array, weights: Array | None, settle: int = 0) -> _Answer:
+        """Split every segment that breaks the bound at its worst sample, until none does."""
+        task, xp, n = self.task, self.xp, self.task.space.n
+        done, answer = task.sites < 0, None
+        sample = arange(0, n, self.bound)
+        for index in itertools.count():
+            self.tick(0)
+            for _ in range(settle):
+                weights = self._reweighted(knots, weights)
+            mesh, values, residual = self._fitted(knots, weights)
+            answer = (
+                _Answer(knots, values)
+                if answer is None
+                else self._select(done, answer, _Answer(knots, values))
+            )
+
+            starts = cast(pad(mesh.edges[1:-1, :], 1, 0, -1), sample)
+            worst = xp.max(residual, axis=0) * cast(mesh.runs.spread(starts) != sample, sample)
+            top, level = mesh.runs.maximum(worst), self.bound
+            if self.allowed is not None:
+                error = xp.sum(xp.vecdot(residual * self.weights, residual), axis=0)
+                level = xp.where(
+                    error > self.allowed, at_most(level, 0.8 * xp.max(top, axis=0)), level
+                )
+            done = done | ~xp.any(top > level, axis=0) | (task.count(knots) > self.cap)
+            if xp.all(done):
+                break
+            near = worst >= mesh.runs.spread(top * (1 - loose_tie(top)))
+            place = n - mesh.runs.maximum(cast(near, sample) * (n - sample))
+            splitting = (top > level) & ~done
+            new = [xp.where(splitting, task.site_index(cast(place, knots)), n)]
+            if index >= _PATIENCE:
+                first, room = task.room(knots)
+                middle = cast(first + xp.floor(at_least(room, 0.0) / 2), knots)
+                new.append(xp.where(splitting & (room > 16) & (middle != new[0]), middle, n))
+            knots = task.trimmed(sort_slots(xp.concat([knots, *new])))
+        assert answer is not None
+        return answer
