@@ -13,7 +13,14 @@ from threadpoolctl import threadpool_limits
 
 from .harness import HEADER, Data, markdown
 
-SECTIONS = {"omp": "pursuit", "omp_scaling": "pursuit", "pinv": "inverses"}
+SECTIONS = {
+    "approximate": "search",
+    "approximate_scaling": "search",
+    "omp": "pursuit",
+    "omp_scaling": "pursuit",
+    "pinv": "inverses",
+    "quality": "quality",
+}
 
 
 def main():
@@ -25,24 +32,27 @@ def main():
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no such section: {', '.join(unknown)}")
 
-    data, rows = Data(options.data), []
-    for name in options.sections or SECTIONS:
-        section = getattr(importlib.import_module(f"bench.{SECTIONS[name]}"), name)
-        with threadpool_limits(1):
-            for row in section(data):
-                print(f"{row.work} / {row.peer}: {row.ratio:.3g}", file=sys.stderr)
-                rows.append(row)
-    print(f"\nSignals: {data.name}. Ratio is xpinv's cost over the other's.\n")
-    print(markdown(HEADER, [row.cells() for row in rows]))
-
+    data, rows, names = Data(options.data), [], options.sections or list(SECTIONS)
+    options.output.mkdir(parents=True, exist_ok=True)
     report = {
         "machine": {"platform": platform.platform(), "cores": os.cpu_count()},
         "versions": {d.name: d.version for d in importlib.metadata.distributions()},
         "signals": data.name,
-        "rows": [row.record() for row in rows],
     }
-    options.output.mkdir(parents=True, exist_ok=True)
-    (options.output / "speed.json").write_text(json.dumps(report, indent=1))
+    for name in names:
+        module = importlib.import_module(f"bench.{SECTIONS[name]}")
+        with threadpool_limits(1):
+            if name == "quality":
+                report[name] = module.compare(data, options.output)
+                continue
+            for row in getattr(module, name)(data):
+                print(f"{row.work} / {row.peer}: {row.ratio:.3g}", file=sys.stderr)
+                rows.append(row)
+    if rows:
+        print(f"\nSignals: {data.name}. Ratio is xpinv's cost over the other's.\n")
+        print(markdown(HEADER, [row.cells() for row in rows]))
+    report["rows"] = [row.record() for row in rows]
+    (options.output / "results.json").write_text(json.dumps(report, indent=1))
 
 
 if __name__ == "__main__":

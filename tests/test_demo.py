@@ -14,5 +14,5 @@ def test_demo_prints_the_psnrs_of_exact_arithmetic_and_saves_the_figures():
         for key in ("mse", "mse_constrained"):
             assert f"{10 * np.log10(255**2 / case[key]):.2f}" in output
     assert "signals per second" in output
-    for name in ("figure1.png", "figure2.png"):
+    for name in ("comparison.png", "approximate.png", "figure1.png", "figure2.png"):
         assert image.imread(Path("xpinv-demo", name)).std() > 0.05

@@ -145,7 +145,7 @@ class Block:
         return self.xp.where(replaced, samples, values)
 
     def residual(self, samples: Array) -> Array:
-        """Return how far a reconstruction, once rounded for the user, is from each observed sample."""
+        """Return how far a reconstruction, as the user gets it, is from each observed sample."""
         residual = self.xp.abs(self.rounded(samples) - self.raw)
         return residual if self.weights is None else self.xp.where(self.weights > 0, residual, 0.0)
 

@@ -36,6 +36,8 @@ def constant(values: object, like: Array) -> Array:
 
 def cast(array: Array, like: Array) -> Array:
     """Return `array` in the dtype of `like`."""
+    if is_numpy(array):
+        return array.astype(like.dtype, copy=False)
     return namespace(array).astype(array, like.dtype, copy=False)
 
 
@@ -108,9 +110,9 @@ def combine(left: Sequence[Array] | Array, right: Sequence[Array] | Array) -> Ar
     return add_all(a * b for a, b in zip(left, right, strict=True))
 
 
-def unstack(arrays: Sequence[Array] | Array) -> Sequence[Array]:
+def unstack(arrays: Array) -> Sequence[Array]:
     """Return views along the first axis. Lists pass through."""
-    if isinstance(arrays, Sequence):
+    if isinstance(arrays, list | tuple):
         return arrays
     return [arrays[i, ...] for i in range(arrays.shape[0])]
 
@@ -146,6 +148,13 @@ def shift(array: Array, by: int, value: float = 0) -> Array:
     """Return knot array entries i + by, with `value` beyond the ends."""
     size = array.shape[-2]
     step = min(abs(by), size)
+    if is_numpy(array):  # The searches' most frequent call, so it skips `pad`.
+        moved = np.empty_like(array)
+        if by >= 0:
+            moved[..., : size - step, :], moved[..., size - step :, :] = array[..., step:, :], value
+        else:
+            moved[..., step:, :], moved[..., :step, :] = array[..., : size - step, :], value
+        return moved
     kept = array[..., step:, :] if by >= 0 else array[..., : size - step, :]
     return pad(kept, 0, step, value) if by >= 0 else pad(kept, step, 0, value)
 
@@ -175,7 +184,8 @@ def lookup(table: Array, index: Array) -> Array:
 def flatten(array: Array) -> Array:
     """Merge the last two axes."""
     *lead, rows, columns = array.shape
-    return namespace(array).reshape(array, (*lead, rows * columns))
+    shape = (*lead, rows * columns)
+    return array.reshape(shape) if is_numpy(array) else namespace(array).reshape(array, shape)
 
 
 def take_knots(array: Array, slots: Array) -> Array:

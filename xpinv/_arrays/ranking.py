@@ -1,7 +1,7 @@
 """Sorting knot arrays, and finding the largest entries."""
 
 from .namespaces import is_numpy, namespace
-from .ops import clamp, take_samples, transpose
+from .ops import at_most, cast, clamp, take_knots, take_samples, transpose
 from .types import Array
 
 
@@ -32,3 +32,16 @@ def highest_samples(scores: Array, slots: int) -> Array:
     xp, n = namespace(scores), scores.shape[-1]
     order = scores.argpartition(n - slots) if is_numpy(scores) else xp.argsort(scores, axis=-1)
     return transpose(order[:, n - slots :])
+
+
+def last_not_above(ascending: Array, values: Array, last: Array) -> Array:
+    """Bisect each column of (k, batch) for the last slot, up to `last`, not above each value.
+
+    `values` is (m, batch) or (m, 1). Slot 0 is returned where there is none.
+    """
+    xp = namespace(ascending)
+    slot = xp.zeros_like(last) * cast(values > 0, last)
+    for bit in reversed(range((ascending.shape[0] - 1).bit_length())):
+        further = at_most(slot + (1 << bit), last)
+        slot = xp.where(take_knots(ascending, further) <= values, further, slot)
+    return slot

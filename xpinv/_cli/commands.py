@@ -27,5 +27,5 @@ def xpinv() -> None:
     help="The folder for the pictures.",
 )
 def demo(row: int, output: Path) -> None:
-    """Run the paper's experiment on the rows of a photograph."""
+    """Compare approximate with the paper's OMP on a photograph's rows."""
     demonstration.run(row, output)

@@ -1,15 +1,16 @@
-"""The paper's experiment, on the rows of a photograph."""
+"""`approximate` beside the paper's experiment, on the rows of a photograph."""
 
 import itertools
 import time
 from collections.abc import Callable
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .. import Approximation, backend, omp, to_numpy
+from .. import Approximation, approximate, backend, omp, to_numpy
 from .._arrays.namespaces import library_name
 from .._arrays.types import Array
 from .._extras import require
@@ -30,20 +31,25 @@ def run(row: int, folder: Path) -> None:
     print(f"Row {row} of the camera image (Lav Varshney, CC0): 256 samples, {KNOTS} knots\n")
     print(f"{'PSNR in dB':<28}" + "".join(f"{operator:>12}" for _, operator in CASES))
     print(" " * 28 + "".join(f"{boundary:>12}" for boundary, _ in CASES))
-    saved = []
-    for number, constrained in ((1, False), (2, True)):
-        title = f"Figure {number}: OMP" + ", zero sum" * constrained
-        fits = [
-            omp(signal, KNOTS, operator=o, boundary=b, constrained=constrained) for b, o in CASES
-        ]
+    methods = {
+        "approximate": ("approximate", partial(approximate)),
+        "figure1": ("Figure 1: OMP", partial(omp)),
+        "figure2": ("Figure 2: OMP, zero sum", partial(omp, constrained=True)),
+    }
+    pictures = {}
+    for name, (title, search) in methods.items():
+        fits = [search(signal, KNOTS, operator=o, boundary=b) for b, o in CASES]
         print(f"{title:<28}" + "".join(f"{float(fit.psnr()):12.2f}" for fit in fits))
-        saved.append(folder / f"figure{number}.png")
-        panels = {f"{fit.operator}, {fit.boundary}": fit for fit in fits}
-        _draw(figures, signal, panels, title).savefig(saved[-1])
+        pictures[name] = title, {f"{fit.operator}, {fit.boundary}": fit for fit in fits}
+    both = {"xpinv.approximate": approximate(signal, KNOTS), "The paper's OMP": omp(signal, KNOTS)}
+    pictures = {"comparison": (f"One row of a photograph in {KNOTS} knots", both), **pictures}
 
     print(f"\nAll 256 rows as one batch, on {library_name(image)}:")
-    _time("omp", lambda: omp(image, KNOTS))
-    print("\nSaved " + ", ".join(map(str, saved)))
+    _time("approximate", partial(approximate, image, KNOTS))
+    _time("omp", partial(omp, image, KNOTS))
+    for name, (title, panels) in pictures.items():
+        _draw(figures, signal, panels, title).savefig(folder / f"{name}.png")
+    print(f"\nSaved in {folder}: " + ", ".join(f"{name}.png" for name in pictures))
 
 
 def _time(name: str, search: Callable[[], Approximation]) -> None:

@@ -9,7 +9,7 @@ from .._arrays.rows import is_none
 from .._arrays.types import Array
 from . import seeds
 from .plans import MOVE, plan
-from .rounds import grown, pruned
+from .rounds import grown, pruned, respaced
 from .task import Scorer
 from .watch import Tick
 
@@ -33,6 +33,9 @@ def within_budget(scorer: Scorer, budget: int, effort: str, tick: Tick) -> Array
         tick(1 / moves)
         return scorer.moved(state[0], phase), *state[1:]
 
+    def respace(state: _State, goal: int, phase: float) -> _State:
+        return respaced(scorer, state[0]), *state[1:]
+
     def keep(state: _State, goal: int, phase: float) -> _State:
         knots, best, least = state
         error = scorer.error(knots)
@@ -43,7 +46,7 @@ def within_budget(scorer: Scorer, budget: int, effort: str, tick: Tick) -> Array
     moves = sum(step.kind == MOVE for step in steps)
     knots = seeds.strongest(task, seeds.details(task), zero + start, padded or start)
     state = knots, task.resized(knots, padded or budget), xp.full_like(task.noise, math.inf)
-    _, best, least = run_steps((grow, prune, move, keep), steps, state, task.signals)
+    _, best, least = run_steps((grow, prune, move, respace, keep), steps, state, task.signals)
     return or_exact(scorer, task.resized(best, budget), least)
 
 

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 EFFORTS = ("fast", "normal", "best")
-GROW, PRUNE, MOVE, KEEP = range(4)
+GROW, PRUNE, MOVE, RESPACE, KEEP = range(5)
 
 # The surplus left after each step of the first descent, as a share of the surplus at its
 # start. Knots of cubics interact further, so fewer can go at once.
@@ -21,21 +21,14 @@ _DESCENT = {
 _SURPLUS = 3  # times the budget
 
 # Each detour lists the counts that it passes through, as shares of the budget away from it.
-_SHORT = ((-0.08,), (-0.2,), (0.08,), (-0.12,), (-0.04,))
-_LONG = (
-    *(
-        (-0.2, 0.2, 0.08),
-        (0.04,),
-        (-0.3, -0.15),
-        (0.12,),
-        (-0.08,),
-        (0.6, 0.35, 0.18, 0.08),
-        (-0.15,),
-        (-0.04, 0.04),
-    ),
-    *((-0.25, -0.45, -0.2), (0.06,), (-0.1, 0.1), (-0.03,), (-0.2,), (0.02,)),
+# The empty one spreads the knots afresh instead.
+_FAST = ((-0.08,),)
+_NORMAL = ((-0.2,), (), (0.08,), (-0.12,), (-0.04,))
+_BEST = (
+    *((-0.3, -0.15), (0.12,), (-0.08,), (0.6, 0.35, 0.18, 0.08), (-0.15,), (-0.04, 0.04)),
+    *((-0.25, -0.45, -0.2), (0.06,), (-0.2, 0.2, 0.08), (-0.1, 0.1), (-0.03,), (0.02,)),
 )
-_DETOURS = {"fast": (), "normal": _SHORT, "best": _SHORT + _LONG + _SHORT + _LONG}
+_DETOURS = {"fast": _FAST, "normal": _FAST + _NORMAL, "best": _FAST + (_NORMAL + _BEST) * 2}
 
 
 class Step(NamedTuple):
@@ -70,12 +63,14 @@ def plan(budget: int, n: int, degree: int, effort: str) -> tuple[int, list[Step]
 
     moves = (degree + 1) // 2
     for index, share in enumerate(_DESCENT[degree]):
-        go(budget + math.ceil(surplus * share), int(index > 0 or degree == 3))
-    rounds += [(MOVE, budget), (KEEP, budget)]
+        go(budget + math.ceil(surplus * share), 2 if share == 0 else int(index > 0 or degree == 3))
+    rounds.append((KEEP, budget))
     for detour in detours(effort):
         for share in detour:
             # With few knots, a longer detour still has to differ from a shorter one.
             go(budget + int(math.copysign(math.ceil(abs(share) * max(budget, 8)), share)), moves)
+        if not detour:
+            rounds += [(RESPACE, budget), (GROW, budget), *[(MOVE, budget)] * (moves + 2)]
         go(budget, moves + 1)
         rounds.append((KEEP, budget))
     return budget + surplus, [Step(*each, phase(i)) for i, each in enumerate(rounds)]

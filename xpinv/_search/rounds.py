@@ -5,15 +5,15 @@ import math
 import operator
 
 from .._arrays.namespaces import namespace
-from .._arrays.ops import arange, at_least, cast, shift, take_knots
-from .._arrays.ranking import lowest, sort_slots
+from .._arrays.ops import arange, at_least, cast, clamp, running_sum, shift, take_knots, transpose
+from .._arrays.ranking import last_not_above, lowest, sort_slots
 from .._arrays.types import Array
 from .task import Scorer, Task
 from .ties import handicap
 
 
 def grown(scorer: Scorer, knots: Array, goal: Array, slots: int, phase: Array | float) -> Array:
-    """Split the segments that gain most, at most once each, to come as near `goal` as that allows."""
+    """Split the segments that gain most, at most once each, to come near `goal`."""
     task, xp, n = scorer.task, namespace(knots), scorer.task.space.n
     place, gain = scorer.insertions(knots, phase)
     free = task.room(knots)[1] > 0
@@ -69,3 +69,29 @@ def pruned(scorer: Scorer, knots: Array, goal: Array, slots: int) -> Array:
     cost, allowed = droppable(scorer, knots)
     rank = cost * (1 + 1e12 * cast(~allowed, cost))
     return without(scorer, knots, lowest(rank, scorer.task.count(knots) - goal), slots)
+
+
+def respaced(scorer: Scorer, knots: Array) -> Array:
+    """Spread the inner knots so that all segments have the same error, as suits a smooth signal.
+
+    Moves would take about k² rounds to get there. Knots that land on one site merge.
+    """
+    task, xp, n = scorer.task, namespace(knots), scorer.task.space.n
+    if knots.shape[0] < 3:
+        return knots
+    last, slot = at_least(task.count(knots) - 1, 1), arange(0, knots.shape[0], knots)[:, None]
+    # A knot's cost is a multiple of the error around it, which grows as a power of the spacing.
+    cost = scorer.removals(knots)
+    share = xp.where(cost > task.floor, cost, task.floor) ** (1 / (2 * task.space.degree + 3))
+    share = take_knots(share, clamp(slot, 1, at_least(last - 1, 1)))  # Outer knots cost more.
+    reached = transpose(running_sum(transpose(share[:-1, :] + share[1:, :])))
+    wanted = take_knots(reached, last) * (cast(slot, cost) / cast(last, cost))
+    before = last_not_above(reached, wanted, last - 1)
+    low, high = (take_knots(xp.stack([reached, cast(knots, cost)]), before + i) for i in (0, 1))
+    step = (wanted - low[0, ...]) / (high[0, ...] - low[0, ...]) * (high[1, ...] - low[1, ...])
+    moved = cast(xp.floor(low[1, ...] + step + 0.499), knots)
+    moved = xp.where(
+        (slot > 0) & (slot < last) & (step >= 0), clamp(moved, 0, take_knots(knots, last)), knots
+    )
+    moved = sort_slots(moved)
+    return sort_slots(xp.where(moved == shift(moved, -1, -1), n, moved))

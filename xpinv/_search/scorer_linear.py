@@ -41,9 +41,9 @@ from .task import Task
 from .ties import best_candidate, loose_tie
 
 _INSERTIONS = 4  # Sites tried in each segment for a new knot.
-# A knot tries to stay, and to move by these shares of its room plus these numbers of samples.
-_SHARES = (0, -0.4, -0.12, 0, 0, 0.12, 0.4)
-_STEPS = (0, -2, -2, -1, 1, 2, 2)
+# A knot tries to stay, and to move either way by a share of its room plus some samples. From
+# round to round, each share shrinks by up to its factor.
+_MOVES = ((0.5, 0.25, 2.0), (0.12, 0.25, 1.0), (0.03, 0.1, 0.6))
 
 
 def is_suited(task: Task) -> bool:
@@ -94,6 +94,8 @@ class LinearScorer:
         self._samples = flatten(task.signals)
         self._mean = xp.matrix_transpose(mean)
         self._start = indices(batch, mean) * n
+        moves = [(0, 1, 0), *_MOVES, *((-share, factor, -step) for share, factor, step in _MOVES)]
+        self._moves = unstack(xp.matrix_transpose(constant(moves, mean))[..., None, None])
         self._outward = constant([[-1.0], [1.0]], mean)
         self._wall = constant([[-0.5], [n - 0.5]], mean)
 
@@ -142,7 +144,7 @@ class LinearScorer:
         return eliminate(-1, before, after), eliminate(1, after, before)
 
     def _between(self, left: _Side, right: _Side) -> Callable[[Array], Array]:
-        """Return the gain of one knot at offsets (m, ...) from `left`, with none else up to `right`."""
+        """Return the gain of a lone knot between the two, by its offsets (m, ...) from `left`."""
         h = at_least(right.place - left.place, 2.0)
         sixth = 1 / (6 * h)
         own, shared = h / 3 + sixth, h / 6 - sixth
@@ -211,11 +213,11 @@ class LinearScorer:
 
         return place, h - 0.5, gain
 
-    def _ends(self, knots: Array, inwards: int) -> tuple[Array, Array]:
-        """Return the count, and the slots (2, batch) `inwards` from the first and the last knot."""
+    def _ends(self, knots: Array) -> tuple[Array, Array, Array]:
+        """Return the count, the slots (2, batch) of the outer knots, and those next to them."""
         count = self.task.count(knots)
-        slots = self.xp.stack([0 * count + inwards, count - 1 - inwards])
-        return count, clamp(slots, 0, knots.shape[0] - 1)
+        outer = self.xp.stack([0 * count, count - 1])
+        return count, outer, clamp(outer - cast(self._outward, count), 0, knots.shape[0] - 1)
 
     def _with_ends(self, inner: Array, ends: Array, last: Array) -> Array:
         """Put ends[0] before `inner` (k, batch), and ends[1] into slot `last` of the result."""
@@ -226,7 +228,7 @@ class LinearScorer:
     def insertions(self, knots: Array, phase: Array | float) -> tuple[Array, Array]:
         xp, (left, right) = self.xp, self._springs(knots)
         shares = ((arange(0, _INSERTIONS, self._wall) + phase) / _INSERTIONS)[:, None, None]
-        count, slots = self._ends(knots, 0)
+        count, slots, _ = self._ends(knots)
         place, room, gain = self._beyond(left, right, slots)
         distance = xp.ceil(room * (1 - shares + phase / _INSERTIONS))
         ends = best_candidate(place + distance * self._outward, gain(distance))
@@ -243,9 +245,9 @@ class LinearScorer:
         if knots.shape[0] == 1:
             return self.xp.zeros_like(cast(knots, self._wall))
         left, right = self._springs(knots)
-        count, slots = self._ends(knots, 1)
+        count, outer_slots, slots = self._ends(knots)
         inner, _, gain = self._beyond(left, right, slots)
-        outer = take_knots(left.place, self._ends(knots, 0)[1])
+        outer = take_knots(left.place, outer_slots)
         ends = gain(((outer - inner) * self._outward)[None, ...])[0, ...]
         offset = differences(left.place)[None, :-1, :]
         gain = self._between(
@@ -256,8 +258,7 @@ class LinearScorer:
     def moved(self, knots: Array, phase: Array | float) -> Array:
         if knots.shape[0] == 1:
             return knots
-        shares = constant(_SHARES, self._wall)[:, None, None] * (1.3 * 0.1**phase)
-        steps = constant(_STEPS, self._wall)[:, None, None]
+        shares, steps = self._moves[0] * self._moves[1] ** phase, self._moves[2]
         for parity in (1, 0):
             knots = self._move_every_other(knots, parity, shares, steps)
         return knots
@@ -275,9 +276,9 @@ class LinearScorer:
             better = top > gains[0, ...] * (1 + loose_tie(top)) + floor
             return (best - now) * cast(better, now)
 
-        count, slots = self._ends(knots, 1)
+        count, outer_slots, slots = self._ends(knots)
         inner, room, gain = self._beyond(left, right, slots)
-        outer = take_knots(place, self._ends(knots, 0)[1])
+        outer = take_knots(place, outer_slots)
         ends = choose((outer - inner) * self._outward, room, gain) * self._outward
 
         first = 1 - parity  # The slot before the first inner knot that moves.
@@ -296,7 +297,7 @@ class LinearScorer:
         return knots + cast(self._with_ends(step, ends, count - 1), knots) * cast(moving, knots)
 
     def _solve(self, knots: Array) -> tuple[Mesh, Array, Array, Array]:
-        """Return the mesh, the values, the squared error, and where rounding spoils the last two."""
+        """Return the mesh, the values, the squared error, and where rounding spoils those."""
         xp, mesh = self.xp, self.task.mesh(knots)
         slopes = add_all(differences(mesh.extend(part, 1)) for part in self._at(mesh.knots))
         loads = differences(slopes / mesh.lengths)

@@ -52,7 +52,7 @@ class BoundSearch:
         most: int,
         allowed: Array | None = None,
     ) -> None:
-        """Rows that need far more than `most` knots are given up. `allowed` also limits the squared error."""
+        """Give up rows that need far more than `most` knots. `allowed` limits the squared error."""
         self.xp = xp = namespace(bound)
         self.weights = xp.ones_like(task.signals) if task.weights is None else task.weights
         self.observed, self.filled = cast(self.weights > 0, bound), task.filled()

@@ -9,7 +9,7 @@ from .._arrays.types import Array
 from . import seeds
 from .budget import or_exact
 from .plans import detours, phase
-from .rounds import droppable, grown, pruned, without
+from .rounds import droppable, grown, pruned, respaced, without
 from .task import Scorer
 from .watch import Tick
 
@@ -26,6 +26,7 @@ def within_error(scorer: Scorer, allowed: Array, most: int, effort: str, tick: T
     for index, detour in enumerate(plans := detours(effort)):
         tick(1 / (len(plans) + 2))
         knots, count = best, task.count(best)
+        knots = knots if detour else respaced(scorer, knots)
         for step, share in enumerate((*detour, 0)):
             away = cast(xp.ceil(abs(share) * at_least(cast(count, error), 8.0)), count)
             goal = at_least(count + (away if share > 0 else -away), 1)

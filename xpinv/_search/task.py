@@ -70,14 +70,14 @@ class Task:
 
     def site_index(self, index: Array) -> Array:
         """Undo `sample_index` for observed samples."""
-        if self._order is None:
+        if self.weights is None:
             return index
         observed = namespace(index).any(self.weights > 0, axis=0)
         return take_samples(running_sum(cast(observed, index)), index)
 
     def filled(self) -> Array:
         """Return the signals with straight lines across their gaps."""
-        if self._order is None:
+        if self.weights is None:
             return self.signals
         xp, space = namespace(self.signals), dataclasses.replace(self.space, degree=1)
         signals, known = (xp.reshape(a, (-1, space.n)) for a in (self.signals, self.weights > 0))
@@ -109,7 +109,7 @@ class Task:
         return Mesh(self.space, self.sample_index(knots), self.count(knots), self.signals)
 
     def room(self, knots: Array) -> tuple[Array, Array]:
-        """Return each segment's first free site and how many it has, as floats (slots + 1, batch)."""
+        """Return each segment's first free site and their number, as floats (slots + 1, batch)."""
         fences = cast(pad(pad(knots, 1, 0, -1), 0, 1, self.space.n), self.noise)
         first, end = fences[:-1, :] + 1, fences[1:, :]
         if self._order is not None:

@@ -113,7 +113,7 @@ class Trials:
 
     @cached_property
     def _grid_ends(self) -> list[Array]:
-        """`grid_sums` (2, k + 1, batch) at both ends of each segment. A ring joins the outer two."""
+        """`grid_sums` (2, k + 1, batch) at both ends of each segment, whole on a ring."""
         mesh, xp = self.mesh, self.xp
         if mesh.space.periodic:
             ends = xp.stack([-xp.ones_like(mesh.lengths), xp.ones_like(mesh.lengths)])

@@ -4,14 +4,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 from .._arrays.ops import (
-    at_most,
-    cast,
     differences,
     polynomial,
     take_knots,
     total,
     transpose,
 )
+from .._arrays.ranking import last_not_above
 from .._arrays.types import Array
 from .mesh import Mesh
 from .space import Space
@@ -126,12 +125,8 @@ class Spline:
             inside = xp.where(mirrored, (low + high) - inside, inside)
             sign = xp.where(mirrored, (-1.0) ** derivative, sign)
 
-        # Bisect for the last segment that starts at or before each position.
         left, inside = mesh.positions(1)[:-1, :], inside[:, None]
-        segment = xp.zeros_like(mesh.count) * cast(inside > 0, mesh.count)
-        for bit in reversed(range(mesh.size.bit_length())):
-            further = at_most(segment + (1 << bit), mesh.count)
-            segment = xp.where(take_knots(left, further) <= inside, further, segment)
+        segment = last_not_above(left, inside, mesh.count)
 
         pieces = self.pieces
         for _ in range(min(derivative, len(pieces))):
