@@ -25,8 +25,30 @@ def pytest_addoption(parser):
 
 
 def pytest_generate_tests(metafunc):
+    """JAX compiles every new shape, and float32 has other tolerances, so tests opt in to them."""
     if "xp" in metafunc.fixturenames:
-        metafunc.parametrize("xp", metafunc.config.getoption("backend") or BACKENDS, indirect=True)
+        marker = metafunc.definition.get_closest_marker("backends")
+        usual = ["numpy", "strict", "cupy", "torch"]
+        names = (marker.args or BACKENDS) if marker else usual
+        wanted = metafunc.config.getoption("backend") or BACKENDS
+        metafunc.parametrize("xp", [n for n in names if n in wanted] or [None], indirect=True)
+
+
+def pytest_collection_modifyitems(config, items):
+    """Drop the tests that are for none of the back ends asked for."""
+    for_none = [
+        i for i in items if getattr(i, "callspec", None) and i.callspec.params.get("xp", 1) is None
+    ]
+    config.hook.pytest_deselected(items=for_none)
+    items[:] = [item for item in items if item not in for_none]
+
+
+def pytest_sessionstart(session):
+    for name in session.config.getoption("backend") or ():
+        try:
+            Backend(name)
+        except RuntimeError as error:
+            pytest.exit(f"--backend={name}: {error}", returncode=1)
 
 
 @pytest.fixture
@@ -35,8 +57,6 @@ def xp(request):
     try:
         return Backend(request.param)
     except RuntimeError as error:
-        if request.config.getoption("backend"):
-            raise
         pytest.skip(str(error))
 
 
@@ -46,16 +66,21 @@ def rng():
 
 
 @pytest.fixture
-def real_signal(request):
-    """Load a data set by file name, from the package or else from --data."""
+def real_file(request):
+    """Find a data set by file name, in the package or else in --data."""
 
-    def load(name):
+    def find(name):
         for folder in (Path(xpinv.__file__).parent / "_data", request.config.getoption("data")):
             if folder and (folder / name).exists():
-                return np.load(folder / name).astype(float)
+                return folder / name
         return pytest.skip("this signal does not ship with the project; pass --data DIR")
 
-    return load
+    return find
+
+
+@pytest.fixture
+def real_signal(real_file):
+    return lambda name: np.load(real_file(name)).astype(float)
 
 
 @pytest.fixture(autouse=True)

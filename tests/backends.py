@@ -1,5 +1,6 @@
 """Running a call on a back end and holding its result to NumPy's."""
 
+import sys
 from types import SimpleNamespace
 
 import array_api_compat as compat
@@ -7,7 +8,7 @@ import numpy as np
 
 import xpinv
 
-BACKENDS = ["numpy", "strict", "cupy"]
+BACKENDS = ["numpy", "strict", "cupy", "torch", "jax", "strict-float32", "jax-float32"]
 MEMBERS = ["knots", "values", "n_knots", "rmse", "max_error", "converged", "coefficients", "mean"]
 
 
@@ -15,20 +16,26 @@ class Backend:
     """An Array API namespace, bound to the device under test."""
 
     def __init__(self, name):
-        self.name = name
-        if name == "strict":
+        self.name, self.single = name, name.endswith("-float32")
+        library = name.removesuffix("-float32")
+        if library == "strict":
             import array_api_strict as strict
 
-            self.namespace, self.device = strict, strict.Device("device1")
-        else:
-            self.namespace = xpinv.backend(name)
-            self.device = compat.device(self.namespace.asarray(0.0))
+            self.namespace = strict
+            self.device = strict.Device("no_float64" if self.single else "device1")
+            return
+        self.namespace = xpinv.backend(library)
+        if library == "jax":
+            sys.modules["jax"].config.update("jax_enable_x64", not self.single)
+        self.device = compat.device(self.namespace.asarray(0.0))
 
     def __getattr__(self, name):
         return getattr(self.namespace, name)
 
     def asarray(self, values):
-        return self.namespace.asarray(np.array(values), device=self.device)
+        array = np.array(values)
+        array = array.astype("f4") if self.single and array.dtype == "f8" else array
+        return self.namespace.asarray(array, device=self.device)
 
     def host(self, result):
         """Check that a result is on this device, and copy it, or all its members, to NumPy."""

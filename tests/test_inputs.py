@@ -1,6 +1,7 @@
 """Rules that all the fitting functions share."""
 
 import _thread
+import signal
 import threading
 import time
 
@@ -103,9 +104,9 @@ def test_bad_input(fit, signals, options, error, message):
 
 @every_fit
 def test_an_operator_object_brings_its_boundary(xp, rng, fit):
-    signal = rng.normal(size=5)
-    named = xp.call(fit, signal, operator="biharmonic", boundary="periodic")
-    assert_array_equal(xp.call(fit, signal, operator=xpinv.biharmonic(5, "periodic")), named)
+    samples = rng.normal(size=5)
+    named = xp.call(fit, samples, operator="biharmonic", boundary="periodic")
+    assert_array_equal(xp.call(fit, samples, operator=xpinv.biharmonic(5, "periodic")), named)
 
 
 @every_search
@@ -139,8 +140,11 @@ def test_progress(rng, capsys, search):
 
 
 @every_search
-def test_ctrl_c_ends_the_call_and_its_threads(rng, search):
-    signals = np.broadcast_to(rng.normal(size=2000), (10**6, 2000))  # Hours of work.
+def test_ctrl_c_ends_the_call_and_its_threads(request, rng, search):
+    # A shell's background job starts with Ctrl-C ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
+    signals = np.broadcast_to(rng.normal(size=2000), (2000, 2000))  # Many seconds of work.
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         search(signals, 300, operator="biharmonic", workers=2)

@@ -11,7 +11,7 @@ import xpinv
 
 ROOT = Path(xpinv.__file__).parent
 LAYERS = ["_cli", "_api", "_result", "_search", "_splines", "_operators", "_arrays", "_extras"]
-SOURCES = sorted(path for path in ROOT.glob("_*/*.py"))
+SOURCES = sorted(path for path in ROOT.glob("_*/**/*.py"))
 
 
 def test_public_names():
@@ -21,9 +21,10 @@ def test_public_names():
 
 @pytest.mark.parametrize("path", SOURCES, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_imports_point_down(path):
-    allowed = LAYERS[LAYERS.index(path.parent.name) :]
+    layer, *inner = path.relative_to(ROOT).parts
+    allowed = LAYERS[LAYERS.index(layer) :]
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.level == 2:
+        if isinstance(node, ast.ImportFrom) and node.level == len(inner) + 1:
             assert (node.module or "_cli").split(".")[0] in allowed, ast.unparse(node)
         elif isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
             assert "xpinv" not in ast.unparse(node)

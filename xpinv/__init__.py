@@ -14,6 +14,7 @@ from ._arrays.backends import backend
 from ._arrays.namespaces import to_numpy
 from ._operators.linear_maps import DifferenceOperator, PseudoInverse
 from ._result.approximation import Approximation
+from ._result.storage import load
 
 __version__ = "0.1.0"
 
@@ -27,6 +28,7 @@ __all__ = [
     "fit_values",
     "inpaint",
     "laplace",
+    "load",
     "omp",
     "pinv",
     "psnr",

@@ -1,12 +1,16 @@
 """`approximate`, the main job."""
 
+from functools import partial
 from typing import Any
 
-from .._arrays.namespaces import namespace
+from .._arrays.namespaces import is_dask, namespace
+from .._arrays.types import Array
 from .._result.approximation import Approximation
 from .._search.watch import Tick
-from .block import Block, Outcome, Rows, assemble
+from .batch import Rows, assemble
+from .block import Outcome
 from .goal import Goal
+from .lazy import lazy_fit
 from .problem import Problem, read_problem
 from .schedule import run_blocks
 
@@ -37,9 +41,10 @@ def approximate(
 
     Parameters
     ----------
-    signals : array (..., n)
+    signals : array (..., n), Series or DataFrame
         Real. NaN and masked entries are gaps, on which no knot is placed. The array's back
-        end and device do the work and hold the result.
+        end and device do the work and hold the result. A Dask array gives a lazy result. A
+        pandas index of numbers or times serves as `x`.
     n_knots
         The most knots per signal. One that is matched exactly by fewer gets fewer.
     rmse
@@ -57,7 +62,7 @@ def approximate(
         outside its outer knots. ``"periodic"`` repeats it. By default the operator's own,
         else ``"neumann"``.
     axis
-        The axis of the samples. By default the last.
+        The axis of the samples. By default the last, or the rows of a pandas object.
     x : (n,)
         Distinct sample positions in any order: numbers, datetimes or timedeltas. If they are
         evenly spaced, they only relabel the samples.
@@ -98,10 +103,20 @@ def approximate(
     )
     goal = Goal.read(problem.model.n, n_knots, rmse, max_error, effort)
     with problem.working():
-        source = Rows(problem, None if weights is None else problem.alongside("weights", weights))
+        weights = None if weights is None else problem.alongside("weights", weights)
+    if is_dask(problem.signals):
+        return lazy_fit(partial(_approximate, goal, 1, False), problem, goal.budget, weights)
+    return _approximate(goal, workers, progress, problem, weights)
+
+
+def _approximate(
+    goal: Goal, workers: int | None, progress: bool, problem: Problem, weights: Array | None
+) -> Approximation:
+    with problem.working():
+        source = Rows(problem, weights, gradients=False)
 
         def work(rows: slice, tick: Tick) -> Outcome:
-            return goal.reach(Block(source, rows), tick)
+            return goal.reach(source.block(rows), tick)
 
         outcomes = run_blocks(
             work,

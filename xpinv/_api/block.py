@@ -1,29 +1,26 @@
 """A block of rows: checked and normalised on the way in, measured on the way out."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, NoReturn
+from collections.abc import Callable
+from typing import NamedTuple
 
-from .._arrays.namespaces import device, is_traced, namespace, result_float, widen
+from .._arrays.namespaces import is_traced, namespace
 from .._arrays.ops import (
     at_least,
     at_most,
     cast,
     clamp,
     divide,
+    dot,
     epsilon,
-    full,
     indices,
     take_knots,
     take_samples,
     transpose,
 )
-from .._arrays.types import Array
-from .._result.approximation import Approximation
-from .._result.matrix_approximation import MatrixApproximation
+from .._arrays.types import Array, DType
 from .._result.model import Model
 from .._splines.spline import Fit, Spline
-from .problem import Problem, refuse_at
 
 
 class Outcome(NamedTuple):
@@ -38,36 +35,6 @@ class Outcome(NamedTuple):
     extra: Array
 
 
-class Rows:
-    """A problem's signals and weights as (channels, rows, n), from which blocks are cut."""
-
-    def __init__(
-        self, problem: Problem, weights: Array | None = None, *, gaps: bool = True
-    ) -> None:
-        """`weights` has the shape of the signals. `gaps` tells whether NaN is allowed."""
-        self.problem, self.gaps, self._weights = problem, gaps, weights
-        to_rows = problem.model.layout.to_rows
-        self.signals = to_rows(problem.signals)
-        self.weights = None if weights is None else to_rows(weights)
-
-    def refuse(self) -> NoReturn:
-        """Raise for the first entry that cannot be fitted."""
-        signals, weights = self.problem.signals, self._weights
-        xp = namespace(signals)
-        fault = xp.isinf(widen(signals))
-        if weights is not None:
-            weights = widen(weights)
-            if xp.any(wrong := ~(xp.isfinite(weights) & (weights >= 0))):
-                refuse_at(
-                    "weights", weights, wrong, "Use finite weights, 0 or more; 0 marks a gap."
-                )
-            fault = fault & (weights > 0)
-        if xp.any(fault):
-            refuse_at("signals", signals, fault, "Replace it, or set it to NaN to mark a gap.")
-        way_out = "omp needs every sample. Use approximate, which treats NaN as a gap."
-        refuse_at("signals", signals, xp.isnan(signals), way_out)
-
-
 class Block:
     """Some rows, sorted by position and scaled into [-2, 2], with 0 in their gaps.
 
@@ -79,21 +46,27 @@ class Block:
     noise : (batch,) the residual, after scaling, that rounding alone can explain
     """
 
-    def __init__(self, source: Rows, rows: slice) -> None:
-        self.model = model = source.problem.model
-        self.dtype = result_float(source.signals)
-        self.raw = raw = widen(model.sorted_samples(source.signals[:, rows, :]))
+    def __init__(
+        self,
+        model: Model,
+        raw: Array,
+        weights: Array | None,
+        dtype: DType,
+        *,
+        gaps: bool = True,
+        refuse: Callable[[], None] | None = None,
+    ) -> None:
+        """Take sorted samples in working precision. `refuse` raises if some cannot be fitted."""
+        self.model, self.raw, self.dtype = model, raw, dtype
         self.xp = xp = namespace(raw)
         high, low = xp.max(raw, axis=-1), xp.min(raw, axis=-1)
         self.failed = ~xp.all(xp.isfinite(high) & xp.isfinite(low), axis=0)
         self.weights = None
-        if source.weights is not None or is_traced(self.failed) or xp.any(self.failed):
-            if source.gaps:
-                given = source.weights
-                given = None if given is None else widen(model.sorted_samples(given[:, rows, :]))
-                high, low = self._find_gaps(given)
-            if not is_traced(self.failed) and xp.any(self.failed):
-                source.refuse()
+        if weights is not None or is_traced(self.failed) or xp.any(self.failed):
+            if gaps:
+                high, low = self._find_gaps(weights)
+            if refuse and not is_traced(self.failed) and xp.any(self.failed):
+                refuse()
 
         self.centre = high / 2 + low / 2  # NaN where nothing is known
         known = high >= low
@@ -155,12 +128,10 @@ class Block:
         worst = xp.max(residual, axis=(0, 2))
         residual = residual / self.scale[:, None]
         if weights is None:
-            squares = xp.sum(xp.vecdot(residual, residual), axis=0) / (
-                residual.shape[0] * self.model.n
-            )
+            squares = xp.sum(dot(residual, residual), axis=0) / (residual.shape[0] * self.model.n)
         else:
             mass = xp.sum(xp.sum(weights, axis=-1), axis=0)
-            squares = xp.sum(xp.vecdot(residual * weights, residual), axis=0) / mass
+            squares = xp.sum(dot(residual * weights, residual), axis=0) / mass
             worst = xp.where(mass > 0, worst, math.nan)
         # The root of exactly 0 would give a gradient of NaN, even where it is not asked for.
         rmse = xp.sqrt(xp.where(squares == 0, 1.0, squares)) * self.scale
@@ -188,43 +159,3 @@ class Block:
             ~self.failed,
             extra,
         )
-
-
-def assemble(
-    outcomes: Sequence[Outcome], problem: Problem, model: Model, slots: int
-) -> Approximation:
-    """Join the blocks of a problem into one result with `slots` slots for each signal."""
-    xp, shape = namespace(problem.signals), problem.batch_shape
-    channels = (
-        problem.signals.shape[model.layout.roles.index("c")] if model.layout.has_channels else 1
-    )
-    outcomes = outcomes or [_empty(problem.signals, channels, slots, model)]
-
-    def joined(part: Callable[[Outcome], Array], *rest: int) -> Array:
-        return xp.reshape(xp.concat([part(outcome) for outcome in outcomes]), (*shape, *rest))
-
-    def resized(array: Array) -> Array:
-        if array.shape[-1] == slots:
-            return array
-        return xp.take(
-            array, at_most(indices(slots, array), array.shape[-1] - 1), axis=array.ndim - 1
-        )
-
-    return (Approximation if model.matrix is None else MatrixApproximation)(
-        joined(lambda o: resized(o.knots), slots),
-        joined(lambda o: resized(o.values), *[channels][: model.layout.has_channels], slots),
-        joined(lambda o: o.n_knots),
-        joined(lambda o: o.rmse),
-        joined(lambda o: o.max_error),
-        joined(lambda o: o.converged),
-        joined(lambda o: o.extra, *outcomes[0].extra.shape[1:]),
-        model,
-    )
-
-
-def _empty(like: Array, channels: int, slots: int, model: Model) -> Outcome:
-    none = indices(0, like)
-    errors = namespace(like).empty(0, dtype=result_float(like), device=device(like))
-    extra = full((0,) if model.matrix is None else (0, slots + 1), 0, widen(errors))
-    values = full((0, channels, slots), 0, errors)
-    return Outcome(full((0, slots), 0, none), values, none, errors, errors, none > 0, extra)

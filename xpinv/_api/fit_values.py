@@ -2,15 +2,18 @@
 
 from typing import Any
 
-from .._arrays.inputs import index_array
-from .._arrays.namespaces import namespace
-from .._arrays.ops import cast, pad, transpose
+from .._arrays.inputs import index_array, real_array
+from .._arrays.namespaces import is_dask, namespace
+from .._arrays.ops import cast, shift, transpose
+from .._arrays.ranking import sort_slots
 from .._arrays.types import Array
 from .._result.approximation import Approximation
 from .._search.watch import Tick
 from .._splines.least_squares import least_squares
 from .._splines.mesh import Mesh
-from .block import Block, Outcome, Rows, assemble
+from .batch import Rows, assemble
+from .block import Outcome
+from .lazy import lazy_fit
 from .problem import Problem, broadcasts_to, read_problem
 from .schedule import run_blocks
 
@@ -56,14 +59,25 @@ def fit_values(
         x=x,
         period=period,
     )
-    model = problem.model
     with problem.working():
         knots = _read_knots(knots, problem)
-        source = Rows(problem, None if weights is None else problem.alongside("weights", weights))
-        slots = min(knots.shape[-1], model.n)
+        weights = None if weights is None else problem.alongside("weights", weights)
+    if is_dask(problem.signals):
+        return lazy_fit(
+            _fit_values, problem, min(knots.shape[-1], problem.model.n), weights, knots=knots
+        )
+    return _fit_values(problem, weights, knots)
+
+
+def _fit_values(problem: Problem, weights: Array | None, knots: Array) -> Approximation:
+    model, slots = problem.model, min(knots.shape[-1], problem.model.n)
+    with problem.working():
+        source = Rows(problem, weights)
+        knots = index_array("knots", knots, model.n)
+        knots = namespace(knots).reshape(knots, (problem.rows, knots.shape[-1]))
 
         def work(rows: slice, tick: Tick) -> Outcome:
-            block = Block(source, rows)
+            block = source.block(rows)
             distinct, count = _distinct(model.sorted_index(knots[rows, :]), model.n)
             mesh = Mesh(model.space, distinct[:slots, :], count, block.signals)
             fit = least_squares(mesh, block.signals, block.weights)
@@ -76,21 +90,20 @@ def fit_values(
 
 
 def _read_knots(knots: Any, problem: Problem) -> Array:
-    knots = index_array("knots", knots, problem.model.n, ("signals", problem.signals))
+    knots = real_array("knots", knots, ("signals", problem.signals))
+    if is_dask(problem.signals):  # Whatever can be checked before the graph runs.
+        knots = index_array("knots", knots, problem.model.n)
     xp, shape = namespace(knots), problem.batch_shape
     if knots.ndim == 0 or knots.shape[-1] == 0 or not broadcasts_to(knots.shape[:-1], shape):
         raise ValueError(
             f"knots has shape {tuple(knots.shape)}, which does not fit a batch of shape {shape}. "
             "Pass (k,) to share k knots, or the batch's shape and then k, with k of at least 1."
         )
-    slots = knots.shape[-1]
-    return xp.reshape(xp.broadcast_to(knots, (*shape, slots)), (problem.rows, slots))
+    return xp.broadcast_to(knots, (*shape, knots.shape[-1]))
 
 
 def _distinct(knots: Array, n: int) -> tuple[Array, Array]:
     """Turn knots (batch, k) into ascending ones (k, batch) without repeats, and their count."""
-    xp = namespace(knots)
-    knots = xp.sort(knots, axis=-1)
-    fresh = knots != pad(knots[:, :-1], 1, 0, -1, axis=-1)
-    distinct = xp.sort(xp.where(fresh, knots, n), axis=-1)
-    return transpose(distinct), xp.sum(cast(fresh, knots), axis=-1)
+    xp, knots = namespace(knots), sort_slots(transpose(knots))
+    fresh = knots != shift(knots, -1, -1)
+    return sort_slots(xp.where(fresh, knots, n)), xp.sum(cast(fresh, knots), axis=0)

@@ -1,18 +1,22 @@
 """What `approximate` was asked for, and how one block gets there."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
+import array_api_extra as xpx
+import numpy as np
+
 from .._arrays.inputs import choice, integer, positive
-from .._arrays.namespaces import widen
-from .._arrays.ops import at_least, at_most, indices
+from .._arrays.namespaces import is_traced, widen, working_on
+from .._arrays.ops import at_least, at_most, indices, pad
 from .._arrays.rows import select
 from .._arrays.types import Array
 from .._search.free_knots import fit_budget, fit_error
 from .._search.plans import EFFORTS
 from .._search.target_bound import BoundSearch, Measure
 from .._search.task import Task
-from .._search.watch import Tick
+from .._search.watch import Tick, unwatched
 from .._splines.mesh import Mesh
 from .._splines.spline import Fit, Spline
 from .block import Block, Outcome
@@ -50,22 +54,66 @@ class Goal:
 
     def reach(self, block: Block, tick: Tick) -> Outcome:
         """Search, and measure the result."""
-        xp, task = block.xp, Task(block.model.space, block.signals, block.weights, block.noise)
+        task = _task(block)
         if not self.has_target:
             return block.outcome(self._for_budget(block, task, tick))
 
-        fit = self._for_targets(block, task, tick)
+        if is_traced(block.signals):
+            return self._judged(block, self._on_the_host(block))
+        return self._search(block, task, tick)[1]
+
+    def _search(self, block: Block, task: Task, tick: Tick) -> tuple[Fit, Outcome]:
+        xp, fit = block.xp, self._for_targets(block, task, tick)
         outcome = self._judged(block, fit)
         good = (outcome.converged & (fit.count <= self._most(task))) | (task.sites == 0)
         if xp.all(good):
-            return outcome
+            return fit, outcome
         if self.budget is not None:
             other = self._for_budget(block, task, tick)
         else:  # Only rounding can have stood in the way, and a bound is kept to the last bit.
             limit = min(target for target in (self.rmse, self.max_error) if target is not None)
             bound = xp.where(good, math.inf, _scaled(limit, block))
             other = BoundSearch(task, bound, _measure(block, bound), tick, task.space.n).run("fast")
-        return self._judged(block, Fit(*select(good, fit, other)))
+        fit = Fit(*select(good, fit, other))
+        return fit, self._judged(block, fit)
+
+    def _on_the_host(self, block: Block) -> Fit:
+        """Search for a traced block, whose rounds would depend on its values, in a callback."""
+        if self.budget is None:
+            raise TypeError(
+                "signals is traced, so the shape of the result cannot depend on its values. "
+                "Pass n_knots as a limit together with the error target."
+            )
+        xp, slots, (channels, batch, _) = block.xp, self.budget, block.raw.shape
+        model, dtype, index = (
+            block.model.on_host(),
+            f"f{xp.finfo(block.dtype).bits // 8}",
+            indices(0, block.raw),
+        )
+
+        def search(raw: Array, weights: Array) -> tuple[Array, ...]:
+            with working_on(np, None):
+                host = Block(model, raw, weights, np.dtype(dtype))
+                # The device will round the reconstruction a little differently.
+                rounding = 4 * float(np.max(np.nan_to_num(host.noise * host.scale)))
+                bound = self.max_error and max(self.max_error - rounding, self.max_error / 2)
+                goal = dataclasses.replace(self, max_error=bound)
+                knots, count, values, _ = goal._search(host, _task(host), unwatched)[0]
+            whole = f"i{xp.iinfo(index.dtype).bits // 8}"
+            knots, values = (
+                pad(a[..., :slots, :], 0, max(0, slots - a.shape[-2])) for a in (knots, values)
+            )
+            return knots.astype(whole), count.astype(whole), values
+
+        knots, count, values = xpx.lazy_apply(
+            search,
+            block.raw,
+            block.weights,
+            shape=[(slots, batch), (batch,), (channels, slots, batch)],
+            dtype=[index.dtype, index.dtype, block.raw.dtype],
+            as_numpy=True,
+        )
+        return Fit(knots, count, values, xp.zeros_like(values[:, :1, :]))
 
     def _most(self, task: Task) -> int:
         return self.budget or task.space.n
@@ -97,6 +145,10 @@ class Goal:
             if target is not None:
                 met = met & (widen(error) <= target)
         return outcome._replace(converged=met)
+
+
+def _task(block: Block) -> Task:
+    return Task(block.model.space, block.signals, block.weights, block.noise)
 
 
 def _scaled(target: float, block: Block) -> Array:

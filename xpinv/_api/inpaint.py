@@ -1,13 +1,17 @@
 """`inpaint`: filling gaps by diffusion."""
 
 import math
+from functools import partial
 from typing import Any
 
-from .._arrays.namespaces import is_traced, namespace, result_float, widen
+import numpy as np
+
+from .._arrays.namespaces import is_dask, is_traced, namespace, result_float, widen
 from .._arrays.types import Array
 from .._operators.matrices import fill_with_matrix
 from .._search.watch import Tick
 from .._splines.gaps import fill
+from .lazy import lazy_samples
 from .problem import Problem, read_problem, refuse_at
 from .schedule import run_blocks
 
@@ -48,13 +52,22 @@ def inpaint(
     problem = read_problem(
         signals, operator=operator, boundary=boundary, axis=axis, x=x, period=period, matrices=True
     )
+    with problem.working():
+        mask = None if known is None else problem.alongside("known", known)
+    work = partial(_inpaint, known is not None and np.ndim(known) == 1)
+    if is_dask(problem.signals):
+        return lazy_samples(work, problem, mask)
+    labels, filled = problem.model.labels, work(problem, mask)
+    return labels.wrap(filled) if labels else filled
+
+
+def _inpaint(shared: bool, problem: Problem, known: Array | None) -> Array:
     model, xp = problem.model, namespace(problem.signals)
     dtype = result_float(problem.signals)
     with problem.working():
-        mask = None if known is None else _read_known(known, problem)
+        mask = None if known is None else _as_mask(known)
         all_rows = model.layout.to_rows(problem.signals)[0, ...]
         all_masks = None if mask is None else model.layout.to_rows(mask)[0, ...]
-        shared = known is not None and len(getattr(known, "shape", ())) == 1
 
         def work(rows: slice, tick: Tick) -> Array:
             given = widen(model.sorted_samples(all_rows[rows, :]))
@@ -81,8 +94,7 @@ def inpaint(
         return model.layout.from_rows(filled[None, ...], problem.batch_shape)
 
 
-def _read_known(known: Any, problem: Problem) -> Array:
-    mask = problem.alongside("known", known)
+def _as_mask(mask: Array) -> Array:
     xp = namespace(mask)
     if mask.dtype == xp.bool:
         return mask

@@ -1,11 +1,13 @@
 """`psnr`."""
 
 import math
+from functools import partial
 
 import numpy as np
 
+from .._arrays.chunks import whole_along
 from .._arrays.inputs import axis_index, positive, real_arrays
-from .._arrays.namespaces import device, namespace, result_float, widen, working_on
+from .._arrays.namespaces import device, is_dask, namespace, result_float, widen, working_on
 from .._arrays.ops import divide
 from .._arrays.types import Array
 
@@ -27,6 +29,15 @@ def psnr(u: Array, f: Array, *, peak: float = 1.0, axis: int = -1) -> Array:
     axis = axis_index("axis", axis, "u", shape)
     if shape[axis] == 0:
         raise ValueError(f"u has no samples along axis {axis}. Pass at least one.")
+    if is_dask(u) or is_dask(f):
+        import dask.array as da
+
+        u, f = (whole_along(da.broadcast_to(a, shape), axis) for a in (u, f))
+        index, one = tuple(range(len(shape))), partial(psnr, peak=peak, axis=axis)
+        dtype = np.result_type(result_float(u), result_float(f))
+        return da.blockwise(
+            one, index[:axis] + index[axis + 1 :], u, index, f, index, dtype=dtype, concatenate=True
+        )
     with working_on(xp, device(u)):
         error = xp.abs(widen(u) - widen(f))
         top = xp.max(error, axis=axis, keepdims=True)  # Squares could overflow.

@@ -1,10 +1,11 @@
 """`omp`, the paper's method."""
 
 import dataclasses
+from functools import partial
 from typing import Any
 
 from .._arrays.inputs import flag, integer
-from .._arrays.namespaces import namespace, widen
+from .._arrays.namespaces import is_dask, namespace, widen, without_gradient
 from .._arrays.ops import at_most, cast, take_samples, transpose
 from .._arrays.types import Array
 from .._operators.matrices import invert
@@ -14,8 +15,10 @@ from .._search import pursuit_matrix
 from .._search.pursuit import Pursuit
 from .._search.watch import Tick
 from .._splines.spline import Fit
-from .block import Block, Outcome, Rows, assemble
-from .problem import read_problem
+from .batch import Rows, assemble
+from .block import Block, Outcome
+from .lazy import lazy_fit
+from .problem import Problem, read_problem
 from .schedule import run_blocks
 
 _BLOCK_BYTES = 32 << 20
@@ -54,7 +57,7 @@ def omp(
         Pick this many more atoms, then drop one at a time, always the one whose loss raises
         the refitted error least.
     axis
-        The axis of the samples. By default the last.
+        The axis of the samples. By default the last, or the rows of a pandas object.
     progress
         Show a progress bar.
     workers
@@ -76,25 +79,42 @@ def omp(
     model = dataclasses.replace(problem.model, constrained=flag("constrained", constrained))
     size = min(integer("n_knots", n_knots, least=1), model.n)
     extra = min(integer("extra_steps", extra_steps, least=0), model.n)
+    if model.space.x is not None:
+        raise ValueError(
+            "The index of signals is unevenly spaced, and omp needs even spacing. "
+            "Use approximate, or pass signals.to_numpy() to ignore the index."
+        )
+    if model.matrix is not None:
+        with problem.working():
+            model = dataclasses.replace(model, matrix=invert(without_gradient(model.matrix)))
+    problem = Problem(problem.signals, model)
+    if is_dask(problem.signals):
+        return lazy_fit(partial(_omp, size, extra, 1, False), problem, size)
+    return _omp(size, extra, workers, progress, problem)
+
+
+def _omp(
+    size: int, extra: int, workers: int | None, progress: bool, problem: Problem
+) -> Approximation:
+    model, constrained = problem.model, problem.model.constrained
     with problem.working():
-        source = Rows(problem, gaps=False)
+        source = Rows(problem, gaps=False, gradients=False)
         if model.matrix is None:
             like = widen(source.signals[:, :0, :])
             pursuit = Pursuit(model.space, size, extra, constrained, problem.rows, like)
             row_bytes = 64 * model.n + 1024 * (size + extra)
 
             def work(rows: slice, tick: Tick) -> Outcome:
-                block = Block(source, rows)
+                block = source.block(rows)
                 fit = pursuit(block.signals[0, ...], block.noise, tick)
                 return block.outcome(block.restore(fit), constrained=constrained)
 
         else:
-            model = dataclasses.replace(model, matrix=invert(model.matrix))
             row_bytes = 8 * (model.n + 4 * (size + extra)) * (size + extra + 8)
 
             def work(rows: slice, tick: Tick) -> Outcome:
                 return _with_matrix(
-                    Block(source, rows), model.matrix, tick, size, extra, constrained
+                    source.block(rows), model.matrix, tick, size, extra, constrained
                 )
 
         outcomes = run_blocks(

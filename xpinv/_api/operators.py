@@ -2,11 +2,14 @@
 
 from typing import overload
 
+from .._arrays.chunks import like_result, whole_along
 from .._arrays.inputs import real_array
-from .._arrays.namespaces import device, namespace, result_float, working_on
+from .._arrays.namespaces import device, is_dask, namespace, result_float, working_on
 from .._arrays.types import Array
 from .._operators.linear_maps import DifferenceOperator, PseudoInverse
-from .._operators.matrices import difference_matrix, invert
+from .._operators.matrices import difference_matrix, invert, require_square
+
+_NAME = "The matrix given as operator"
 
 
 def laplace(n: int, boundary: str = "neumann") -> DifferenceOperator:
@@ -62,7 +65,10 @@ def pinv(operator: DifferenceOperator | Array) -> PseudoInverse | Array:
     if isinstance(operator, PseudoInverse):
         return operator.operator
     matrix = real_array("operator", operator)
+    if is_dask(matrix):
+        require_square(_NAME, matrix)
+        return whole_along(matrix, -2, -1).map_blocks(pinv, **like_result(matrix))
     xp = namespace(matrix)
     with working_on(xp, device(matrix)):
-        inverse = invert(difference_matrix("The matrix given as operator", matrix))
+        inverse = invert(difference_matrix(_NAME, matrix))
         return xp.astype(inverse, result_float(matrix), copy=False)

@@ -7,10 +7,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._arrays.inputs import axis_index, choice, first_true, real_array
-from .._arrays.namespaces import device, namespace, widest_float, working_on
+from .._arrays.namespaces import chunk_like, device, eagerly, namespace, widest_float, working_on
 from .._arrays.types import Array
 from .._operators.linear_maps import BOUNDARIES, OPERATORS, DifferenceOperator
 from .._operators.matrices import difference_matrix
+from .._result.labels import Labels, is_pandas
 from .._result.layout import Layout
 from .._result.model import Model
 from .._result.positions import read_positions
@@ -35,10 +36,16 @@ class Problem:
 
     def working(self) -> Any:
         """Return the context in which to compute."""
-        return working_on(namespace(self.signals), device(self.signals))
+        near = chunk_like(self.signals)
+        return working_on(namespace(near), device(near))
 
     def alongside(self, name: str, value: Any) -> Array:
         """Return an argument with one entry per sample, broadcast to the shape of the signals."""
+        labels = self.model.labels
+        if is_pandas(value):
+            value, own = Labels.split(value, name)
+            if labels and not labels.matches(own, self.model.layout.axis):
+                raise ValueError(f"{name} has other labels than signals. Reindex it to match.")
         array = real_array(name, value, ("signals", self.signals))
         xp, shape, axis = namespace(array), tuple(self.signals.shape), self.model.layout.axis
         given = tuple(array.shape)
@@ -81,8 +88,15 @@ def read_problem(
     matrices: bool = False,
 ) -> Problem:
     """Check the shared arguments. `matrices` tells whether the operator may be one."""
+    labels, indexed = None, False
+    if is_pandas(signals):
+        signals, labels = Labels.split(signals)
+        axis = 0 if axis is None else axis
     signals = real_array("signals", signals)
-    xp, shape = namespace(signals), tuple(signals.shape)
+    near, shape = chunk_like(signals), tuple(signals.shape)
+    xp = namespace(near)
+    if any(map(math.isnan, shape)):
+        raise ValueError("signals has chunks of unknown size. Call compute_chunk_sizes() on it.")
     axis = axis_index("axis", -1 if axis is None else axis, "signals", shape)
     if channel_axis is not None:
         channel_axis = axis_index("channel_axis", channel_axis, "signals", shape)
@@ -96,19 +110,32 @@ def read_problem(
             raise ValueError(
                 f"signals has shape {shape}, with no {what} along axis {empty}. Pass at least one."
             )
-    n, on = shape[axis], device(signals)
+    n, on = shape[axis], device(near)
     if n > 1 << 22 and widest_float(xp, on) == xp.float32:
         raise ValueError(
             f"signals has {n:,} samples, too many to tell apart in float32, and its device has no "
             "float64. Move it to one that has (in JAX, set jax_enable_x64), or split it."
         )
     with working_on(xp, on):
-        name, boundary, matrix = _read_operator(operator, boundary, signals, n, matrices)
+        name, boundary, matrix = _read_operator(operator, boundary, near, n, matrices)
         if matrix is not None and (x is not None or period is not None):
             raise ValueError("x and period mean nothing to a matrix operator. Leave them out.")
-        positions = read_positions(x, period, n, boundary == "periodic", ("signals", signals))
+        if labels and x is None and matrix is None:
+            x = labels.positions(axis)
+            indexed = x is not None
+        try:
+            with eagerly(near):
+                positions = read_positions(x, period, n, boundary == "periodic", ("signals", near))
+        except ValueError as error:
+            if not indexed:
+                raise
+            raise ValueError(
+                f"{error} Here x is the index of signals; to_numpy() drops it."
+            ) from None
     layout = Layout.of(len(shape), axis, channel_axis)
-    return Problem(signals, Model(n, name, boundary, layout, positions, matrix=matrix))
+    return Problem(
+        signals, Model(n, name, boundary, layout, positions, matrix=matrix, labels=labels)
+    )
 
 
 def _read_operator(

@@ -2,9 +2,12 @@
 
 import contextlib
 import os
+import sys
 import threading
+import traceback
+from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from .._arrays.inputs import flag, integer
@@ -18,6 +21,7 @@ Result = TypeVar("Result")
 
 # With smaller blocks, threads spend longer handing over the GIL than they gain.
 _LEAST_THREADED_BYTES = 8 << 20
+_DASK_RUNNERS = ("dask.local", "distributed.worker")
 
 
 class _Cancelled(Exception):
@@ -25,7 +29,13 @@ class _Cancelled(Exception):
 
 
 def default_workers() -> int:
-    """Return OMP_NUM_THREADS if it is set, else the cores that this process may use."""
+    """Return OMP_NUM_THREADS if it is set, else the cores that this process may use.
+
+    Inside a Dask task it is 1, as the scheduler has the cores busy already.
+    """
+    frames = (frame for frame, _ in traceback.walk_stack(None)) if "dask" in sys.modules else ()
+    if any(frame.f_globals.get("__name__") in _DASK_RUNNERS for frame in frames):
+        return 1
     wish = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if wish.isdecimal() and int(wish) > 0:
         return int(wish)
@@ -80,12 +90,32 @@ def run_blocks(
 
         if workers == 1:
             return [run(block) for block in blocks]
-        pool = ThreadPoolExecutor(workers, thread_name_prefix="xpinv")
+        return _on_threads(run, blocks, workers, stop)
+
+
+def _on_threads(
+    run: Callable[[slice], Result], blocks: list[slice], workers: int, stop: threading.Event
+) -> list[Result]:
+    waiting, results = deque(enumerate(blocks)), {}
+
+    def drain() -> None:
+        while True:
+            try:
+                index, block = waiting.popleft()
+            except IndexError:
+                return
+            results[index] = run(block)
+
+    with ThreadPoolExecutor(workers, thread_name_prefix="xpinv") as pool:
         try:
-            return list(pool.map(run, blocks))
+            running = {pool.submit(drain) for _ in range(workers)}
+            while running:  # In short waits, as Ctrl-C cannot break a long one everywhere.
+                ended, running = wait(running, timeout=0.1, return_when=FIRST_EXCEPTION)
+                for worker in ended:
+                    worker.result()
         finally:  # After an error or Ctrl-C, running blocks end at their next tick.
             stop.set()
-            pool.shutdown(cancel_futures=True)
+    return [results[index] for index in range(len(blocks))]
 
 
 @contextlib.contextmanager

@@ -69,3 +69,19 @@ def backend(name: str = "auto") -> Namespace:
             f"Install it with {_INSTALL[name]}, or choose 'numpy'."
         )
     return np if name == "numpy" else importlib.import_module(_MODULES[name])
+
+
+def device_names(name: str) -> str:
+    """Describe a working back end: its version and its devices."""
+    library = importlib.import_module(name)
+    devices = ["cpu"]
+    if name == "cupy":
+        runtime = library.cuda.runtime
+        cards = map(runtime.getDeviceProperties, range(runtime.getDeviceCount()))
+        devices = [f"{c['name'].decode()} ({c['totalGlobalMem'] / 1e9:.0f} GB)" for c in cards]
+    elif name == "torch":
+        devices += map(library.cuda.get_device_name, range(library.cuda.device_count()))
+        devices += ["mps"] * library.backends.mps.is_available()
+    elif name == "jax":
+        devices = [str(each) for each in library.devices()]
+    return f"{library.__version__} on {', '.join(devices)}"

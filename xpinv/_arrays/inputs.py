@@ -5,7 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .namespaces import device, is_array, is_traced, library_name, namespace, to_numpy, widest_float
+from .namespaces import (
+    chunk_like,
+    device,
+    is_array,
+    is_dask,
+    is_traced,
+    library_name,
+    namespace,
+    to_numpy,
+    widest_float,
+)
 from .ops import cast, indices
 from .types import Array
 
@@ -33,14 +43,14 @@ def real_array(name: str, value: Any, near: tuple[str, Array] | None = None) -> 
     if near is None:
         return value
     if listed:
-        return upload(value, near[1])
+        return upload(value, chunk_like(near[1]))
     require_same_place((name, value), near)
     return value
 
 
 def real_arrays(**named: Any) -> list[Array]:
     """Return several arguments as real arrays of one back end that broadcast together."""
-    arrays = (item for item in named.items() if is_array(item[1]))
+    arrays = sorted((i for i in named.items() if is_array(i[1])), key=lambda i: not is_dask(i[1]))
     near = next((item for item in arrays if not isinstance(item[1], np.generic)), None)
     result = [real_array(name, value, near) for name, value in named.items()]
     try:
@@ -74,12 +84,16 @@ def upload(host: Array, near: Array) -> Array:
         return host
     dtypes = {"f": widest_float(xp, on), "b": xp.bool}
     dtype = dtypes.get(host.dtype.kind, indices(0, near).dtype)
+    if host.dtype.kind in "iu" and host.size and abs(host).max() > xp.iinfo(dtype).max:
+        dtype = dtypes["f"]
     return xp.asarray(host.copy(), dtype=dtype, device=on)
 
 
 def require_same_place(first: tuple[str, Array], second: tuple[str, Array]) -> None:
     """Refuse two named arrays that differ in back end or device."""
     (name, array), (other_name, other) = first, second
+    if is_dask(other):  # Arrays in memory can join a graph, but not the other way round.
+        array, other = chunk_like(array), chunk_like(other)
     places = [library_name(array), library_name(other)]
     if places[0] == places[1] and not (is_traced(array) or is_traced(other)):
         places = [f"{places[0]} on {device(a)}" for a in (array, other)]
@@ -99,7 +113,7 @@ def index_array(name: str, value: Any, n: int, near: tuple[str, Array] | None = 
             f"{name} must hold integer sample indices, not {array.dtype}. "
             "Round and cast them, or use numpy.flatnonzero for a mask."
         )
-    array = cast(array, indices(0, array))
+    array = cast(array, indices(0, chunk_like(array)))
     if not is_traced(array) and xp.any(outside := (array < 0) | (array >= n)):
         index = int(array[first_true(outside)])
         raise IndexError(f"{name} holds the index {index}, outside 0 to {n - 1}. Use that range.")

@@ -26,7 +26,9 @@ def namespace(array: Array) -> Namespace:
 
 def standard(xp: Namespace | None) -> Namespace:
     """Return the Array API namespace for a library such as `torch`; NumPy for None."""
-    return np if xp is None else namespace(xp.asarray(0))
+    if xp is None:
+        return np
+    return namespace((xp.numpy if xp.__name__ == "jax" else xp).asarray(0))
 
 
 def is_array(value: object) -> bool:
@@ -55,11 +57,35 @@ def unwrap(array: Array) -> Array:
 
 
 def is_traced(array: Array) -> bool:
-    """Whether the values of `array` are unknown, as under `jax.jit`."""
+    """Whether the values of `array` are unknown, as under `jax.jit` or in a Dask graph."""
     jax = sys.modules.get("jax")
     if jax is not None and isinstance(array, jax.core.Tracer):
         return True
-    return bool(getattr(array, "is_meta", False))
+    return bool(getattr(array, "is_meta", False)) or is_dask(array)
+
+
+def is_dask(array: Array) -> bool:
+    """Whether `array` is a Dask array, whose chunks we hand to the other back ends."""
+    return not is_numpy(array) and bool(compat.is_dask_array(array))
+
+
+def chunk_like(array: Array) -> Array:
+    """Return an array of the back end that does the work: `array`, or an empty Dask chunk."""
+    return array._meta if is_dask(array) else array
+
+
+def without_gradient(array: Array) -> Array:
+    """Hide `array` from automatic differentiation."""
+    if compat.is_torch_array(array):
+        return array.detach()
+    return sys.modules["jax"].lax.stop_gradient(array) if compat.is_jax_array(array) else array
+
+
+def eagerly(near: Array) -> Any:
+    """Return a context in which work on constants gives values, even under `jax.jit`."""
+    if compat.is_jax_array(near):
+        return sys.modules["jax"].ensure_compile_time_eval()
+    return contextlib.nullcontext()
 
 
 def widest_float(xp: Namespace, on: Device) -> DType:
@@ -70,13 +96,14 @@ def widest_float(xp: Namespace, on: Device) -> DType:
         return xp.result_type(float)
     if compat.is_torch_namespace(xp):
         return xp.float32 if getattr(on, "type", on) == "mps" else xp.float64
-    if compat.is_cupy_namespace(xp):
+    if compat.is_cupy_namespace(xp) or compat.is_dask_namespace(xp):
         return xp.float64
     return xp.__array_namespace_info__().dtypes(device=on).get("float64", xp.float32)
 
 
 def result_float(array: Array) -> DType:
     """Return the dtype in which results for `array` come back."""
+    array = chunk_like(array)
     xp = namespace(array)
     dtype = array.dtype.newbyteorder("=") if xp is np else array.dtype
     return xp.float32 if dtype == xp.float32 else widest_float(xp, device(array))
@@ -113,6 +140,8 @@ def to_numpy(array: Array) -> np.ndarray[Any, Any]:
     >>> xpinv.to_numpy(xp.arange(3))
     array([0, 1, 2])
     """
+    if is_dask(array):
+        array = array.compute()
     if compat.is_cupy_array(array):
         array = array.get()
     elif compat.is_torch_array(array):

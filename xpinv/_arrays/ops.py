@@ -7,6 +7,7 @@ Knot arrays are (..., k, batch), so that short rows do not mean short inner loop
 import math
 from collections.abc import Iterable, Sequence
 
+import array_api_compat as compat
 import array_api_extra as xpx
 import numpy as np
 
@@ -177,6 +178,8 @@ def lookup(table: Array, index: Array) -> Array:
     xp = namespace(table)
     if is_numpy(table):
         return table.take(index, axis=-1)
+    if compat.is_torch_array(table):  # Its `take` spends three kernels on negative indices.
+        return table[..., index]
     taken = xp.take(table, xp.reshape(index, (-1,)), axis=table.ndim - 1)
     return xp.reshape(taken, (*table.shape[:-1], *index.shape))
 
@@ -198,6 +201,24 @@ def take_samples(array: Array, at: Array) -> Array:
     """Gather from a sample array (..., batch, n) at (*s, batch), giving (..., *s, batch)."""
     batch, n = array.shape[-2:]
     return lookup(flatten(array), at + n * arange(0, batch, at))
+
+
+def take_in_rows(array: Array, index: Array) -> Array:
+    """Return array[i, index[i, j], ...] in one kernel, where `take_along_axis` needs five."""
+    xp, (batch, size, *rest) = namespace(array), array.shape
+    flat = xp.reshape(index + size * arange(0, batch, index)[:, None], (-1,))
+    taken = xp.take(xp.reshape(array, (batch * size, *rest)), flat, axis=0)
+    return xp.reshape(taken, (*index.shape, *rest))
+
+
+def count_true(mask: Array, axis: int) -> Array:
+    """Count along `axis`, in the default integer type."""
+    return namespace(mask).sum(cast(mask, indices(0, mask)), axis=axis)
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Return inner products along the last axis. On a GPU, `vecdot` is a slow batched matmul."""
+    return np.vecdot(a, b) if is_numpy(a) else namespace(a).sum(a * b, axis=-1)
 
 
 def transpose(array: Array) -> Array:

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._arrays.chunks import like_result, whole_along
 from .._arrays.inputs import axis_index, choice, index_array, integer, real_array, real_arrays
 from .._arrays.memory import capacity_bytes
 from .._arrays.namespaces import (
     device,
+    is_dask,
     namespace,
     result_float,
     standard,
@@ -60,6 +62,8 @@ class _SymmetricMap(abc.ABC):
                 f"u has {u.shape[axis]} samples along axis {axis}, but {self!r} takes "
                 f"{self.shape[0]}. Use apply(u, axis=...) if they run along another axis."
             )
+        if is_dask(u):
+            return whole_along(u, axis).map_blocks(self.apply, axis, **like_result(u))
         xp = namespace(u)
         with working_on(xp, device(u)):
             product = self._apply(widen(xp.moveaxis(u, axis, -1)))

@@ -4,8 +4,17 @@ import math
 
 from .._arrays.inputs import first_true
 from .._arrays.namespaces import is_traced, namespace, result_float, widen
-from .._arrays.ops import divide, identity, solve
+from .._arrays.ops import count_true, divide, identity, solve
 from .._arrays.types import Array
+
+
+def require_square(name: str, matrix: Array) -> None:
+    """Refuse an array that is not (..., n, n)."""
+    if matrix.ndim < 2 or matrix.shape[-1] != matrix.shape[-2] or matrix.shape[-1] == 0:
+        raise ValueError(
+            f"{name} has shape {tuple(matrix.shape)}, but a difference matrix is square: "
+            "(..., n, n) with n of at least 1."
+        )
 
 
 def difference_matrix(name: str, matrix: Array) -> Array:
@@ -14,11 +23,7 @@ def difference_matrix(name: str, matrix: Array) -> Array:
     Rounding is taken out of its symmetry and its row sums, so that a float32 matrix has
     the rank that was meant. A traced matrix that fails becomes NaN.
     """
-    if matrix.ndim < 2 or matrix.shape[-1] != matrix.shape[-2] or matrix.shape[-1] == 0:
-        raise ValueError(
-            f"{name} has shape {tuple(matrix.shape)}, but a difference matrix is square: "
-            "(..., n, n) with n of at least 1."
-        )
+    require_square(name, matrix)
     xp, n = namespace(matrix), matrix.shape[-1]
     if 0 in matrix.shape:
         return widen(matrix)
@@ -47,7 +52,7 @@ def difference_matrix(name: str, matrix: Array) -> Array:
     matrix = matrix - identity(n, matrix) * xp.sum(matrix, axis=-1, keepdims=True)
     spectrum = xp.abs(xp.linalg.eigvalsh(matrix))
     floor = (4 + math.sqrt(n) / 4) * float(xp.finfo(matrix.dtype).eps)
-    nulls = xp.count_nonzero(spectrum <= floor * xp.max(spectrum, axis=-1, keepdims=True), axis=-1)
+    nulls = count_true(spectrum <= floor * xp.max(spectrum, axis=-1, keepdims=True), axis=-1)
     if traced:
         bad = nulls > 1
         for fault, _ in faults:

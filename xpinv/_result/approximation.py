@@ -2,8 +2,11 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter, methodcaller
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -11,11 +14,14 @@ import numpy as np
 from .._arrays.inputs import integer, positive, real_array
 from .._arrays.memory import row_slices, rows_at_a_time
 from .._arrays.namespaces import (
+    chunk_like,
     device,
+    is_dask,
     is_numpy,
     is_traced,
     library_name,
     namespace,
+    to_numpy,
     unwrap,
     widen,
     working_on,
@@ -23,10 +29,14 @@ from .._arrays.namespaces import (
 from .._arrays.ops import assign, cast, transpose
 from .._arrays.types import Array
 from .._splines.spline import Fit, Spline
+from . import export, lazy
 from .model import Model
+from .pytree import register_with_jax
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import DataFrame
+    from scipy.interpolate import PPoly
 
 _BLOCK_BYTES = 16 << 20
 
@@ -71,6 +81,7 @@ class Approximation:
     _model: Model
 
     def __post_init__(self) -> None:
+        register_with_jax(type(self), self.values)
         for name, array in self._arrays().items():
             if isinstance(array, np.ndarray):
                 frozen = array[()]  # A view, or a scalar as NumPy's reductions give.
@@ -80,6 +91,11 @@ class Approximation:
 
     def _arrays(self) -> dict[str, Array]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)[:-1]}
+
+    @classmethod
+    def _rebuilt(cls, arrays: Iterable[Array], model: Model) -> Self:
+        parts: list[Any] = [*arrays, model]
+        return cls(*parts)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (*self._arrays().values(), self._model)
@@ -103,6 +119,10 @@ class Approximation:
     def positions(self) -> Array:
         """(..., k) `x` at the knots; without `x`, the knots. Datetimes come as NumPy's, in UTC."""
         positions = self._model.positions
+        if positions and is_dask(self.knots):
+            return self.knots.map_blocks(
+                positions.at, meta=positions.given[:0].reshape([0] * self.knots.ndim)
+            )
         with self._working():
             return positions.at(self.knots) if positions else self.knots
 
@@ -112,6 +132,11 @@ class Approximation:
 
         With uneven `x`, g is the jump of the first derivative (biharmonic: minus the third's).
         """
+        if is_dask(self.values):
+            return lazy.per_chunk(self, attrgetter("coefficients"), "k")
+        return self._coefficients()
+
+    def _coefficients(self) -> Array:
         space = self._model.space
         unit = 1.0 if space.x is None else self._model.unit**space.degree
         slots = self.knots.shape[-1]
@@ -120,12 +145,23 @@ class Approximation:
     @property
     def mean(self) -> Array:
         """The mean of u over all samples, for each signal and channel."""
+        return (
+            lazy.per_chunk(self, attrgetter("mean"), "") if is_dask(self.values) else self._mean()
+        )
+
+    def _mean(self) -> Array:
         xp = namespace(self.values)
         means = self._map(lambda s: xp.mean(s.samples(), axis=-1, keepdims=True), 1)
         return unwrap(self._per_channel(means)[..., 0])
 
     def reconstruct(self) -> Array:
-        """Return the approximation u at every sample, shaped like the input."""
+        """Return the approximation u at every sample, shaped and labelled like the input."""
+        if is_dask(self.values):
+            return lazy.per_chunk(self, methodcaller("reconstruct"), (self.n,))
+        labels = self._model.labels
+        return labels.wrap(self._samples()) if labels else self._samples()
+
+    def _samples(self) -> Array:
         samples = self._map(lambda s: self._model.user_samples(s.samples()), self.n)
         return self._model.layout.from_rows(samples, self._batch_shape)
 
@@ -137,6 +173,10 @@ class Approximation:
         a broken line stays flat, and any other fit is mirrored.
         """
         derivative = integer("derivative", derivative, least=0)
+        if is_dask(self.values):
+            return lazy.per_chunk(
+                self, methodcaller("__call__", positions, derivative), np.shape(positions)
+            )
         xp, model, near = namespace(self.values), self._model, ("this fit", self.values)
         with self._working():
             if model.positions:
@@ -151,8 +191,38 @@ class Approximation:
 
     def psnr(self, peak: float = 1.0) -> Array:
         """Return each signal's peak signal-to-noise ratio in dB: infinite for an exact fit."""
-        with self._working():
-            return 20 * (math.log10(positive("peak", peak)) - namespace(self.rmse).log10(self.rmse))
+        convert = partial(_decibels, positive("peak", peak))
+        return (
+            self.rmse.map_blocks(convert, meta=self.rmse._meta)
+            if is_dask(self.rmse)
+            else convert(self.rmse)
+        )
+
+    def compute(self) -> Self:
+        """Return a lazy result computed, with each chunk searched once; any other as it is."""
+        return lazy.computed(self) if is_dask(self.values) else self
+
+    def to_scipy(self) -> "PPoly":
+        """Return the fit as a `scipy.interpolate.PPoly` over `x`, equal to it at every sample.
+
+        Datetimes become seconds since the earliest. A batch shares the breakpoints of all its
+        signals, so index it first if it is large.
+        """
+        return export.to_ppoly(self._on_host())
+
+    def to_frame(self) -> "DataFrame":
+        """Return a pandas table with one row for each knot in use, of each signal and channel.
+
+        Its columns are ``signal`` and ``channel`` where there are such axes, then ``knot``,
+        ``position`` and ``value``.
+        """
+        return export.to_frame(self._on_host())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to an ``.npz`` file for `load`. If that fails, an old file stays whole."""
+        from .storage import write
+
+        write(self._on_host(), path)
 
     def plot(self, signals: Any = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the fit and its knots, over `signals` if given, and return the matplotlib axes.
@@ -161,7 +231,7 @@ class Approximation:
         """
         from .plotting import draw
 
-        return draw(self, signals, ax)
+        return draw(self.compute(), signals, ax)
 
     def __len__(self) -> int:
         if not self._batch_shape:
@@ -175,6 +245,9 @@ class Approximation:
         return (self[i] for i in range(len(self)))
 
     def __getitem__(self, key: Any) -> Self:
+        labels = self._model.labels
+        if labels and isinstance(key, str):
+            key = labels.find(key, self._model.layout)
         items = [
             real_array("the index", item, ("this fit", self.knots)) if type(item) is list else item
             for item in (key if isinstance(key, tuple) else (key,))
@@ -191,7 +264,10 @@ class Approximation:
         with self._working():
             arrays = {name: _index(array, full) for name, array in self._arrays().items()}
         layout = self._model.layout.indexed(full, arrays["rmse"].ndim)
-        return type(self)(**arrays, _model=dataclasses.replace(self._model, layout=layout))
+        labels = labels and labels.indexed(full, self._model.layout)
+        return type(self)(
+            **arrays, _model=dataclasses.replace(self._model, layout=layout, labels=labels)
+        )
 
     def __repr__(self) -> str:
         shape = self._batch_shape
@@ -229,7 +305,13 @@ class Approximation:
         return int(self.values.shape[-2]) if self._model.layout.has_channels else 1
 
     def _working(self) -> Any:
-        return working_on(namespace(self.values), device(self.values))
+        near = chunk_like(self.values)
+        return working_on(namespace(near), device(near))
+
+    def _on_host(self) -> Self:
+        """Return a copy with NumPy arrays."""
+        arrays = map(to_numpy, self.compute()._arrays().values())
+        return self._rebuilt(arrays, self._model.on_host())
 
     def _spline(self, rows: slice) -> Spline:
         """Return the splines of some rows of the flattened batch, in working precision."""
@@ -265,6 +347,11 @@ class Approximation:
         )
 
 
+def _decibels(peak: float, rmse: Array) -> Array:
+    with working_on(namespace(rmse), device(rmse)):
+        return 20 * (math.log10(peak) - namespace(rmse).log10(rmse))
+
+
 def _is_mask(item: Any) -> bool:
     return hasattr(item, "dtype") and bool(namespace(item).isdtype(item.dtype, "bool"))
 
@@ -279,6 +366,10 @@ def _index(array: Array, key: tuple[Any, ...]) -> Array:
     """Index the leading axes. The standard wants a lone mask, and `take` for one index array."""
     if len(key) == 1 and _is_mask(key[0]):
         return array[key[0]]
-    if key and getattr(key[0], "ndim", 0) == 1 and not is_numpy(array) and not key[1:]:
+    if (
+        key
+        and getattr(key[0], "ndim", 0) == 1
+        and not (is_numpy(array) or is_dask(array) or key[1:])
+    ):
         return namespace(array).take(array, key[0], axis=0)
     return array[(*key, ...)]

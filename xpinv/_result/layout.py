@@ -36,11 +36,14 @@ class Layout:
         """Return the batch axes of `shape`."""
         return tuple(size for size, role in zip(shape, self.roles, strict=True) if role == "b")
 
+    def channels(self, shape: tuple[int, ...]) -> int:
+        """Return the number of channels in `shape`."""
+        return shape[self.roles.index("c")] if self.has_channels else 1
+
     def to_rows(self, array: Array) -> Array:
         """Rearrange the user's array as (channels, rows, n)."""
         xp, shape = namespace(array), array.shape
-        channels = shape[self.roles.index("c")] if self.has_channels else 1
-        rows = (channels, math.prod(self.batch_shape(shape)), shape[self.axis])
+        rows = (self.channels(shape), math.prod(self.batch_shape(shape)), shape[self.axis])
         return xp.reshape(xp.permute_dims(array, self._order()), rows)
 
     def from_rows(self, rows: Array, batch_shape: tuple[int, ...]) -> Array:

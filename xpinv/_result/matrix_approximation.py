@@ -18,18 +18,13 @@ def synthesise(inverse: Array, knots: Array, terms: Array) -> Array:
 class MatrixApproximation(Approximation):
     """An `Approximation` over the columns of an explicit pseudo-inverse."""
 
-    @property
-    def coefficients(self) -> Array:
-        """(..., k) the paper's g. Unused slots hold 0."""
+    def _coefficients(self) -> Array:
         return cast(self._extra[..., 1:], self.values)
 
-    @property
-    def mean(self) -> Array:
-        """(...) the mean of u."""
+    def _mean(self) -> Array:
         return unwrap(cast(self._extra[..., 0], self.values))
 
-    def reconstruct(self) -> Array:
-        """Return u = mean + L⁺g, shaped like the input."""
+    def _samples(self) -> Array:
         xp, slots = namespace(self.values), self.knots.shape[-1]
         with self._working():
             knots, terms = (
@@ -46,4 +41,4 @@ class MatrixApproximation(Approximation):
             "operator='laplace' or 'biharmonic'."
         )
 
-    __call__ = _refuse
+    __call__ = save = to_scipy = to_frame = _refuse

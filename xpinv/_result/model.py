@@ -1,16 +1,17 @@
 """What all rows of a result share."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
+from .._arrays.namespaces import to_numpy
 from .._arrays.ops import lookup
 from .._arrays.types import Array
 from .._splines.space import Space
+from .labels import Labels
 from .layout import Layout
 from .positions import Positions
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Model:
     """The operator, the samples' positions and the axes of the input."""
 
@@ -21,7 +22,7 @@ class Model:
     positions: Positions | None = None
     constrained: bool = True  # whether Σg = 0
     matrix: Array | None = None  # (n, n) for "matrix": L, or in a result L⁺
-    labels: Any = None  # of a pandas input
+    labels: Labels | None = None  # of a pandas input
 
     @property
     def space(self) -> Space:
@@ -38,6 +39,11 @@ class Model:
     @property
     def _shuffled(self) -> Positions | None:
         return self.positions if self.positions and self.positions.order is not None else None
+
+    def on_host(self) -> "Model":
+        """Return the model with NumPy arrays."""
+        matrix = None if self.matrix is None else to_numpy(self.matrix)
+        return replace(self, matrix=matrix, positions=self.positions and self.positions.on_host())
 
     def sorted_samples(self, samples: Array) -> Array:
         """Put the last axis in ascending order of position."""

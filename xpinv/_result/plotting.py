@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays.inputs import real_array
 from .._arrays.namespaces import to_numpy
 from .._extras import require
+from .labels import Labels, is_pandas
 
 if TYPE_CHECKING:
     from .approximation import Approximation
@@ -19,6 +20,7 @@ def draw(approx: "Approximation", signals: Any, ax: Any) -> Any:
     model, shape = approx._model, approx._batch_shape
     data = None
     if signals is not None:
+        signals = Labels.split(signals)[0] if is_pandas(signals) else signals
         data = to_numpy(real_array("signals", signals))
         sizes = {"s": iter([approx.n]), "c": iter([approx._channels]), "b": iter(shape)}
         wanted = tuple(next(sizes[role]) for role in model.layout.roles)
@@ -38,7 +40,7 @@ def draw(approx: "Approximation", signals: Any, ax: Any) -> Any:
     for curve in range(min(curves, MOST_CURVES)):
         row, channel = divmod(curve, approx._channels)
         one = approx[tuple(map(int, np.unravel_index(row, shape)))]
-        fit = one._model.layout.to_rows(to_numpy(one.reconstruct()))[channel, 0]
+        fit = one._model.layout.to_rows(to_numpy(one._samples()))[channel, 0]
         knots, colour = to_numpy(one.knots)[: int(one.n_knots)], f"C{curve % 10}"
         labels = ("signal", "fit", f"{len(knots)} knots") if curves == 1 else (None,) * 3
         if data is not None:

@@ -2,13 +2,13 @@
 
 import datetime
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._arrays.inputs import first_true, real_array, upload
-from .._arrays.namespaces import is_array, is_traced, namespace, to_numpy, widen
+from .._arrays.namespaces import is_array, is_traced, namespace, to_numpy, widen, without_gradient
 from .._arrays.ops import arange, lookup
 from .._arrays.types import Array
 
@@ -33,6 +33,12 @@ class Positions:
     def are_times(self) -> bool:
         """Whether x holds datetimes or timedeltas."""
         return isinstance(self.origin, np.datetime64 | np.timedelta64)
+
+    def on_host(self) -> "Positions":
+        """Return the positions as NumPy arrays."""
+        arrays = {name: getattr(self, name) for name in ("given", "order", "rank", "uneven")}
+        copies: dict[str, Any] = {k: to_numpy(v) for k, v in arrays.items() if v is not None}
+        return replace(self, **copies)
 
     def at(self, index: Array) -> Array:
         """Return x at the user's sample indices."""
@@ -92,9 +98,12 @@ def _offsets(x: Array, origin: float) -> Array:
 
 
 def read_positions(
-    x: Any, period: Any, n: int, periodic: bool, near: tuple[str, Array]
+    x: Any, period: Any, n: int, periodic: bool, near: tuple[str, Array], even: bool | None = None
 ) -> Positions | None:
-    """Check `x` and `period` for n samples. Return None if neither was given."""
+    """Check `x` and `period` for n samples. Return None if neither was given.
+
+    `even` overrides the judgement of whether the spacing is even.
+    """
     if period is not None and not periodic:
         raise ValueError("period applies to periodic ends only. Pass boundary='periodic' with it.")
     if x is None and period is None:
@@ -105,16 +114,16 @@ def read_positions(
     else:
         # Lists are examined on the host, where float64 is certain.
         x = range(n) if x is None else x
+        if is_traced(x):
+            raise TypeError("x is traced or lazy, but it decides the model. Pass its values.")
         numbers = real_array("x", x, near if is_array(x) else None)
         given = numbers if is_array(x) else upload(numbers, near[1])
-        given = namespace(given).asarray(given, copy=True)
+        given = namespace(given).asarray(without_gradient(given), copy=True)
     if tuple(numbers.shape) != (n,):
         raise ValueError(
             f"x has shape {tuple(numbers.shape)}, but {near[0]} has {n} samples along its axis. "
             f"Pass one position per sample, shape ({n},), or set axis."
         )
-    if is_traced(numbers):
-        raise TypeError("x is traced, but it decides the model. Pass it as a list or a constant.")
 
     xp = namespace(numbers)
     if xp.any(missing := ~xp.isfinite(numbers)):
@@ -145,7 +154,9 @@ def read_positions(
     period = _read_period(period, float(offsets[-1]), times is not None)
     unit = float(offsets[-1]) / (n - 1) if n > 1 else period or 1.0
     model = offsets / unit
-    walls = _walls(model, min(1e-2, rounding / unit), periodic, period and period / unit)
+    turn = period and period / unit
+    even = _is_even(model, min(1e-2, rounding / unit), turn) if even is None else even
+    walls = None if even else _walls(model, periodic, turn)
 
     def moved(array: Array | None) -> Array | None:
         return upload(array, near[1]) if isinstance(array, np.ndarray) else array
@@ -176,15 +187,16 @@ def _read_period(period: Any, span: float, in_seconds: bool) -> float | None:
     return length
 
 
-def _walls(
-    model: Array, rounding: float, periodic: bool, period: float | None
-) -> tuple[float, float] | None:
-    """Return the interval that an uneven model mirrors or repeats; None for an even one."""
+def _is_even(model: Array, rounding: float, period: float | None) -> bool:
     xp, n = namespace(model), model.shape[0]
     slack = max(rounding, 1e-9, 4 * n * float(xp.finfo(model.dtype).eps))
-    even = float(xp.max(xp.abs(model - arange(0, n, model)))) <= slack
-    if even and (period is None or abs(period - n) <= 2 * slack):
-        return None
+    closes = period is None or abs(period - n) <= 2 * slack
+    return closes and float(xp.max(xp.abs(model - arange(0, n, model)))) <= slack
+
+
+def _walls(model: Array, periodic: bool, period: float | None) -> tuple[float, float]:
+    """Return the interval that an uneven model mirrors or repeats."""
+    n = model.shape[0]
     if not periodic:
         return -float(model[1]) / 2, n - 1 + float(model[-1] - model[-2]) / 2
     if period is None:

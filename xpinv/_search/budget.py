@@ -4,7 +4,7 @@ import math
 
 from .._arrays.loops import compiles_each_shape, run_steps
 from .._arrays.namespaces import namespace
-from .._arrays.ops import epsilon
+from .._arrays.ops import count_true, epsilon
 from .._arrays.rows import is_none
 from .._arrays.types import Array
 from . import seeds
@@ -59,9 +59,9 @@ def or_exact(scorer: Scorer, knots: Array, error: Array) -> Array:
     kinks, count = seeds.kinks(task), task.count(knots)
     rounding = task.noise * (4**task.space.reach * task.signals.shape[0])
     clear = xp.maximum(1e-2 * xp.max(kinks, axis=-1), 16 * rounding)
-    plausible = xp.count_nonzero(kinks > clear[:, None], axis=-1) <= count
+    plausible = count_true(kinks > clear[:, None], axis=-1) <= count
     if is_none(plausible):
         return knots
     own = seeds.strongest(task, kinks, count, knots.shape[0], above=rounding)
-    slack = task.floor + task.mass * epsilon(error) ** 1.3
+    slack = task.exact + task.mass * epsilon(error) ** 1.3
     return xp.where(plausible & (scorer.error(own) <= error + slack), own, knots)

@@ -2,7 +2,8 @@
 
 from .._arrays.memory import row_slices, rows_at_a_time
 from .._arrays.namespaces import is_traced, namespace
-from .._arrays.ops import cast, full, transpose
+from .._arrays.ops import cast, dot, full
+from .._arrays.ranking import sort_slots
 from .._arrays.rows import Batched, branch, join, take_rows
 from .._arrays.types import Array
 from .._operators.kernels import apply_inverse
@@ -45,7 +46,7 @@ class Pursuit:
         xp, (batch, n) = namespace(signals), signals.shape
         mean = xp.sum(signals, axis=-1) / n
         potential = apply_inverse(signals, self.space.reach, self.space.periodic)
-        energy = xp.vecdot(signals, signals)
+        energy = dot(signals, signals)
         energy = energy * (1 - 1e-9) - n * (mean * mean + noise * noise)
         most = rows_at_a_time(signals, 8 * n * (self.steps + 1), _TILE_BYTES)
         tiles = []
@@ -55,7 +56,7 @@ class Pursuit:
         picks, sure = join(tiles)
 
         def from_picks(rows: Array | None) -> Batched:
-            knots = transpose(xp.sort(transpose(take_rows(picks, rows, 1)), axis=1, stable=False))
+            knots = sort_slots(take_rows(picks, rows, 1))
             count = full(knots.shape[1:], self.steps, knots)
             if self.space.degree == 3 or self.steps > self.size or n > 1024:
                 return self._fit(take_rows(signals, rows, 0), knots, count)

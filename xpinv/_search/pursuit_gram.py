@@ -7,17 +7,19 @@ as unsure, and its picks are not used.
 """
 
 from .._arrays.memory import row_slices, rows_at_a_time
-from .._arrays.namespaces import device, namespace
+from .._arrays.namespaces import device, is_numpy, namespace
 from .._arrays.ops import (
     arange,
     assign,
     assign_rows,
+    dot,
     epsilon,
     flatten,
     full,
     identity,
     indices,
     lookup,
+    running_sum,
     transpose,
     without,
 )
@@ -53,7 +55,7 @@ class Gram:
         self._windows = lookup(kernel, starts[:, None] + starts[:_WINDOW])
         self._starts = starts[:n:_WINDOW] + n
         self._table = None
-        if n * n <= _TABLE_ENTRIES and rows_needed > 2 * n:
+        if n * n <= _TABLE_ENTRIES and (rows_needed > 2 * n or not is_numpy(like)):
             self._table = xp.empty((n, n), dtype=like.dtype, device=device(like))
             for rows in row_slices(n, rows_at_a_time(like, 8 * n, 1 << 18)):
                 self._table = assign(self._table, (rows, ...), self._rows(starts[rows]))
@@ -105,7 +107,7 @@ def pick(gram: Gram, potential: Array, energy: Array, steps: int) -> tuple[Array
         stack = gram.store(stack, step + 1, best)
         known = xp.permute_dims(factor[:step, ...], (1, 0, 2))
         along = (known @ lookup(flatten(stack[step + 1, ...]), places)[:, :, None])[..., 0]
-        root = xp.sqrt(1 - xp.vecdot(along, along))
+        root = xp.sqrt(1 - dot(along, along))
         new = (unit[step + 1, :] - (along[:, None, :] @ known)[:, 0, :]) / root[:, None]
         factor = assign(factor, (step, ...), new)
         records.append((top, lookup(correlation, rival), root))
@@ -124,8 +126,8 @@ def _is_sure(top: Array, rival: Array, root: Array, factor: Array, energy: Array
     xp = namespace(top)
     # A score is a sum of Gram entries times coefficients, each rounded. Interpolation from
     # the picks carries their errors to the other samples, and can magnify them.
-    norms, lengths = xp.sqrt(xp.vecdot(factor, factor)), top / root
-    coefficients = xp.cumulative_sum(lengths * norms, axis=0, include_initial=True)[:-1, :]
+    norms, lengths = xp.sqrt(dot(factor, factor)), top / root
+    coefficients = transpose(running_sum(transpose(lengths * norms)))[:-1, :]
     growth = xp.max(norms * root, axis=0)
     rounding = _SAFETY * epsilon(top) * growth
     leads = top * (1 - 2 * TIE) - rival > rounding * (coefficients + top[0, :])

@@ -1,7 +1,19 @@
 """Orthogonal matching pursuit over the columns of any pseudo-inverse, held as a matrix."""
 
+import math
+
 from .._arrays.namespaces import device, namespace
-from .._arrays.ops import assign, cast, divide, epsilon, full, identity, indices
+from .._arrays.ops import (
+    assign,
+    cast,
+    count_true,
+    divide,
+    epsilon,
+    full,
+    identity,
+    indices,
+    take_in_rows,
+)
 from .._arrays.rows import is_none
 from .._arrays.types import Array
 from .ties import first_best
@@ -23,8 +35,7 @@ def pursue(
     steps = max(size, min(size + extra, n - 1))
     picks, mixing, lengths = _orthogonalise(inverse, signals, steps, noise, tick)
     order = xp.argsort(picks, axis=1, stable=True)
-    picks = xp.take_along_axis(picks, order, axis=1)
-    mixing = xp.take_along_axis(mixing, xp.broadcast_to(order[..., None], mixing.shape), axis=1)
+    picks, mixing = take_in_rows(picks, order), take_in_rows(mixing, order)
 
     # g = mixing @ lengths. To hold a combination of g at 0, project its direction out.
     def without(direction: Array) -> Array:
@@ -34,8 +45,8 @@ def pursue(
     slot = indices(steps, picks)
     for _ in range(steps - size):
         g, live = (mixing @ lengths)[..., 0], picks < n
-        cost = xp.where(live, divide(g * g, xp.sum(mixing * mixing, axis=-1)), xp.inf)
-        too_many = xp.count_nonzero(live, axis=1) > size
+        cost = xp.where(live, divide(g * g, xp.sum(mixing * mixing, axis=-1)), math.inf)
+        too_many = count_true(live, axis=1) > size
         dropped = (slot == first_best(-cost, axis=1)[:, None]) & too_many[:, None]
         mixing = without(cast(dropped, mixing)[:, None, :] @ mixing)
         picks = xp.where(dropped, n, picks)
@@ -44,7 +55,7 @@ def pursue(
         mixing = without(xp.sum(mixing, axis=1, keepdims=True))
     order = xp.argsort(picks, axis=1, stable=True)[:, :size]
     g = xp.reshape(mixing @ lengths, (batch, steps))
-    return xp.take_along_axis(picks, order, axis=1), xp.take_along_axis(g, order, axis=1)
+    return take_in_rows(picks, order), take_in_rows(g, order)
 
 
 def _orthogonalise(

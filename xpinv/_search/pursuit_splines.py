@@ -4,17 +4,20 @@ The chosen columns of L⁺ and the constant span the splines on those knots plus
 each step can work in a local, well conditioned basis and never touches the columns.
 """
 
+from .._arrays.loops import compiles_each_shape, run_steps
 from .._arrays.namespaces import namespace
 from .._arrays.ops import (
     arange,
     cast,
     divide,
+    dot,
     full,
     indices,
     pad,
     take_samples,
     total,
 )
+from .._arrays.ranking import sort_slots
 from .._arrays.rows import is_none
 from .._arrays.types import Array
 from .._operators.kernels import apply_inverse, column_norms
@@ -34,35 +37,40 @@ def pick(space: Space, signals: Array, steps: int, noise: Array, tick: Tick) -> 
     """
     xp, n = namespace(signals), space.n
     norms = column_norms(arange(0, n, signals), n, space.reach, space.periodic)
-    residual = signals - xp.mean(signals, axis=-1, keepdims=True)
-    count = indices(signals.shape[0], signals) * 0
-    knots, mesh = full((0, signals.shape[0]), 0, count), None
-    going = count == 0
-    for step in range(steps):
-        going = going & (xp.max(xp.abs(residual), axis=-1) > noise)
+    padded = compiles_each_shape(signals)
+
+    def step(state: tuple[Array, ...], size: int) -> tuple[Array, ...]:
+        residual, knots, count, newest = state
+        going = newest < n
         if is_none(going):
-            break
-        correlation = apply_inverse(residual, space.reach, space.periodic)
+            return state
+        mesh = None if is_none(count > 0) else Mesh(space, knots, count, signals)
         if mesh is not None:
-            # It is 0 at the knots. What the running sums leave there is a smooth drift, which
-            # the broken line through it removes everywhere else too.
-            drift = take_samples(correlation, mesh.knots)[None, ...]
-            correlation = correlation - Spline(mesh, drift).broken_line()[0, ...]
-        new = cast(first_best(xp.abs(correlation) / norms, axis=-1), count)
-        going = going & ~xp.any(knots == new, axis=0)  # Nothing but rounding is left.
-        count = count + cast(going, count)
-        knots = xp.sort(xp.concat([knots, xp.where(going, new, n)[None, :]]), axis=0)
-        if step + 1 < steps:
-            mesh = Mesh(space, knots, count, signals)
-            direction = _new_direction(mesh, knots == new)
-            length = divide(_dot(residual, direction), _dot(direction, direction))
-            residual = residual - xp.where(going, length, 0.0)[:, None] * direction
+            direction = _new_direction(mesh, (knots == newest) & going)
+            direction *= divide(dot(residual, direction), dot(direction, direction))[:, None]
+            residual = residual - direction
+            del direction
+        going = going & (xp.maximum(xp.max(residual, axis=-1), -xp.min(residual, axis=-1)) > noise)
+        score = apply_inverse(residual, space.reach, space.periodic)
+        if mesh is not None:
+            # The correlation is 0 at the knots. What the running sums leave there is a smooth
+            # drift, which the broken line through it removes everywhere else too.
+            drift = take_samples(score, mesh.knots) * cast(count > 0, score)
+            score -= Spline(mesh, drift[None, ...]).broken_line()[0, ...]
+        score = xp.abs(score)
+        score /= norms
+        newest = cast(first_best(score, axis=-1), count)
+        going = going & ~xp.any(knots == newest, axis=0)  # Nothing but rounding is left.
+        newest = xp.where(going, newest, n)
         tick(1 / steps)
+        knots = sort_slots(xp.concat([knots, newest[None, :]]), steps if padded else size)
+        return residual, knots, count + cast(going, count), newest
+
+    none = indices(signals.shape[0], signals) * 0
+    knots = full((steps if padded else 1, signals.shape[0]), n, none)
+    start = signals - xp.mean(signals, axis=-1, keepdims=True), knots, none, none
+    _, knots, count, _ = run_steps([step], [(0, i + 1) for i in range(steps)], start, signals)
     return pad(knots, 0, steps - knots.shape[0], n), count
-
-
-def _dot(a: Array, b: Array) -> Array:
-    return namespace(a).sum(a * b, axis=-1)
 
 
 def _new_direction(mesh: Mesh, newest: Array) -> Array:

@@ -20,6 +20,7 @@ from .._arrays.ops import (
     clamp,
     constant,
     differences,
+    dot,
     epsilon,
     flatten,
     indices,
@@ -74,7 +75,7 @@ class LinearScorer:
         xp, (_, batch, n) = self.xp, task.signals.shape
         mean = xp.sum(task.signals, axis=-1, keepdims=True) / n
         centred, eps = task.signals - mean, epsilon(mean)
-        self._energy = xp.sum(xp.vecdot(centred, centred), axis=0)
+        self._energy = xp.sum(dot(centred, centred), axis=0)
         once = running_sum(centred)
         if n * n * eps > 1e-9:
             lost = running_sum(running_sum_error(centred, once))

@@ -10,6 +10,7 @@ from .._arrays.ops import (
     indices,
     pad,
     running_sum,
+    take_in_rows,
     take_samples,
     transpose,
     unstack,
@@ -69,7 +70,7 @@ def kinks(task: Task) -> Array:
     spacing = xp.minimum(mesh.lengths[:-1, :], mesh.lengths[1:, :])
     jumps = transpose(xp.abs(jumps) * spacing**space.degree)
     rank = at_least(running_sum(cast(known, order))[:, 1:] - 1, 0)
-    jumps = xp.take_along_axis(jumps, rank, axis=1) * cast(known, jumps)
+    jumps = take_in_rows(jumps, rank) * cast(known, jumps)
     return task.by_site(xp.sum(xp.reshape(jumps, task.signals.shape), axis=0))
 
 

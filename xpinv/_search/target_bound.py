@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 from .._arrays.namespaces import namespace
-from .._arrays.ops import arange, at_least, at_most, cast, clamp, divide, pad, take_samples
+from .._arrays.ops import arange, at_least, at_most, cast, clamp, divide, dot, pad, take_samples
 from .._arrays.ranking import lowest, sort_slots
 from .._arrays.types import Array
 from .._splines.mesh import Mesh
@@ -63,7 +63,7 @@ class BoundSearch:
         """Return the fit, in the user's units. `start` are knots that keep the squared error."""
         task, xp, n = self.task, self.xp, self.task.space.n
         first = xp.where(task.sites > 0, 0 * task.sites, n)
-        ends = xp.stack([first, xp.where(task.sites > 1, task.sites - 1, n)])[:n, :]
+        ends = xp.stack([first, xp.where(task.sites > 1, task.sites - 1, n)][:n])
         weights = self.observed
         if start is not None:
             best = self._repaired(start, self.weights)
@@ -153,13 +153,11 @@ class BoundSearch:
             worst = xp.max(residual, axis=0) * cast(mesh.runs.spread(starts) != sample, sample)
             top, level = mesh.runs.maximum(worst), self.bound
             if self.allowed is not None:
-                error = xp.sum(xp.vecdot(residual * self.weights, residual), axis=0)
+                error = xp.sum(dot(residual * self.weights, residual), axis=0)
                 level = xp.where(
                     error > self.allowed, at_most(level, 0.8 * xp.max(top, axis=0)), level
                 )
             done = done | ~xp.any(top > level, axis=0) | (task.count(knots) > self.cap)
-            if xp.all(done):
-                break
             near = worst >= mesh.runs.spread(top * (1 - loose_tie(top)))
             place = n - mesh.runs.maximum(cast(near, sample) * (n - sample))
             splitting = (top > level) & ~done
@@ -168,6 +166,9 @@ class BoundSearch:
                 first, room = task.room(knots)
                 middle = cast(first + xp.floor(at_least(room, 0.0) / 2), knots)
                 new.append(xp.where(splitting & (room > 16) & (middle != new[0]), middle, n))
-            knots = task.trimmed(sort_slots(xp.concat([knots, *new])))
+            knots = sort_slots(xp.concat([knots, *new]))
+            if not (slots := task.slots_for(task.count(knots) * cast(~done, knots))):
+                break
+            knots = task.resized(knots, slots)
         assert answer is not None
         return answer

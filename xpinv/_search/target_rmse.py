@@ -3,7 +3,7 @@
 import math
 
 from .._arrays.namespaces import namespace
-from .._arrays.ops import at_least, at_most, cast, running_sum, transpose
+from .._arrays.ops import at_least, at_most, cast, count_true, running_sum, transpose
 from .._arrays.ranking import lowest, sort_slots
 from .._arrays.types import Array
 from . import seeds
@@ -19,7 +19,7 @@ def within_error(scorer: Scorer, allowed: Array, most: int, effort: str, tick: T
 
     A row that clearly needs more than `most` is given up, and misses its target.
     """
-    search = _Search(scorer, at_least(allowed, scorer.task.floor), tick)
+    search = _Search(scorer, at_least(allowed, scorer.task.exact), tick)
     task, xp = scorer.task, namespace(allowed)
     best, hopeful = search.start(most)
     best, error = search.descend(best, scorer.error(best), hopeful)
@@ -46,7 +46,7 @@ class _Search:
         self.xp = namespace(allowed)
 
     def _slots(self, goal: Array) -> int:
-        return max(1, int(self.xp.max(goal)))
+        return max(1, self.task.slots_for(goal))
 
     def start(self, most: int) -> tuple[Array, Array]:
         """Return a surplus of knots for each row, and whether they meet its target."""
@@ -87,19 +87,15 @@ class _Search:
         while True:
             count = task.count(knots)
             going = going & (count > 1)
-            if not (slots := int(xp.max(count * cast(going, count)))):
+            if not (slots := task.slots_for(count * cast(going, count))):
                 return knots, error
             now = task.resized(knots, slots)
             cost, allowed = droppable(self.scorer, now)
             cost = xp.where(allowed, cost, math.inf)
             spent = running_sum(transpose(sort_slots(cost)))[:, 1:]
-            affordable = xp.count_nonzero(
-                spent <= (boldness * (self.allowed - error))[:, None], axis=1
-            )
+            affordable = count_true(spent <= (boldness * (self.allowed - error))[:, None], axis=1)
             # One knot is always tried, as the moves may make up for it.
-            number = at_least(
-                at_most(cast(affordable, count), count // (4 + 2 * task.space.degree)), 1
-            )
+            number = at_least(at_most(affordable, count // (4 + 2 * task.space.degree)), 1)
             trial = self.relax(without(self.scorer, now, lowest(cost, number), slots), index, 1)
             trial_error = self.scorer.error(trial)
             met = going & (trial_error <= self.allowed) & (task.count(trial) < count)

@@ -9,8 +9,20 @@ import copy
 import dataclasses
 from typing import Protocol
 
+from .._arrays.loops import compiles_each_shape
 from .._arrays.namespaces import namespace
-from .._arrays.ops import at_most, cast, epsilon, full, indices, pad, running_sum, take_samples
+from .._arrays.ops import (
+    at_most,
+    cast,
+    dot,
+    epsilon,
+    full,
+    indices,
+    pad,
+    running_sum,
+    take_in_rows,
+    take_samples,
+)
 from .._arrays.rows import take_rows
 from .._arrays.types import Array
 from .._splines.gaps import fill, known_first
@@ -29,7 +41,8 @@ class Task:
     noise : (batch,) the residual that rounding alone can explain
     sites : (batch,) the number of sites
     mass : (batch,) the sum of the weights
-    floor : (batch,) a sum of squared errors that counts as 0
+    floor : (batch,) a gain or a cost of one knot that counts as 0
+    exact : (batch,) a sum of squared errors that counts as 0
     """
 
     def __init__(self, space: Space, signals: Array, weights: Array | None, noise: Array) -> None:
@@ -41,7 +54,8 @@ class Task:
         else:
             self._order, self.sites = known_first(xp.any(weights > 0, axis=0))
             self.mass = xp.sum(xp.sum(weights, axis=-1), axis=0)
-        self.floor = self.mass * noise**2 + epsilon(noise) ** 2
+        self.exact = self.mass * noise**2 + epsilon(noise) ** 2
+        self.floor = self.exact / space.n
 
     def rows(self, rows: Array | None, *, weighted: bool = True) -> "Task":
         """Return the task of some rows."""
@@ -59,9 +73,7 @@ class Task:
     def by_site(self, samples: Array) -> Array:
         """Reorder (batch, n) from samples to sites. The gaps come last."""
         order = self._order
-        return (
-            samples if order is None else namespace(order).take_along_axis(samples, order, axis=1)
-        )
+        return samples if order is None else take_in_rows(samples, order)
 
     def sample_index(self, sites: Array) -> Array:
         """Translate sites (..., batch) to sample indices. Unused slots give any valid index."""
@@ -93,9 +105,16 @@ class Task:
         spare = slots - knots.shape[0]
         return pad(knots, 0, spare, self.space.n) if spare >= 0 else knots[:slots, :]
 
+    def slots_for(self, counts: Array) -> int:
+        """Return enough slots for all `counts`; 0 if all are 0. This waits for the device."""
+        slots = int(namespace(counts).max(counts))
+        if slots and compiles_each_shape(counts):
+            return min(max(32, 1 << (slots - 1).bit_length()), self.space.n)
+        return slots
+
     def trimmed(self, knots: Array) -> Array:
         """Cut the slots that no row uses. This waits for the device."""
-        return knots[: max(1, int(namespace(knots).max(self.count(knots)))), :]
+        return self.resized(knots, max(1, self.slots_for(self.count(knots))))
 
     def select(self, chosen: Array, first: Array, second: Array) -> Array:
         """Take the knots of the chosen rows from `first`, and the others' from `second`."""
@@ -121,7 +140,7 @@ class Task:
         xp = namespace(samples)
         samples -= self.signals
         weighted = samples if self.weights is None else samples * self.weights
-        return xp.sum(xp.vecdot(weighted, samples), axis=0)
+        return xp.sum(dot(weighted, samples), axis=0)
 
 
 class Scorer(Protocol):
