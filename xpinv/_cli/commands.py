@@ -1,17 +1,115 @@
-"""The commands and their options."""
+"""The commands. Each imports its machinery on use, so that `--help` answers at once."""
 
+from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from .. import __version__
-from . import demo as demonstration
+from .._search.plans import EFFORTS
+from . import options
+
+if TYPE_CHECKING:
+    from .jobs import Setting
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+def _report(lines: Iterable[str]) -> None:
+    for line in lines:
+        click.echo(line[:1].upper() + line[1:] if ": " not in line else line, err=True)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__)
 def xpinv() -> None:
-    """Turn signals into a few well-placed knots."""
+    """Turn signals into a few well-placed knots.
+
+    \b
+    Examples:
+      xpinv approximate sensor.csv --knots 40 --plot knots.png
+      xpinv approximate sensor.csv --max-error 0.5 -o fit.npz
+      xpinv reconstruct fit.npz -o signal.csv
+      xpinv inpaint sensor.csv -o filled.csv
+    """
+
+
+@xpinv.command()
+@click.option(
+    "-k", "--knots", type=click.IntRange(1), metavar="N", help="The most knots per signal."
+)
+@click.option("--rmse", type=click.FloatRange(0), metavar="E", help="The rms error to reach.")
+@click.option("--max-error", type=click.FloatRange(0), metavar="E", help="A bound on every error.")
+@options.output("Write the knots (.csv) or the whole fit (.npz) here.")
+@click.option(
+    "--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw to .png, .svg or .pdf."
+)
+@click.option("--effort", type=click.Choice(EFFORTS), help="How long to search.  [default: normal]")
+@options.choice("--method", ("approximate", "omp"), "Our search, or the paper's pursuit.")
+@click.option("--shared-knots", is_flag=True, help="Give all columns the same knots.")
+@options.with_setting
+def approximate(
+    setting: "Setting",
+    knots: int | None,
+    method: str,
+    shared_knots: bool,
+    plot: Path | None,
+    **goal: Any,
+) -> None:
+    """Find the knots of the signals in FILE, and print them as CSV.
+
+    FILE is a table (CSV, TSV), an .npy array, or - for standard input. What was taken as x
+    and as the signals, the error and the compression go to standard error.
+
+    \b
+    Examples:
+      xpinv approximate sensor.csv --knots 40
+      xpinv approximate sensor.csv --rmse 0.1 -c temperature -o fit.npz --plot fit.png
+      xpinv approximate spectra.npy --knots 24 --operator biharmonic
+      zcat log.csv.gz | xpinv approximate - --max-error 2 --shared-knots
+    """
+    from .jobs import find_knots
+
+    goal = {name: value for name, value in goal.items() if value is not None}
+    if method == "omp" and (knots is None or goal or shared_knots or setting.period):
+        raise click.UsageError(
+            "--method omp takes --knots, and no --rmse, --max-error, --effort, --shared-knots "
+            "or --period."
+        )
+    if knots is None and not goal.keys() - {"effort"}:
+        raise click.UsageError("Say when to stop: pass --knots, --rmse or --max-error.")
+    _report(find_knots(setting, {"n_knots": knots, **goal}, method, shared_knots, plot))
+
+
+@xpinv.command()
+@click.argument("fit")
+@options.output("Write to this .csv or .npy file.  [default: CSV on standard output]")
+def reconstruct(fit: str, output: Path | None) -> None:
+    """Write the signals back from FIT, an .npz file that approximate saved.
+
+    \b
+    Examples:
+      xpinv reconstruct fit.npz
+      xpinv reconstruct fit.npz -o signals.npy
+    """
+    from .jobs import rebuild
+
+    _report(rebuild(fit, output))
+
+
+@xpinv.command()
+@options.output("Write to this file.  [default: standard output]")
+@options.with_setting
+def inpaint(setting: "Setting") -> None:
+    """Fill the gaps in FILE, and leave all other cells as they are.
+
+    \b
+    Examples:
+      xpinv inpaint sensor.csv -o filled.csv
+      xpinv inpaint sensor.csv --operator biharmonic --missing -999
+    """
+    from .jobs import fill_gaps
+
+    _report(fill_gaps(setting))
 
 
 @xpinv.command()
@@ -28,4 +126,15 @@ def xpinv() -> None:
 )
 def demo(row: int, output: Path) -> None:
     """Compare approximate with the paper's OMP on a photograph's rows."""
-    demonstration.run(row, output)
+    from .demo import run
+
+    run(row, output)
+
+
+@xpinv.command()
+def info() -> None:
+    """Show versions, back ends, devices and the reason for any fallback."""
+    from .info import report
+
+    for line in report():
+        click.echo(line)

@@ -1,0 +1,212 @@
+"""What `approximate`, `reconstruct` and `inpaint` do. Each returns its lines for stderr."""
+
+import contextlib
+import dataclasses
+import math
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import Approximation, approximate, backend, inpaint, load, omp, to_numpy
+from .._arrays.memory import free_gpu_bytes
+from .._arrays.namespaces import device
+from .._extras import require
+from .._result.export import positions_index
+from .._result.labels import Labels
+from .._result.positions import read_positions
+from . import limits
+from .outputs import check_target, opened, write_bytes, write_csv
+from .sources import Source, read_source
+from .tables.hints import Hints
+from .tables.rewrite import with_gaps_filled
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The options that `approximate` and `inpaint` share."""
+
+    file: str
+    output: Path | None
+    hints: Hints
+    axis: int | None
+    operator: str
+    boundary: str
+    period: str | None
+    backend: str
+
+    def keywords(self, source: Source) -> dict[str, Any]:
+        """Return the arguments of a fitting function, with the arrays on the chosen back end."""
+        os.environ.setdefault("JAX_ENABLE_X64", "1")
+        xp, signals, x = backend(self.backend), source.signals, source.x
+        if xp is not np and self.backend == "auto":  # The CPU takes what a GPU cannot hold.
+            free = free_gpu_bytes(xp, device(xp.zeros(0)))
+            xp = np if free is not None and 16 * signals.size > free else xp
+        timed = x is not None and x.dtype.kind in "mM"
+        x = x if x is None or timed else x.to_numpy(copy=True)
+        if xp is not np:
+            signals = xp.asarray(np.array(signals, "f4" if signals.dtype.char == "f" else "f8"))
+            x = x if x is None or timed else xp.asarray(x)
+        model = {"operator": self.operator, "boundary": self.boundary, "axis": source.axis}
+        return {"signals": signals, "x": x, "period": self._period(timed), **model}
+
+    def _period(self, timed: bool) -> Any:
+        if self.period is None:
+            return None
+        with contextlib.suppress(ValueError):
+            return float(self.period)
+        with contextlib.suppress(ValueError):
+            if timed:
+                return pd.Timedelta(self.period)
+        raise ValueError(f"--period {self.period} is no length. Give a number, or 24h for times.")
+
+
+def find_knots(
+    setting: Setting, goal: dict[str, Any], method: str, shared: bool, plot: Path | None
+) -> list[str]:
+    """Approximate a file. `goal` holds n_knots, rmse, max_error and effort."""
+    output = setting.output
+    check_target("-o", output, (".csv", ".npz"), setting.file)
+    if plot:
+        check_target("--plot", plot, _PICTURES, setting.file)
+    source = read_source(setting.file, setting.hints, setting.axis)
+    keywords = setting.keywords(source)
+    keywords["progress"] = sys.stderr.isatty()
+    if method == "omp":
+        fit = _pursued(source, keywords, goal["n_knots"])
+    else:
+        others = [axis for axis in range(source.signals.ndim) if axis != source.axis]
+        channels = others[-1] if shared and others else None
+        fit = approximate(**keywords, **goal, channel_axis=channels)
+    fit = _labelled(fit._on_host(), source)
+
+    with contextlib.ExitStack() as stack:  # The picture appears only if the knots do.
+        if plot:
+            _picture(fit, source).savefig(stack.enter_context(opened(plot)), format=plot.suffix[1:])
+        if output and output.suffix.lower() == ".npz":
+            fit.save(output)
+        else:
+            with opened(output) as file:
+                write_csv(fit.to_frame(), file)
+    return [*source.notes, *_summary(fit)]
+
+
+def _pursued(source: Source, keywords: dict[str, Any], n_knots: int) -> Approximation:
+    """Run `omp`, which takes x only as the index of a pandas object."""
+    x, _ = keywords.pop("x"), keywords.pop("period")
+    if source.table and source.table.gaps.any():
+        line = source.table.sheet.line(int(np.argmax(source.table.gaps.any(axis=1))))
+        raise ValueError(
+            f"Line {line} has a gap, and --method omp needs every sample. "
+            "Leave --method out, or run xpinv inpaint first."
+        )
+    positions = None
+    if x is not None:
+        positions = read_positions(source.x, None, len(x), False, ("signals", source.signals))
+        if positions and positions.uneven is not None:
+            raise ValueError(
+                "x is unevenly spaced, and --method omp needs even spacing. "
+                "Leave --method out, or pass --no-x."
+            )
+    return _with(omp(n_knots=n_knots, **keywords)._on_host(), positions=positions)
+
+
+def _with(fit: Approximation, **changes: Any) -> Approximation:
+    return dataclasses.replace(fit, _model=dataclasses.replace(fit._model, **changes))
+
+
+def _labelled(fit: Approximation, source: Source) -> Approximation:
+    if source.table is None:
+        return fit
+    frame = source.table.frame
+    return _with(fit, labels=Labels.split(frame.iloc[:, 0] if frame.shape[1] == 1 else frame)[1])
+
+
+def _picture(fit: Approximation, source: Source) -> Any:
+    figure = require("matplotlib.figure", "--plot", "cli").Figure((10, 4.5), layout="constrained")
+    fit.plot(source.signals, ax=figure.subplots())
+    return figure
+
+
+def _summary(fit: Approximation) -> list[str]:
+    counts, channels = np.ravel(fit.n_knots), fit._channels
+    if not (known := counts > 0).any():
+        known = ~known
+    knots, samples = int(counts.sum()), counts.size * channels * fit.n
+    rmse, worst = np.ravel(fit.rmse)[known], np.ravel(fit.max_error)[known]
+    # A knot is a position and a value for each channel.
+    ratio = f"; compression {samples / (knots * (1 + channels)):,.1f}:1" if knots else ""
+    several = counts.size > 1
+    lines = [
+        f"{knots:,} knot{'s' * (knots != 1)} for {samples:,} samples"
+        f"{f' in {counts.size:,} signals' * several}; {'largest ' * several}rmse {rmse.max():.4g}, "
+        f"max error {worst.max():.4g}{ratio}"
+    ]
+    if missed := int(np.size(fit.converged) - np.sum(fit.converged)):
+        lines.append(f"The target was missed{f' by {missed:,} signals' * several}. Raise --knots.")
+    return lines
+
+
+def rebuild(file: str, output: Path | None) -> list[str]:
+    """Write the signals of a saved fit."""
+    check_target("-o", output, (".csv", ".npy"), file)
+    fit = load(file)
+    size = math.prod(fit.values.shape[:-1]) * fit.n
+    as_array = output is not None and output.suffix.lower() == ".npy"
+    if size > (most := limits.VALUES if as_array else limits.CELLS):
+        raise ValueError(
+            f"{file} stands for {size:,} samples, past the limit of {most:,}. "
+            "Write .npy, or index the fit in Python and reconstruct it in parts."
+        )
+    samples = fit._samples()
+    with opened(output) as stream:
+        if as_array:
+            np.save(stream, samples)
+        else:
+            write_csv(_as_table(fit, samples), stream)
+    return [f"{size:,} samples from {int(np.sum(fit.n_knots)):,} knots"]
+
+
+def _as_table(fit: Approximation, samples: Any) -> pd.DataFrame:
+    """Return one row per sample: its x, if there is one, and then a column for each signal."""
+    model = fit._model
+    samples = np.moveaxis(samples, model.layout.axis, 0)
+    names: Any = ["_".join(map(str, ("signal", *i))) for i in np.ndindex(samples.shape[1:])]
+    x = positions_index(model.positions, np.arange(fit.n)) if model.positions else None
+    if labels := model.labels:
+        index = labels.axes[model.layout.axis]
+        x = None if isinstance(index, pd.RangeIndex) and index.name is None and x is None else index
+        others = [axis for i, axis in enumerate(labels.axes) if i != model.layout.axis]
+        names = others[0].to_flat_index() if others else [labels.name or "signal"]
+    table = pd.DataFrame(samples.reshape(fit.n, -1), columns=names, copy=False)
+    if x is not None:
+        table.insert(0, "x" if x.name is None else x.name, x.to_flat_index(), allow_duplicates=True)
+    return table
+
+
+def fill_gaps(setting: Setting) -> list[str]:
+    """Write a file again with its gaps filled."""
+    output = setting.output
+    check_target("-o", output, (), setting.file)
+    source = read_source(setting.file, setting.hints, setting.axis)
+    table, suffix = source.table, output.suffix.lower() if output else ""
+    if suffix == ".npz" or (table is None and suffix != ".npy" and (output or sys.stdout.isatty())):
+        raise ValueError(
+            f"The result is no {suffix or 'text'} file. Pass -o FILE.{'csv' if table else 'npy'}."
+        )
+    filled = to_numpy(inpaint(**setting.keywords(source)))
+    with opened(output) as file:
+        if table and suffix != ".npy":
+            write_bytes(with_gaps_filled(table, filled.reshape(table.frame.shape)), file)
+        else:
+            np.save(file, filled)
+    left = int(np.isnan(filled).sum())
+    gaps = int(table.gaps.sum() if table else np.isnan(source.signals).sum())
+    lines = [*source.notes, f"Filled {gaps - left:,} gap{'s' * (gaps - left != 1)}"]
+    return lines + [f"{left:,} are left, in signals of which nothing is known"] * bool(left)

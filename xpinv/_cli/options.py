@@ -1,0 +1,87 @@
+"""The options that commands share."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import click
+
+from .._arrays.backends import NAMES
+from .._operators.linear_maps import BOUNDARIES, OPERATORS
+from .tables.hints import Hints
+
+Decorator: TypeAlias = Callable[[Callable[..., None]], Callable[..., None]]
+
+
+def choice(name: str, values: tuple[str, ...], text: str) -> Decorator:
+    """Return an option with a few values, the first of which is the default."""
+    return click.option(
+        name, type=click.Choice(values), default=values[0], show_default=True, help=text
+    )
+
+
+def output(text: str) -> Decorator:
+    """Return the option that names the output file."""
+    return click.option(
+        "-o", "--output", type=click.Path(path_type=Path), metavar="FILE", help=text
+    )
+
+
+_SHARED = [
+    click.argument("file", default="-"),
+    choice("--operator", OPERATORS, "Broken lines, or cubic splines."),
+    choice("--boundary", BOUNDARIES, "Mirror the signal at its ends, or repeat it."),
+    click.option(
+        "--period", metavar="LENGTH", help="For periodic ends with uneven x: 360, or 24h."
+    ),
+    choice("--backend", NAMES, "The array library; auto is CuPy if a GPU works."),
+    click.option("--axis", type=int, help="The sample axis of an .npy file.  [default: the last]"),
+    click.option(
+        "-c",
+        "--columns",
+        multiple=True,
+        metavar="A,B",
+        help="The signals, by name or by number from 1.  [default: all numeric columns]",
+    ),
+    click.option(
+        "-x", "--x", "--x-column", metavar="NAME", help="The column of times or positions."
+    ),
+    click.option("--no-x", is_flag=True, help="Take the rows as evenly spaced."),
+    click.option(
+        "--repeats", type=click.Choice(["mean", "first", "last"]), help="What to keep if x repeats."
+    ),
+    click.option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
+    click.option("--date-format", metavar="FORMAT", help="For other dates, like '%y-%j %H:%M'."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option("--missing", multiple=True, metavar="TEXT", help="Another sign for a gap: -999."),
+    click.option("--separator", metavar="CHAR", help="Between cells: a character, tab or space."),
+    click.option("--header/--no-header", default=None, help="Whether a row names the columns."),
+    click.option(
+        "--skip-lines", type=click.IntRange(0), default=0, metavar="N", help="Ignore the first N."
+    ),
+    click.option("--blank-gaps", is_flag=True, help="Take blank rows as missing samples."),
+    click.option("--encoding", metavar="NAME", help="If not UTF-8, UTF-16 or Windows-1252."),
+]
+
+
+def with_setting(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the input and the model to a command's options, and pass them as one `Setting`."""
+
+    @functools.wraps(command)
+    def gather(**given: Any) -> None:
+        from .jobs import Setting
+
+        def take(kind: Any) -> Any:
+            return kind(**{field.name: given.pop(field.name) for field in dataclasses.fields(kind)})
+
+        if given["no_x"] and given["x"] is not None:
+            raise click.UsageError("--x and --no-x contradict each other. Leave one out.")
+        given["hints"] = take(Hints)
+        command(take(Setting), **given)
+
+    decorated: Callable[..., None] = gather
+    for option in reversed(_SHARED):
+        decorated = option(decorated)
+    return decorated
