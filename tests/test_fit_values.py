@@ -49,7 +49,8 @@ def test_knots_that_no_sample_constrains(xp, operator, boundary):
     signal = np.sin(np.arange(80) / 9)
     signal[20:60] = np.nan
     knots = np.array([0, 10, 19, 28, 34, 40, 46, 52, 60, 70, 79])
-    fit = xp.call(xpinv.fit_values, signal, knots, operator=operator, boundary=boundary)
+    model = {"operator": operator, "boundary": boundary}
+    fit = xp.call(xpinv.fit_values, signal, knots, ties=True, **model)  # The gap's are not unique.
     best = reference.project(reference.cardinal_splines(operator, boundary, 80, knots), signal)
     assert_allclose(fit.u[np.isfinite(signal)], best[np.isfinite(signal)], atol=1e-6)
     if operator == "laplace":

@@ -242,6 +242,7 @@ def test_a_doubt_names_the_line_and_the_option_that_settles_it(content, message,
     [
         ("", "empty"),
         (HEAD, "no rows of numbers"),
+        ("date,v\n20240101,\n20240102,\n20240103,\n", "no column of numbers is left"),
         (b"PK\x03\x04...", "Save the table as CSV"),
         (bytes(range(256)), "not text"),
         (CLEAN.replace("-1.5", "about 1"), "line 2: 'about 1'"),

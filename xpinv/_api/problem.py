@@ -16,6 +16,9 @@ from .._result.layout import Layout
 from .._result.model import Model
 from .._result.positions import read_positions
 
+# Past these, float32 cannot tell the samples apart, or hold a segment's length to the 7th power.
+_FLOAT32_SAMPLES = {"laplace": 1 << 22, "biharmonic": 1 << 17}
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -111,13 +114,14 @@ def read_problem(
                 f"signals has shape {shape}, with no {what} along axis {empty}. Pass at least one."
             )
     n, on = shape[axis], device(near)
-    if n > 1 << 22 and widest_float(xp, on) == xp.float32:
-        raise ValueError(
-            f"signals has {n:,} samples, too many to tell apart in float32, and its device has no "
-            "float64. Move it to one that has (in JAX, set jax_enable_x64), or split it."
-        )
     with working_on(xp, on):
         name, boundary, matrix = _read_operator(operator, boundary, near, n, matrices)
+        if n > _FLOAT32_SAMPLES.get(name, n) and widest_float(xp, on) == xp.float32:
+            raise ValueError(
+                f"signals has {n:,} samples and its device has no float64, without which {name} "
+                f"takes {_FLOAT32_SAMPLES[name]:,}. Move it to a device that has (in JAX, set "
+                "jax_enable_x64), or split it."
+            )
         if matrix is not None and (x is not None or period is not None):
             raise ValueError("x and period mean nothing to a matrix operator. Leave them out.")
         if labels and x is None and matrix is None:

@@ -7,7 +7,7 @@ operations. Blocks are stored as (row, column, block, batch).
 from typing import NamedTuple
 
 from .namespaces import namespace
-from .ops import add_all, arange, at_most, cast, identity, pad, shift, take_knots
+from .ops import add_all, arange, at_most, cast, identity, interleave, pad, shift, take_knots
 from .types import Array
 
 
@@ -147,10 +147,7 @@ def _split(blocks: Array, width: int) -> tuple[Array, Array, Array]:
 
 
 def _interleave(even: Array, odd: Array, size: int) -> Array:
-    xp = namespace(even)
-    rows, columns, half, batch = even.shape
-    mixed = xp.reshape(xp.stack([even, odd], axis=3), (rows, columns, 2 * half, batch))
-    return mixed[..., :size, :]
+    return interleave(even, odd)[..., :size, :]
 
 
 def _to_blocks(array: Array, width: int) -> Array:

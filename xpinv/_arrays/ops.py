@@ -81,6 +81,14 @@ def assign(array: Array, key: object, value: Array) -> Array:
     return xpx.at(array, key).set(value)  # type: ignore[arg-type]
 
 
+def add_to(array: Array, first: int, value: Array) -> Array:
+    """Return a knot array, possibly overwritten, with `value` added from slot `first` on."""
+    if is_numpy(array):
+        array[..., first:, :] += value
+        return array
+    return xpx.at(array, (..., slice(first, None), slice(None))).add(value)
+
+
 def assign_rows(stack: Array, layer: int, table: Array, index: Array) -> Array:
     """Return `stack` with table[index] as its layer, which NumPy copies in a single pass."""
     if is_numpy(stack):
@@ -158,6 +166,12 @@ def shift(array: Array, by: int, value: float = 0) -> Array:
         return moved
     kept = array[..., step:, :] if by >= 0 else array[..., : size - step, :]
     return pad(kept, 0, step, value) if by >= 0 else pad(kept, step, 0, value)
+
+
+def interleave(even: Array, odd: Array) -> Array:
+    """Merge two knot arrays of one shape, taking slots from each in turn."""
+    xp, (*lead, half, batch) = namespace(even), even.shape
+    return xp.reshape(xp.stack([even, odd], axis=-2), (*lead, 2 * half, batch))
 
 
 def differences(array: Array) -> Array:

@@ -91,7 +91,8 @@ def _new_direction(mesh: Mesh, newest: Array) -> Array:
     )
     # Of a length near 1, or its square would leave the range of float32 on long signals.
     scale = divide(1.0, total(mesh.xp.abs(weights))[..., None, :] + mesh.xp.abs(source))
-    return Spline(mesh, equations.basis.values(weights) * scale, source * scale).samples()[0, ...]
+    values, source = equations.basis.values(weights) * scale, source * scale * arch.source
+    return Spline(mesh, values, source).samples()[0, ...]
 
 
 def shrink(

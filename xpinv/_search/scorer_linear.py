@@ -2,11 +2,9 @@
 
 With F the double running sum of a signal f, ⟨f, hat⟩ is a divided difference of F. So after
 one pass over the samples, a round costs O(1) for each site that it tries.
-
-The rest of the fit acts on a stretch between two knots like a spring on each end: a
-stiffness and a load, which are what Gaussian elimination from that side leaves behind.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,6 +12,7 @@ from .._arrays.namespaces import namespace
 from .._arrays.ops import (
     add_all,
     arange,
+    assign,
     at_least,
     at_most,
     cast,
@@ -28,8 +27,6 @@ from .._arrays.ops import (
     pad,
     running_sum,
     running_sum_error,
-    shift,
-    take_knots,
     total,
     unstack,
 )
@@ -38,6 +35,7 @@ from .._arrays.types import Array
 from .._splines.least_squares import least_squares
 from .._splines.mesh import Mesh
 from .._splines.spline import Fit, Spline, hat_rows
+from .springs import Links, Spring, around_each, around_pairs
 from .task import Task
 from .ties import best_candidate, loose_tie
 
@@ -54,17 +52,25 @@ def is_suited(task: Task) -> bool:
     return space.degree == 1 and not space.periodic and space.x is None and precise
 
 
-class _Side(NamedTuple):
-    """Knots, with the spring that holds each from one side."""
+class _Fences(NamedTuple):
+    """Knots as floats, after -1 for the left wall and before n for the right one."""
 
     place: Array
+    live: Array  # 1 at a knot, 0 at a wall
     sums: list[Array]  # F there, in one or two parts, each (channels, ...)
-    stiffness: Array
-    load: Array  # (channels, ...)
 
-    def pick(self, choose: Callable[[Array], Array]) -> "_Side":
-        sums = [choose(part) for part in self.sums]
-        return _Side(choose(self.place), sums, choose(self.stiffness), choose(self.load))
+    def part(self, slots: slice) -> "_Fences":
+        sums = [part[..., slots, :] for part in self.sums]
+        return _Fences(self.place[slots, :], self.live[slots, :], sums)
+
+
+class _Stretch(NamedTuple):
+    """Where one more knot may go between two fences, and what it would gain there."""
+
+    anchor: Array  # the left fence, or the right one if the left is a wall
+    low: Array  # the least offset from the anchor
+    high: Array  # the greatest; below `low` if there is no room
+    gain: Callable[[Array], Array]  # by offsets (m, ...)
 
 
 class LinearScorer:
@@ -92,210 +98,160 @@ class LinearScorer:
         # Above this, the energy less what the fit explains gives the error to seven digits.
         self._resolution = 1e7 * blur * task.mass
         self._sums = [flatten(part) for part in parts]
-        self._samples = flatten(task.signals)
         self._mean = xp.matrix_transpose(mean)
         self._start = indices(batch, mean) * n
         moves = [(0, 1, 0), *_MOVES, *((-share, factor, -step) for share, factor, step in _MOVES)]
         self._moves = unstack(xp.matrix_transpose(constant(moves, mean))[..., None, None])
-        self._outward = constant([[-1.0], [1.0]], mean)
-        self._wall = constant([[-0.5], [n - 0.5]], mean)
+        self._far = 2.0 ** math.ceil(math.log2(8 * n / eps))
 
     def _at(self, place: Array) -> list[Array]:
         index = self.xp.astype(place, self._start.dtype)
         index += self._start
         return [lookup(part, index) for part in self._sums]
 
-    def _springs(self, knots: Array) -> tuple[_Side, _Side]:
-        """Return every knot with its spring from the left, and with that from the right."""
+    def _fenced(self, knots: Array, before: int) -> tuple[_Fences, Links, Array]:
+        """Put walls around float `knots` for an even number of segments, and describe those.
+
+        The last array is the inverse of each length, or 0 where the fit is flat.
+        """
         n = self.task.space.n
-        live = cast(knots < n, self._wall)
-        fences = cast(pad(pad(knots, 1, 0, -1), 0, 1, n), live)
-        place = fences[1:-1, :] + (live - 1)
-        sums = self._at(place)
-        # Only the segments between two knots couple them. The outer ones are flat.
-        inner = pad(live[1:, :], 1, 1)
-        h = at_least(differences(fences), 1.0)
+        place = pad(pad(knots, before, 0, -1), 0, 1 + (knots.shape[0] + before) % 2, n)
+        inside = clamp(place, 0.0, n - 1.0)
+        fences = _Fences(place, cast(inside == place, place), self._at(inside))
+        # Only the segments between two knots couple them.
+        inner = fences.live[:-1, :] * fences.live[1:, :]
+        h = at_least(differences(place), 1.0)
         inverse = inner / h
-        shared = (h * inner - inverse) / 6
-        own = (h - 0.5) + inner * (0.5 - h * (2 / 3)) + inverse / 6
-        slope = pad(add_all(map(differences, sums)), 1, 1) * inverse
+        shared = h * inner
+        shared -= inverse
+        shared *= 1 / 6
+        own = h - 0.5 - inner * (h - 1) / 2 - shared
+        return fences, Links(own, shared, add_all(map(differences, fences.sums)) * inverse), inverse
 
-        # A knot's pull on the next falls by a factor of about four, so eight neighbours are
-        # enough, provided that we solve for the small distance from the samples.
-        guess = lookup(self._samples, cast(place, knots) + self._start) - self._mean
-        diagonal = own[:-1, :] + own[1:, :]
-        pulls = shared[:-1, :] * shift(guess, -1), shared[1:, :] * shift(guess, 1)
-        rest = differences(slope) - diagonal * guess - pulls[0] - pulls[1]
-
-        def eliminate(step: int, near: slice, far: slice) -> _Side:
-            coupling = shared[near, :]
-            pivot = diagonal - 0.268 * coupling
-            pivot = diagonal - coupling * coupling / shift(pivot, step, 1)
-            factor = coupling / shift(pivot, step, 1)
-            pivot = diagonal - coupling * factor
-            load = rest - factor * shift(rest, step)
-            for reach in (1, 2):
-                factor = factor * shift(factor, reach * step)
-                load += factor * shift(load, 2 * reach * step)
-            load += pivot * guess + pulls[step < 0]
-            load = load - slope[..., far, :] if step < 0 else load + slope[..., far, :]
-            return _Side(place, sums, pivot - own[far, :], load)
-
-        before, after = slice(None, -1), slice(1, None)
-        return eliminate(-1, before, after), eliminate(1, after, before)
-
-    def _between(self, left: _Side, right: _Side) -> Callable[[Array], Array]:
-        """Return the gain of a lone knot between the two, by its offsets (m, ...) from `left`."""
-        h = at_least(right.place - left.place, 2.0)
+    def _stretch(self, left: _Fences, right: _Fences, springs: tuple[Spring, Spring]) -> _Stretch:
+        xp, span, inner = self.xp, right.place - left.place, left.live * right.live
+        h = at_least(span, 2.0)
         sixth = 1 / (6 * h)
         own, shared = h / 3 + sixth, h / 6 - sixth
-        slope = add_all(b - a for a, b in zip(left.sums, right.sums, strict=True)) / h
-        a, c = left.stiffness + own, right.stiffness + own
-        loads = left.load + slope, right.load - slope
-        unit = sixth / (a * c - shared * shared)
-        first, last = (
-            (c * loads[0] - shared * loads[1]) * unit,
-            (a * loads[1] - shared * loads[0]) * unit,
-        )
+        slope = add_all(b - a for a, b in zip(left.sums, right.sums, strict=True)) * (inner / h)
+        a, c = springs[0].stiffness + own, springs[1].stiffness + own
+        loads = springs[0].load + slope, springs[1].load - slope
+        unit = sixth * inner / (a * c - shared * shared)
+        first = (c * loads[0] - shared * loads[1]) * unit
+        last = (a * loads[1] - shared * loads[0]) * unit
         # With q the offset, the hat meets the two old ones in (2h - q) / 6 and (h + q) / 6.
         # All is divided by h, which leaves the gain's numerator and denominator these terms.
-        fitted = [term[:, None, ...] for term in (last - first, h * (2 * first + last))]
-        slope, sums = slope[:, None, ...], [part[:, None, ...] for part in left.sums]
+        tilt, height = last - first, h * (2 * first + last)
         square = unit * (a + c + 2 * shared)
         linear = unit * h * (4 * c + 2 * shared - 2 * a)
-        level = 2 - unit * h * h * (4 * (c - shared) + a)
-        scale = 6 * h
+        level = 2 * inner - unit * h * h * (4 * (c - shared) + a)
+
+        # Beside a wall the new function is a ramp that goes on flat: a hat whose other end is
+        # infinitely far. It meets the one old function in reach - |q| / 2.
+        outward, reach = left.live - right.live, h - 0.5
+        backwards = outward < 0
+        stiffness, load = (xp.where(backwards, b, a) for a, b in zip(*springs, strict=True))
+        small = xp.abs(outward) * (1 / self._far)
+        unit = small / (stiffness + reach)
+        value, spent = load * unit, reach * unit
+        tilt, height = tilt - value * (outward / 2), height + value * reach
+        square += 1.5 * unit
+        linear += outward * (6 * spent - 4 * small)
+        level += 6 * reach * (small - spent)
+        h = h + outward * self._far
+
+        anchor = xp.where(backwards, right.place, clamp(left.place, 0.0, self.task.space.n - 1.0))
+        pairs = zip(left.sums, right.sums, strict=True)
+        sums = [xp.where(backwards, b, a)[:, None, ...] for a, b in pairs]
+        slope, tilt, height = (term[:, None, ...] for term in (slope, tilt, height))
+        scale = 6 * xp.abs(h)
 
         def gain(offset: Array) -> Array:
             z = h - offset
             z *= offset
             z = 1 / z
             top = slope * offset
-            for start, there in zip(sums, self._at(left.place + offset), strict=True):
-                top += start - there
+            for start, there in zip(sums, self._at(anchor + offset), strict=True):
+                there -= start
+                top -= there
             top *= z
-            top -= fitted[0] * offset
-            top -= fitted[1]
+            top -= tilt * offset
+            top -= height
             bottom = square * offset
             bottom = linear - bottom
             bottom *= offset
             bottom += level
             bottom += z
             top *= top
-            return add_all(unstack(top)) / bottom * scale
+            top = add_all(unstack(top))
+            top /= bottom
+            top *= scale
+            return top
 
-        return gain
-
-    def _beyond(
-        self, left: _Side, right: _Side, slots: Array
-    ) -> tuple[Array, Array, Callable[[Array], Array]]:
-        """Describe the flat ends outside the knots at `slots` (2, batch), with none else there.
-
-        Returns those knots' places, their distance from the walls, and the gain of a knot at
-        distances (m, 2, batch) outwards from them.
-        """
-        xp = self.xp
-        place = take_knots(left.place, slots)
-        sums = [take_knots(part, slots)[:, None, ...] for part in left.sums]
-        stiffness, load = (
-            xp.concat([take_knots(b, slots[:1, :]), take_knots(a, slots[1:, :])], axis=-2)
-            for a, b in ((left.stiffness, right.stiffness), (left.load, right.load))
-        )
-        h = (self._wall - place) * self._outward
-        stiffness = stiffness + h
-        value = (load / stiffness)[:, None, ...]
-
-        def gain(distance: Array) -> Array:
-            there = self._at(place + distance * self._outward)
-            mass = h - distance / 2
-            top = add_all(a - b for a, b in zip(sums, there, strict=True)) / distance - value * mass
-            bottom = h - distance * (2 / 3) + 1 / (6 * distance) - mass * mass / stiffness
-            return add_all(unstack(top * top)) / bottom
-
-        return place, h - 0.5, gain
-
-    def _ends(self, knots: Array) -> tuple[Array, Array, Array]:
-        """Return the count, the slots (2, batch) of the outer knots, and those next to them."""
-        count = self.task.count(knots)
-        outer = self.xp.stack([0 * count, count - 1])
-        return count, outer, clamp(outer - cast(self._outward, count), 0, knots.shape[0] - 1)
-
-    def _with_ends(self, inner: Array, ends: Array, last: Array) -> Array:
-        """Put ends[0] before `inner` (k, batch), and ends[1] into slot `last` of the result."""
-        xp = self.xp
-        joined = xp.concat([ends[:1, :], inner, ends[1:, :]])
-        return xp.where(arange(0, joined.shape[0], last)[:, None] == last, ends[1:, :], joined)
+        room = (span - 1) * xp.maximum(left.live, right.live)
+        low, high = xp.where(backwards, -room, 1.0), xp.where(backwards, -1.0, room)
+        return _Stretch(anchor, low, high, gain)
 
     def insertions(self, knots: Array, phase: Array | float) -> tuple[Array, Array]:
-        xp, (left, right) = self.xp, self._springs(knots)
-        shares = ((arange(0, _INSERTIONS, self._wall) + phase) / _INSERTIONS)[:, None, None]
-        count, slots, _ = self._ends(knots)
-        place, room, gain = self._beyond(left, right, slots)
-        distance = xp.ceil(room * (1 - shares + phase / _INSERTIONS))
-        ends = best_candidate(place + distance * self._outward, gain(distance))
-
-        left, right = left.pick(lambda a: a[..., :-1, :]), right.pick(lambda a: a[..., 1:, :])
-        h = right.place - left.place
-        offset = xp.floor(at_least(h - 1, 0.0) * shares + at_most(h, 1.0))
-        offset, gains = best_candidate(offset, self._between(left, right)(offset))
-        return self._with_ends(left.place + offset, ends[0], count), self._with_ends(
-            gains, ends[1], count
+        fences, links, _ = self._fenced(cast(knots, self._mean), 1)
+        size = knots.shape[0] + 1
+        left, right = (spring.part(slice(size)) for spring in around_each(links))
+        anchor, low, high, gain = self._stretch(
+            fences.part(slice(size)), fences.part(slice(1, size + 1)), (left, right)
         )
+        shares = ((arange(0, _INSERTIONS, low) + phase) / _INSERTIONS)[:, None, None]
+        offset = at_most(low + self.xp.floor((high - low + 1) * shares), high)
+        offset, gains = best_candidate(offset, gain(offset))
+        return anchor + offset, gains
 
     def removals(self, knots: Array) -> Array:
-        if knots.shape[0] == 1:
-            return self.xp.zeros_like(cast(knots, self._wall))
-        left, right = self._springs(knots)
-        count, outer_slots, slots = self._ends(knots)
-        inner, _, gain = self._beyond(left, right, slots)
-        outer = take_knots(left.place, outer_slots)
-        ends = gain(((outer - inner) * self._outward)[None, ...])[0, ...]
-        offset = differences(left.place)[None, :-1, :]
-        gain = self._between(
-            left.pick(lambda a: a[..., :-2, :]), right.pick(lambda a: a[..., 2:, :])
-        )
-        return self._with_ends(gain(offset)[0, ...], ends, count - 1)
+        """Each knot's jump of slope, squared, over its variance: 3 unknowns between 2 springs."""
+        _, links, inverse = self._fenced(cast(knots, self._mean), 1)
+        size, sides = knots.shape[0], []
+        for spring, slots, sign in zip(
+            around_each(links), (slice(size), slice(1, size + 1)), (1, -1), strict=True
+        ):
+            own, shared, slope, weight = (a[..., slots, :] for a in (*links, inverse))
+            stiffness, load = spring.part(slots)
+            give = 1 / (stiffness + own)
+            slope = slope if sign > 0 else -slope
+            value, factor = (load + slope) * give, shared * give
+            knot = own - shared * factor, slope + shared * value
+            sides.append((*knot, weight * value, weight * (1 + factor), weight * weight * give))
+        pivot, load, jump, lever, variance = (a + b for a, b in zip(*sides, strict=True))
+        factor = lever / pivot
+        jump += factor * load
+        return add_all(unstack(jump * jump)) / (variance + factor * lever)
 
     def moved(self, knots: Array, phase: Array | float) -> Array:
         if knots.shape[0] == 1:
             return knots
-        shares, steps = self._moves[0] * self._moves[1] ** phase, self._moves[2]
+        shares, place = self._moves[0] * self._moves[1] ** phase, cast(knots, self._mean)
         for parity in (1, 0):
-            knots = self._move_every_other(knots, parity, shares, steps)
-        return knots
+            place = self._move_every_other(place, parity, shares)
+        return cast(place, knots)
 
-    def _move_every_other(self, knots: Array, parity: int, shares: Array, steps: Array) -> Array:
-        xp, size, (left, right) = self.xp, knots.shape[0], self._springs(knots)
-        place, floor = left.place, self.task.floor
-
-        def choose(now: Array, span: Array, gain: Callable[[Array], Array]) -> Array:
-            tried = xp.round(span * shares + steps)
-            tried += now
-            tried = clamp(tried, 1.0, span)
-            gains = gain(tried)
-            best, top = best_candidate(tried[1:, ...], gains[1:, ...])
-            better = top > gains[0, ...] * (1 + loose_tie(top)) + floor
-            return (best - now) * cast(better, now)
-
-        count, outer_slots, slots = self._ends(knots)
-        inner, room, gain = self._beyond(left, right, slots)
-        outer = take_knots(place, outer_slots)
-        ends = choose((outer - inner) * self._outward, room, gain) * self._outward
-
-        first = 1 - parity  # The slot before the first inner knot that moves.
-        step = xp.zeros_like(place[1:-1, :])
-        if size - 2 > first:
-            left = left.pick(lambda a: a[..., first : size - 2 : 2, :])
-            right = right.pick(lambda a: a[..., first + 2 :: 2, :])
-            now = place[first + 1 : size - 1 : 2, :] - left.place
-            step = choose(
-                now, at_least(right.place - left.place - 1, 0.0), self._between(left, right)
-            )
-            step = xp.reshape(xp.stack([step, step], axis=1), (-1, step.shape[1]))
-            step = pad(step, first, 0)[: size - 2, :]
-        slot = arange(0, size, knots)[:, None]
-        moving = (slot < count) & (count > 1) & (slot % 2 == parity)
-        return knots + cast(self._with_ends(step, ends, count - 1), knots) * cast(moving, knots)
+    def _move_every_other(self, knots: Array, parity: int, shares: Array) -> Array:
+        xp, size = self.xp, knots.shape[0]
+        fences, links, _ = self._fenced(knots, 1 + parity)
+        pairs = slice(parity, parity + (size + 1 - parity) // 2)
+        fixed, (left, right) = fences.part(slice(None, None, 2)), around_pairs(links)
+        anchor, low, high, gain = self._stretch(
+            fixed.part(pairs),
+            fixed.part(slice(pairs.start + 1, pairs.stop + 1)),
+            (left.part(pairs), right.part(pairs)),
+        )
+        place = knots[parity::2, :]
+        tried = (high - low + 1) * shares
+        tried += self._moves[2]
+        tried = xp.round(tried)
+        tried += place - anchor
+        tried = clamp(tried, low, high)
+        gains = gain(tried)
+        best, top = best_candidate(tried[1:, ...], gains[1:, ...])
+        better = top > gains[0, ...] * (1 + loose_tie(top)) + self.task.floor
+        place = xp.where(better & (place < self.task.space.n) & (high >= low), best + anchor, place)
+        return assign(knots, (slice(parity, None, 2), ...), place)
 
     def _solve(self, knots: Array) -> tuple[Mesh, Array, Array, Array]:
         """Return the mesh, the values, the squared error, and where rounding spoils those."""

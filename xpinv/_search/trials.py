@@ -259,7 +259,9 @@ class Trials:
         norm = add_all(norms)
         # Beside close knots D is all rounding, which must not pass for a gain.
         mass = xp.abs(self._moments[0]) + self._rounding
-        guard = epsilon(z) * (64 * norm + add_all(bulk) * (8 * mass))
+        # float32 cannot afford the worst case, which would hide true gains.
+        caution = 8 if epsilon(z) < 1e-10 else 1 / 64
+        guard = epsilon(z) * (64 * norm + add_all(bulk) * (caution * mass))
         residual = add_all(loads) - combine(self.window[window], overlaps)
         return Trial(overlaps, at_least(norm - explained, 0.0) + guard, residual, jumps)
 

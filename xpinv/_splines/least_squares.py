@@ -57,14 +57,17 @@ class NormalEquations:
 class Arch:
     """The direction that the splines gain when Σg need not be 0.
 
-    It is the signal with the value 0 at every knot and Le = -1 elsewhere. Unlike a column
-    of L⁺, it stands at a wide angle to the splines however many knots there are.
+    It is the signal with the value 0 at every knot and Le = -`source` elsewhere. Unlike a
+    column of L⁺, it stands at a wide angle to the splines however many knots there are.
     """
 
     def __init__(self, equations: NormalEquations) -> None:
         mesh = self.mesh = equations.mesh
         zero = mesh.xp.zeros_like(mesh.lengths[None, 1:, :])
-        self.spline = Spline(mesh, zero, zero[:, :1, :] + 1)
+        # For a height near 1. With a source of 1, the energy would overflow float32.
+        longest = mesh.xp.max(mesh.lengths, axis=0)[None, None, :]
+        self.source = longest ** -(mesh.space.degree + 1.0)
+        self.spline = Spline(mesh, zero, self.source)
         self.pieces = centred(self.spline.pieces, mesh.lengths)
         size = len(self.pieces)
         moments = [combine(equations.moments[p : p + size], self.pieces) for p in range(size)]
@@ -84,7 +87,7 @@ class Arch:
 def solve_with_arch(
     mesh: Mesh, rows: Array, loads: Array, product: Array, arch: tuple[Array, Array]
 ) -> tuple[Array, Array]:
-    """Return the B-spline weights and the source of the best spline plus arch.
+    """Return the B-spline weights and the multiple of the arch that together fit best.
 
     `loads` and `product` are the signal's inner products with the B-splines and with the
     arch, and `arch` holds the same two for the arch itself.
@@ -120,6 +123,7 @@ def least_squares(
         solution, source = solve_with_arch(
             mesh, equations.rows, loads, arch.product(moments), (arch.loads, arch.energy)
         )
+        source = source * arch.source
     return Fit(mesh.knots, mesh.count, equations.basis.values(solution), source)
 
 

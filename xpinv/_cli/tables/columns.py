@@ -106,9 +106,9 @@ class Columns:
         for column, kind in enumerate(self.kinds):
             if kind == "text" and (words[column] in _SURE or hints.date_format is not None):
                 return self._read(column)
-        if len(self.numeric) < 2 or not numeric:
-            return None
         found = [c for c in numeric if words[c] in _SURE]
+        if len(self.numeric) < 2:  # A lone column is the signal, unless it is plainly x.
+            return self._read(found[0]) if found and self._order(found[0]) == 1 else None
         found.sort(key=lambda column: self._order(column) < 1)
         found += [c for c in numeric if words[c] in _LIKELY and self._order(c) >= 0.9]
         found += [c for c in numeric[:1] if words[c] == "x" and len(self.numeric) == 2]
