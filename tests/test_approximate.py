@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
+from xpinv._splines import prefixes
 
 from . import reference
 from .reference import every_kind
@@ -229,9 +230,17 @@ def test_all_the_action_in_a_sliver_of_a_long_signal(xp, rng):
 
 
 def test_lone_spikes_in_noise_get_their_knots(xp, rng):
-    signal, spikes = rng.normal(size=50_000), np.array([1234, 20_001, 33_333, 48_000])
-    signal[spikes] += 30
-    assert np.isin(spikes + np.array([[-1], [0], [1]]), fast(xp, signal, 12).knots).all()
+    signals, spikes = rng.normal(size=(30, 10_000)), np.array([234, 4001, 6333, 9000])
+    signals[:, spikes] = 30
+    around = np.sort(np.r_[spikes - 1, spikes, spikes + 1])
+    assert (fast(xp, signals, 12).knots == around).all()
+
+
+def test_jumps_in_long_noise_get_their_knots(xp, rng):
+    jumps = np.sort([rng.choice(np.arange(9, 3990, 3), 6, replace=False) for _ in range(20)])
+    heights = rng.choice([-1, 1], (20, 6, 1)) * 10 ** rng.uniform(1.3, 3, (20, 6, 1))
+    signals = (heights * (np.arange(4000) > jumps[..., None])).sum(1) + rng.normal(size=(20, 4000))
+    assert_array_equal(fast(xp, signals, 12).knots, np.sort(np.c_[jumps, jumps + 1]))
 
 
 @pytest.mark.parametrize(
@@ -254,3 +263,21 @@ def test_lone_spikes_in_noise_get_their_knots(xp, rng):
 def test_bad_options(options, error, message):
     with pytest.raises(error, match=message):
         xpinv.approximate([1.0, 2, 4], **options)
+
+
+@every_kind
+@pytest.mark.parametrize("awkward", ["gaps", "weights", "outage"])
+def test_binning_a_long_signal_costs_no_quality(rng, monkeypatch, operator, boundary, awkward):
+    n = 3001
+    signal = rng.normal(size=n).cumsum() + 40 * (rng.random(n) < 0.003).cumsum()
+    options = {"operator": operator, "boundary": boundary, "effort": "fast"}
+    if awkward == "gaps":
+        signal[(rng.random(n) < 0.2) | (np.arange(n) // 200 == 7)] = nan
+    elif awkward == "weights":
+        options["weights"] = 10 ** rng.uniform(-9, 0, n)
+    else:
+        options["x"] = np.cumsum(np.where(rng.random(n) < 0.003, 86_400, 1))
+        options["period"] = 1.1 * options["x"][-1] if boundary == "periodic" else None
+    binned = xpinv.approximate(signal, 60, **options)
+    monkeypatch.setattr(prefixes, "_LEAST_BINNED", 10**9)
+    assert binned.rmse <= 1.01 * xpinv.approximate(signal, 60, **options).rmse

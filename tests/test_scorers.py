@@ -8,24 +8,29 @@ from xpinv._arrays.namespaces import working_on
 from xpinv._search.scorer_general import GeneralScorer
 from xpinv._search.scorer_linear import LinearScorer
 from xpinv._search.task import Task
+from xpinv._splines import prefixes
 from xpinv._splines.space import Space
 
 from . import reference
 
 N, SLOTS = 40, 9
+DATA = ("plain", "awkward", "plain-binned", "awkward-binned")
 CASES = [
     (LinearScorer, "laplace", "neumann", "plain"),
-    *((GeneralScorer, *kind, data) for kind in reference.KINDS for data in ("plain", "awkward")),
+    *((GeneralScorer, *kind, data) for kind in reference.KINDS for data in DATA),
 ]
 
 
 @pytest.fixture(params=CASES, ids=lambda case: "-".join([case[0].__name__, *case[1:]]))
-def setting(request, xp, rng):
+def setting(request, xp, rng, monkeypatch):
     """A scorer, knots with 2 to 9 in a row, and the true error of any knots."""
     scorer, operator, boundary, data = request.param
-    signals, weights, x, walls = rng.normal(size=(2, 8, N)).cumsum(-1) / 4, None, None, None
-    if data == "awkward":
-        weights, x = rng.random((2, 8, N)) / 2 + 0.5, np.cumsum(rng.random(N) + 0.5)
+    channels = 1 if data == "awkward-binned" else 2
+    if data.endswith("binned"):
+        monkeypatch.setattr(prefixes, "_LEAST_BINNED", 1)
+    signals, weights, x, walls = rng.normal(size=(channels, 8, N)).cumsum(-1) / 4, None, None, None
+    if data.startswith("awkward"):
+        weights, x = rng.random(signals.shape) / 2 + 0.5, np.cumsum(rng.random(N) + 0.5)
         weights[..., [0, 7, 8, 30]] = 0
         walls = (x[0] - (x[1] - x[0]) / 2, x[-1] + (x[-1] - x[-2]) / 2)
     sites = np.arange(N) if weights is None else np.flatnonzero(weights[0, 0])

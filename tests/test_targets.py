@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
+from xpinv._api import goal
 
 from . import reference
 from .reference import every_kind
@@ -135,3 +136,14 @@ def test_a_long_periodic_signal_is_not_peeled_one_knot_at_a_time():
     fit = xpinv.approximate(zigzag, max_error=0.5, effort="fast")
     assert fit.max_error <= 0.5
     assert fit.n_knots <= 2001
+
+
+@either_target
+def test_grouping_rows_by_their_need_changes_nothing(real_signal, monkeypatch, target):
+    signals = real_signal("camera256.npy")[::16]
+    signals[3, 9], signals[5] = np.nan, np.nan
+    together = xpinv.approximate(signals, effort="fast", **{target: 8})
+    monkeypatch.setattr(goal, "_GROUP_OVERHEAD", 40)
+    grouped = xpinv.approximate(signals, effort="fast", **{target: 8})
+    assert_array_equal(grouped.knots, together.knots)
+    assert_array_equal(grouped.values, together.values)

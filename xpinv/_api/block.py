@@ -18,6 +18,7 @@ from .._arrays.ops import (
     take_samples,
     transpose,
 )
+from .._arrays.rows import take_rows
 from .._arrays.types import Array, DType
 from .._result.model import Model
 from .._splines.spline import Fit, Spline
@@ -96,6 +97,13 @@ class Block:
             self.weights = divide(given, xp.max(given, axis=(0, 2), keepdims=True))
         high = xp.max(xp.where(observed, raw, -math.inf), axis=-1)
         return high, xp.min(xp.where(observed, raw, math.inf), axis=-1)
+
+    def rows(self, rows: Array | None) -> "Block":
+        """Return the block of some rows."""
+        if rows is None:
+            return self
+        raw, weights = (take_rows(array, rows, 1) for array in (self.raw, self.weights))
+        return Block(self.model, raw, weights, self.dtype)
 
     def rounded(self, array: Array) -> Array:
         """Return `array` as the user will get it, but in working precision."""

@@ -8,18 +8,21 @@ import array_api_extra as xpx
 import numpy as np
 
 from .._arrays.inputs import choice, integer, positive
-from .._arrays.namespaces import is_traced, widen, working_on
+from .._arrays.namespaces import is_numpy, is_traced, widen, working_on
 from .._arrays.ops import at_least, at_most, indices, pad
-from .._arrays.rows import select
+from .._arrays.rows import by_size, select
 from .._arrays.types import Array
 from .._search.free_knots import fit_budget, fit_error
 from .._search.plans import EFFORTS
+from .._search.seeds import demand
 from .._search.target_bound import BoundSearch, Measure
 from .._search.task import Task
 from .._search.watch import Tick, unwatched
 from .._splines.mesh import Mesh
 from .._splines.spline import Fit, Spline
 from .block import Block, Outcome
+
+_GROUP_OVERHEAD = 3000  # The knots whose arithmetic takes as long as the calls into NumPy.
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ class Goal:
         return self._search(block, task, tick)[1]
 
     def _search(self, block: Block, task: Task, tick: Tick) -> tuple[Fit, Outcome]:
-        xp, fit = block.xp, self._for_targets(block, task, tick)
+        xp, fit = block.xp, self._in_groups(block, task, tick)
         outcome = self._judged(block, fit)
         good = (outcome.converged & (fit.count <= self._most(task))) | (task.sites == 0)
         if xp.all(good):
@@ -120,6 +123,21 @@ class Goal:
 
     def _for_budget(self, block: Block, task: Task, tick: Tick) -> Fit:
         return _restored(block, fit_budget(task, self._most(task), self.effort, tick))
+
+    def _in_groups(self, block: Block, task: Task, tick: Tick) -> Fit:
+        """Spare rows that need few knots the padding of those that need many, on a CPU."""
+        batch = block.signals.shape[1]
+        if not is_numpy(block.signals) or batch == 1:
+            return self._for_targets(block, task, tick)
+
+        def search(rows: Array | None) -> Fit:
+            part = block.rows(rows)
+            share = part.signals.shape[1] / batch
+            return self._for_targets(part, _task(part), lambda done: tick(share * done))
+
+        # A fit's largest error is typically near three times its rmse.
+        rmse = min(e / c for e, c in ((self.rmse, 1), (self.max_error, 3)) if e is not None)
+        return Fit(*by_size(demand(task, _scaled(rmse, block)), search, _GROUP_OVERHEAD))
 
     def _for_targets(self, block: Block, task: Task, tick: Tick) -> Fit:
         most, allowed, start = self._most(task), None, None

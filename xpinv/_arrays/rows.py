@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from .loops import if_any
 from .namespaces import is_numpy, is_traced, namespace
-from .ops import cast, indices, lookup, pad
+from .ops import arange, cast, indices, lookup, pad
 from .types import Array
 
 Batched: TypeAlias = tuple[Array, ...]  # Arrays whose last axis is the batch.
@@ -61,6 +61,29 @@ def branch(
     order = xp.argsort(others, stable=True)
     back = xp.argsort(order)
     return tuple(lookup(a, back) for a in join([first(order[:split]), second(order[split:])]))
+
+
+def by_size(sizes: Array, work: Callable[[Array | None], Batched], overhead: int) -> Batched:
+    """Run `work` on groups of rows with similar `sizes`, as each is padded to its largest.
+
+    A further group costs as much as `overhead` units of size. This reads `sizes` on the host.
+    """
+    xp = namespace(sizes)
+
+    def grouped(rows: Array | None) -> Batched:
+        own = take_rows(sizes, rows, 0)
+        ascending = xp.sort(own)
+        saving = (ascending[-1] - ascending) * arange(1, own.shape[0] + 1, own)
+        best = int(xp.argmax(saving))
+        if saving[best] <= overhead:
+            return work(rows)
+
+        def within(part: Array | None) -> Batched:
+            return grouped(part if rows is None else take_rows(rows, part, 0))
+
+        return branch(own <= ascending[best], within, within)
+
+    return grouped(None)
 
 
 def take_rows(array: Array, rows: Array | None, axis: int) -> Array:

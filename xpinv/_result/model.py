@@ -27,9 +27,10 @@ class Model:
     @property
     def space(self) -> Space:
         """The splines of a named operator."""
-        x, walls = (self.positions.uneven, self.positions.walls) if self.positions else (None, None)
-        degree = 3 if self.operator == "biharmonic" else 1
-        return Space(self.n, degree, self.boundary == "periodic", x, walls)
+        kind = self.n, 3 if self.operator == "biharmonic" else 1, self.boundary == "periodic"
+        if positions := self.positions:
+            return Space(*kind, positions.uneven, positions.walls, positions.crowding)
+        return Space(*kind)
 
     @property
     def unit(self) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays.inputs import first_true, real_array, upload
 from .._arrays.namespaces import is_array, is_traced, namespace, to_numpy, widen, without_gradient
-from .._arrays.ops import arange, lookup
+from .._arrays.ops import arange, clamp, indices, lookup
 from .._arrays.types import Array
 
 _SECOND = np.timedelta64(1, "s")
@@ -27,6 +27,7 @@ class Positions:
     rank: Array | None  # (n,) the inverse of `order`
     uneven: Array | None  # (n,) the sorted positions in the model; None if evenly spaced
     walls: tuple[float, float] | None  # see `Space`
+    crowding: float  # likewise
     timezone: Any = None  # of times, which are kept in UTC
 
     @property
@@ -162,10 +163,9 @@ def read_positions(
         return upload(array, near[1]) if isinstance(array, np.ndarray) else array
 
     uneven = moved(model) if walls else None
-    if uneven is not None and not is_traced(uneven):
-        _require_distinct(uneven)
+    crowding = 1.0 if uneven is None or is_traced(uneven) else _crowding(uneven)
     return Positions(
-        given, origin, unit, period, moved(order), moved(rank), uneven, walls, timezone
+        given, origin, unit, period, moved(order), moved(rank), uneven, walls, crowding, timezone
     )
 
 
@@ -207,11 +207,16 @@ def _walls(model: Array, periodic: bool, period: float | None) -> tuple[float, f
     return (n - 1 - period) / 2, (n - 1 + period) / 2
 
 
-def _require_distinct(model: Array) -> None:
-    xp = namespace(model)
-    if xp.any(merged := model[1:] <= model[:-1]):
+def _crowding(model: Array) -> float:
+    """Return `Space.crowding`, and refuse positions that rounding has merged."""
+    xp, n = namespace(model), model.shape[0]
+    steps, first = model[1:] - model[:-1], indices(n - 1, model)
+    before, after = (lookup(model, clamp(first + by, 0, n - 1)) for by in (-31, 32))
+    reach = xp.maximum(model[1:] - before, after - model[:-1])
+    if not math.isfinite(crowding := float(xp.max(reach / steps))):
         raise ValueError(
-            f"x has two positions, number {first_true(merged)[0]} in ascending order and the next, "
-            f"that {model.dtype} cannot tell apart over the span of x. Merge them, or use a "
+            f"x has two positions, number {first_true(~(steps > 0))[0]} in ascending order and the "
+            f"next, that {model.dtype} cannot tell apart over the span of x. Merge them, or use a "
             "device with float64."
         )
+    return crowding

@@ -44,7 +44,9 @@ def within_budget(scorer: Scorer, budget: int, effort: str, tick: Tick) -> Array
         return best, best, xp.where(better, error, least)
 
     moves = sum(step.kind == MOVE for step in steps)
-    knots = seeds.strongest(task, seeds.details(task), zero + start, padded or start)
+    scores = seeds.details(task, sharp=start * 3 // 8)
+    knots = seeds.strongest(task, scores, zero + start, padded or start)
+    del scores
     state = knots, task.resized(knots, padded or budget), xp.full_like(task.noise, math.inf)
     _, best, least = run_steps((grow, prune, move, respace, keep), steps, state, task.signals)
     return or_exact(scorer, task.resized(best, budget), least)

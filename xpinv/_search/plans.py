@@ -13,22 +13,28 @@ EFFORTS = ("fast", "normal", "best")
 GROW, PRUNE, MOVE, RESPACE, KEEP = range(5)
 
 # The surplus left after each step of the first descent, as a share of the surplus at its
-# start. Knots of cubics interact further, so fewer can go at once.
+# start, and the rounds of moves that follow. Moves matter little while knots are plenty. Knots
+# of cubics interact further, so fewer can go at once.
 _DESCENT = {
-    1: (0.64, 0.4, 0.24, 0.135, 0.07, 0.025, 0),
-    3: (0.75, 0.55, 0.39, 0.27, 0.18, 0.115, 0.07, 0.04, 0.02, 0),
+    1: ((0.63, 0), (0.4, 0), (0.25, 0), (0.15, 1), (0.073, 1), (0.033, 1), (0, 1)),
+    3: (*((share, 1) for share in (0.75, 0.55, 0.39, 0.27, 0.18, 0.115, 0.07, 0.04, 0.02)), (0, 2)),
 }
 _SURPLUS = 3  # times the budget
 
 # Each detour lists the counts that it passes through, as shares of the budget away from it.
 # The empty one spreads the knots afresh instead.
-_FAST = ((-0.08,),)
-_NORMAL = ((-0.2,), (), (0.08,), (-0.12,), (-0.04,))
+_FAST = ((-0.07,),)
+_NORMAL = ((0.08,), (-0.04,), (-0.2,), (), (-0.1, 0.1), (0.08,))
 _BEST = (
     *((-0.3, -0.15), (0.12,), (-0.08,), (0.6, 0.35, 0.18, 0.08), (-0.15,), (-0.04, 0.04)),
     *((-0.25, -0.45, -0.2), (0.06,), (-0.2, 0.2, 0.08), (-0.1, 0.1), (-0.03,), (0.02,)),
 )
-_DETOURS = {"fast": _FAST, "normal": _FAST + _NORMAL, "best": _FAST + (_NORMAL + _BEST) * 2}
+_AFRESH = ((0.9, 2.5, 1.7, 1.15, 0.75, 0.5, 0.3, 0.18, 0.08),)  # A second, slower descent.
+_DETOURS = {
+    "fast": _FAST,
+    "normal": _FAST + _NORMAL,
+    "best": _FAST + _NORMAL + _AFRESH + _BEST + _NORMAL + _BEST[:8],
+}
 
 
 class Step(NamedTuple):
@@ -61,16 +67,17 @@ def plan(budget: int, n: int, degree: int, effort: str) -> tuple[int, list[Step]
             rounds.extend([(GROW if goal > now else PRUNE, goal), *[(MOVE, goal)] * moves])
         now = goal
 
-    moves = (degree + 1) // 2
-    for index, share in enumerate(_DESCENT[degree]):
-        go(budget + math.ceil(surplus * share), 2 if share == 0 else int(index > 0 or degree == 3))
+    for share, moves in _DESCENT[degree]:
+        go(budget + math.ceil(surplus * share), moves)
     rounds.append((KEEP, budget))
-    for detour in detours(effort):
+    for index, detour in enumerate(detours(effort)):
+        hurry = index < len(_FAST) and degree == 1
         for share in detour:
             # With few knots, a longer detour still has to differ from a shorter one.
-            go(budget + int(math.copysign(math.ceil(abs(share) * max(budget, 8)), share)), moves)
+            away = int(math.copysign(math.ceil(abs(share) * max(budget, 8)), share))
+            go(budget + away, 1 - hurry)
         if not detour:
-            rounds += [(RESPACE, budget), (GROW, budget), *[(MOVE, budget)] * (moves + 2)]
-        go(budget, moves + 1)
+            rounds += [(RESPACE, budget), (GROW, budget), *[(MOVE, budget)] * (degree // 2 + 3)]
+        go(budget, 3 - hurry)
         rounds.append((KEEP, budget))
     return budget + surplus, [Step(*each, phase(i)) for i, each in enumerate(rounds)]

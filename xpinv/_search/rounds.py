@@ -67,7 +67,8 @@ def without(scorer: Scorer, knots: Array, dropped: Array, slots: int) -> Array:
 def pruned(scorer: Scorer, knots: Array, goal: Array, slots: int) -> Array:
     """Drop the cheapest knots until `goal` are left."""
     cost, allowed = droppable(scorer, knots)
-    rank = cost * (1 + 1e12 * cast(~allowed, cost))
+    # Where cheap knots crowd, two neighbours are a smaller loss than a dear knot elsewhere.
+    rank = cost * (1 + 30 * cast(~allowed, cost))
     return without(scorer, knots, lowest(rank, scorer.task.count(knots) - goal), slots)
 
 

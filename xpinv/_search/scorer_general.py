@@ -8,6 +8,7 @@ from .._arrays.ranking import sort_slots
 from .._arrays.types import Array
 from .._splines.least_squares import least_squares
 from .._splines.mesh import unrepeated
+from .._splines.prefixes import BinnedPrefixes, Bins, Prefixes
 from .._splines.spline import Fit
 from .rounds import apart
 from .task import Task
@@ -19,9 +20,9 @@ _MOVES = 3  # Sites tried from each end of a segment for a knot that moves.
 
 
 class GeneralScorer:
-    """See `Scorer`. Each round takes one pass over the samples."""
+    """See `Scorer`. Each round takes one pass over the samples, or over bins of them."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, *, many_rounds: bool = True) -> None:
         self.task, self.xp = task, namespace(task.signals)
         channels, batch, n = task.signals.shape
         self._weighted, self._weights, self._copies = task.signals, None, 1
@@ -30,10 +31,17 @@ class GeneralScorer:
             weights = self.xp.ones_like(task.signals) if task.weights is None else task.weights
             self._weighted = self.xp.reshape(task.signals * weights, (1, channels * batch, n))
             self._weights, self._copies = self.xp.reshape(weights, (channels * batch, n)), channels
+        self._bins = None
+        # A channel may have no sample in a segment, and then bins' rounding would pass for one.
+        suited = Bins.are_suited(task.space, task.signals, self._weights is not None)
+        if many_rounds and suited and (self._copies == 1 or task.weights is None):
+            self._bins = Bins(task.space, self._weighted, self._weights)
 
     def _trials(self, knots: Array, *, invert: bool = True) -> Trials:
         mesh = self.task.mesh(knots).repeated(self._copies)
-        return Trials(mesh, self._weighted, self._weights, invert=invert)
+        if self._bins:
+            return Trials(mesh, BinnedPrefixes(mesh, self._bins), invert=invert)
+        return Trials(mesh, Prefixes(mesh, self._weighted, self._weights), invert=invert)
 
     def _index(self, places: Array, knots: Array) -> Array:
         index = self.task.sample_index(cast(places, knots))

@@ -242,10 +242,13 @@ class LinearScorer:
             (left.part(pairs), right.part(pairs)),
         )
         place = knots[parity::2, :]
-        tried = (high - low + 1) * shares
+        now = place - anchor
+        # Steps shrink beside a close neighbour, where single samples matter, as at a jump.
+        nearest = xp.minimum(now - low, high - now) + 1
+        tried = xp.sqrt(xp.abs(2 * nearest * (high - low + 1))) * shares
         tried += self._moves[2]
         tried = xp.round(tried)
-        tried += place - anchor
+        tried += now
         tried = clamp(tried, low, high)
         gains = gain(tried)
         best, top = best_candidate(tried[1:, ...], gains[1:, ...])

@@ -3,8 +3,10 @@
 from .._arrays.namespaces import namespace
 from .._arrays.ops import (
     add_all,
+    arange,
     at_least,
     cast,
+    count_true,
     epsilon,
     flatten,
     indices,
@@ -24,12 +26,17 @@ from .._splines.spline import Spline
 from .task import Task
 from .ties import handicap
 
+_UNUSUAL = 30.0  # times the squared mean bend: 4.4 standard deviations of Gaussian noise
 
-def details(task: Task) -> Array:
+
+def details(task: Task, sharp: int = 0) -> Array:
     """Return how much each site's surroundings bend (batch, n), at the scale that it stands for.
 
     The signal is halved again and again, and each site takes the energy of the cell whose
     middle it is. The largest of these crowd where the knots should, however unevenly that is.
+
+    A jump bends every scale, and its coarse cells would crowd out its own two samples. So the
+    sites that bend far more than usual come first, if there are at most `sharp` of them.
     """
     xp, space, level = namespace(task.signals), task.space, task.filled()
     energies, weight = [], 1.0
@@ -48,8 +55,22 @@ def details(task: Task) -> Array:
         between = pad(middles, 0, energy.shape[-1] - middles.shape[-1], axis=-1)
         middles = flatten(xp.stack([energy, between], axis=-1))
     middles = pad(middles, 1, space.n - middles.shape[-1], axis=-1)[:, : space.n]
-    best = xp.maximum(energies[0], middles)
+    finest = energies[0]
+    if sharp:
+        usual = xp.mean(xp.sqrt(finest), axis=-1, keepdims=True)
+        unusual = cast(finest > _UNUSUAL * usual * usual, finest)
+        unusual *= cast(xp.sum(unusual, axis=-1, keepdims=True) <= sharp, finest) * space.n**2
+        finest *= unusual + 1
+    best = xp.maximum(finest, middles)
     return task.by_site(best if task.weights is None else best * xp.max(task.weights, axis=0))
+
+
+def demand(task: Task, rmse: Array) -> Array:
+    """Guess how many knots each row needs for an `rmse` (batch,). It is good for ranking rows."""
+    # At the optimum, the weakest of k knots is worth a few times the squared error over k.
+    weakest_first = sort_slots(transpose(details(task)))
+    rank = task.space.n - arange(0, task.space.n, rmse)[:, None]
+    return count_true(weakest_first * rank > 8 * task.mass * rmse**2, axis=0) // 3 + 1
 
 
 def kinks(task: Task) -> Array:

@@ -90,7 +90,7 @@ class BoundSearch:
         return Fit(task.sample_index(best.knots), task.count(best.knots), best.values, source)
 
     def _scorer(self, weights: Array) -> GeneralScorer:
-        return GeneralScorer(self.task.reweighted(weights))
+        return GeneralScorer(self.task.reweighted(weights), many_rounds=False)
 
     def _thinned(self, knots: Array, weights: Array, share: float, cycle: int) -> Array:
         """Drop cheap knots, not always the same ones."""

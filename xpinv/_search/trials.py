@@ -14,18 +14,17 @@ from .._arrays.ops import (
     at_least,
     cast,
     combine,
-    differences,
     divide,
     epsilon,
     pad,
     take_knots,
-    take_samples,
     unstack,
 )
 from .._arrays.types import Array
 from .._splines.least_squares import NormalEquations
 from .._splines.mesh import Mesh
-from .._splines.moments import grid_sums, local_coordinate, needs_compensation, running_moments
+from .._splines.moments import grid_sums
+from .._splines.prefixes import Sums
 from .._splines.spline import Spline
 
 
@@ -48,25 +47,16 @@ class _Neighbour(NamedTuple):
 
 
 class Trials:
-    """The fit on `mesh` of `weighted` (channels, batch, n): signals times `weights` (batch, n)."""
+    """The fit on `mesh`. Without weights, Σ zᵖ comes from a formula instead of from `sums`."""
 
-    def __init__(
-        self, mesh: Mesh, weighted: Array, weights: Array | None, *, invert: bool = True
-    ) -> None:
-        self.mesh, self.xp, space = mesh, mesh.xp, mesh.space
-        degree, z = space.degree, local_coordinate(mesh)
-        # A prefix of a segment's samples costs O(1): by a formula, or from running sums.
-        compensated = needs_compensation(space.n, z) and (weights is not None or epsilon(z) > 1e-10)
-        self._sums = list(running_moments(weighted, z, degree + 1, compensated=compensated))
-        if weights is not None:
-            self._sums += running_moments(weights, z, 2 * degree + 1, compensated=compensated)
-        self._regular, self._rounding = (
-            weights is None,
-            0.0 if compensated or weights is None else space.n,
-        )
-        edges = self._prefix(mesh.edges[None, ...])
-        self._starts = [[part[..., :-1, :] for part in parts] for parts in edges]
-        self._totals = [add_all(map(differences, parts)) for parts in edges]
+    def __init__(self, mesh: Mesh, sums: Sums, *, invert: bool = True) -> None:
+        self.mesh, self.xp, self._sums, self._regular = mesh, mesh.xp, sums, not sums.weighted
+        degree = mesh.space.degree
+        edges = sums.before(self.xp.stack([mesh.edges[:-1, :], mesh.edges[1:, :]]))
+        self._starts = [[part[..., :1, :, :] for part in parts] for parts in edges]
+        self._totals = [
+            add_all(part[..., 1:, :, :] - part[..., :1, :, :] for part in parts) for parts in edges
+        ]
         whole = [moment[..., 0, :, :] for moment in self._totals]
 
         self.equations = NormalEquations(mesh, None if self._regular else whole[degree + 1 :])
@@ -76,7 +66,7 @@ class Trials:
         )
 
         segment = arange(0, mesh.size + 1, mesh.knots)[:, None]
-        self._first, self._last = cast(segment == 0, z), cast(segment == mesh.count, z)
+        self._first, self._last = (cast(segment == s, mesh.lengths) for s in (0, mesh.count))
         self._segment = segment
 
     def samples(self) -> Array:
@@ -87,15 +77,12 @@ class Trials:
         mesh = self.mesh
         return (mesh.space.position(index, mesh.lengths) - mesh.middles) / (mesh.lengths / 2)
 
-    def _prefix(self, index: Array) -> list[list[Array]]:
-        return [[take_samples(part, index) for part in parts] for parts in self._sums]
-
     def _around(self, index: Array) -> tuple[list[Array], list[Array]]:
         """Return Σ w f zᵖ and then Σ w zᵖ over each segment, before `index` and from it on."""
         mesh = self.mesh
         left = [
             add_all(b - a for a, b in zip(start, end, strict=True))
-            for start, end in zip(self._starts, self._prefix(index), strict=True)
+            for start, end in zip(self._starts, self._sums.before(index), strict=True)
         ]
         right = [whole - part for whole, part in zip(self._totals, left, strict=True)]
         if mesh.space.periodic:
@@ -258,7 +245,7 @@ class Trials:
         )
         norm = add_all(norms)
         # Beside close knots D is all rounding, which must not pass for a gain.
-        mass = xp.abs(self._moments[0]) + self._rounding
+        mass = xp.abs(self._moments[0]) + self._sums.rounding
         # float32 cannot afford the worst case, which would hide true gains.
         caution = 8 if epsilon(z) < 1e-10 else 1 / 64
         guard = epsilon(z) * (64 * norm + add_all(bulk) * (caution * mass))

@@ -15,6 +15,7 @@ class Space:
     periodic: bool
     x: Array | None = None  # (n,) uneven positions, ascending from 0; None for 0, ..., n - 1
     walls: tuple[float, float] | None = None  # with x: the two mirrors, or one period
+    crowding: float = 1.0  # with x: the most by which 32 nearby steps together exceed one
 
     @property
     def reach(self) -> int:
