@@ -83,7 +83,8 @@ class _Search:
         task, xp = self.task, self.xp
         # The share of a row's slack that a round may spend. It falls when that was too much.
         boldness = xp.full_like(error, 0.6)
-        index = 0
+        # Some knots are tried anyway, as the moves may make up for them: more while they do.
+        stride, index = 0 * task.sites + 1, 0
         while True:
             count = task.count(knots)
             going = going & (count > 1)
@@ -94,12 +95,14 @@ class _Search:
             cost = xp.where(allowed, cost, math.inf)
             spent = running_sum(transpose(sort_slots(cost)))[:, 1:]
             affordable = count_true(spent <= (boldness * (self.allowed - error))[:, None], axis=1)
-            # One knot is always tried, as the moves may make up for it.
-            number = at_least(at_most(affordable, count // (4 + 2 * task.space.degree)), 1)
+            most = at_least(count // (4 + 2 * task.space.degree), 1)
+            number = at_most(xp.maximum(affordable, stride), most)
             trial = self.relax(without(self.scorer, now, lowest(cost, number), slots), index, 1)
             trial_error = self.scorer.error(trial)
             met = going & (trial_error <= self.allowed) & (task.count(trial) < count)
             knots, error = task.select(met, trial, knots), xp.where(met, trial_error, error)
             going = met | (going & (number > 1))
             boldness = xp.where(met, boldness, boldness / 4)
+            longer = xp.where(affordable < stride, at_most(stride + stride // 2 + 1, most), stride)
+            stride = xp.where(met, longer, at_least(stride // 4, 1))
             index += 1
