@@ -1,5 +1,6 @@
 """Fixtures shared by the tests and by the examples in docstrings and docs."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -8,6 +9,9 @@ import pytest
 
 import xpinv
 from tests.backends import BACKENDS, Backend
+
+# JAX's tests spend their time compiling, not running.
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 
 
 def pytest_addoption(parser):

@@ -13,39 +13,50 @@ from threadpoolctl import threadpool_limits
 
 from .harness import HEADER, Data, markdown
 
+# Each section is a function of that name in the module, and yields rows of the table.
 SECTIONS = {
     "approximate": "search",
     "approximate_scaling": "search",
     "omp": "pursuit",
     "omp_scaling": "pursuit",
     "pinv": "inverses",
-    "quality": "quality",
+    "files": "files",
+    "jit": "stacks",
+    "dask": "stacks",
+    "gpu": "gpu",
 }
+REPORTS = {"quality": "quality", "costs": "counting"}  # These print tables of their own.
+USUAL = [name for name in SECTIONS | REPORTS if name not in ("jit", "dask", "gpu", "costs")]
 
 
 def main():
+    modules = SECTIONS | REPORTS
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
+    parser.add_argument(
+        "sections",
+        nargs="*",
+        help=f"any of {', '.join(modules)}; by default those that need no other back end",
+    )
     parser.add_argument("--data", type=Path, help="a folder with the real signals")
     parser.add_argument("--output", type=Path, default=Path(__file__).parent / "results")
     options = parser.parse_args()
-    if unknown := set(options.sections) - set(SECTIONS):
+    if unknown := set(options.sections) - set(modules):
         parser.error(f"no such section: {', '.join(unknown)}")
 
-    data, rows, names = Data(options.data), [], options.sections or list(SECTIONS)
+    data, rows = Data(options.data), []
     options.output.mkdir(parents=True, exist_ok=True)
     report = {
         "machine": {"platform": platform.platform(), "cores": os.cpu_count()},
         "versions": {d.name: d.version for d in importlib.metadata.distributions()},
         "signals": data.name,
     }
-    for name in names:
-        module = importlib.import_module(f"bench.{SECTIONS[name]}")
+    for name in options.sections or USUAL:
+        section = getattr(importlib.import_module(f"bench.{modules[name]}"), name)
         with threadpool_limits(1):
-            if name == "quality":
-                report[name] = module.compare(data, options.output)
+            if name in REPORTS:
+                report[name] = section(data, options.output)
                 continue
-            for row in getattr(module, name)(data):
+            for row in section(data):
                 print(f"{row.work} / {row.peer}: {row.ratio:.3g}", file=sys.stderr)
                 rows.append(row)
     if rows:
@@ -56,4 +67,7 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except RuntimeError as error:  # A back end that does not work.
+        sys.exit(f"Error: {error}")

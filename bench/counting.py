@@ -7,6 +7,8 @@ from torch.utils._pytree import tree_leaves
 
 import xpinv
 
+from .harness import markdown
+
 _WAITING = (
     "_local_scalar_dense",
     "nonzero",
@@ -43,17 +45,20 @@ class Costs(TorchDispatchMode):
 def count(function, signals, *args, **options):
     """Return the `Costs` of one call on a torch copy of `signals`."""
     signals = torch.asarray(np.array(signals))
-    with Costs() as costs:
+    with Costs() as tally:
         function(signals, *args, **options)
-    return costs
+    return tally
 
 
-def table(signals):
-    """Return a row of costs at 13 knots for `omp` and each effort."""
+def costs(data, folder):
+    """Print and return the costs of one block at 256 samples and 13 knots."""
+    signals = data.windows(256, 1000)
     calls = {"omp": count(xpinv.omp, signals, 13)}
     for effort in ("fast", "normal", "best"):
         calls[f"approximate, {effort}"] = count(xpinv.approximate, signals, 13, effort=effort)
-    return [
+    rows = [
         [name, f"{c.operations:,}", f"{c.bytes / len(signals) / 1e6:.2f}", f"{c.waits}"]
         for name, c in calls.items()
     ]
+    print("", markdown(["Call", "Operations", "MB per signal", "Waits"], rows), sep="\n")
+    return rows

@@ -113,7 +113,7 @@ def _sets(data):
         yield NAMES[case["file"]], signals, case["n_knots"], np.array(case["mse"])
 
 
-def compare(data, folder):
+def quality(data, folder):
     """Print the tables, draw the plot into `folder`, and return the figures."""
     sets, found = list(_sets(data)), {}
     _, camera, size, optimum = sets[0]

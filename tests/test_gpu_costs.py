@@ -68,10 +68,10 @@ def walks(batch, n):
 @pytest.mark.parametrize(
     ("search", "options", "operations", "megabytes"),
     [
-        (xpinv.omp, {}, 1100, 1.0),
-        (xpinv.approximate, {"effort": "fast"}, 11000, 3.4),
-        (xpinv.approximate, {"effort": "normal"}, 25000, 6.6),
-        (xpinv.approximate, {"effort": "best"}, 127000, 30.0),
+        (xpinv.omp, {}, 1000, 1.0),
+        (xpinv.approximate, {"effort": "fast"}, 6500, 2.4),
+        (xpinv.approximate, {"effort": "normal"}, 23000, 6.9),
+        (xpinv.approximate, {"effort": "best"}, 113000, 33.0),
     ],
 )
 def test_costs_at_256_samples_and_13_knots(count, search, options, operations, megabytes):

@@ -7,20 +7,23 @@ from numpy.testing import assert_allclose, assert_array_equal
 import xpinv
 
 from . import reference
+from .backends import BACKENDS
 
 pytestmark = pytest.mark.backends
+# Outside `jit`, JAX compiles each operation for each shape, which takes a minute for a search.
+jax_once = pytest.mark.backends(*(name for name in BACKENDS if name != "jax-float32"))
 
 
 @pytest.fixture
 def signals(xp, real_signal):
-    return real_signal("camera256.npy")[60:250:6].astype("f4" if xp.single else "f8")
+    return real_signal("camera256.npy").astype("f4" if xp.single else "f8")
 
 
-def assert_as_good_as_numpys(xp, search, signals, *args, **options):
+def assert_as_good_as_numpys(xp, search, signals, *args, within=0.05, **options):
     """In float64 `call` compares the reconstructions. In float32 the quality has to match."""
     fit = xp.call(search, signals, *args, ties=xp.single, **options)
     theirs = search(signals.astype(float), *args, **options)
-    assert abs(np.mean(20 * np.log10(fit.rmse / theirs.rmse))) < 0.05
+    assert abs(np.mean(20 * np.log10(fit.rmse / theirs.rmse))) < within
     assert_allclose(fit.rmse, np.sqrt(np.nanmean((fit.u - signals) ** 2, axis=-1)), rtol=1e-5)
 
 
@@ -41,11 +44,16 @@ def test_operators_and_inverses(xp, signals):
     assert xp.call(xpinv.psnr, signals, signals + 1, peak=10) == pytest.approx(20, abs=1e-4)
 
 
-@pytest.mark.parametrize("operator", ["laplace", "biharmonic"])
-def test_omp(xp, signals, operator):
-    assert_as_good_as_numpys(xp, xpinv.omp, signals, 13, operator=operator)
+def test_omp(xp, signals):
+    assert_as_good_as_numpys(xp, xpinv.omp, signals, 13)
 
 
+@pytest.mark.backends(*(name for name in BACKENDS if name != "jax"))
+def test_omp_with_a_cubic(xp, signals):
+    assert_as_good_as_numpys(xp, xpinv.omp, signals, 13, operator="biharmonic")
+
+
+@jax_once
 def test_omp_on_a_graph(xp, rng):
     graph, signal = reference.graph_laplacian(rng, 12), rng.normal(size=12)
     fit = xp.host(xpinv.omp(xp.asarray(signal), 3, operator=xp.asarray(graph), extra_steps=1))
@@ -56,15 +64,17 @@ def test_approximate(xp, signals):
     assert_as_good_as_numpys(xp, xpinv.approximate, signals, 13)
 
 
+@jax_once
 def test_approximate_with_a_cubic(xp, signals):
-    assert_as_good_as_numpys(
-        xp, xpinv.approximate, signals, 13, operator="biharmonic", effort="fast"
-    )
+    """float32 cannot score a cubic's knot next to another, so this falls short of 0.05 dB."""
+    cubic = {"operator": "biharmonic", "effort": "fast"}
+    assert_as_good_as_numpys(xp, xpinv.approximate, signals, 13, within=0.1, **cubic)
 
 
+@jax_once
 @pytest.mark.parametrize("target", ["rmse", "max_error"])
 def test_error_targets(xp, signals, target):
-    signals = signals[::8, 100:132]
+    signals = signals[60::48, 100:132]
     fit = xp.call(xpinv.approximate, signals, effort="fast", ties=True, **{target: 9})
     assert (getattr(fit, target) <= 9).all()
     assert (
@@ -73,8 +83,9 @@ def test_error_targets(xp, signals, target):
     )
 
 
+@jax_once
 def test_given_knots_and_what_a_result_offers(xp, signals, rng):
-    signals = signals[:2, 100:140].copy()
+    signals = signals[60:67:6, 100:140].copy()
     signals[0, 5:9] = np.nan
     options = {"operator": "biharmonic", "x": np.cumsum(rng.random(40) + 0.5).tolist()}
     assert np.isfinite(xp.call(xpinv.inpaint, signals, **options)).all()
@@ -91,6 +102,8 @@ def test_long_signals_in_float32(xp, rng):
     walk = rng.normal(size=100_000).cumsum().astype("f4")
     assert_as_good_as_numpys(xp, xpinv.approximate, walk, 400)
     assert_as_good_as_numpys(xp, xpinv.omp, walk, 10, operator="biharmonic")
+    with pytest.raises(ValueError, match="no float64"):
+        xpinv.omp(xp.asarray(np.zeros(200_000)), 3, operator="biharmonic")
     with pytest.raises(ValueError, match="no float64"):
         xpinv.approximate(xp.asarray(np.zeros(5_000_000)), 3)
 

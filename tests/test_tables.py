@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from xpinv._cli import limits
+from xpinv._cli.tables import bulk
 from xpinv._cli.tables.hints import Hints
 from xpinv._cli.tables.rewrite import with_gaps_filled
 from xpinv._cli.tables.table import read_table
@@ -110,14 +111,14 @@ FORMS = {
 
 @pytest.mark.parametrize("content", FORMS.values(), ids=FORMS)
 def test_every_form_reads_like_the_clean_one(content):
-    frame = read(content).frame
+    frame = read(content).signals.frame
     assert_array_equal(frame, VALUES)
     assert list(frame.index) == list(TIMES)
 
 
 @pytest.mark.parametrize("form", ["cp1252", "utf-16", "titles", "units row", "commented header"])
 def test_names(form):
-    frame = read(FORMS[form]).frame
+    frame = read(FORMS[form]).signals.frame
     assert [frame.index.name, *frame] == ["time", "Temp °C", "flow"]
 
 
@@ -152,8 +153,8 @@ def test_names(form):
 )
 def test_x_is_found(content, x, values):
     table = read(content)
-    assert (table.frame.index.tolist() if table.has_x else None) == x
-    assert_array_equal(table.frame.to_numpy().ravel(), values)
+    assert (table.signals.frame.index.tolist() if table.x_columns else None) == x
+    assert_array_equal(table.signals.frame.to_numpy().ravel(), values)
 
 
 @pytest.mark.parametrize(
@@ -170,14 +171,14 @@ def test_x_is_found(content, x, values):
     ],
 )
 def test_dates(cells, expected):
-    index = read("date,v\n" + "".join(f"{cell},1\n" for cell in cells)).frame.index
+    index = read("date,v\n" + "".join(f"{cell},1\n" for cell in cells)).signals.frame.index
     assert list(index) == list(pd.to_datetime(expected))
 
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_times_of_day_pass_midnight(order):
     rows = ["23:59:58,1\n", "23:59:59.5,2\n", "00:00:01,3\n", "00:00:02,4\n"][::order]
-    frame = read("".join(rows)).frame
+    frame = read("".join(rows)).signals.frame
     assert list(frame.index.total_seconds() - 86400) == [-2, -0.5, 1, 2]
     assert list(frame.iloc[:, 0]) == [1, 2, 3, 4]
 
@@ -234,7 +235,7 @@ def test_times_of_day_pass_midnight(order):
 def test_a_doubt_names_the_line_and_the_option_that_settles_it(content, message, hints, values):
     with pytest.raises(ValueError, match=message):
         read(content)
-    assert_array_equal(read(content, **hints).frame.to_numpy().ravel(), values)
+    assert_array_equal(read(content, **hints).signals.frame.to_numpy().ravel(), values)
 
 
 @pytest.mark.parametrize(
@@ -265,14 +266,16 @@ def test_damage_is_located(content, message):
 
 def test_options_for_gaps_and_encodings():
     assert_array_equal(
-        read("1\n-999.0\n\n4\n", missing=("-999",), blank_gaps=True).frame.T, [[1, nan, nan, 4]]
+        read("1\n-999.0\n\n4\n", missing=("-999",), blank_gaps=True).signals.frame.T,
+        [[1, nan, nan, 4]],
     )
-    assert list(read("Ток\n1\n2\n".encode("cp1251"), encoding="cp1251").frame) == ["Ток"]
+    assert list(read("Ток\n1\n2\n".encode("cp1251"), encoding="cp1251").signals.frame) == ["Ток"]
 
 
 def test_every_guess_is_told():
     notes = []
-    read(("Title\n" + FORMS["text column"] + "\nTotal,1,2,3\n").encode("cp1252"), notes)
+    table = read(("Title\n" + FORMS["text column"] + "\nTotal,1,2,3\n").encode("cp1252"), notes)
+    notes.append(table.signals.describe())
     for word in ("4 rows with 1 missing", "x is 'time'", "1252", "above", "totals", "left out"):
         assert word in " ".join(notes)
 
@@ -291,7 +294,7 @@ def test_filling_a_gap_changes_that_cell_alone(content):
     content = content.encode() if isinstance(content, str) else content
     table = read(content)
     filled = with_gaps_filled(table, np.nan_to_num(VALUES, nan=7.25))
-    assert_array_equal(read(filled).frame, np.nan_to_num(VALUES, nan=7.25))
+    assert_array_equal(read(filled).signals.frame, np.nan_to_num(VALUES, nan=7.25))
     lines = zip(table.text.lines, read(filled).text.lines, strict=True)
     assert sum(old != new for old, new in lines) == 1
 
@@ -318,7 +321,7 @@ def test_fuzz_random_tables_in_random_dialects(rng):
             date_format=rng.choice(["%Y-%m-%d %H:%M", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p"]),
         )
         text = rng.choice(["", "A title\n", "Site 4, north\n\n"]) + text
-        frame = read(text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16"]))).frame
+        frame = read(text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16"]))).signals.frame
         assert_array_equal(frame, values, text)
         assert list(frame.index) == list(index), text
 
@@ -337,8 +340,32 @@ def test_fuzz_damaged_files_give_a_table_or_a_message(rng):
         except ValueError as error:
             messages.append(str(error))
             continue
-        assert table.frame.index.is_monotonic_increasing, content
-        assert not np.isinf(table.frame.to_numpy()).any(), content
-        assert with_gaps_filled(table, np.zeros(table.frame.shape))
+        assert table.signals.frame.index.is_monotonic_increasing, content
+        assert not np.isinf(table.signals.frame.to_numpy()).any(), content
+        assert with_gaps_filled(table, np.zeros(table.signals.frame.shape))
     assert 100 < len(messages) < 900
     assert not [m for m in messages if "\n" in m or not m.endswith((".", "-"))]
+
+
+def test_fuzz_the_short_cut_agrees_with_the_careful_reader_or_steps_aside(rng, monkeypatch):
+    monkeypatch.setattr(bulk, "_HEAD_BYTES", 1500)
+    indexes = [pd.date_range("2024-01-01", periods=400, freq="h", tz=z) for z in (None, "CET")]
+    indexes += [pd.Index(np.arange(400) / 4), pd.Index(np.arange(400) * 7), None]
+    pieces = ["", "", "", "", *"\n,;. -x", "\n\n", "inf", "NA", "\nTotal"]
+    taken = 0
+    for _ in range(200):
+        values = rng.normal(size=(400, rng.integers(1, 3))).round(4)
+        values[rng.random(values.shape) < 0.002] = nan
+        index = indexes[rng.integers(len(indexes))]
+        frame = pd.DataFrame(values, index).add_prefix("v")[:: rng.choice([1, -1])]
+        separator, decimal = rng.choice([",.", ";,", "\t."])
+        text = "Title\n" + frame.to_csv(
+            sep=separator, decimal=decimal, index=index is not None, index_label="time"
+        )
+        at = rng.integers(1600, len(text) + 1)
+        content, notes = (text[:at] + rng.choice(pieces) + text[at:]).encode(), ([], [])
+        if quick := bulk.read_bulk(content, Hints(), notes[0]):
+            careful, taken = read(content, notes[1]).signals, taken + 1
+            pd.testing.assert_frame_equal(quick.frame, careful.frame, rtol=1e-15)
+            assert (quick.describe(), notes[0]) == (careful.describe(), notes[1])
+    assert 40 < taken < 160

@@ -75,7 +75,7 @@ def find_knots(
     check_target("-o", output, (".csv", ".npz"), setting.file)
     if plot:
         check_target("--plot", plot, _PICTURES, setting.file)
-    source = read_source(setting.file, setting.hints, setting.axis)
+    source = read_source(setting.file, setting.hints, setting.axis, cells=method == "omp")
     keywords = setting.keywords(source)
     keywords["progress"] = sys.stderr.isatty()
     if method == "omp":
@@ -84,7 +84,8 @@ def find_knots(
         others = [axis for axis in range(source.signals.ndim) if axis != source.axis]
         channels = others[-1] if shared and others else None
         fit = approximate(**keywords, **goal, channel_axis=channels)
-    fit = _labelled(fit._on_host(), source)
+    labels = None if source.frame is None else Labels.split(source.frame)[1]
+    fit = _with(fit._on_host(), labels=labels)
 
     with contextlib.ExitStack() as stack:  # The picture appears only if the knots do.
         if plot:
@@ -119,13 +120,6 @@ def _pursued(source: Source, keywords: dict[str, Any], n_knots: int) -> Approxim
 
 def _with(fit: Approximation, **changes: Any) -> Approximation:
     return dataclasses.replace(fit, _model=dataclasses.replace(fit._model, **changes))
-
-
-def _labelled(fit: Approximation, source: Source) -> Approximation:
-    if source.table is None:
-        return fit
-    frame = source.table.frame
-    return _with(fit, labels=Labels.split(frame.iloc[:, 0] if frame.shape[1] == 1 else frame)[1])
 
 
 def _picture(fit: Approximation, source: Source) -> Any:
@@ -194,7 +188,7 @@ def fill_gaps(setting: Setting) -> list[str]:
     """Write a file again with its gaps filled."""
     output = setting.output
     check_target("-o", output, (), setting.file)
-    source = read_source(setting.file, setting.hints, setting.axis)
+    source = read_source(setting.file, setting.hints, setting.axis, cells=True)
     table, suffix = source.table, output.suffix.lower() if output else ""
     if suffix == ".npz" or (table is None and suffix != ".npy" and (output or sys.stdout.isatty())):
         raise ValueError(
@@ -203,7 +197,7 @@ def fill_gaps(setting: Setting) -> list[str]:
     filled = to_numpy(inpaint(**setting.keywords(source)))
     with opened(output) as file:
         if table and suffix != ".npy":
-            write_bytes(with_gaps_filled(table, filled.reshape(table.frame.shape)), file)
+            write_bytes(with_gaps_filled(table, filled.reshape(table.signals.frame.shape)), file)
         else:
             np.save(file, filled)
     left = int(np.isnan(filled).sum())

@@ -5,12 +5,14 @@ import os
 import stat
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from .._result.files import read_header
 from . import limits
+from .tables.bulk import read_bulk
 from .tables.hints import Hints
 from .tables.table import Table, read_table
 
@@ -21,33 +23,30 @@ class Source:
 
     signals: Any  # a NumPy array
     axis: int
-    table: Table | None
     notes: list[str]
-
-    @property
-    def x(self) -> Any:
-        """The positions of the samples as a pandas index, or None."""
-        return self.table.frame.index if self.table and self.table.has_x else None
+    frame: Any = None  # a table's signals with their labels
+    x: Any = None  # its index, if that came from the file
+    table: Table | None = None  # its cells, if they were asked for
 
 
-def read_source(path: str, hints: Hints, axis: int | None) -> Source:
-    """Read the file at `path`, or standard input for "-"."""
+def read_source(path: str, hints: Hints, axis: int | None, *, cells: bool) -> Source:
+    """Read the file at `path`, or standard input for "-". Without `cells`, it can be faster."""
     name = "standard input" if path == "-" else path
     try:
         if path != "-":
             with open(path, "rb") as file:
-                source = _read(file, path, hints, axis)
+                source = _read(file, path, hints, axis, cells)
         elif sys.stdin is None or sys.stdin.isatty():
             raise ValueError("nothing is piped in. Name a FILE, or see --help.")
         else:
-            source = _read(sys.stdin.buffer, None, hints, axis)
+            source = _read(sys.stdin.buffer, None, hints, axis, cells)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     source.notes[0] = f"{name}: {source.notes[0]}"
     return source
 
 
-def _read(file: IO[bytes], path: str | None, hints: Hints, axis: int | None) -> Source:
+def _read(file: IO[bytes], path: str | None, hints: Hints, axis: int | None, cells: bool) -> Source:
     status = os.stat(path) if path else None
     size = status.st_size if status and stat.S_ISREG(status.st_mode) else None
     head = file.read(len(np.lib.format.MAGIC_PREFIX))
@@ -55,7 +54,10 @@ def _read(file: IO[bytes], path: str | None, hints: Hints, axis: int | None) -> 
     if is_array and size is not None:
         file.seek(0)
         return _from_array(file, size, path, hints, axis)
-    content = b"" if (size or 0) > limits.TEXT_BYTES else head + _up_to(file, limits.TEXT_BYTES)
+    if size is None:
+        content = _up_to(head, file, limits.TEXT_BYTES)
+    else:
+        content = Path(file.name).read_bytes() if size <= limits.TEXT_BYTES else b""
     if max(size or 0, len(content)) > limits.TEXT_BYTES:
         raise ValueError(
             f"it is larger than {limits.TEXT_BYTES:,} bytes. Split it, or name an .npy file."
@@ -65,14 +67,18 @@ def _read(file: IO[bytes], path: str | None, hints: Hints, axis: int | None) -> 
     if axis is not None:
         raise ValueError("--axis is for .npy files; a table's samples are its rows. Leave it out.")
     notes: list[str] = []
-    table = read_table(content, hints, notes)
-    signals = table.frame.to_numpy()
-    return Source(signals[:, 0] if signals.shape[1] == 1 else signals, 0, table, notes)
+    table, found = None, None if cells else read_bulk(content, hints, notes)
+    if found is None:
+        table = read_table(content, hints, notes)
+        found = table.signals
+    frame = found.frame if found.frame.shape[1] > 1 else found.frame.iloc[:, 0]
+    x = frame.index if found.x_names else None
+    return Source(frame.to_numpy(), 0, [found.describe(), *notes], frame, x, table)
 
 
-def _up_to(file: IO[bytes], most: int) -> bytes:
+def _up_to(head: bytes, file: IO[bytes], most: int) -> bytes:
     """Read to the end, or until `most` bytes are passed, without reserving that many."""
-    parts, size = [], 0
+    parts, size = [head], len(head)
     while size <= most and (part := file.read(1 << 24)):
         parts.append(part)
         size += len(part)
@@ -105,4 +111,4 @@ def _from_array(
         raise ValueError(f"it holds {signals.dtype}, not real numbers. Save it as floats.")
     axis %= len(shape)
     along = f", with the samples along axis {axis} (see --axis)" * (len(shape) > 1)
-    return Source(signals, axis, None, [f"{signals.dtype.name} array of shape {shape}{along}"])
+    return Source(signals, axis, [f"{signals.dtype.name} array of shape {shape}{along}"])

@@ -11,7 +11,7 @@ import pandas as pd
 
 from . import dates
 from .cells import Judge
-from .hints import Hints, quoted
+from .hints import Hints, listed, quoted
 from .numbers import Numbers
 from .sheet import Sheet
 
@@ -72,8 +72,7 @@ class Columns:
 
     def listed(self, columns: Any) -> str:
         """Name some columns, for a message."""
-        labels = [quoted(self.sheet.label(column)) for column in columns]
-        return ", ".join(labels[:8]) + f" and {len(labels) - 8:,} more" * (len(labels) > 8)
+        return listed([self.sheet.label(column) for column in columns])
 
     def _numbers(self, column: int) -> Any:
         if column not in self._exact:

@@ -1,5 +1,7 @@
-"""What the user has said about a file."""
+"""What the user has said about a file, and how we quote it back."""
 
+import itertools
+from collections.abc import Collection
 from dataclasses import dataclass
 
 
@@ -25,3 +27,9 @@ class Hints:
 def quoted(cell: str) -> str:
     """Return a cell for a message: short, and without control characters."""
     return repr(cell if len(cell) <= 60 else f"{cell[:57]}...")
+
+
+def listed(names: Collection[str]) -> str:
+    """Return the first of some names, for a message."""
+    more = f" and {len(names) - 8:,} more" if len(names) > 8 else ""
+    return ", ".join(map(quoted, itertools.islice(names, 8))) + more

@@ -32,7 +32,7 @@ def find(sample: list[tuple[int, str]], hints: Hints, judge: Judge) -> str:
             raise ValueError(f"--separator must be one character, tab or space, not {separator!r}.")
         return separator
     lines = [line for _, line in sample]
-    body = lines[len(lines) // 2 :][-60:]
+    body = lines[len(lines) // 2 :][-40:]
     scores = {each: _score(body, each, judge) for each in _CANDIDATES}
     scores[" "] *= 0.9  # Spaces also cut numbers out of text.
     best = max(scores, key=scores.__getitem__)

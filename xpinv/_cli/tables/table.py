@@ -8,27 +8,49 @@ import pandas as pd
 
 from .cells import Judge
 from .columns import Axis, Columns
-from .hints import Hints, quoted
+from .hints import Hints, listed, quoted
 from .sheet import Sheet, read_sheet
 from .text import Text, decode
+
+
+@dataclass(frozen=True)
+class Signals:
+    """What a file's table holds."""
+
+    frame: pd.DataFrame  # one column per signal, indexed by x if there is one
+    x_names: list[str]  # of the columns that gave x
+
+    def describe(self) -> str:
+        """Say what was taken."""
+        frame, gaps = self.frame, int(np.isnan(self.frame.to_numpy()).sum())
+        first, last = frame.index[[0, -1]].astype(str)
+        return (
+            f"{len(frame):,} row{'s' * (len(frame) > 1)}{f' with {gaps:,} missing' * bool(gaps)}; "
+            f"signal{'s' * (frame.shape[1] > 1)} {listed(frame.columns)}; "
+            + (
+                f"x is {listed(self.x_names)} ({first} to {last})"
+                if self.x_names
+                else "no x column"
+            )
+        )
 
 
 @dataclass(frozen=True)
 class Table:
     """The signals of a file, and where each came from."""
 
-    frame: pd.DataFrame  # one column per signal, indexed by x if there is one
-    has_x: bool
+    signals: Signals
     text: Text
     sheet: Sheet
     columns: list[int]  # of the sheet, one for each signal
+    x_columns: list[int]
     marks: list[str]  # their decimal marks
     gaps: Any  # (rows of the sheet, signals) True where a cell is missing
-    sample_of: Any  # (rows of the sheet,) the row of `frame` that each went into
+    sample_of: Any  # (rows of the sheet,) the sample that each went into
 
 
 def read_table(content: bytes, hints: Hints, notes: list[str]) -> Table:
-    """Read a file, and add what was taken and what was guessed to `notes`."""
+    """Read a file, and add what was guessed to `notes`."""
     judge, guesses = Judge(hints.missing), list[str]()
     text = decode(content, hints.encoding, guesses)
     sheet = read_sheet(text, hints, judge, guesses)
@@ -60,18 +82,10 @@ def read_table(content: bytes, hints: Hints, notes: list[str]) -> Table:
     sample_of = np.arange(len(frame))
     if axis:
         frame, sample_of = _ordered(frame, axis, sheet, hints.repeats, guesses)
-    count = f"{len(sheet.rows):,} row{'s' * (len(sheet.rows) > 1)}"
-    taken = [count + f" with {gaps.sum():,} missing" * bool(gaps.any())]
-    taken.append(f"signal{'s' * (len(chosen) > 1)} {columns.listed(chosen)}")
-    taken.append(f"x is {columns.listed(used)} ({_range(frame.index)})" if axis else "no x column")
-    notes += ["; ".join(taken), *dict.fromkeys(guesses)]
+    notes += dict.fromkeys(guesses)
     marks = [columns.numbers.marks[column] for column in chosen]
-    return Table(frame, axis is not None, text, sheet, chosen, marks, gaps, sample_of)
-
-
-def _range(index: Any) -> str:
-    ends = index[[0, -1]].astype(str)
-    return f"{ends[0]} to {ends[1]}"
+    signals = Signals(frame, [sheet.label(column) for column in used])
+    return Table(signals, text, sheet, chosen, used, marks, gaps, sample_of)
 
 
 def _ordered(

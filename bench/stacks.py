@@ -1,0 +1,68 @@
+"""Compile times under `jax.jit`, and a Dask batch that is larger than its cluster's memory."""
+
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import xpinv
+
+from .harness import Row, race
+
+CHUNK, CHUNKS, WORKERS, WORKER_MEGABYTES = 8192, 240, 2, 500
+
+
+def jit(data):
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    signals = data.windows(256, 1024)
+    array = jax.numpy.asarray(signals)
+    for search in (xpinv.omp, xpinv.approximate):
+        start = time.perf_counter()
+        compiled = jax.jit(partial(search, n_knots=13)).lower(array).compile()
+        work = f"jax.jit of {search.__name__}, 256 · 13 · 1,024"
+        yield Row(f"{work}, compiling", time.perf_counter() - start, "a minute", 60, 1)
+        times, _ = race(
+            partial(lambda f: jax.block_until_ready(f(array)), compiled),
+            partial(search, signals, 13, workers=1),
+        )
+        yield Row(f"{work}, running", times[0], "NumPy", times[1], note="JAX has all cores")
+
+
+def _peak_megabytes():
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
+def dask(data):
+    import dask.array as da
+    from dask import delayed
+    from distributed import Client, LocalCluster
+
+    chunk, search = data.windows(256, CHUNK), partial(xpinv.approximate, n_knots=13, effort="fast")
+    cluster = LocalCluster(
+        n_workers=WORKERS,
+        threads_per_worker=1,
+        memory_limit=f"{WORKER_MEGABYTES}MB",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+    )
+    with tempfile.TemporaryDirectory() as folder, cluster, Client(cluster) as client:
+        files = [Path(folder, f"{i}.npy") for i in range(CHUNKS)]
+        for i, file in enumerate(files):
+            np.save(file, np.roll(chunk, i, axis=0))
+        parts = [da.from_delayed(delayed(np.load)(file), chunk.shape, float) for file in files]
+        start = time.perf_counter()
+        rmse = search(da.concatenate(parts)).rmse.compute()
+        seconds, peak = time.perf_counter() - start, max(client.run(_peak_megabytes).values())
+    (one,), (fit,) = race(partial(search, chunk, workers=1))
+    np.testing.assert_array_equal(rmse[-CHUNK:], np.roll(fit.rmse, CHUNKS - 1))
+
+    work = f"Dask, fast, 256 · 13 · {CHUNK * CHUNKS:,} from disk"
+    note = f"{WORKERS} workers of {WORKER_MEGABYTES} MB"
+    yield Row(work, seconds, "one thread, scaled", one * CHUNKS, note=note)
+    size = chunk.nbytes * CHUNKS / 1e6
+    yield Row(f"{work}, a worker's peak memory", peak, "the input", size, unit="MB")
