@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
 from xpinv._api import schedule
+from xpinv._arrays import allocator
 
 SEARCHES = [xpinv.approximate, xpinv.omp]
 FITS = {
@@ -156,3 +157,15 @@ def test_numpy_settings_are_restored(rng):
     before = np.geterr(), np.getbufsize()
     xpinv.omp(rng.normal(size=20), 3)
     assert (np.geterr(), np.getbufsize()) == before
+
+
+def test_a_fixed_malloc_threshold_is_lifted_for_a_call_and_put_back(monkeypatch):
+    settings, during = {-1: 65536, -3: 131072}, []
+    pinned = settings.__setitem__, settings.copy()
+    monkeypatch.setattr(allocator, "_pinned", lambda: pinned)
+    with allocator.reusing_memory():
+        with allocator.reusing_memory():
+            pass
+        during += settings.values()
+    assert min(during) > 10**7
+    assert settings == {-1: 65536, -3: 131072}

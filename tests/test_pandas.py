@@ -100,3 +100,11 @@ def test_bad_tables(frame):
         xpinv.approximate(pd.concat([frame, frame]), 3)
     with pytest.raises(ValueError, match="weights has other labels"):
         xpinv.approximate(frame, 3, weights=frame["a"].abs()[::-1])
+
+
+def test_a_plot_carries_the_names():
+    table = pd.DataFrame({"$a$": [1, 2, 4], "_b": [0, 1, 0]}, pd.Index([1, 2, 5], name="depth"))
+    fit = xpinv.fit_values(table, [0, 2])
+    ax = fit.plot(table)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [r"\$a\$", " _b"]
+    assert (ax.get_xlabel(), fit["_b"].plot().get_ylabel()) == ("depth", " _b")

@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import TypeVar
 
+from .._arrays.allocator import reusing_memory
 from .._arrays.inputs import flag, integer
-from .._arrays.memory import keep_freed_memory, row_slices, rows_at_a_time
+from .._arrays.memory import row_slices, rows_at_a_time
 from .._arrays.namespaces import is_numpy
 from .._extras import require
 from .._search.watch import Tick
@@ -63,13 +64,15 @@ def run_blocks(
     workers = min(workers, rows, max(1, rows * row_bytes // _LEAST_THREADED_BYTES))
     if not is_numpy(problem.signals):  # The other libraries have threads or a GPU of their own.
         workers = 1
-    elif rows * row_bytes > _LEAST_THREADED_BYTES:
-        keep_freed_memory()
+    large = is_numpy(problem.signals) and rows * row_bytes > _LEAST_THREADED_BYTES
     rounds = -(-rows // (most * workers))
     blocks = row_slices(rows, -(-rows // (rounds * workers)))
     stop = threading.Event()
 
-    with _progress_bar(rows, progress) as advance:
+    with (
+        _progress_bar(rows, progress) as advance,
+        reusing_memory() if large else contextlib.nullcontext(),
+    ):
 
         def run(block: slice) -> Result:
             left = size = float(block.stop - block.start)

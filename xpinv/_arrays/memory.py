@@ -1,13 +1,11 @@
 """How much memory a device has to spare, and how many rows to take at a time."""
 
 import contextlib
-import functools
 import os
 import sys
 from pathlib import Path
 
 import array_api_compat as compat
-import numpy as np
 
 from .namespaces import device, is_numpy, is_traced, namespace
 from .types import Array, Device, Namespace
@@ -57,16 +55,6 @@ def rows_at_a_time(like: Array, row_bytes: int, cpu_bytes: int) -> int:
         free = free_gpu_bytes(namespace(like), device(like))
         budget = max(cpu_bytes, 1 << 29) if free is None else free // 3
     return max(1, budget // max(1, row_bytes))
-
-
-@functools.cache
-def keep_freed_memory() -> None:
-    """Make the C library reuse the memory of temporary arrays from one block to the next.
-
-    glibc returns freed memory to the system, to be faulted in again page by page, until it
-    has seen an allocation this large come and go. The array is never touched.
-    """
-    np.empty(31 << 20, np.uint8)
 
 
 def row_slices(rows: int, most: int) -> list[slice]:

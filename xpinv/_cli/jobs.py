@@ -5,9 +5,10 @@ import dataclasses
 import math
 import os
 import sys
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -89,7 +90,7 @@ def find_knots(
 
     with contextlib.ExitStack() as stack:  # The picture appears only if the knots do.
         if plot:
-            _picture(fit, source).savefig(stack.enter_context(opened(plot)), format=plot.suffix[1:])
+            _draw(fit, source, stack.enter_context(opened(plot)), plot.suffix[1:])
         if output and output.suffix.lower() == ".npz":
             fit.save(output)
         else:
@@ -122,10 +123,11 @@ def _with(fit: Approximation, **changes: Any) -> Approximation:
     return dataclasses.replace(fit, _model=dataclasses.replace(fit._model, **changes))
 
 
-def _picture(fit: Approximation, source: Source) -> Any:
+def _draw(fit: Approximation, source: Source, file: IO[bytes], kind: str) -> None:
     figure = require("matplotlib.figure", "--plot", "cli").Figure((10, 4.5), layout="constrained")
     fit.plot(source.signals, ax=figure.subplots())
-    return figure
+    with warnings.catch_warnings(action="ignore"):  # Of letters that the font lacks.
+        figure.savefig(file, format=kind)
 
 
 def _summary(fit: Approximation) -> list[str]:

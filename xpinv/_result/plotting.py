@@ -37,12 +37,16 @@ def draw(approx: "Approximation", signals: Any, ax: Any) -> Any:
     x = to_numpy(model.positions.given) if model.positions else np.arange(approx.n)
     order = np.argsort(x)
     curves = int(np.prod(shape)) * approx._channels
+    axes, own = list(model.labels.axes if model.labels else ()), model.labels and model.labels.name
+    along = axes.pop(model.layout.axis).name if axes else None
+    names = axes[0] if axes else None
     for curve in range(min(curves, MOST_CURVES)):
         row, channel = divmod(curve, approx._channels)
         one = approx[tuple(map(int, np.unravel_index(row, shape)))]
         fit = one._model.layout.to_rows(to_numpy(one._samples()))[channel, 0]
         knots, colour = to_numpy(one.knots)[: int(one.n_knots)], f"C{curve % 10}"
-        labels = ("signal", "fit", f"{len(knots)} knots") if curves == 1 else (None,) * 3
+        name = None if names is None else _plain(names[curve])
+        labels = ("signal", "fit", f"{len(knots)} knots") if curves == 1 else (None, name, None)
         if data is not None:
             shade = {"color": "0.65"} if curves == 1 else {"color": colour, "alpha": 0.3}
             ax.plot(x[order], data[channel, row, order], lw=1, label=labels[0], **shade)
@@ -53,8 +57,17 @@ def draw(approx: "Approximation", signals: Any, ax: Any) -> Any:
     title = ", ".join(filter(None, [approx.operator, approx.boundary]))
     if curves == 1:
         title += f": rmse {to_numpy(approx.rmse).item():.3g}"
-        ax.legend(frameon=False, loc="best")
     elif curves > MOST_CURVES:
         title += f": the first {MOST_CURVES} of {curves:,} curves"
-    ax.set(title=title, xlabel="x" if model.positions else "sample")
+    if curves == 1 or (curves and names is not None):
+        ax.legend(frameon=False, loc="best" if approx.n < 10**4 else "upper right")
+    ax.set(title=title, xlabel=_plain(along or "x") if model.positions else "sample")
+    if own is not None:
+        ax.set_ylabel(_plain(own))
     return ax
+
+
+def _plain(label: Any) -> str:
+    """Keep matplotlib from taking a name for a formula, or from hiding it for its underscore."""
+    text = str(label).encode("utf-8", "replace").decode().replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
