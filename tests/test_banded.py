@@ -27,3 +27,14 @@ def test_solution_and_inverse_equal_dense_algebra(xp, rng, width, size):
     assert_allclose(
         xp.host(inverse.at(batched(i), batched(j))).T, np.linalg.inv(dense)[:, i, j], atol=1e-12
     )
+
+
+@pytest.mark.parametrize("spread", [0, 6])
+def test_five_levels_solve_for_any_number_of_hats(xp, rng, spread):
+    lengths = 10 ** rng.uniform(0, spread, 301)
+    diagonal, upper = (lengths[:-1] + lengths[1:]) / 3, np.r_[lengths[1:-1] / 6, 0]
+    dense = np.diag(diagonal) + np.diag(upper[:-1], 1) + np.diag(upper[:-1], -1)
+    values = rng.normal(size=300)
+    rows, right = np.stack([diagonal, upper])[..., None], (dense @ values)[None, :, None]
+    solution, _ = solve_banded(xp.asarray(rows), xp.asarray(right), levels=5)
+    assert_allclose(xp.host(solution)[0, :, 0], values, atol=1e-14 * 10 ** (spread / 2))

@@ -126,14 +126,14 @@ class Block:
         return self.xp.where(replaced, samples, values)
 
     def residual(self, samples: Array) -> Array:
-        """Return how far a reconstruction, as the user gets it, is from each observed sample."""
-        residual = self.xp.abs(self.rounded(samples) - self.raw)
+        """Return a reconstruction, as the user gets it, minus each observed sample."""
+        residual = self.rounded(samples) - self.raw
         return residual if self.weights is None else self.xp.where(self.weights > 0, residual, 0.0)
 
     def errors(self, samples: Array) -> tuple[Array, Array]:
         """Return the rmse and the largest error (batch,) of a reconstruction like `signals`."""
         xp, weights, residual = self.xp, self.weights, self.residual(samples)
-        worst = xp.max(residual, axis=(0, 2))
+        worst = xp.abs(xp.maximum(xp.max(residual, axis=(0, 2)), -xp.min(residual, axis=(0, 2))))
         residual = residual / self.scale[:, None]
         if weights is None:
             squares = xp.sum(dot(residual, residual), axis=0) / (residual.shape[0] * self.model.n)

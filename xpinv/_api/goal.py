@@ -184,7 +184,7 @@ def _measure(block: Block, bound: Array) -> Measure:
     def measure(mesh: Mesh, values: Array) -> tuple[Array, Array]:
         values = block.restored_values(values)
         values = block.snap(mesh.knots, values, lambda far: (far > bound) | (far <= block.noise))
-        residual = block.residual(Spline(mesh, values).samples())
+        residual = block.xp.abs(block.residual(Spline(mesh, values).samples()))
         # As the result will report it, which in float32 can be on the other side of the bound.
         return values, block.xp.maximum(residual, block.rounded(residual)) / block.scale[:, None]
 

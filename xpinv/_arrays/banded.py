@@ -39,12 +39,13 @@ def band_from_entries(entries: Array, columns: Array, width: int) -> Array:
 
 
 def solve_banded(
-    rows: Array, right: Array, *, invert: bool = False
+    rows: Array, right: Array, *, invert: bool = False, levels: int = -1
 ) -> tuple[Array, InverseBand | None]:
     """Solve G x = right, and on request find the band of G⁻¹ as well.
 
     rows (2 width, k, batch) holds each row of G from the start of its diagonal block, which
-    for a tridiagonal G is the diagonal. `right` and x are (sides, k, batch).
+    for a tridiagonal G is the diagonal. `right` and x are (sides, k, batch). If the
+    coupling that is left after some `levels` is below rounding, the reduction may end there.
     """
     xp = namespace(rows)
     width, size = rows.shape[0] // 2, rows.shape[1]
@@ -55,7 +56,7 @@ def solve_banded(
         _to_blocks(right, width),
     )
     if width == 1:
-        solution, inverse = _reduce(diagonal, upper, right, invert)
+        solution, inverse = _reduce(diagonal, upper, right, invert, levels)
     else:
         # A unit diagonal is what keeps `_invert` accurate. It also fills the padded rows.
         eye = _identity(diagonal)
@@ -63,7 +64,7 @@ def solve_banded(
         scale = 1 / xp.sqrt(xp.where(weight > 0, weight, 1.0))
         scales = scale * _flip(scale), scale * _flip(shift(scale, 1))
         diagonal = diagonal * (scales[0] * (1 - eye)) + eye
-        solution, inverse = _reduce(diagonal, upper * scales[1], right * scale, invert)
+        solution, inverse = _reduce(diagonal, upper * scales[1], right * scale, invert, levels)
         solution = solution * scale
     solution = _from_blocks(solution)[:, :size, :]
     if inverse is None:
@@ -80,12 +81,12 @@ def solve_banded(
 
 
 def _reduce(
-    diagonal: Array, upper: Array, right: Array, invert: bool
+    diagonal: Array, upper: Array, right: Array, invert: bool, levels: int
 ) -> tuple[Array, tuple[Array, Array] | None]:
     """Solve a block tridiagonal system, in which upper[i] couples block i to block i + 1."""
     xp = namespace(diagonal)
     width, _, size, batch = diagonal.shape
-    if size == 1:
+    if size == 1 or levels == 0:
         pivot = _invert(diagonal)
         return _times(pivot, right), (pivot, upper) if invert else None
     if size % 2:
@@ -105,6 +106,7 @@ def _reduce(
         -own[1],
         right[..., ::2, :] - own[2] - passed_on[:, width:, ...],
         invert,
+        levels - 1,
     )
     solution = _interleave(even, rest - _times(back, even) - _times(ahead, shift(even, 1)), size)
     if inverse is None:

@@ -10,6 +10,7 @@ from .namespaces import (
     device,
     is_array,
     is_dask,
+    is_numpy,
     is_traced,
     library_name,
     namespace,
@@ -38,7 +39,7 @@ def real_array(name: str, value: Any, near: tuple[str, Array] | None = None) -> 
             f"{name} is complex ({value.dtype}), and a cast would drop its imaginary part. "
             "Pass the real and the imaginary part separately."
         )
-    if xp is np and value.dtype.kind not in "biuf":
+    if is_numpy(value) and value.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {value.dtype}. Convert it to floats.")
     if near is None:
         return value
@@ -79,9 +80,9 @@ def _from_host(name: str, value: Any) -> Array:
 
 def upload(host: Array, near: Array) -> Array:
     """Copy a NumPy array to the back end and device of `near`."""
-    xp, on = namespace(near), device(near)
-    if xp is np:
+    if is_numpy(near):
         return host
+    xp, on = namespace(near), device(near)
     dtypes = {"f": widest_float(xp, on), "b": xp.bool}
     dtype = dtypes.get(host.dtype.kind, indices(0, near).dtype)
     if host.dtype.kind in "iu" and host.size and abs(host).max() > xp.iinfo(dtype).max:

@@ -8,26 +8,26 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
+from .quick_numpy import quick_numpy
 from .types import Array, Device, DType, Namespace
 
-# NumPy follows the standard by itself, and skipping the compatibility wrappers saves a
-# microsecond in each of thousands of small operations.
-_NAMESPACES: dict[type, Namespace] = {np.ndarray: np}
+_NAMESPACES: dict[type, Namespace] = {}
 _NUMPY_TYPES = (np.ndarray, np.generic)
 
 
 def namespace(array: Array) -> Namespace:
     """Return the Array API namespace of `array`."""
-    kind = type(array)
-    if kind not in _NAMESPACES:
-        _NAMESPACES[kind] = np if is_numpy(array) else compat.array_namespace(array)
-    return _NAMESPACES[kind]
+    try:
+        return _NAMESPACES[type(array)]
+    except KeyError:
+        xp = quick_numpy if is_numpy(array) else compat.array_namespace(array)
+        return _NAMESPACES.setdefault(type(array), xp)
 
 
 def standard(xp: Namespace | None) -> Namespace:
     """Return the Array API namespace for a library such as `torch`; NumPy for None."""
     if xp is None:
-        return np
+        return quick_numpy
     return namespace((xp.numpy if xp.__name__ == "jax" else xp).asarray(0))
 
 
@@ -90,7 +90,7 @@ def eagerly(near: Array) -> Any:
 
 def widest_float(xp: Namespace, on: Device) -> DType:
     """Return float64 if the device has it, else float32."""
-    if xp is np:
+    if compat.is_numpy_namespace(xp):
         return np.float64
     if compat.is_jax_namespace(xp):
         return xp.result_type(float)
@@ -105,15 +105,15 @@ def result_float(array: Array) -> DType:
     """Return the dtype in which results for `array` come back."""
     array = chunk_like(array)
     xp = namespace(array)
-    dtype = array.dtype.newbyteorder("=") if xp is np else array.dtype
+    dtype = array.dtype.newbyteorder("=") if is_numpy(array) else array.dtype
     return xp.float32 if dtype == xp.float32 else widest_float(xp, device(array))
 
 
 def widen(array: Array) -> Array:
     """Return `array` in the dtype that we work in."""
-    xp = namespace(array)
-    if xp is np:  # Row-major, so that sums round alike whatever the layout of the input.
+    if is_numpy(array):  # Row-major, so that sums round alike whatever the layout of the input.
         return np.asarray(array, dtype=np.float64, order="C")
+    xp = namespace(array)
     return xp.astype(array, widest_float(xp, device(array)), copy=False)
 
 

@@ -65,7 +65,8 @@ def at_most(array: Array, bound: Array | float) -> Array:
 
 def clamp(array: Array, low: Array | float, high: Array | float) -> Array:
     """Limit `array` to [low, high]. `high` wins where the two cross."""
-    return at_most(at_least(array, low), high)
+    xp = namespace(array)
+    return xp.minimum(xp.maximum(array, low), high)
 
 
 def divide(top: Array | float, bottom: Array) -> Array:
@@ -87,6 +88,14 @@ def add_to(array: Array, first: int, value: Array) -> Array:
         array[..., first:, :] += value
         return array
     return xpx.at(array, (..., slice(first, None), slice(None))).add(value)
+
+
+def subtract_from(array: Array, samples: slice, value: Array) -> Array:
+    """Return a sample array, possibly overwritten, with `value` taken from some `samples`."""
+    if is_numpy(array):
+        array[..., samples] -= value
+        return array
+    return xpx.at(array, (..., samples)).subtract(value)
 
 
 def assign_rows(stack: Array, layer: int, table: Array, index: Array) -> Array:
@@ -227,6 +236,8 @@ def take_in_rows(array: Array, index: Array) -> Array:
 
 def count_true(mask: Array, axis: int) -> Array:
     """Count along `axis`, in the default integer type."""
+    if is_numpy(mask):  # It casts piece by piece, without a copy.
+        return mask.sum(axis)
     return namespace(mask).sum(cast(mask, indices(0, mask)), axis=axis)
 
 

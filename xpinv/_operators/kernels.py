@@ -7,7 +7,7 @@ Laplace operator is -(-Δ)¹ and the biharmonic operator is -(-Δ)², so `power`
 import math
 
 from .._arrays.namespaces import namespace
-from .._arrays.ops import polynomial, running_sum
+from .._arrays.ops import polynomial, running_sum, subtract_from
 from .._arrays.types import Array
 
 
@@ -16,8 +16,10 @@ def apply_operator(u: Array, power: int, periodic: bool) -> Array:
     xp = namespace(u)
     for _ in range(power):
         first, last = u[..., :1], u[..., -1:]
-        wide = xp.concat([last, u, first] if periodic else [first, u, last], axis=-1)
-        steps = wide[..., 1:] - wide[..., :-1]
+        # steps[i] = u[i] - u[i - 1], for i up to n.
+        steps = xp.concat([u, first if periodic else last], axis=-1)
+        steps = subtract_from(steps, slice(1, None), u)
+        steps = subtract_from(steps, slice(1), last if periodic else first)
         u = steps[..., 1:] - steps[..., :-1]
     return u if power == 1 else -u
 

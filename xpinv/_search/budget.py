@@ -27,7 +27,8 @@ def within_budget(scorer: Scorer, budget: int, effort: str, tick: Tick) -> Array
         return grown(scorer, state[0], zero + goal, padded or goal, phase), *state[1:]
 
     def prune(state: _State, goal: int, phase: float) -> _State:
-        return pruned(scorer, state[0], zero + goal, padded or goal), *state[1:]
+        chance = phase if effort == "best" else None
+        return pruned(scorer, state[0], zero + goal, padded or goal, chance), *state[1:]
 
     def move(state: _State, goal: int, phase: float) -> _State:
         tick(1 / moves)
@@ -44,21 +45,22 @@ def within_budget(scorer: Scorer, budget: int, effort: str, tick: Tick) -> Array
         return best, best, xp.where(better, error, least)
 
     moves = sum(step.kind == MOVE for step in steps)
-    scores = seeds.details(task, sharp=start * 3 // 8)
+    scores, bends = seeds.details(task, sharp=start * 3 // 8)
     knots = seeds.strongest(task, scores, zero + start, padded or start)
     del scores
     state = knots, task.resized(knots, padded or budget), xp.full_like(task.noise, math.inf)
     _, best, least = run_steps((grow, prune, move, respace, keep), steps, state, task.signals)
-    return or_exact(scorer, task.resized(best, budget), least)
+    return or_exact(scorer, task.resized(best, budget), least, bends)
 
 
-def or_exact(scorer: Scorer, knots: Array, error: Array) -> Array:
+def or_exact(scorer: Scorer, knots: Array, error: Array, bends: Array | None = None) -> Array:
     """Replace `knots` by the signal's own where it is a spline with no more, or nearly one.
 
-    A search can miss these, and would not notice that it has knots to spare.
+    A search can miss these, and would not notice that it has knots to spare. `bends`
+    from `seeds.details` saves a pass over the samples.
     """
     task, xp = scorer.task, namespace(knots)
-    kinks, count = seeds.kinks(task), task.count(knots)
+    kinks, count = seeds.kinks(task, bends), task.count(knots)
     rounding = task.noise * (4**task.space.reach * task.signals.shape[0])
     clear = xp.maximum(1e-2 * xp.max(kinks, axis=-1), 16 * rounding)
     plausible = count_true(kinks > clear[:, None], axis=-1) <= count

@@ -30,11 +30,15 @@ _BEST = (
     *((-0.25, -0.45, -0.2), (0.06,), (-0.2, 0.2, 0.08), (-0.1, 0.1), (-0.03,), (0.02,)),
 )
 _AFRESH = ((0.9, 2.5, 1.7, 1.15, 0.75, 0.5, 0.3, 0.18, 0.08),)  # A second, slower descent.
+_SETTLED = _FAST + _NORMAL + _AFRESH + _BEST
 _DETOURS = {
     "fast": _FAST,
     "normal": _FAST + _NORMAL,
-    "best": _FAST + _NORMAL + _AFRESH + _BEST + _NORMAL + _BEST[:8],
+    "best": _SETTLED + _NORMAL + _BEST[:8],
 }
+# Up to this budget, the detours after `_SETTLED` prune partly by chance. With more knots, a
+# lucky drop in one place is lost among the unlucky ones elsewhere.
+_FEW = 40
 
 
 class Step(NamedTuple):
@@ -42,7 +46,7 @@ class Step(NamedTuple):
 
     kind: int
     goal: int  # the number of knots after it
-    phase: float
+    phase: float  # which sites it tries; for pruning, its `chance`
 
 
 def phase(index: int) -> float:
@@ -58,7 +62,7 @@ def detours(effort: str) -> tuple[tuple[float, ...], ...]:
 def plan(budget: int, n: int, degree: int, effort: str) -> tuple[int, list[Step]]:
     """Return how many knots to start from, and the rounds that lead to `budget`."""
     surplus = min(max(_SURPLUS * budget, 24), n - budget)
-    rounds, now = [], budget + surplus
+    rounds, now, by_rule = [], budget + surplus, math.inf
 
     def go(goal: int, moves: int) -> None:
         nonlocal now
@@ -71,6 +75,8 @@ def plan(budget: int, n: int, degree: int, effort: str) -> tuple[int, list[Step]
         go(budget + math.ceil(surplus * share), moves)
     rounds.append((KEEP, budget))
     for index, detour in enumerate(detours(effort)):
+        if index == len(_SETTLED) and budget <= _FEW:
+            by_rule = len(rounds)
         hurry = index < len(_FAST) and degree == 1
         for share in detour:
             # With few knots, a longer detour still has to differ from a shorter one.
@@ -80,4 +86,7 @@ def plan(budget: int, n: int, degree: int, effort: str) -> tuple[int, list[Step]
             rounds += [(RESPACE, budget), (GROW, budget), *[(MOVE, budget)] * (degree // 2 + 3)]
         go(budget, 3 - hurry)
         rounds.append((KEEP, budget))
-    return budget + surplus, [Step(*each, phase(i)) for i, each in enumerate(rounds)]
+    return budget + surplus, [
+        Step(kind, goal, phase(i) * (kind != PRUNE or i >= by_rule))
+        for i, (kind, goal) in enumerate(rounds)
+    ]

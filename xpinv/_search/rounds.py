@@ -64,9 +64,17 @@ def without(scorer: Scorer, knots: Array, dropped: Array, slots: int) -> Array:
     return sort_slots(kept, slots)
 
 
-def pruned(scorer: Scorer, knots: Array, goal: Array, slots: int) -> Array:
-    """Drop the cheapest knots until `goal` are left."""
+def pruned(
+    scorer: Scorer, knots: Array, goal: Array, slots: int, chance: Array | float | None = None
+) -> Array:
+    """Drop the cheapest knots until `goal` are left.
+
+    A `chance` between 0 and 1 scatters the costs over three decades, each in its own way, and
+    0 leaves them. That leads out of a local optimum to which the cheapest knots always return.
+    """
     cost, allowed = droppable(scorer, knots)
+    if chance is not None:
+        cost *= 1000.0 ** (arange(1, knots.shape[0] + 1, cost)[:, None] * chance % 1)
     # Where cheap knots crowd, two neighbours are a smaller loss than a dear knot elsewhere.
     rank = cost * (1 + 30 * cast(~allowed, cost))
     return without(scorer, knots, lowest(rank, scorer.task.count(knots) - goal), slots)

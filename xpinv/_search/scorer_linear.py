@@ -34,7 +34,7 @@ from .._arrays.rows import is_none
 from .._arrays.types import Array
 from .._splines.least_squares import least_squares
 from .._splines.mesh import Mesh
-from .._splines.spline import Fit, Spline, hat_rows
+from .._splines.spline import Fit, Spline, solve_hats
 from .springs import Links, Spring, around_each, around_pairs
 from .task import Task
 from .ties import best_candidate, loose_tie
@@ -89,8 +89,8 @@ class LinearScorer:
             # What rounding left of the mean must go too, or F would not be flat past the end.
             drift = (once[..., -1:] + lost[..., -1:]) / n
             lost -= drift * arange(0, n + 1, drift)
-            parts = [running_sum(once[..., 1:-1])]
-            lost = lost[..., 1:-1] + running_sum_error(once[..., 1:-1], parts[0])
+            parts, lost = [running_sum(once[..., 1:-1])], lost[..., 1:-1]
+            lost += running_sum_error(once[..., 1:-1], parts[0])
             parts.append(running_sum(lost))
             mean, blur = mean + drift, 30 * eps
         else:
@@ -261,7 +261,7 @@ class LinearScorer:
         xp, mesh = self.xp, self.task.mesh(knots)
         slopes = add_all(differences(mesh.extend(part, 1)) for part in self._at(mesh.knots))
         loads = differences(slopes / mesh.lengths)
-        values, _ = mesh.solve(hat_rows(mesh), loads)
+        values = solve_hats(mesh, loads)
         error = self._energy - xp.sum(total(values * loads), axis=0)
         return mesh, values + self._mean, error, ~(error > self._resolution)
 

@@ -50,7 +50,7 @@ class _Search:
 
     def start(self, most: int) -> tuple[Array, Array]:
         """Return a surplus of knots for each row, and whether they meet its target."""
-        task, xp, details = self.task, self.xp, seeds.details(self.task)
+        task, xp, details = self.task, self.xp, seeds.details(self.task)[0]
         n, missed = task.space.n, task.sites > 0
         # A row's share of the sites doubles until it is enough.
         goal, size = 0 * task.sites, 8

@@ -1,7 +1,7 @@
 """The rules for ties, which keep rounding from deciding between equal scores."""
 
 from .._arrays.namespaces import namespace
-from .._arrays.ops import cast, epsilon
+from .._arrays.ops import arange, cast, epsilon
 from .._arrays.types import Array
 
 TIE = 1e-10  # In the pursuit, scores this close to the best, relative to it, tie.
@@ -24,6 +24,14 @@ def loose_tie(like: Array) -> float:
 def handicap(index: Array, n: int, like: Array) -> Array:
     """Return factors that rise from 1 to 1 + `LOOSE_TIE`, to rank ties by their index."""
     return 1 + cast(index, like) * (loose_tie(like) / n)
+
+
+def handicaps(n: int, like: Array) -> Array:
+    """Return the `handicap` of all n indices, in a single allocation."""
+    factors = arange(0, n, like)
+    factors *= loose_tie(like) / n
+    factors += 1
+    return factors
 
 
 def best_candidate(places: Array, gains: Array) -> tuple[Array, Array]:

@@ -118,12 +118,13 @@ class Mesh:
         return sums[..., reach:-reach, :] * cast(self.live, sums) + spill
 
     def solve(
-        self, rows: Array, right: Array, *, invert: bool = False
+        self, rows: Array, right: Array, *, invert: bool = False, levels: int = -1
     ) -> tuple[Array, InverseBand | None]:
         """Solve a symmetric positive definite system with one unknown per knot.
 
         rows (2w + 1, k, batch) couples each knot to its neighbours from -w to w, images
-        included. `right` is (sides, k, batch). Unused slots come back as 0.
+        included. `right` is (sides, k, batch). Unused slots come back as 0. Where the matrix
+        is tridiagonal, `levels` goes to `solve_banded`.
         """
         xp, width = self.xp, rows.shape[0] // 2
         live = cast(self.live, rows)
@@ -131,7 +132,7 @@ class Mesh:
             inner = shift(live, 1)
             ends = rows[2, ...] * (live - inner) + pad(rows[0, :1, :], 0, self.size - 1)
             band = xp.stack([xp.where(self.live, rows[1, ...] + ends, 1.0), rows[2, ...] * inner])
-            return solve_banded(band, right * live, invert=invert)
+            return solve_banded(band, right * live, invert=invert, levels=levels)
 
         centre = arange(-width, width + 1, self.knots)[:, None, None] == 0
         rows, right = rows * live + cast(centre, rows) * (1 - live), right * live

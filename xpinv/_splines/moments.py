@@ -52,7 +52,8 @@ def grid_sums(z: Array, step: Array, count: int) -> list[Array]:
 
 def local_coordinate(mesh: Mesh) -> Array:
     """Return z (batch, n) at every sample."""
-    z = mesh.space.positions(mesh.lengths) - mesh.runs.spread(mesh.middles)
+    z = mesh.runs.spread(-mesh.middles)
+    z += mesh.space.positions(z)
     z /= mesh.runs.spread(mesh.lengths / 2)
     return z
 

@@ -33,6 +33,12 @@ def hat_rows(mesh: Mesh) -> Array:
     return mesh.xp.stack([shared[:-1, :], own[:-1, :] + own[1:, :], shared[1:, :]])
 
 
+def solve_hats(mesh: Mesh, loads: Array) -> Array:
+    """Return the values of the broken line whose inner products with the hats are `loads`."""
+    # A hat's pull falls to 0.27 or less with each knot, which is 1e-18 after 2⁵ of them.
+    return mesh.solve(hat_rows(mesh), loads, levels=5)[0]
+
+
 def slope_jumps(mesh: Mesh, values: Array) -> Array:
     """Return how the slope of the broken line through `values` changes at each knot."""
     return differences(differences(mesh.extend(values, 1)) / mesh.lengths)
@@ -72,7 +78,7 @@ class Spline:
         right = slope_jumps(self.mesh, self.values)
         if self.source is not None:
             right = right + self.source * arch_loads(self.mesh)
-        return self.mesh.solve(hat_rows(self.mesh), right)[0]
+        return solve_hats(self.mesh, right)
 
     @cached_property
     def pieces(self) -> list[Array]:
@@ -104,7 +110,8 @@ class Spline:
     def _sample(self, pieces: list[Array]) -> Array:
         mesh = self.mesh
         left = mesh.positions(1)[:-1, :]
-        distance = mesh.space.positions(left) - mesh.runs.spread(left)
+        distance = mesh.runs.spread(-left)
+        distance += mesh.space.positions(left)
         highest, *lower = pieces
         result = mesh.runs.spread(highest)
         for piece in lower:  # In place, as this array is ours.
