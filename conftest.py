@@ -2,6 +2,7 @@
 
 import os
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,9 @@ def pytest_addoption(parser):
         help="Run on this back end, and fail if it does not work. May be repeated.",
     )
     parser.addoption(
+        "--slow", action="store_true", help="Also run tests on the back ends where they are slow."
+    )
+    parser.addoption(
         "--data",
         type=lambda path: Path(path).resolve(),
         help="A folder with the signals that do not ship.",
@@ -39,12 +43,19 @@ def pytest_generate_tests(metafunc):
 
 
 def pytest_collection_modifyitems(config, items):
-    """Drop the tests that are for none of the back ends asked for."""
-    for_none = [
-        i for i in items if getattr(i, "callspec", None) and i.callspec.params.get("xp", 1) is None
-    ]
-    config.hook.pytest_deselected(items=for_none)
-    items[:] = [item for item in items if item not in for_none]
+    """Drop the tests that were not asked for, and skip examples whose libraries are missing."""
+
+    def is_wanted(item):
+        name = item.callspec.params.get("xp", "") if hasattr(item, "callspec") else ""
+        slow = any(name in marker.args for marker in item.iter_markers("slow_on"))
+        return name is not None and (config.getoption("slow") or not slow)
+
+    config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
+    items[:] = filter(is_wanted, items)
+    missing = [name for name in ("torch", "jax", "dask") if not find_spec(name)]
+    for item in items:
+        if missing and item.path.name == "backends.md":
+            item.add_marker(pytest.mark.skip(f"its examples need {', '.join(missing)}"))
 
 
 def pytest_sessionstart(session):

@@ -9,7 +9,9 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 KINDS = list(itertools.product(["laplace", "biharmonic"], ["neumann", "periodic"]))
-every_kind = pytest.mark.parametrize(("operator", "boundary"), KINDS)
+# The first and the last kind between them have both operators and both boundaries.
+_MIXED = [pytest.param(*kind, marks=pytest.mark.slow_on("strict", "torch")) for kind in KINDS[1:3]]
+every_kind = pytest.mark.parametrize(("operator", "boundary"), [KINDS[0], *_MIXED, KINDS[3]])
 
 
 def matrix(operator, boundary, n):

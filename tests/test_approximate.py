@@ -209,6 +209,7 @@ def test_gap_to_the_optimum(xp, real_signal, case):
         ("biharmonic", "periodic", 30.5),
     ],
 )
+@pytest.mark.slow_on("strict")
 def test_psnr_on_the_camera_rows(xp, real_signal, operator, boundary, least):
     fit = xp.call(
         xpinv.approximate,

@@ -21,7 +21,9 @@ def either_path(request, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "case", EXACT, ids=lambda c: f"{c['n']}-{c['start']}-{c['operator']}-{c['boundary']}"
+    "case",
+    [pytest.param(c, marks=[pytest.mark.slow_on("strict")] * (c["n"] > 256)) for c in EXACT],
+    ids=lambda c: f"{c['n']}-{c['start']}-{c['operator']}-{c['boundary']}",
 )
 def test_picks_and_errors_of_150_digit_arithmetic(xp, real_signal, case):
     signal = real_signal(case["file"]).ravel()[case["start"] :][: case["n"]]
@@ -39,6 +41,7 @@ def test_picks_and_errors_of_150_digit_arithmetic(xp, real_signal, case):
 
 
 @every_kind
+@pytest.mark.slow_on("strict")
 def test_many_picks_equal_80_digit_arithmetic(xp, real_signal, operator, boundary):
     signal = real_signal("camera256.npy")[150:152].ravel()[:300]
     fit = xp.call(xpinv.omp, signal, 90, operator=operator, boundary=boundary)

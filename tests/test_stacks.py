@@ -44,27 +44,32 @@ def test_operators_and_inverses(xp, signals):
     assert xp.call(xpinv.psnr, signals, signals + 1, peak=10) == pytest.approx(20, abs=1e-4)
 
 
+@pytest.mark.slow_on("jax-float32")
 def test_omp(xp, signals):
     assert_as_good_as_numpys(xp, xpinv.omp, signals, 13)
 
 
 @pytest.mark.backends(*(name for name in BACKENDS if name != "jax"))
+@pytest.mark.slow_on("jax-float32")
 def test_omp_with_a_cubic(xp, signals):
     assert_as_good_as_numpys(xp, xpinv.omp, signals, 13, operator="biharmonic")
 
 
 @jax_once
+@pytest.mark.slow_on("jax")
 def test_omp_on_a_graph(xp, rng):
     graph, signal = reference.graph_laplacian(rng, 12), rng.normal(size=12)
     fit = xp.host(xpinv.omp(xp.asarray(signal), 3, operator=xp.asarray(graph), extra_steps=1))
     assert_allclose(fit.u, reference.dense_omp(graph, signal, 3, 1)[1], atol=1e-4)
 
 
+@pytest.mark.slow_on("jax-float32")
 def test_approximate(xp, signals):
     assert_as_good_as_numpys(xp, xpinv.approximate, signals, 13)
 
 
 @jax_once
+@pytest.mark.slow_on("jax")
 def test_approximate_with_a_cubic(xp, signals):
     """float32 cannot score a cubic's knot next to another, so this falls short of 0.05 dB."""
     cubic = {"operator": "biharmonic", "effort": "fast"}
@@ -73,6 +78,7 @@ def test_approximate_with_a_cubic(xp, signals):
 
 @jax_once
 @pytest.mark.parametrize("target", ["rmse", "max_error"])
+@pytest.mark.slow_on("jax")
 def test_error_targets(xp, signals, target):
     signals = signals[60::48, 100:132]
     fit = xp.call(xpinv.approximate, signals, effort="fast", ties=True, **{target: 9})
@@ -84,10 +90,13 @@ def test_error_targets(xp, signals, target):
 
 
 @jax_once
-def test_given_knots_and_what_a_result_offers(xp, signals, rng):
+@pytest.mark.parametrize(
+    "operator", ["laplace", pytest.param("biharmonic", marks=pytest.mark.slow_on("jax"))]
+)
+def test_given_knots_and_what_a_result_offers(xp, signals, rng, operator):
     signals = signals[60:67:6, 100:140].copy()
     signals[0, 5:9] = np.nan
-    options = {"operator": "biharmonic", "x": np.cumsum(rng.random(40) + 0.5).tolist()}
+    options = {"operator": operator, "x": np.cumsum(rng.random(40) + 0.5).tolist()}
     assert np.isfinite(xp.call(xpinv.inpaint, signals, **options)).all()
     fit = xp.call(xpinv.fit_values, signals, [0, 12, 20, 31, 39], **options)
     assert_array_equal(xp.host(fit.approx[1]).u, fit.u[1])

@@ -27,8 +27,6 @@ def test_the_target_holds_and_each_row_is_as_if_alone(xp, rng, operator, boundar
     signals = rng.normal(size=(5, 60)).cumsum(1) * np.array([[0.01], [0.3], [1], [3], [1]])
     signals[4, 10:20] = np.nan
     options = {"operator": operator, "boundary": boundary, target: 0.5}
-    if xp.name != "numpy" and (operator, boundary) in reference.KINDS[1:3]:
-        signals = signals[:2]
     fit = fast(xp, signals, **options)
     assert fit.converged.all()
     assert (measured(target, fit.u, signals) <= 0.5).all()
