@@ -1,0 +1,42 @@
+"""What the manual says beyond its Python examples, which run as doctests."""
+
+import re
+import shutil
+from pathlib import Path
+
+from xpinv._cli.commands import xpinv as command
+
+from .cli import run
+from .test_cli import CO2
+
+ROOT = Path(__file__).parents[1]
+
+
+def page(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def test_the_commands_run():
+    shutil.copy(CO2, "sensor.csv")
+    lines = re.findall(r"^xpinv (.*-.*)", page("docs/command-line.md"), re.MULTILINE)
+    assert len(lines) >= 4
+    for line in lines:
+        assert run(*line.split()).status == 0, line
+
+
+def test_the_options_exist():
+    options = (p for c in command.commands.values() for p in c.params)
+    known = {name for option in options for name in option.opts + option.secondary_opts}
+    assert set(re.findall(r"--[a-z][a-z-]*", page("docs/command-line.md"))) <= known | {"--help"}
+
+
+def test_the_tests_of_the_theorems_exist():
+    sources = "".join(page(path) for path in ROOT.glob("tests/*.py"))
+    for name in re.findall(r"`(test_\w+)`", page("docs/mathematics.md")):
+        assert f"def {name}(" in sources
+
+
+def test_links_lead_somewhere():
+    for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target in re.findall(r"\]\(([\w./-]+)[)#]", page(path)):
+            assert (path.parent / target).exists(), f"{path.name}: {target}"
