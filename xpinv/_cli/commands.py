@@ -91,7 +91,7 @@ def reconstruct(fit: str, output: Path | None) -> None:
       xpinv reconstruct fit.npz
       xpinv reconstruct fit.npz -o signals.npy
     """
-    from .jobs import rebuild
+    from .rebuild import rebuild
 
     _report(rebuild(fit, output))
 

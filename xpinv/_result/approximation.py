@@ -30,6 +30,7 @@ from .._arrays.ops import assign, cast, transpose
 from .._arrays.types import Array
 from .._splines.spline import Fit, Spline
 from . import export, lazy
+from .indexing import batch_key, index_batch
 from .model import Model
 from .pytree import register_with_jax
 
@@ -248,21 +249,9 @@ class Approximation:
         labels = self._model.labels
         if labels and isinstance(key, str):
             key = labels.find(key, self._model.layout)
-        items = [
-            real_array("the index", item, ("this fit", self.knots)) if type(item) is list else item
-            for item in (key if isinstance(key, tuple) else (key,))
-        ]
-        items = [cast(i, self.knots) if 0 in getattr(i, "shape", ()) else i for i in items]
-        spare = len(self._batch_shape) - sum(map(_axes_taken, items))
-        if spare < 0:
-            raise IndexError(
-                f"Too many indices for a batch of shape {self._batch_shape}. "
-                "To select knots, index .knots or .values."
-            )
-        at = next((i for i, item in enumerate(items) if item is ...), len(items))
-        full = (*items[:at], *[slice(None)] * spare, *items[at + 1 :])
+        full = batch_key(key, self.knots)
         with self._working():
-            arrays = {name: _index(array, full) for name, array in self._arrays().items()}
+            arrays = {name: index_batch(array, full) for name, array in self._arrays().items()}
         layout = self._model.layout.indexed(full, arrays["rmse"].ndim)
         labels = labels and labels.indexed(full, self._model.layout)
         return type(self)(
@@ -350,26 +339,3 @@ class Approximation:
 def _decibels(peak: float, rmse: Array) -> Array:
     with working_on(namespace(rmse), device(rmse)):
         return 20 * (math.log10(peak) - namespace(rmse).log10(rmse))
-
-
-def _is_mask(item: Any) -> bool:
-    return hasattr(item, "dtype") and bool(namespace(item).isdtype(item.dtype, "bool"))
-
-
-def _axes_taken(item: Any) -> int:
-    if item is None or item is ...:
-        return 0
-    return int(item.ndim) if _is_mask(item) else 1
-
-
-def _index(array: Array, key: tuple[Any, ...]) -> Array:
-    """Index the leading axes. The standard wants a lone mask, and `take` for one index array."""
-    if len(key) == 1 and _is_mask(key[0]):
-        return array[key[0]]
-    if (
-        key
-        and getattr(key[0], "ndim", 0) == 1
-        and not (is_numpy(array) or is_dask(array) or key[1:])
-    ):
-        return namespace(array).take(array, key[0], axis=0)
-    return array[(*key, ...)]

@@ -63,12 +63,6 @@ class Basis:
         steps = differences(self.mesh.extend(weights, 1))
         return weights - before * steps[..., :-1, :] + after * steps[..., 1:, :]
 
-    def on_segments(self, weights: Array) -> list[Array]:
-        """Return the weights (..., k + 1, batch) of each segment's B-splines, from the left."""
-        space, size = self.mesh.space, self.mesh.size
-        wide = self.mesh.extend(weights, space.reach)
-        return [wide[..., i : i + size + 1, :] for i in range(space.degree + 1)]
-
     def jumps(self) -> list[Array]:
         """Return the factors (k, batch) that give a knot's g from the weights around it."""
         left = [each[:-1, :] for each in self.steepness]

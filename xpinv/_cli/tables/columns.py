@@ -126,7 +126,9 @@ class Columns:
         up, down = np.sum(steps > 0), np.sum(steps < 0)
         if len(steps) < 2 or (up and down):
             return 0.0
-        return float(max(up, down) + (0 < max(up, down) == len(steps) - 1 > 3) * 0.99) / len(steps)
+        if len(steps) > 4 and max(up, down) == len(steps) - 1:
+            return 0.999  # One repeat is no reason to doubt that a short column is x.
+        return float(max(up, down)) / len(steps)
 
     def _is_even(self, column: int) -> bool:
         steps = np.diff(self._numbers(column))
