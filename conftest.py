@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections import Counter
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -64,6 +65,13 @@ def pytest_sessionstart(session):
             Backend(name)
         except RuntimeError as error:
             pytest.exit(f"--backend={name}: {error}", returncode=1)
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Give each reason for skipping once, as a skipped test is not a pass."""
+    skipped = terminalreporter.stats.get("skipped", ())
+    for reason, count in Counter(report.longrepr[2] for report in skipped).items():
+        terminalreporter.line(f"{count} × {reason}", yellow=True)
 
 
 @pytest.fixture

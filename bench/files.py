@@ -17,15 +17,25 @@ from xpinv._cli import main
 
 from .harness import Row, race, random_walk
 
-_READ = "import sys, pandas; pandas.read_csv(sys.argv[1], parse_dates=['time'])"
+_GERMAN = {"sep": ";", "decimal": ","}
+# Whether the times are uneven and there are gaps; the options to write with, and to read with.
+KINDS = {
+    "even times": (False, {}, {}),
+    "uneven times, gaps": (True, {}, {}),
+    "day first, decimal commas": (
+        False,
+        _GERMAN | {"date_format": "%d.%m.%Y %H:%M:%S"},
+        _GERMAN | {"dayfirst": True},
+    ),
+}
 
 
-def _write(path, rows, awkward):
+def _write(path, rows, awkward, options):
     rng = np.random.default_rng(1)
     steps = rng.integers(1, 9, rows) if awkward else np.ones(rows, int)
     values = np.where(rng.random(rows) < 0.01 * awkward, np.nan, random_walk(rows).round(4))
     times = np.datetime64("2024-01-01", "s") + steps.cumsum()
-    pd.DataFrame({"time": times, "value": values}).to_csv(path, index=False)
+    pd.DataFrame({"time": times, "value": values}).to_csv(path, index=False, **options)
     return path
 
 
@@ -45,18 +55,23 @@ def _command(*arguments):
 def files(data):
     compileall.compile_dir(Path(xpinv.__file__).parent, quiet=1)  # As pip has done for pandas.
     with tempfile.TemporaryDirectory() as folder:
-        for awkward, kind in ((False, "even times"), (True, "uneven times and gaps")):
-            large, small = (_write(Path(folder, f"{n}.csv"), n, awkward) for n in (10**6, 10**5))
+        for kind, (awkward, writing, reading) in KINDS.items():
+            large, small = (
+                _write(Path(folder, f"{n}.csv"), n, awkward, writing) for n in (10**6, 10**5)
+            )
+            reading = reading | {"parse_dates": ["time"]}
             times, _ = race(
                 partial(_command, "-m", "xpinv", *_arguments(large, 1000)),
-                partial(_command, "-c", _READ, large),
+                partial(
+                    _command, "-c", f"import pandas; pandas.read_csv({str(large)!r}, **{reading})"
+                ),
                 partial(_in_process, large, 1000),
-                partial(pd.read_csv, large, parse_dates=["time"]),
+                partial(pd.read_csv, large, **reading),
                 partial(_in_process, small, 100),
                 rounds=5,
-                budget=15,
+                budget=20,
             )
-            work = f"CSV, 10⁶ rows, {kind}, 1,000 knots"
+            work = f"CSV, {kind}"
             yield Row(f"{work}, as a process", times[0], "pandas.read_csv", times[1], 3)
             yield Row(f"{work}, after imports", times[2], "pandas.read_csv", times[3], 3)
             yield Row(f"{work}, after imports", times[2], "a tenth of the rows", times[4])

@@ -126,7 +126,7 @@ def quality(data, folder):
                 found.setdefault(name, {})[method] = {"gap_db": gap, "seconds": seconds}
 
     def cell(result):
-        return f"{result['gap_db']:.2f} ({result['seconds'] * 1e3:,.0f})" if result else ""
+        return f"{result['gap_db']:z.2f} ({result['seconds'] * 1e3:,.0f})" if result else ""
 
     print("\nMean gap to the optimum in dB (and the time in ms):\n")
     print(

@@ -37,12 +37,21 @@ def read_dates(cells: Any, hints: Hints, cite: Cite, notes: list[str]) -> pd.Dat
         moments = _parsed(cells, "ISO8601", cite)
         if not moments.hasnans:
             return moments
-    parts = [_STAMP.fullmatch(tidy(cell)) for cell in cells]
-    day_of, days = pd.factorize(np.array([part[1] for part in parts if part], object))
-    clock_of, clocks = pd.factorize(np.array([part[2] or "" for part in parts if part], object))
+    (days, day_of), (clocks, clock_of) = _split(cells)
     iso = _days(days, hints, lambda day: cite(int(np.argmax(day_of == day))), notes)
     times = _clocks(clocks, lambda clock: cite(int(np.argmax(clock_of == clock))))
     return _checked(iso[day_of] + times[clock_of], "ISO8601", cite)
+
+
+def _split(cells: Any) -> list[tuple[list[str], Any]]:
+    """Return the distinct days and which one each cell has, and the same for times of day."""
+    days, clocks, day_of, clock_of = dict[str, int](), dict[str, int](), [], []
+    for match in map(_STAMP.fullmatch, map(tidy, cells)):
+        assert match  # The day takes whatever is no clock.
+        day, clock = match.groups("")
+        day_of.append(days.setdefault(day, len(days)))
+        clock_of.append(clocks.setdefault(clock, len(clocks)))
+    return [(list(days), np.array(day_of)), (list(clocks), np.array(clock_of))]
 
 
 def _refuse(cell: str) -> NoReturn:
