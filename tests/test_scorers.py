@@ -9,6 +9,7 @@ from xpinv._search.scorer_general import GeneralScorer
 from xpinv._search.scorer_linear import LinearScorer
 from xpinv._search.task import Task
 from xpinv._splines import prefixes
+from xpinv._splines.moments import grid_norm
 from xpinv._splines.space import Space
 
 from . import reference
@@ -99,3 +100,13 @@ def test_moves_keep_the_count_and_a_lone_move_gains(xp, setting):
                 assert error(row, own) < error(row, before[:, row])
     assert lone_moves
     assert all(error(row, knots[:, row]) < error(row, start[:, row]) for row in range(8))
+
+
+@pytest.mark.backends("numpy", "strict-float32")
+def test_the_norm_of_a_cubic_that_is_tiny_on_its_samples_survives_float32(xp):
+    """The squares of (z + 1)³ near z = -1 lie far below the rounding of its coefficients."""
+    counts, step = np.array([0, 2, 3, 5, 20, 64]), 2 / 64
+    start, stop = np.full(6, -1, "f4"), (counts * step - 1).astype("f4")
+    norms = grid_norm([1.0, 3.0, 3.0, 1.0], xp.asarray(start), xp.asarray(stop), step)
+    expected = [sum(i**6 for i in range(count)) * step**6 for count in counts.tolist()]
+    assert_allclose(xp.host(norms), expected, rtol=1e-4)

@@ -19,11 +19,11 @@ def signals(xp, real_signal):
     return real_signal("camera256.npy").astype("f4" if xp.single else "f8")
 
 
-def assert_as_good_as_numpys(xp, search, signals, *args, within=0.05, **options):
+def assert_as_good_as_numpys(xp, search, signals, *args, **options):
     """In float64 `call` compares the reconstructions. In float32 the quality has to match."""
     fit = xp.call(search, signals, *args, ties=xp.single, **options)
     theirs = search(signals.astype(float), *args, **options)
-    assert abs(np.mean(20 * np.log10(fit.rmse / theirs.rmse))) < within
+    assert abs(np.mean(20 * np.log10(fit.rmse / theirs.rmse))) < 0.05
     assert_allclose(fit.rmse, np.sqrt(np.nanmean((fit.u - signals) ** 2, axis=-1)), rtol=1e-5)
 
 
@@ -71,9 +71,14 @@ def test_approximate(xp, signals):
 @jax_once
 @pytest.mark.slow_on("jax")
 def test_approximate_with_a_cubic(xp, signals):
-    """float32 cannot score a cubic's knot next to another, so this falls short of 0.05 dB."""
     cubic = {"operator": "biharmonic", "effort": "fast"}
-    assert_as_good_as_numpys(xp, xpinv.approximate, signals, 13, within=0.1, **cubic)
+    assert_as_good_as_numpys(xp, xpinv.approximate, signals, 13, **cubic)
+
+
+@pytest.mark.backends("strict-float32")
+def test_approximate_with_a_periodic_cubic_in_float32(xp, signals):
+    cubic = {"operator": "biharmonic", "boundary": "periodic", "effort": "fast"}
+    assert_as_good_as_numpys(xp, xpinv.approximate, signals, 13, **cubic)
 
 
 @jax_once
@@ -104,6 +109,15 @@ def test_given_knots_and_what_a_result_offers(xp, signals, rng, operator):
     assert_allclose(fit.approx.to_scipy()(options["x"]), fit.u, atol=1e-2)
     fit.approx.save("fit.npz")
     assert_allclose(xpinv.load("fit.npz").reconstruct(), fit.u, atol=1e-2)
+
+
+@pytest.mark.backends("strict-float32")
+def test_long_smooth_segments_in_float32(xp, rng):
+    """A site next to a knot must not win by rounding where the residual is small."""
+    signals = np.sin(np.linspace(0, 1, 100_000) * rng.uniform(5, 12, (4, 1)))
+    signals = (signals + rng.normal(size=signals.shape) / 100).astype("f4")
+    cubic = {"operator": "biharmonic", "effort": "fast"}
+    assert_as_good_as_numpys(xp, xpinv.approximate, signals, 10, **cubic)
 
 
 @pytest.mark.backends("strict-float32")

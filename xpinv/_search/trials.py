@@ -12,6 +12,7 @@ from .._arrays.ops import (
     add_all,
     arange,
     at_least,
+    at_most,
     cast,
     combine,
     divide,
@@ -23,7 +24,7 @@ from .._arrays.ops import (
 from .._arrays.types import Array
 from .._splines.least_squares import NormalEquations
 from .._splines.mesh import Mesh
-from .._splines.moments import grid_sums
+from .._splines.moments import grid_norm, grid_sums
 from .._splines.prefixes import Sums
 from .._splines.spline import Spline
 
@@ -52,6 +53,8 @@ class Trials:
     def __init__(self, mesh: Mesh, sums: Sums, *, invert: bool = True) -> None:
         self.mesh, self.xp, self._sums, self._regular = mesh, mesh.xp, sums, not sums.weighted
         degree = mesh.space.degree
+        # A cubic φ is tiny between a knot and a site near it, too tiny for float32's sums of zᵖ.
+        self._recentred = self._regular and degree == 3 and epsilon(mesh.lengths) > 1e-10
         edges = sums.before(self.xp.stack([mesh.edges[:-1, :], mesh.edges[1:, :]]))
         self._starts = [[part[..., :1, :, :] for part in parts] for parts in edges]
         self._totals = [
@@ -99,14 +102,16 @@ class Trials:
         return left, right
 
     @cached_property
-    def _grid_ends(self) -> list[Array]:
-        """`grid_sums` (2, k + 1, batch) at both ends of each segment, whole on a ring."""
+    def _ends(self) -> Array:
+        """z (2, k + 1, batch) at each segment's first sample and past its last, whole on a ring."""
         mesh, xp = self.mesh, self.xp
         if mesh.space.periodic:
-            ends = xp.stack([-xp.ones_like(mesh.lengths), xp.ones_like(mesh.lengths)])
-        else:
-            ends = self._coordinate(xp.stack([mesh.edges[:-1, :], mesh.edges[1:, :]]))
-        return grid_sums(ends, 2 / mesh.lengths, 2 * mesh.space.degree + 1)
+            return xp.stack([-xp.ones_like(mesh.lengths), xp.ones_like(mesh.lengths)])
+        return self._coordinate(xp.stack([mesh.edges[:-1, :], mesh.edges[1:, :]]))
+
+    @cached_property
+    def _grid_ends(self) -> list[Array]:
+        return grid_sums(self._ends, 2 / self.mesh.lengths, 2 * self.mesh.space.degree + 1)
 
     @cached_property
     def _moments(self) -> list[Array]:
@@ -181,7 +186,7 @@ class Trials:
 
     def at(self, index: Array) -> Trial:
         """Try a new knot at each of the sample indices (m, k + 1, batch)."""
-        mesh, xp, degree, reach = self.mesh, self.xp, self.mesh.space.degree, self.mesh.space.reach
+        mesh, degree, reach = self.mesh, self.mesh.space.degree, self.mesh.space.reach
         pieces, periodic = self.equations.basis.pieces, mesh.space.periodic
         left, right = self._around(index)
 
@@ -205,7 +210,7 @@ class Trials:
         ]
 
         norms, loads, bulk, products, steep = [], [], [], [], []
-        for moments, weights, mirror in sides:
+        for side, (moments, weights, mirror) in enumerate(sides):
             shape = add_all(
                 (pieces[:, i, ...] + mirror * pieces[:, degree - i, ...])[:, None, ...] * weight
                 for i, weight in weights
@@ -215,7 +220,11 @@ class Trials:
                 combine(moments[degree + 1 + p :][: degree + 1], shape) for p in range(degree + 1)
             ]
             products.append(product)
-            norms.append(combine(product, shape))
+            if self._recentred:
+                start, stop = (self._ends[0, ...], z, self._ends[1, ...])[side : side + 2]
+                norms.append(grid_norm(shape, start, stop, 2 / mesh.lengths))
+            else:
+                norms.append(combine(product, shape))
             loads.append(combine(moments[: degree + 1], shape))
             bulk.append(combine(shape, shape))
             steep.append(shape[-1] * ((2 / mesh.lengths) ** degree * (1 if degree == 1 else -6)))
@@ -244,13 +253,23 @@ class Trials:
             for i, g in enumerate(overlaps)
         )
         norm = add_all(norms)
-        # Beside close knots D is all rounding, which must not pass for a gain.
-        mass = xp.abs(self._moments[0]) + self._sums.rounding
-        # float32 cannot afford the worst case, which would hide true gains.
-        caution = 8 if epsilon(z) < 1e-10 else 1 / 64
-        guard = epsilon(z) * (64 * norm + add_all(bulk) * (caution * mass))
+        unexplained = at_least(norm - explained, 0.0) + self._guard(norm, add_all(bulk))
         residual = add_all(loads) - combine(self.window[window], overlaps)
-        return Trial(overlaps, at_least(norm - explained, 0.0) + guard, residual, jumps)
+        return Trial(overlaps, unexplained, residual, jumps)
+
+    def _guard(self, norm: Array, bulk: Array) -> Array:
+        """Return the rounding error of D. Beside close knots, it must not pass for a gain.
+
+        `bulk` is the sum of the squared coefficients of φ. float32 cannot afford the worst
+        case, which would hide true gains.
+        """
+        xp, eps = self.xp, epsilon(norm)
+        mass = xp.abs(self._moments[0]) + self._sums.rounding
+        least, caution = 64 * norm, 8 if eps < 1e-10 else 1 / 64
+        if self._recentred:  # In long segments, ν is all rounding before D is.
+            least += xp.sqrt(bulk * mass * xp.abs(norm)) / 2
+            caution = caution * at_most(mass / 5000, 1.0) ** 2
+        return eps * (least + bulk * (caution * mass))
 
     def replacements(self, trial: Trial) -> tuple[Array, Array]:
         """Return the gains (channels, m, k + 1, batch) if the left or the right knot gives way.

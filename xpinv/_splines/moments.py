@@ -1,7 +1,7 @@
 """Sums of f zᵖ over the samples of each segment, z being the segment's own coordinate."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from .._arrays.ops import (
     add_all,
@@ -48,6 +48,21 @@ def grid_sums(z: Array, step: Array, count: int) -> list[Array]:
         - powers[p] / 2
         for p in range(count)
     ]
+
+
+def grid_norm(cubic: Sequence[Array], start: Array, stop: Array, step: Array) -> Array:
+    """Return the sum of a cubic's squares over the samples from `start` up to, not at, `stop`.
+
+    `cubic` starts with the lowest power. It is expanded about the middle of those samples
+    first, so a cubic that is small on them loses half as many digits as with `grid_sums`.
+    """
+    a, middle, width = list(cubic), (start + stop - step) / 2, stop - start
+    for i in (2, 1, 0, 2, 1, 2):  # Horner's rule, three times over.
+        a[i] = a[i] + middle * a[i + 1]
+    w, s = width * width, step * step
+    fourth, sixth = (3 * w - 7 * s) / 20, ((3 * w - 18 * s) * w + 31 * s * s) / 112
+    rest = a[1] ** 2 + 2 * a[0] * a[2] + (a[2] ** 2 + 2 * a[1] * a[3]) * fourth + a[3] ** 2 * sixth
+    return width / step * (a[0] ** 2 + (w - s) / 12 * rest)
 
 
 def local_coordinate(mesh: Mesh) -> Array:
