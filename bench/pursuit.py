@@ -70,5 +70,9 @@ def omp_scaling(data):
         "omp, 256 · 13 · 100,000, peak memory", peak, "the allowance", 500, 1, "MB", "two threads"
     )
     walk = random_walk(10**7)
-    (whole, tenth), _ = race(partial(run, walk), partial(run, walk[: 10**6]), budget=12)
-    yield Row("omp, 10⁷ · 13 · 1", whole, "a tenth of the length", tenth)
+    parts = [walk, walk[: 10**6], walk[: 10**5]]
+    times, _ = race(*(partial(run, part) for part in parts), budget=12)
+    sums = [race(partial(np.add, part, 1))[0][0] for part in parts]
+    for i, n in enumerate(("10⁷", "10⁶")):
+        note = f"numpy.add grows {sums[i] / sums[i + 1]:.0f}×"
+        yield Row(f"omp, {n} · 13 · 1", times[i], "a tenth of the length", times[i + 1], note=note)

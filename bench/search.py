@@ -65,12 +65,15 @@ def approximate_scaling(data):
     )
 
     few = signals[::40]
+    plain = partial(run, few, 13)
+    fit = plain()
     variants = {
-        "periodic": {"boundary": "periodic"},
-        "weights": {"weights": np.linspace(1, 2, 256)},
-        "cubic": {"operator": "biharmonic"},
+        "periodic": partial(plain, boundary="periodic"),
+        "weights": partial(plain, weights=np.linspace(1, 2, 256)),
+        "cubic": partial(plain, operator="biharmonic"),
+        "its median rmse": partial(run, few, rmse=np.median(fit.rmse)),
+        "its median max_error": partial(run, few, max_error=np.median(fit.max_error)),
     }
-    calls = (partial(run, few, 13, **options) for options in ({}, *variants.values()))
-    (linear, *times), _ = race(*calls)
+    (linear, *times), _ = race(plain, *variants.values(), budget=8)
     for name, time in zip(variants, times, strict=True):
-        yield Row(f"approximate, {name}, 256 · 13 · 1,024", time, "the plain linear path", linear)
+        yield Row(f"approximate, 256 · 13 · 1,024, {name}", time, "the plain linear path", linear)
