@@ -46,7 +46,7 @@ def omp(data):
             signals = data.windows(n, batch)
             ours = partial(xpinv.omp, signals, knots, operator=operator, workers=1)
             peers = (partial(peer, signals, knots, operator) for peer in (with_sklearn, with_spams))
-            times, (fit, *found) = race(ours, *peers)
+            times, (fit, *found) = race(ours, *peers, rounds=15, budget=20)
             work = f"omp, {operator}, {n:,} · {knots} · {batch:,}"
             for i, peer in enumerate(("scikit-learn", "SPAMS")):
                 note = f"rmse {fit.rmse.mean():.2f}; theirs {_quality(signals, operator, found[i])}"

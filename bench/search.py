@@ -18,7 +18,7 @@ def approximate(data):
     efforts = {"fast": 1 / 6, "normal": 1 / 2, "best": None}
     calls = (partial(run, signals, 13, effort=effort) for effort in efforts)
     (*times, theirs), (*fits, _) = race(
-        *calls, partial(with_sklearn, signals, 13), rounds=5, budget=16
+        *calls, partial(with_sklearn, signals, 13), rounds=15, budget=30
     )
     for (effort, limit), time, fit in zip(efforts.items(), times, fits, strict=True):
         work = f"approximate, {effort}, 256 · 13 · 4,096"
