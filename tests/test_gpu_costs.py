@@ -69,8 +69,8 @@ def walks(batch, n):
     ("search", "options", "operations", "megabytes"),
     [
         (xpinv.omp, {}, 1000, 1.0),
-        (xpinv.approximate, {"effort": "fast"}, 6500, 2.4),
-        (xpinv.approximate, {"effort": "normal"}, 23000, 6.9),
+        (xpinv.approximate, {"effort": "fast"}, 5800, 2.2),
+        (xpinv.approximate, {"effort": "normal"}, 22300, 6.7),
         (xpinv.approximate, {"effort": "best"}, 113000, 33.0),
     ],
 )

@@ -19,6 +19,9 @@ _DESCENT = {
     1: ((0.63, 0), (0.4, 0), (0.25, 0), (0.15, 1), (0.073, 1), (0.033, 1), (0, 1)),
     3: (*((share, 1) for share in (0.75, 0.55, 0.39, 0.27, 0.18, 0.115, 0.07, 0.04, 0.02)), (0, 2)),
 }
+# For broken lines with a middling budget, one step less saves a tenth of "fast" and costs about
+# 0.02 dB. With fewer knots or more, the last steps would be too long.
+_MIDDLING, _SHORT_DESCENT = range(12, 41), (*_DESCENT[1][:3], (0.14, 1), (0.05, 1), (0, 1))
 _SURPLUS = 3  # times the budget
 
 # Each detour lists the counts that it passes through, as shares of the budget away from it.
@@ -71,7 +74,7 @@ def plan(budget: int, n: int, degree: int, effort: str) -> tuple[int, list[Step]
             rounds.extend([(GROW if goal > now else PRUNE, goal), *[(MOVE, goal)] * moves])
         now = goal
 
-    for share, moves in _DESCENT[degree]:
+    for share, moves in _SHORT_DESCENT if degree == 1 and budget in _MIDDLING else _DESCENT[degree]:
         go(budget + math.ceil(surplus * share), moves)
     rounds.append((KEEP, budget))
     for index, detour in enumerate(detours(effort)):
