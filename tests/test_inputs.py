@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
 from xpinv._api import schedule
+from xpinv._api.problem import read_problem
 from xpinv._arrays import allocator
 
 SEARCHES = [xpinv.approximate, xpinv.omp]
@@ -123,6 +124,18 @@ def test_threads_and_blocks_change_nothing(real_signal, monkeypatch, search, ope
     for name in ("knots", "values", "n_knots", "rmse", "max_error"):
         assert_array_equal(getattr(cut, name), getattr(whole, name))
         assert_array_equal(getattr(alone, name), getattr(whole, name)[9])
+
+
+def test_many_threads_take_no_more_memory_than_sixteen():
+    problem = read_problem(np.zeros((4096, 4)), operator="laplace", boundary=None, axis=None)
+
+    def rows_at_once(workers):
+        sizes = {"row_bytes": 1 << 20, "block_bytes": 32 << 20, "workers": workers}
+        blocks = schedule.run_blocks(lambda rows, _: rows.stop - rows.start, problem, **sizes)
+        assert sum(blocks) == 4096
+        return workers * max(blocks)
+
+    assert [rows_at_once(workers) for workers in (1, 16, 64)] == [32, 512, 512]
 
 
 def test_default_workers(monkeypatch):

@@ -22,6 +22,7 @@ Result = TypeVar("Result")
 
 # With smaller blocks, threads spend longer handing over the GIL than they gain.
 _LEAST_THREADED_BYTES = 8 << 20
+_FULL_BLOCKS = 16  # More threads than this share the memory of that many blocks.
 _DASK_RUNNERS = ("dask.local", "distributed.worker")
 
 
@@ -60,10 +61,11 @@ def run_blocks(
     progress, rows = flag("progress", progress), problem.rows
     if rows == 0:
         return []
-    most = rows_at_a_time(problem.signals, row_bytes, block_bytes)
     workers = min(workers, rows, max(1, rows * row_bytes // _LEAST_THREADED_BYTES))
     if not is_numpy(problem.signals):  # The other libraries have threads or a GPU of their own.
         workers = 1
+    block_bytes = min(block_bytes, _FULL_BLOCKS * block_bytes // workers)
+    most = rows_at_a_time(problem.signals, row_bytes, block_bytes)
     large = is_numpy(problem.signals) and rows * row_bytes > _LEAST_THREADED_BYTES
     rounds = -(-rows // (most * workers))
     blocks = row_slices(rows, -(-rows // (rounds * workers)))
