@@ -126,7 +126,7 @@ def test_threads_and_blocks_change_nothing(real_signal, monkeypatch, search, ope
         assert_array_equal(getattr(alone, name), getattr(whole, name)[9])
 
 
-def test_many_threads_take_no_more_memory_than_sixteen():
+def test_many_threads_take_no_more_memory_than_twelve():
     problem = read_problem(np.zeros((4096, 4)), operator="laplace", boundary=None, axis=None)
 
     def rows_at_once(workers):
@@ -135,7 +135,7 @@ def test_many_threads_take_no_more_memory_than_sixteen():
         assert sum(blocks) == 4096
         return workers * max(blocks)
 
-    assert [rows_at_once(workers) for workers in (1, 16, 64)] == [32, 512, 512]
+    assert [rows_at_once(workers) for workers in (1, 16, 64)] == [32, 384, 384]
 
 
 def test_default_workers(monkeypatch):

@@ -22,7 +22,7 @@ Result = TypeVar("Result")
 
 # With smaller blocks, threads spend longer handing over the GIL than they gain.
 _LEAST_THREADED_BYTES = 8 << 20
-_FULL_BLOCKS = 16  # More threads than this share the memory of that many blocks.
+_FULL_BLOCKS = 12  # More threads than this share the memory of that many blocks.
 _DASK_RUNNERS = ("dask.local", "distributed.worker")
 
 
