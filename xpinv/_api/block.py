@@ -14,6 +14,7 @@ from .._arrays.ops import (
     dot,
     epsilon,
     indices,
+    largest_magnitude,
     take_knots,
     take_samples,
     transpose,
@@ -133,7 +134,7 @@ class Block:
     def errors(self, samples: Array) -> tuple[Array, Array]:
         """Return the rmse and the largest error (batch,) of a reconstruction like `signals`."""
         xp, weights, residual = self.xp, self.weights, self.residual(samples)
-        worst = xp.abs(xp.maximum(xp.max(residual, axis=(0, 2)), -xp.min(residual, axis=(0, 2))))
+        worst = xp.abs(largest_magnitude(residual, axis=(0, 2)))  # An exact fit can give -0.
         residual = residual / self.scale[:, None]
         if weights is None:
             squares = xp.sum(dot(residual, residual), axis=0) / (residual.shape[0] * self.model.n)

@@ -241,6 +241,12 @@ def count_true(mask: Array, axis: int) -> Array:
     return namespace(mask).sum(cast(mask, indices(0, mask)), axis=axis)
 
 
+def largest_magnitude(array: Array, axis: int | tuple[int, ...]) -> Array:
+    """Return the maximum of |array| along `axis`, without a temporary of the array's size."""
+    xp = namespace(array)
+    return xp.maximum(xp.max(array, axis=axis), -xp.min(array, axis=axis))
+
+
 def dot(a: Array, b: Array) -> Array:
     """Return inner products along the last axis. On a GPU, `vecdot` is a slow batched matmul."""
     return np.vecdot(a, b) if is_numpy(a) else namespace(a).sum(a * b, axis=-1)

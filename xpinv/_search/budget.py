@@ -8,7 +8,7 @@ from .._arrays.ops import count_true, epsilon
 from .._arrays.rows import is_none
 from .._arrays.types import Array
 from . import seeds
-from .plans import MOVE, plan
+from .plans import MOVE, PRUNE, plan
 from .rounds import grown, pruned, respaced
 from .task import Scorer
 from .watch import Tick
@@ -27,7 +27,7 @@ def within_budget(scorer: Scorer, budget: int, effort: str, tick: Tick) -> Array
         return grown(scorer, state[0], zero + goal, padded or goal, phase), *state[1:]
 
     def prune(state: _State, goal: int, phase: float) -> _State:
-        chance = phase if effort == "best" else None
+        chance = phase if by_chance else None
         return pruned(scorer, state[0], zero + goal, padded or goal, chance), *state[1:]
 
     def move(state: _State, goal: int, phase: float) -> _State:
@@ -45,6 +45,7 @@ def within_budget(scorer: Scorer, budget: int, effort: str, tick: Tick) -> Array
         return best, best, xp.where(better, error, least)
 
     moves = sum(step.kind == MOVE for step in steps)
+    by_chance = any(step.phase for step in steps if step.kind == PRUNE)
     scores, bends = seeds.details(task, sharp=start * 3 // 8)
     knots = seeds.strongest(task, scores, zero + start, padded or start)
     del scores

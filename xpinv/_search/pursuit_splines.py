@@ -13,6 +13,7 @@ from .._arrays.ops import (
     dot,
     full,
     indices,
+    largest_magnitude,
     pad,
     take_samples,
     total,
@@ -50,7 +51,7 @@ def pick(space: Space, signals: Array, steps: int, noise: Array, tick: Tick) -> 
             direction *= divide(dot(residual, direction), dot(direction, direction))[:, None]
             residual = residual - direction
             del direction
-        going = going & (xp.maximum(xp.max(residual, axis=-1), -xp.min(residual, axis=-1)) > noise)
+        going = going & (largest_magnitude(residual, axis=-1) > noise)
         score = apply_inverse(residual, space.reach, space.periodic)
         if mesh is not None:
             # The correlation is 0 at the knots. What the running sums leave there is a smooth
