@@ -10,10 +10,15 @@ import numpy as np
 import pytest
 
 import xpinv
+from tests import simulated_gpu
 from tests.backends import BACKENDS, Backend
 
 # JAX's tests spend their time compiling, not running.
 os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+# JAX would reserve three quarters of a GPU, and leave too little to CuPy and torch.
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+# A second device lets the tests shard an array on any machine.
+os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
 
 
 def pytest_addoption(parser):
@@ -24,6 +29,11 @@ def pytest_addoption(parser):
         help="Run on this back end, and fail if it does not work. May be repeated.",
     )
     parser.addoption(
+        "--simulated-gpu",
+        action="store_true",
+        help="Run CuPy on a simulated GPU. It needs Linux and g++.",
+    )
+    parser.addoption(
         "--slow", action="store_true", help="Also run tests on the back ends where they are slow."
     )
     parser.addoption(
@@ -31,6 +41,11 @@ def pytest_addoption(parser):
         type=lambda path: Path(path).resolve(),
         help="A folder with the signals that do not ship.",
     )
+
+
+def pytest_configure(config):
+    if config.getoption("simulated_gpu"):
+        simulated_gpu.install()
 
 
 def pytest_generate_tests(metafunc):
@@ -60,15 +75,20 @@ def pytest_collection_modifyitems(config, items):
 
 
 def pytest_sessionstart(session):
-    for name in session.config.getoption("backend") or ():
+    names = session.config.getoption("backend") or []
+    if session.config.getoption("simulated_gpu"):
+        names = [*names, "cupy"]
+    for name in names:
         try:
             Backend(name)
         except RuntimeError as error:
-            pytest.exit(f"--backend={name}: {error}", returncode=1)
+            pytest.exit(f"{name} was asked for: {error}", returncode=1)
 
 
 def pytest_terminal_summary(terminalreporter):
     """Give each reason for skipping once, as a skipped test is not a pass."""
+    if simulated_gpu.is_installed():
+        terminalreporter.line("CuPy ran on a simulated GPU.", yellow=True)
     skipped = terminalreporter.stats.get("skipped", ())
     for reason, count in Counter(report.longrepr[2] for report in skipped).items():
         terminalreporter.line(f"{count} × {reason}", yellow=True)
@@ -81,6 +101,14 @@ def xp(request):
         return Backend(request.param)
     except RuntimeError as error:
         pytest.skip(str(error))
+
+
+@pytest.fixture
+def simulator(xp):
+    """The simulated GPU, which counts what CuPy asks of it."""
+    if not simulated_gpu.is_installed():
+        pytest.skip("costs on a GPU are counted on the simulator; pass --simulated-gpu")
+    return simulated_gpu
 
 
 @pytest.fixture

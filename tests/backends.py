@@ -1,10 +1,12 @@
 """Running a call on a back end and holding its result to NumPy's."""
 
+import importlib.util
 import sys
 from types import SimpleNamespace
 
 import array_api_compat as compat
 import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
 
@@ -13,21 +15,31 @@ MEMBERS = ["knots", "values", "n_knots", "rmse", "max_error", "converged", "coef
 
 
 class Backend:
-    """An Array API namespace, bound to the device under test."""
+    """An Array API namespace, bound to the device under test.
+
+    That is a GPU where the library has one. Of several it is the last, which is not the default,
+    so that an array made on the wrong device shows.
+    """
 
     def __init__(self, name):
         self.name, self.single = name, name.endswith("-float32")
-        library = name.removesuffix("-float32")
-        if library == "strict":
-            import array_api_strict as strict
-
-            self.namespace = strict
-            self.device = strict.Device("no_float64" if self.single else "device1")
+        self.library = name.removesuffix("-float32")
+        if self.library == "strict":
+            if not importlib.util.find_spec("array_api_strict"):
+                raise RuntimeError("array-api-strict is missing: pip install array-api-strict")
+            self.namespace = importlib.import_module("array_api_strict")
+            self.device = self.namespace.Device("no_float64" if self.single else "device1")
             return
-        self.namespace = xpinv.backend(library)
-        if library == "jax":
-            sys.modules["jax"].config.update("jax_enable_x64", not self.single)
-        self.device = compat.device(self.namespace.asarray(0.0))
+        self.namespace = xpinv.backend(self.library)
+        library = sys.modules[self.library]
+        if self.library == "jax":
+            library.config.update("jax_enable_x64", not self.single)
+        if self.library == "cupy":
+            self.device = library.cuda.Device(library.cuda.runtime.getDeviceCount() - 1)
+        elif self.library == "torch" and library.cuda.is_available():
+            self.device = library.device("cuda", library.cuda.device_count() - 1)
+        else:  # JAX's default device is a GPU if it has one.
+            self.device = compat.device(self.namespace.asarray(0.0))
 
     def __getattr__(self, name):
         return getattr(self.namespace, name)
@@ -61,13 +73,26 @@ class Backend:
 
         ours = self.host(function(*map(move, args), **{k: move(v) for k, v in keywords.items()}))
         for original, copy in moved.values():
-            np.testing.assert_array_equal(xpinv.to_numpy(copy), original, "The input was changed.")
+            assert_array_equal(xpinv.to_numpy(copy), original, "The input was changed.")
         if self.name != "numpy":
             theirs = Backend("numpy").host(function(*args, **keywords))
             a, b = (getattr(result, "u", result) for result in (ours, theirs))
             assert (a.shape, a.dtype) == (b.shape, b.dtype)
             if not ties:
-                size = np.abs(b[np.isfinite(b)]).max(initial=0)
-                tolerance = 1e-7 if b.dtype == np.float64 else 1e-5
-                np.testing.assert_allclose(a, b, rtol=0, atol=tolerance * size)
+                assert_same(ours, theirs)
         return ours
+
+
+def assert_same(ours, theirs):
+    """Hold an array, or a fit's knots, values, errors and reconstruction, to another's."""
+    samples = getattr(theirs, "u", theirs)
+    size = np.abs(samples[np.isfinite(samples)]).max(initial=0)
+    tolerance = size * (1e-7 if samples.dtype == np.float64 else 1e-5)
+    assert_allclose(getattr(ours, "u", ours), samples, rtol=0, atol=tolerance)
+    if not hasattr(theirs, "u"):
+        return
+    for name in ("n_knots", "knots", "converged"):
+        assert_array_equal(getattr(ours, name), getattr(theirs, name), err_msg=name)
+    for name in ("values", "rmse", "max_error"):
+        a, b = getattr(ours, name), getattr(theirs, name)
+        assert_allclose(a, b, rtol=0, atol=tolerance, err_msg=name, strict=True)
