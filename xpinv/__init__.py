@@ -10,8 +10,8 @@ from ._api.inpaint import inpaint
 from ._api.metrics import psnr
 from ._api.omp import omp
 from ._api.operators import biharmonic, laplace, pinv
+from ._api.to_numpy import to_numpy
 from ._arrays.backends import backend
-from ._arrays.namespaces import to_numpy
 from ._operators.linear_maps import DifferenceOperator, PseudoInverse
 from ._result.approximation import Approximation
 from ._result.storage import load

@@ -3,15 +3,17 @@
 from functools import partial
 from typing import Any
 
-from .._arrays.namespaces import is_dask, namespace
+from .._arrays.namespaces import is_dask, is_numpy, namespace
 from .._arrays.types import Array
 from .._result.approximation import Approximation
 from .._search.watch import Tick
+from . import footprints
 from .batch import Rows, assemble
 from .block import Outcome
 from .goal import Goal
 from .lazy import lazy_fit
 from .problem import Problem, read_problem
+from .refit import with_gradients
 from .schedule import run_blocks
 
 _BLOCK_BYTES = 64 << 20
@@ -31,6 +33,7 @@ def approximate(
     period: Any = None,
     weights: Any = None,
     channel_axis: int | None = None,
+    backend: str | None = None,
     progress: bool = False,
     workers: int | None = None,
 ) -> Approximation:
@@ -73,6 +76,9 @@ def approximate(
         Factors of the squared residuals; 0 marks a gap. `rmse` divides by their sum.
     channel_axis
         An axis of channels that share their knots. Errors are pooled over the channels.
+    backend
+        For NumPy input, a name that `xpinv.backend` knows. That back end does the work, on its
+        current device. The signals go there a block at a time, and the result is NumPy's.
     progress
         Show a progress bar.
     workers
@@ -82,6 +88,8 @@ def approximate(
     -----
     A signal's result does not depend on the others in its batch. Scores within a relative
     1e-6 of each other tie, and the lowest index wins.
+
+    On torch and JAX, the result has the gradient of `fit_values` at the knots that were found.
 
     Examples
     --------
@@ -100,6 +108,7 @@ def approximate(
         channel_axis=channel_axis,
         x=x,
         period=period,
+        backend=backend,
     )
     goal = Goal.read(problem.model.n, n_knots, rmse, max_error, effort)
     with problem.working():
@@ -113,29 +122,25 @@ def _approximate(
     goal: Goal, workers: int | None, progress: bool, problem: Problem, weights: Array | None
 ) -> Approximation:
     with problem.working():
-        source = Rows(problem, weights, gradients=False)
+        source = Rows(problem, weights)
 
         def work(rows: slice, tick: Tick) -> Outcome:
-            return goal.reach(source.block(rows), tick)
+            found = goal.reach(source.block(rows), tick)
+            if source.are_differentiated:
+                found = with_gradients(found, source.block(rows, gradients=True))
+            return Outcome(*map(problem.fetch, found))
 
+        # Gaps show only once a block is there. They make NumPy's too large for the cache, but
+        # a GPU's too large for its memory.
+        gaps = weights is not None or not is_numpy(problem.workplace)
         outcomes = run_blocks(
             work,
             problem,
-            row_bytes=source.signals.shape[0] * _row_bytes(problem, goal, weights is not None),
+            row_bytes=problem.channels * footprints.search(problem.model.space, goal, gaps),
             block_bytes=_BLOCK_BYTES,
             workers=workers,
             progress=progress,
         )
         xp = namespace(problem.signals)
         slots = goal.budget or max([1, *(int(xp.max(outcome.n_knots)) for outcome in outcomes)])
-        return assemble(outcomes, problem, problem.model, slots)
-
-
-def _row_bytes(problem: Problem, goal: Goal, weighted: bool) -> int:
-    """Estimate the memory that the search for one channel of one signal takes."""
-    space = problem.model.space
-    slots = space.n // 2 if goal.has_target else min(space.n, 5 * (goal.budget or 0))
-    if space.degree == 3:
-        return 128 * space.n + 5000 * slots
-    general = weighted or space.periodic or space.x is not None
-    return 128 * space.n + 1500 * slots if general else 64 * space.n + 400 * slots
+        return assemble(outcomes, problem, slots)

@@ -1,78 +1,72 @@
 """Cutting a batch into blocks, and joining their results."""
 
 from collections.abc import Callable, Sequence
-from typing import NoReturn
+from functools import partial
 
-from .._arrays.namespaces import device, namespace, result_float, widen, without_gradient
-from .._arrays.ops import (
-    at_most,
-    full,
-    indices,
-    lookup,
-)
+from .._arrays.digits import lost_digits
+from .._arrays.gradients import is_differentiated, without_gradient
+from .._arrays.namespaces import device, namespace, widen
+from .._arrays.ops import at_most, full, indices, lookup
 from .._arrays.types import Array
 from .._result.approximation import Approximation
 from .._result.matrix_approximation import MatrixApproximation
 from .._result.model import Model
 from .block import Block, Outcome
-from .problem import Problem, refuse_at
+from .problem import Problem
 
 
 class Rows:
-    """A problem's signals and weights as (channels, rows, n), from which blocks are cut."""
+    """A problem's signals and weights, from which blocks are cut."""
 
     def __init__(
-        self,
-        problem: Problem,
-        weights: Array | None = None,
-        *,
-        gaps: bool = True,
-        gradients: bool = True,
+        self, problem: Problem, weights: Array | None = None, *, gaps: bool = True
     ) -> None:
         """`weights` has the shape of the signals. `gaps` tells whether NaN is allowed."""
-        self.problem, self.gaps, self._weights = problem, gaps, weights
-        to_rows = problem.model.layout.to_rows
-        self.signals = to_rows(problem.signals)
-        self.weights = None if weights is None else to_rows(weights)
-        if not gradients:  # A search has none, and recording it would take much memory.
-            self.signals, self.weights = map(without_gradient, (self.signals, self.weights))
+        self.problem, self.weights, self.gaps = problem, weights, gaps
 
-    def block(self, rows: slice) -> Block:
-        """Return some rows, checked."""
-        model = self.problem.model
-        raw, weights = (
-            None if array is None else widen(model.sorted_samples(array[:, rows, :]))
-            for array in (self.signals, self.weights)
+    @property
+    def are_differentiated(self) -> bool:
+        """Whether a gradient may be asked for, with respect to the signals, the weights or x."""
+        inputs = self.problem.signals, self.weights, self.problem.model.space.x
+        return any(map(is_differentiated, inputs))
+
+    def block(self, rows: slice, *, gradients: bool = False) -> Block:
+        """Return some rows on the working device, checked.
+
+        A search takes them without `gradients`: it has none, and recording it takes much memory.
+        """
+        problem, model = self.problem, self.problem.working_model
+        given = problem.take("signals", problem.signals, rows)
+        lost = lost_digits(given)
+        samples = [given, lost, None]
+        if self.weights is not None:
+            samples[2] = problem.take("weights", self.weights, rows)
+        raw, lost, weights = (
+            None if array is None else model.sorted_samples(widen(problem.send(array)))
+            for array in samples
         )
+        gradients = gradients and self.are_differentiated
+        if not gradients:
+            model = model.without_gradient()
+            raw, weights = without_gradient(raw), without_gradient(weights)
+        refuse = partial(problem.refuse, rows)
         return Block(
-            model, raw, weights, result_float(self.signals), gaps=self.gaps, refuse=self.refuse
+            model,
+            raw,
+            weights,
+            problem.working_dtype,
+            lost=lost,
+            gaps=self.gaps,
+            gradients=gradients,
+            refuse=refuse,
         )
 
-    def refuse(self) -> NoReturn:
-        """Raise for the first entry that cannot be fitted."""
-        signals, weights = self.problem.signals, self._weights
-        xp = namespace(signals)
-        fault = xp.isinf(widen(signals))
-        if weights is not None:
-            weights = widen(weights)
-            if xp.any(wrong := ~(xp.isfinite(weights) & (weights >= 0))):
-                refuse_at(
-                    "weights", weights, wrong, "Use finite weights, 0 or more; 0 marks a gap."
-                )
-            fault = fault & (weights > 0)
-        if xp.any(fault):
-            refuse_at("signals", signals, fault, "Replace it, or set it to NaN to mark a gap.")
-        way_out = "omp needs every sample. Use approximate, which treats NaN as a gap."
-        refuse_at("signals", signals, xp.isnan(signals), way_out)
 
-
-def assemble(
-    outcomes: Sequence[Outcome], problem: Problem, model: Model, slots: int
-) -> Approximation:
+def assemble(outcomes: Sequence[Outcome], problem: Problem, slots: int) -> Approximation:
     """Join the blocks of a problem into one result with `slots` slots for each signal."""
-    xp, shape = namespace(problem.signals), problem.batch_shape
-    channels = model.layout.channels(problem.signals.shape)
-    outcomes = outcomes or [_empty(problem.signals, channels, slots, model)]
+    xp, model, shape = namespace(problem.signals), problem.model, problem.batch_shape
+    channels = problem.channels
+    outcomes = outcomes or [_empty(problem, channels, slots)]
 
     def joined(part: Callable[[Outcome], Array], *rest: int) -> Array:
         return xp.reshape(xp.concat([part(outcome) for outcome in outcomes]), (*shape, *rest))
@@ -103,9 +97,10 @@ def with_slots(array: Array, slots: int) -> Array:
     return lookup(array, at_most(indices(slots, array), array.shape[-1] - 1))
 
 
-def _empty(like: Array, channels: int, slots: int, model: Model) -> Outcome:
+def _empty(problem: Problem, channels: int, slots: int) -> Outcome:
+    like = problem.signals
     none = indices(0, like)
-    errors = namespace(like).empty(0, dtype=result_float(like), device=device(like))
-    extra = full((0,) if model.matrix is None else (0, slots + 1), 0, widen(errors))
+    errors = namespace(like).empty(0, dtype=problem.dtype, device=device(like))
+    extra = full((0,) if problem.model.matrix is None else (0, slots + 1), 0, widen(errors))
     values = full((0, channels, slots), 0, errors)
     return Outcome(full((0, slots), 0, none), values, none, errors, errors, none > 0, extra)

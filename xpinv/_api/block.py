@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
+from .._arrays.gradients import without_gradient
 from .._arrays.namespaces import is_traced, namespace
 from .._arrays.ops import (
-    at_least,
     at_most,
     cast,
     clamp,
@@ -19,10 +19,20 @@ from .._arrays.ops import (
     take_samples,
     transpose,
 )
-from .._arrays.rows import take_rows
+from .._arrays.rows import any_of_each, take_rows
+from .._arrays.transfers import GET_FLOAT64
 from .._arrays.types import Array, DType
 from .._result.model import Model
 from .._splines.spline import Fit, Spline
+from . import outliers, scaling
+
+# Raises for an argument, given its name, its samples, a mask of the bad ones and a way out.
+Refuse: TypeAlias = Callable[[str, Array, Array, str], None]
+
+_HEADROOM = 1e-8  # Samples within this factor of the largest float may make a fit overflow.
+# Beside a sample of an ordinary size, others that are 1e13 times smaller are the rounding of some
+# earlier computation, as in sinc(k). From this size on, the one sample is the suspect instead.
+_FILL_VALUE = 1e7
 
 
 class Outcome(NamedTuple):
@@ -38,14 +48,14 @@ class Outcome(NamedTuple):
 
 
 class Block:
-    """Some rows, sorted by position and scaled into [-2, 2], with 0 in their gaps.
+    """Some rows, sorted by position, centred and scaled, with 0 in their gaps.
 
     Attributes
     ----------
-    signals : (channels, batch, n)
+    signals : (channels, batch, n), in [-2, 2] but for huge samples
     weights : like `signals`, at most 1 and 0 in the gaps; None if all are 1
-    scale : (batch,) the power of two that the signals were divided by
-    noise : (batch,) the residual, after scaling, that rounding alone can explain
+    centre, scale, noise, wide : see `Scaling`
+    failed : (batch,) rows that cannot be fitted, which only a traced block has
     """
 
     def __init__(
@@ -55,36 +65,57 @@ class Block:
         weights: Array | None,
         dtype: DType,
         *,
+        lost: Array | None = None,
         gaps: bool = True,
-        refuse: Callable[[], None] | None = None,
+        gradients: bool = False,
+        refuse: Refuse | None = None,
     ) -> None:
-        """Take sorted samples in working precision. `refuse` raises if some cannot be fitted."""
-        self.model, self.raw, self.dtype = model, raw, dtype
+        """Take sorted samples in working precision, and what that has `lost` of their digits.
+
+        `gaps` tells whether NaN is allowed. For `gradients`, samples of weight 0 are kept in
+        `signals`, as the gradient of that weight depends on them.
+        """
+        self.model, self.raw, self.dtype, self.lost = model, raw, dtype, lost
         self.xp = xp = namespace(raw)
-        high, low = xp.max(raw, axis=-1), xp.min(raw, axis=-1)
+        self.weights, self._refuse, self._gradients = None, refuse, gradients
+        samples = without_gradient(raw)
+        high, low = xp.max(samples, axis=-1), xp.min(samples, axis=-1)
         self.failed = ~xp.all(xp.isfinite(high) & xp.isfinite(low), axis=0)
-        self.weights = None
-        if weights is not None or is_traced(self.failed) or xp.any(self.failed):
-            if gaps:
-                high, low = self._find_gaps(weights)
-            if refuse and not is_traced(self.failed) and xp.any(self.failed):
-                refuse()
 
-        self.centre = high / 2 + low / 2  # NaN where nothing is known
-        known = high >= low
-        spread = xp.max(xp.where(known, high / 2 - low / 2, 0.0), axis=0)
-        size = xp.max(xp.where(known, xp.maximum(high, -low), 0.0), axis=0)
-        tiny = float(xp.finfo(raw.dtype).smallest_normal)
-        self.scale = 2.0 ** xp.floor(xp.log2(at_least(spread, 4 * tiny)))
-        self.signals = self.raw - self.centre[..., None]
-        self.signals /= self.scale[:, None]
-        if self.weights is not None:
-            self.signals = xp.where(self.weights > 0, self.signals, 0.0)
-        rounding = float(xp.finfo(self.dtype).eps) * size + 64 * epsilon(raw) * spread
-        self.noise = at_most(rounding / self.scale, 4.0)
+        # The usual block is finite and unremarkable, and the device is asked only once.
+        observed, with_gaps = None, gaps and (weights is not None or is_traced(raw))
+        if not with_gaps:
+            faulty, remarkable = self._survey(samples, None, high, low)
+            with_gaps = gaps and faulty
+        if with_gaps:
+            observed = self._find_gaps(weights)
+            high = xp.max(xp.where(observed, samples, -math.inf), axis=-1)
+            low = xp.min(xp.where(observed, samples, math.inf), axis=-1)
+            faulty, remarkable = self._survey(without_gradient(self.raw), observed, high, low)
+        if faulty and refuse and not is_traced(self.failed):
+            _refuse_input(raw, weights, refuse)
 
-    def _find_gaps(self, given: Array | None) -> tuple[Array, Array]:
-        """Set `weights` and `failed`, and return the extremes of the observed samples."""
+        self._delicate = remarkable or model.space.x is not None
+        if remarkable and model.n > 1:
+            kept = without_gradient(self.raw)
+            found = scaling.by_bulk(kept, observed, self._extent, self._group, dtype)
+        else:
+            found = scaling.by_extremes(self._extent, dtype)
+        self.centre, self.scale, self.noise, self.wide, self._faint = found
+        self.signals = self._scaled_samples()
+
+    def _survey(
+        self, samples: Array, observed: Array | None, high: Array, low: Array
+    ) -> list[bool]:
+        """Tell whether any row has failed, and whether any may have huge samples."""
+        self._extent = extent = scaling.Extent.between(high, low)
+        self._group = outliers.probe(samples, observed)
+        remarkable = scaling.may_have_outliers(extent, self._group, self.dtype)
+        remarkable = remarkable | (extent.size > _HEADROOM * float(self.xp.finfo(self.dtype).max))
+        return any_of_each(self.failed, remarkable)
+
+    def _find_gaps(self, given: Array | None) -> Array:
+        """Set `weights` and `failed`, and return which samples are observed."""
         xp, raw = self.xp, self.raw
         observed, fault = ~xp.isnan(raw), xp.isinf(raw)
         if given is not None:
@@ -92,19 +123,41 @@ class Block:
             fault = (fault & observed) | ~(xp.isfinite(given) & (given >= 0))
         self.failed = xp.any(fault, axis=(0, 2))
         observed = observed & ~self.failed[:, None]
-        self.raw, self.weights = xp.where(observed, raw, 0.0), cast(observed, raw)
+        self._kept = observed
+        if self._gradients:
+            self._kept = xp.isfinite(raw) & xp.any(observed, axis=-1, keepdims=True)
+        self.raw, self.weights = xp.where(self._kept, raw, 0.0), cast(observed, raw)
         if given is not None:
-            given = xp.where(observed, given, 0.0)
-            self.weights = divide(given, xp.max(given, axis=(0, 2), keepdims=True))
-        high = xp.max(xp.where(observed, raw, -math.inf), axis=-1)
-        return high, xp.min(xp.where(observed, raw, math.inf), axis=-1)
+            given = xp.where(self._kept, given, 0.0)
+            heaviest = xp.max(without_gradient(given), axis=(0, 2), keepdims=True)
+            self.weights = divide(given, heaviest)
+        return observed
+
+    def _scaled_samples(self) -> Array:
+        signals = self.raw - self.centre[..., None]
+        signals /= self.scale[:, None]
+        if self.weights is None:
+            return signals
+        return self._in_range(self.xp.where(self._kept, signals, 0.0))
+
+    def _in_range(self, scaled: Array) -> Array:
+        """Keep what stands at a weight of 0 from overflowing, as 0 times infinity is NaN."""
+        if not self._gradients:
+            return scaled
+        limit = float(self.xp.finfo(scaled.dtype).max) ** 0.4
+        return clamp(scaled, -limit, limit)
+
+    @property
+    def reach(self) -> Array:
+        """(batch,) half the range of each row, after scaling."""
+        return self._extent.spread / self.scale
 
     def rows(self, rows: Array | None) -> "Block":
         """Return the block of some rows."""
         if rows is None:
             return self
-        raw, weights = (take_rows(array, rows, 1) for array in (self.raw, self.weights))
-        return Block(self.model, raw, weights, self.dtype)
+        raw, weights, lost = (take_rows(a, rows, 1) for a in (self.raw, self.weights, self.lost))
+        return Block(self.model, raw, weights, self.dtype, lost=lost)
 
     def rounded(self, array: Array) -> Array:
         """Return `array` as the user will get it, but in working precision."""
@@ -129,42 +182,140 @@ class Block:
     def residual(self, samples: Array) -> Array:
         """Return a reconstruction, as the user gets it, minus each observed sample."""
         residual = self.rounded(samples) - self.raw
-        return residual if self.weights is None else self.xp.where(self.weights > 0, residual, 0.0)
+        if self.lost is not None:
+            residual = residual - self.lost
+        return residual if self.weights is None else self.xp.where(self._kept, residual, 0.0)
 
     def errors(self, samples: Array) -> tuple[Array, Array]:
         """Return the rmse and the largest error (batch,) of a reconstruction like `signals`."""
         xp, weights, residual = self.xp, self.weights, self.residual(samples)
-        worst = xp.abs(largest_magnitude(residual, axis=(0, 2)))  # An exact fit can give -0.
-        residual = residual / self.scale[:, None]
+        counted = residual
+        if self._gradients and weights is not None:
+            counted = xp.where(weights > 0, residual, 0.0)
+        worst = xp.abs(largest_magnitude(counted, axis=(0, 2)))  # An exact fit can give -0.
+        del counted
+        if weights is not None:
+            worst = xp.where(xp.any(weights > 0, axis=(0, 2)), worst, math.nan)
+        unit = scaling.power_of_two(without_gradient(worst))  # Squares must stay in range.
+        residual = residual / unit[:, None]
+        return self._root_mean_square(residual) * unit, worst
+
+    def scaled_rmse(self, samples: Array) -> Array:
+        """Return the rmse (batch,) of a scaled reconstruction, before any rounding."""
+        return self._root_mean_square(samples - self.signals)
+
+    def _root_mean_square(self, residual: Array) -> Array:
+        xp, weights, residual = self.xp, self.weights, self._in_range(residual)
         if weights is None:
             squares = xp.sum(dot(residual, residual), axis=0) / (residual.shape[0] * self.model.n)
         else:
             mass = xp.sum(xp.sum(weights, axis=-1), axis=0)
             squares = xp.sum(dot(residual * weights, residual), axis=0) / mass
-            worst = xp.where(mass > 0, worst, math.nan)
         # The root of exactly 0 would give a gradient of NaN, even where it is not asked for.
-        rmse = xp.sqrt(xp.where(squares == 0, 1.0, squares)) * self.scale
-        return xp.where(squares == 0, 0.0, rmse), worst
+        return xp.where(squares == 0, 0.0, xp.sqrt(xp.where(squares == 0, 1.0, squares)))
 
-    def outcome(self, fit: Fit, *, constrained: bool = True) -> Outcome:
-        """Measure a restored fit, and lay it out for the user."""
-        spline = Spline.of(self.model.space, fit, constrained=constrained)
-        return self.package(fit, spline.samples(), fit.source[0, 0, :])
+    def outcome(
+        self, fit: Fit, *, constrained: bool = True, least_squares: bool = False
+    ) -> Outcome:
+        """Measure a restored fit, and lay it out for the user.
+
+        A fit by `least_squares` is never left further from the signal than its mean is.
+        """
+        samples = Spline.of(self.model.space, fit, constrained=constrained).samples()
+        if least_squares and self.model.space.degree == 3:
+            fit, samples = self._or_the_mean(fit, samples)
+        return self.package(fit, samples, fit.source[0, 0, :])
+
+    def _or_the_mean(self, fit: Fit, samples: Array) -> tuple[Fit, Array]:
+        """Take the mean where close knots have magnified the rounding of their values past it."""
+        xp = self.xp
+        if self.weights is None:
+            mean = xp.mean(self.signals, axis=-1)
+        else:
+            mean = divide(dot(self.signals, self.weights), xp.sum(self.weights, axis=-1))
+        mean = self.restored_values(mean[:, None, :])
+        level = xp.matrix_transpose(mean)
+        fitted, constant = (
+            self._root_mean_square(self.residual(each) / self.scale[:, None])
+            for each in (samples, level)
+        )
+        worse = fitted > constant * (1 + 100 * epsilon(mean) ** 0.5)
+        values, source = xp.where(worse, mean, fit.values), xp.where(worse, 0.0, fit.source)
+        return fit._replace(values=values, source=source), xp.where(worse[:, None], level, samples)
 
     def package(self, fit: Fit, samples: Array, extra: Array) -> Outcome:
         """Lay out a restored fit whose reconstruction is `samples`."""
         xp = self.xp
-        count = xp.where(self.failed, 0, fit.count)
+        rmse, worst = self.errors(samples)
+        failed = (
+            self.failed | self._unsound(samples, rmse, worst) if self._delicate else self.failed
+        )
+        count = xp.where(failed, 0, fit.count)
         last = clamp(count - 1, 0, indices(fit.knots.shape[0], count)[:, None])
         knots = self.model.user_index(at_most(take_knots(fit.knots, last), self.model.n - 1))
-        values = xp.where(self.failed, math.nan, take_knots(fit.values, last))
-        rmse, worst = (xp.where(self.failed, math.nan, e) for e in self.errors(samples))
+        values = xp.where(failed, math.nan, take_knots(fit.values, last))
+        rmse, worst = xp.where(failed, math.nan, rmse), xp.where(failed, math.nan, worst)
         return Outcome(
             transpose(knots * cast(count > 0, knots)),
             xp.astype(xp.permute_dims(values, (2, 0, 1)), self.dtype),
             count,
             xp.astype(rmse, self.dtype),
             xp.astype(worst, self.dtype),
-            ~self.failed,
+            ~failed,
             extra,
         )
+
+    def _unsound(self, samples: Array, rmse: Array, worst: Array) -> Array:
+        """Mark the rows whose fit has overflowed, or is all rounding. Untraced, they raise."""
+        xp, size = self.xp, self._extent.size
+        known = ~xp.isnan(self.centre)
+        infinite = known & ~xp.all(xp.isfinite(self.rounded(samples)), axis=-1)
+        overflowed = xp.any(infinite, axis=0) | xp.isinf(self.rounded(worst))
+        drowned = xp.zeros_like(overflowed)
+        if self._faint is not None:
+            # The fit has dealt with the huge samples, and what it leaves is their rounding.
+            resolved = rmse < epsilon(rmse) ** 0.5 * size
+            drowned = (self._faint > 0) & (size > _FILL_VALUE) & resolved
+            drowned = drowned & (rmse > 1e-6 * self._faint)
+        if self._refuse and not is_traced(rmse):
+            any_overflowed, any_drowned = any_of_each(overflowed, drowned)
+            if any_overflowed:
+                self._refuse_largest(overflowed, overflow_advice(self.model))
+            if any_drowned:
+                way_out = "" if epsilon(rmse) < 1e-10 else f" {GET_FLOAT64} if it is meant."
+                self._refuse_largest(
+                    drowned,
+                    "That is so far from the other samples that they are lost in its rounding. "
+                    f"If it stands for a missing sample, set it to NaN.{way_out}",
+                )
+        return overflowed | drowned
+
+    def _refuse_largest(self, rows: Array, way_out: str) -> None:
+        assert self._refuse is not None
+        largest = self.xp.abs(self.raw) == self._extent.size[:, None]
+        self._refuse("signals", self.raw, largest & rows[:, None], way_out)
+
+
+def overflow_advice(model: Model) -> str:
+    """Say why a fit has left the range of floats, after its largest sample has been named."""
+    advice = "The fit of that signal overflows. If the sample is missing, set it to NaN"
+    if model.space.x is None:
+        return f"{advice}; else scale the signal down."
+    return (
+        f"{advice}. Else scale the signal down, or see whether x or period has steps that are "
+        "too long beside the others."
+    )
+
+
+def _refuse_input(raw: Array, weights: Array | None, refuse: Refuse) -> None:
+    """Raise for the first entry that cannot be fitted."""
+    xp = namespace(raw)
+    infinite = xp.isinf(raw)
+    if weights is not None:
+        if xp.any(wrong := ~(xp.isfinite(weights) & (weights >= 0))):
+            refuse("weights", weights, wrong, "Use finite weights, 0 or more; 0 marks a gap.")
+        infinite = infinite & (weights > 0)
+    if xp.any(infinite):
+        refuse("signals", raw, infinite, "Replace it, or set it to NaN to mark a gap.")
+    way_out = "omp needs every sample. Use approximate, which treats NaN as a gap."
+    refuse("signals", raw, xp.isnan(raw), way_out)

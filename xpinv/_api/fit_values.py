@@ -2,19 +2,19 @@
 
 from typing import Any
 
-from .._arrays.inputs import index_array, real_array
+from .._arrays.inputs import index_array
 from .._arrays.namespaces import is_dask, namespace
 from .._arrays.ops import cast, shift, transpose
 from .._arrays.ranking import sort_slots
 from .._arrays.types import Array
 from .._result.approximation import Approximation
 from .._search.watch import Tick
-from .._splines.least_squares import least_squares
-from .._splines.mesh import Mesh
+from . import footprints
 from .batch import Rows, assemble
 from .block import Outcome
 from .lazy import lazy_fit
 from .problem import Problem, broadcasts_to, read_problem
+from .refit import refit
 from .schedule import run_blocks
 
 _BLOCK_BYTES = 32 << 20
@@ -31,6 +31,7 @@ def fit_values(
     period: Any = None,
     weights: Any = None,
     channel_axis: int | None = None,
+    backend: str | None = None,
 ) -> Approximation:
     """Find the least-squares values for given knots, in O(n).
 
@@ -40,10 +41,17 @@ def fit_values(
         NaN and masked entries are gaps.
     knots : integer array (k,) or (..., k)
         Sample indices, shared by the batch or one set per signal. Their order does not
-        matter, and repeats count once. A knot that no observed sample constrains takes its
-        value from the line across its gap.
-    operator, boundary, axis, x, period, weights, channel_axis
+        matter, and repeats count once.
+    operator, boundary, axis, x, period, weights, channel_axis, backend
         As for `approximate`.
+
+    Notes
+    -----
+    A knot that no observed sample constrains takes its value from the line across its gap. One
+    that they barely constrain would swing far on their noise. If a knot in a gap departs from
+    that line by more than half the signal's range, all such knots of that signal are damped
+    towards it, until none is more than ten times as uncertain as one sample. Every other fit is
+    that of exact least squares.
 
     Examples
     --------
@@ -58,41 +66,40 @@ def fit_values(
         channel_axis=channel_axis,
         x=x,
         period=period,
+        backend=backend,
     )
     with problem.working():
         knots = _read_knots(knots, problem)
         weights = None if weights is None else problem.alongside("weights", weights)
     if is_dask(problem.signals):
-        return lazy_fit(
-            _fit_values, problem, min(knots.shape[-1], problem.model.n), weights, knots=knots
-        )
+        slots = min(knots.shape[-1], problem.model.n)
+        return lazy_fit(_fit_chunk, problem, slots, weights, knots=knots)
     return _fit_values(problem, weights, knots)
 
 
+def _fit_chunk(problem: Problem, weights: Array | None, knots: Array) -> Approximation:
+    """Knots that were lazy themselves can only be checked now."""
+    return _fit_values(problem, weights, index_array("knots", knots, problem.model.n))
+
+
 def _fit_values(problem: Problem, weights: Array | None, knots: Array) -> Approximation:
-    model, slots = problem.model, min(knots.shape[-1], problem.model.n)
+    model, slots = problem.working_model, min(knots.shape[-1], problem.model.n)
     with problem.working():
         source = Rows(problem, weights)
-        knots = index_array("knots", knots, model.n)
         knots = namespace(knots).reshape(knots, (problem.rows, knots.shape[-1]))
 
         def work(rows: slice, tick: Tick) -> Outcome:
-            block = source.block(rows)
-            distinct, count = _distinct(model.sorted_index(knots[rows, :]), model.n)
-            mesh = Mesh(model.space, distinct[:slots, :], count, block.signals)
-            fit = least_squares(mesh, block.signals, block.weights)
-            known = ~mesh.xp.all(mesh.xp.isnan(block.centre), axis=0)
-            return block.outcome(block.restore(fit._replace(count=count * cast(known, count))))
+            distinct, count = _distinct(model.sorted_index(problem.send(knots[rows, :])), model.n)
+            found = refit(source.block(rows, gradients=True), distinct[:slots, :], count)
+            return Outcome(*map(problem.fetch, found))
 
-        row_bytes = source.signals.shape[0] * (128 * model.n + 2048 * slots)
+        row_bytes = problem.channels * footprints.least_squares(model.space, slots)
         outcomes = run_blocks(work, problem, row_bytes=row_bytes, block_bytes=_BLOCK_BYTES)
-        return assemble(outcomes, problem, model, slots)
+        return assemble(outcomes, problem, slots)
 
 
 def _read_knots(knots: Any, problem: Problem) -> Array:
-    knots = real_array("knots", knots, ("signals", problem.signals))
-    if is_dask(problem.signals):  # Whatever can be checked before the graph runs.
-        knots = index_array("knots", knots, problem.model.n)
+    knots = index_array("knots", knots, problem.model.n, ("signals", problem.signals))
     xp, shape = namespace(knots), problem.batch_shape
     if knots.ndim == 0 or knots.shape[-1] == 0 or not broadcasts_to(knots.shape[:-1], shape):
         raise ValueError(

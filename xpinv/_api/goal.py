@@ -4,13 +4,13 @@ import dataclasses
 import math
 from dataclasses import dataclass
 
-import array_api_extra as xpx
 import numpy as np
 
 from .._arrays.inputs import choice, integer, positive
+from .._arrays.loops import on_the_host
 from .._arrays.namespaces import is_numpy, is_traced, widen, working_on
-from .._arrays.ops import at_least, at_most, indices, pad
-from .._arrays.rows import by_size, select
+from .._arrays.ops import at_least, at_most, full, indices, pad
+from .._arrays.rows import branch, by_size, select, take_rows
 from .._arrays.types import Array
 from .._search.free_knots import fit_budget, fit_error
 from .._search.plans import EFFORTS
@@ -21,8 +21,11 @@ from .._search.watch import Tick, unwatched
 from .._splines.mesh import Mesh
 from .._splines.spline import Fit, Spline
 from .block import Block, Outcome
+from .rounding import search_robustly
 
 _GROUP_OVERHEAD = 3000  # The knots whose arithmetic takes as long as the calls into NumPy.
+# A target below this share of the noise, about a float64's last place, asks for the very samples.
+_LAST_BIT = 1 / 64
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class Goal:
         """Search, and measure the result."""
         task = _task(block)
         if not self.has_target:
-            return block.outcome(self._for_budget(block, task, tick))
+            return block.outcome(self._for_budget(block, task, tick), least_squares=True)
 
         if is_traced(block.signals):
             return self._judged(block, self._on_the_host(block))
@@ -67,18 +70,33 @@ class Goal:
 
     def _search(self, block: Block, task: Task, tick: Tick) -> tuple[Fit, Outcome]:
         xp, fit = block.xp, self._in_groups(block, task, tick)
-        outcome = self._judged(block, fit)
-        good = (outcome.converged & (fit.count <= self._most(task))) | (task.sites == 0)
-        if xp.all(good):
-            return fit, outcome
+        for mend in (self._with_more_knots, self._last_resort, None):
+            outcome = self._judged(block, fit)
+            good = (outcome.converged & (fit.count <= self._most(task))) | (task.sites == 0)
+            if mend is None or xp.all(good):
+                break
+            fit = Fit(*select(good, fit, mend(block, task, fit, good, tick)))
+        return fit, outcome
+
+    def _with_more_knots(self, block: Block, task: Task, fit: Fit, good: Array, tick: Tick) -> Fit:
+        """Add knots where rounding or damping has taken a fit just past its rmse."""
+        if self.rmse is None or self.max_error is not None or self.budget is not None:
+            return fit
+        xp, target = block.xp, _scaled(self.rmse, block)
+        within_reach = ~good & (target > block.noise)
+        if not xp.any(within_reach):
+            return fit
+        allowed = xp.where(within_reach, _allowed(target, block, task), math.inf)
+        bound = _scaled(math.inf, block)
+        search = BoundSearch(task, bound, _measure(block, bound), tick, task.space.n, allowed)
+        return Fit(*select(within_reach, search.run("fast", task.sites_of(fit)), fit))
+
+    def _last_resort(self, block: Block, task: Task, fit: Fit, good: Array, tick: Tick) -> Fit:
+        """Spend the budget as well as we can. Without one, only rounding has stood in the way."""
         if self.budget is not None:
-            other = self._for_budget(block, task, tick)
-        else:  # Only rounding can have stood in the way, and a bound is kept to the last bit.
-            limit = min(target for target in (self.rmse, self.max_error) if target is not None)
-            bound = xp.where(good, math.inf, _scaled(limit, block))
-            other = BoundSearch(task, bound, _measure(block, bound), tick, task.space.n).run("fast")
-        fit = Fit(*select(good, fit, other))
-        return fit, self._judged(block, fit)
+            return self._for_budget(block, task, tick)
+        bound = block.xp.where(good, math.inf, _scaled(self._limit, block))
+        return BoundSearch(task, bound, _measure(block, bound), tick, task.space.n).run("fast")
 
     def _on_the_host(self, block: Block) -> Fit:
         """Search for a traced block, whose rounds would depend on its values, in a callback."""
@@ -89,7 +107,7 @@ class Goal:
             )
         xp, slots, (channels, batch, _) = block.xp, self.budget, block.raw.shape
         model, dtype, index = (
-            block.model.on_host(),
+            block.model.moved(np.empty(0)),
             f"f{xp.finfo(block.dtype).bits // 8}",
             indices(0, block.raw),
         )
@@ -102,27 +120,24 @@ class Goal:
                 bound = self.max_error and max(self.max_error - rounding, self.max_error / 2)
                 goal = dataclasses.replace(self, max_error=bound)
                 knots, count, values, _ = goal._search(host, _task(host), unwatched)[0]
-            whole = f"i{xp.iinfo(index.dtype).bits // 8}"
             knots, values = (
                 pad(a[..., :slots, :], 0, max(0, slots - a.shape[-2])) for a in (knots, values)
             )
-            return knots.astype(whole), count.astype(whole), values
+            return knots, count, values
 
-        knots, count, values = xpx.lazy_apply(
-            search,
-            block.raw,
-            block.weights,
-            shape=[(slots, batch), (batch,), (channels, slots, batch)],
-            dtype=[index.dtype, index.dtype, block.raw.dtype],
-            as_numpy=True,
-        )
+        shapes = [((slots, batch), index), ((batch,), index), ((channels, slots, batch), block.raw)]
+        like = [full(shape, 0, kind) for shape, kind in shapes]
+        knots, count, values = on_the_host(search, [block.raw, block.weights], like)
         return Fit(knots, count, values, xp.zeros_like(values[:, :1, :]))
 
     def _most(self, task: Task) -> int:
         return self.budget or task.space.n
 
     def _for_budget(self, block: Block, task: Task, tick: Tick) -> Fit:
-        return _restored(block, fit_budget(task, self._most(task), self.effort, tick))
+        most = self._most(task)
+        return search_robustly(
+            block, task, lambda part, _: fit_budget(part, most, self.effort, tick)
+        )
 
     def _in_groups(self, block: Block, task: Task, tick: Tick) -> Fit:
         """Spare rows that need few knots the padding of those that need many, on a CPU."""
@@ -139,22 +154,38 @@ class Goal:
         rmse = min(e / c for e, c in ((self.rmse, 1), (self.max_error, 3)) if e is not None)
         return Fit(*by_size(demand(task, _scaled(rmse, block)), search, _GROUP_OVERHEAD))
 
+    @property
+    def _limit(self) -> float:
+        """A bound on every error that meets all targets."""
+        return min(target for target in (self.rmse, self.max_error) if target is not None)
+
     def _for_targets(self, block: Block, task: Task, tick: Tick) -> Fit:
+        def exactly(rows: Array | None) -> Fit:
+            part, own = block.rows(rows), task.rows(rows)
+            bound = _scaled(self._limit, part)
+            return BoundSearch(own, bound, _measure(part, bound), tick, self._most(task)).exactly()
+
+        def nearly(rows: Array | None) -> Fit:
+            return self._above_rounding(block.rows(rows), task.rows(rows), tick)
+
+        return Fit(*branch(_scaled(self._limit, block) <= _LAST_BIT * block.noise, exactly, nearly))
+
+    def _above_rounding(self, block: Block, task: Task, tick: Tick) -> Fit:
         most, allowed, start = self._most(task), None, None
         if self.rmse is not None:
-            # Leave room for the search's own rounding, and for that of the result.
-            slack = max(1e-6, 100 * float(block.xp.finfo(block.dtype).eps))
-            allowed = _scaled(self.rmse, block) ** 2 * (1 - slack) - block.noise**2
-            allowed = at_least(allowed, 0.0) * task.mass
-            fit = fit_error(task, allowed, most, self.effort, tick)
+            target = _scaled(self.rmse, block)
+            allowed = _allowed(target, block, task)
+
+            def search(part: Task, rows: Array | None) -> Fit:
+                return fit_error(part, take_rows(allowed, rows, 0), most, self.effort, tick)
+
             if self.max_error is None:
-                return _restored(block, fit)
-            live = indices(fit.knots.shape[0], fit.count)[:, None] < fit.count
-            start = block.xp.where(live, task.site_index(fit.knots), task.space.n)
+                return search_robustly(block, task, search, target)
+            start = task.sites_of(search(task, None))
         assert self.max_error is not None
         bound = _scaled(self.max_error, block)
-        search = BoundSearch(task, bound, _measure(block, bound), tick, most, allowed)
-        return search.run(self.effort, start)
+        bounded = BoundSearch(task, bound, _measure(block, bound), tick, most, allowed)
+        return bounded.run(self.effort, start)
 
     def _judged(self, block: Block, fit: Fit) -> Outcome:
         outcome = block.outcome(fit)
@@ -166,18 +197,18 @@ class Goal:
 
 
 def _task(block: Block) -> Task:
-    return Task(block.model.space, block.signals, block.weights, block.noise)
+    return Task(block.model.space, block.signals, block.weights, block.noise, block.wide)
 
 
 def _scaled(target: float, block: Block) -> Array:
     """Return a target in the block's units. Anything that a constant meets is all the same."""
-    return at_most(target / block.scale, 1e3)
+    return at_most(target / block.scale, 1e3 * at_least(block.reach, 1.0))
 
 
-def _restored(block: Block, fit: Fit) -> Fit:
-    """Restore a fit, with the very samples as its values where only rounding tells them apart."""
-    fit = block.restore(fit)
-    return fit._replace(values=block.snap(fit.knots, fit.values, lambda far: far <= block.noise))
+def _allowed(rmse: Array, block: Block, task: Task) -> Array:
+    """Return the squared error for a scaled rmse, less room for rounding."""
+    slack = max(1e-6, 100 * float(block.xp.finfo(block.dtype).eps))
+    return at_least(rmse**2 * (1 - slack) - block.noise**2, 0.0) * task.mass
 
 
 def _measure(block: Block, bound: Array) -> Measure:

@@ -6,13 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.namespaces import is_dask, is_traced, namespace, result_float, widen
+from .._arrays.namespaces import device, is_dask, is_traced, namespace, widen
+from .._arrays.ops import assign
+from .._arrays.rows import any_of_each
 from .._arrays.types import Array
 from .._operators.matrices import fill_with_matrix
 from .._search.watch import Tick
 from .._splines.gaps import fill
+from . import footprints
+from .block import Refuse, overflow_advice
 from .lazy import lazy_samples
-from .problem import Problem, read_problem, refuse_at
+from .problem import Problem, read_problem
 from .schedule import run_blocks
 
 _BLOCK_BYTES = 64 << 20
@@ -27,6 +31,7 @@ def inpaint(
     axis: int | None = None,
     x: Any = None,
     period: Any = None,
+    backend: str | None = None,
 ) -> Array:
     """Keep the known samples and fill in the others so that Lu = 0 there, in O(n).
 
@@ -41,7 +46,7 @@ def inpaint(
     operator
         ``"laplace"``, ``"biharmonic"``, a `DifferenceOperator`, or one difference matrix. A
         matrix costs a dense solve for each signal, or one in all if `known` is (n,).
-    boundary, axis, x, period
+    boundary, axis, x, period, backend
         As for `approximate`.
 
     Examples
@@ -50,7 +55,14 @@ def inpaint(
     array([1., 1., 3., 5., 7.])
     """
     problem = read_problem(
-        signals, operator=operator, boundary=boundary, axis=axis, x=x, period=period, matrices=True
+        signals,
+        operator=operator,
+        boundary=boundary,
+        axis=axis,
+        x=x,
+        period=period,
+        backend=backend,
+        matrices=True,
     )
     with problem.working():
         mask = None if known is None else problem.alongside("known", known)
@@ -62,52 +74,61 @@ def inpaint(
 
 
 def _inpaint(shared: bool, problem: Problem, known: Array | None) -> Array:
-    model, xp = problem.model, namespace(problem.signals)
-    dtype = result_float(problem.signals)
+    xp, model, whole = namespace(problem.signals), problem.working_model, slice(0, problem.rows)
     with problem.working():
-        mask = None if known is None else _as_mask(known)
-        all_rows = model.layout.to_rows(problem.signals)[0, ...]
-        all_masks = None if mask is None else model.layout.to_rows(mask)[0, ...]
+        shape = (problem.rows, model.n)
+        result = xp.empty(shape, dtype=problem.dtype, device=device(problem.signals))
 
-        def work(rows: slice, tick: Tick) -> Array:
-            given = widen(model.sorted_samples(all_rows[rows, :]))
-            kept = (
-                ~xp.isnan(given) if all_masks is None else model.sorted_samples(all_masks[rows, :])
-            )
-            failed = xp.any(kept & ~xp.isfinite(given), axis=-1, keepdims=True)
-            if not is_traced(failed) and xp.any(failed):
-                _refuse(problem.signals, mask)
-            given = xp.where(kept, given, 0.0)
-            if model.matrix is None:
-                filled = fill(model.space, given, kept)
-            else:
-                filled = fill_with_matrix(model.matrix, given, kept[:1, :] if shared else kept)
-            valid = xp.any(kept, axis=-1, keepdims=True) & ~failed
-            filled = xp.where(valid, xp.where(kept, given, filled), math.nan)
-            return xp.astype(model.user_samples(filled), dtype, copy=False)
+        def block(name: str, array: Array, rows: slice) -> Array:
+            return model.sorted_samples(problem.send(problem.take(name, array, rows)))
 
-        row_bytes = (128 if model.space.degree == 1 else 512) * model.n
-        if model.matrix is not None:
-            row_bytes = 1 if shared else 32 * model.n**2
-        parts = run_blocks(work, problem, row_bytes=row_bytes, block_bytes=_BLOCK_BYTES)
-        filled = xp.concat(parts) if parts else xp.astype(all_rows, dtype)
-        return model.layout.from_rows(filled[None, ...], problem.batch_shape)
+        def work(rows: slice, tick: Tick) -> None:
+            nonlocal result
+            given = widen(block("signals", problem.signals, rows))
+            mask = None if known is None else block("known", known, rows)
+            filled = _filled(problem, given, mask, shared, partial(problem.refuse, rows))
+            filled = problem.fetch(model.user_samples(filled))
+            result = filled if rows == whole else assign(result, (rows, ...), filled)
+
+        row_bytes = footprints.filling(model, shared)
+        run_blocks(work, problem, row_bytes=row_bytes, block_bytes=_BLOCK_BYTES)
+        return model.layout.from_rows(result[None, ...], problem.batch_shape)
 
 
-def _as_mask(mask: Array) -> Array:
+def _filled(
+    problem: Problem, given: Array, mask: Array | None, shared: bool, refuse: Refuse
+) -> Array:
+    """Fill a block (1, rows, n), whose samples are sorted, and return it as (rows, n)."""
+    xp, model = namespace(given), problem.working_model
+    kept = ~xp.isnan(given) if mask is None else _as_mask(mask, refuse)
+    finite = xp.where(kept & xp.isfinite(given), given, 0.0)[0, ...]
+    rows = kept[0, ...]
+    if model.matrix is None:
+        filled = fill(model.space, finite, rows)
+    else:
+        filled = fill_with_matrix(model.matrix, finite, rows[:1, :] if shared else rows)
+    filled = xp.astype(xp.where(rows, finite, filled), problem.working_dtype, copy=False)
+
+    fault, some = kept & ~xp.isfinite(given), xp.any(rows, axis=-1)
+    failed = xp.any(fault, axis=(0, 2))
+    overflowed = some & ~xp.all(xp.isfinite(filled), axis=-1)
+    if not is_traced(overflowed):
+        any_failed, any_overflowed = any_of_each(failed, overflowed)
+        if any_failed and mask is None:
+            refuse("signals", given, fault, "Set it to NaN to have it filled in.")
+        if any_failed:
+            refuse("signals", given, fault, "It is marked as known: set known to False there.")
+        if any_overflowed:
+            size = xp.abs(finite)
+            largest = (size == xp.max(size, axis=-1, keepdims=True)) & overflowed[:, None]
+            refuse("signals", given, kept & largest, overflow_advice(model))
+    return xp.where((some & ~failed & ~overflowed)[:, None], filled, math.nan)
+
+
+def _as_mask(mask: Array, refuse: Refuse) -> Array:
     xp = namespace(mask)
     if mask.dtype == xp.bool:
         return mask
     if not is_traced(mask) and xp.any(other := (mask != 0) & (mask != 1)):
-        refuse_at(
-            "known", mask, other, "Pass a mask, True at the known samples, not their indices."
-        )
+        refuse("known", mask, other, "Pass a mask, True at the known samples, not their indices.")
     return mask != 0
-
-
-def _refuse(signals: Array, mask: Array | None) -> None:
-    xp, values = namespace(signals), widen(signals)
-    if mask is None:
-        refuse_at("signals", values, xp.isinf(values), "Set it to NaN to have it filled in.")
-    fault = mask & ~xp.isfinite(values)
-    refuse_at("signals", values, fault, "It is marked as known: set known to False there.")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays.chunks import empty_chunk, like_result, whole_along
+from .._arrays.inputs import real_array
 from .._arrays.namespaces import namespace, result_float
 from .._arrays.types import Array
 from .._result.approximation import Approximation
@@ -21,7 +22,7 @@ def lazy_samples(work: Callable[..., Array], problem: Problem, *alongside: Array
     """Return `work(problem, *alongside)`, an array like the signals, lazily."""
     signals = _rechunked(problem)
     return _tasks(
-        work, problem.model, signals, alongside, input_axes(problem.model), like_result(signals)
+        work, problem, signals, alongside, input_axes(problem.model), like_result(signals)
     )
 
 
@@ -39,7 +40,7 @@ def lazy_fit(
     axes = member_axes(model)
     batch = axes[2]
     meta = {"meta": np.empty((0,) * len(batch), object)}
-    fits = _tasks(partial(_boxed, work), model, signals, alongside, batch, meta, knots)
+    fits = _tasks(partial(_boxed, work), problem, signals, alongside, batch, meta, knots)
 
     def member(index: int, dtype: Any, most: Array | None = None) -> Array:
         sizes = {
@@ -75,7 +76,7 @@ def _rechunked(problem: Problem) -> Array:
 
 def _tasks(
     work: Callable[..., Any],
-    model: Model,
+    problem: Problem,
     signals: Array,
     alongside: tuple[Array | None, ...],
     out: tuple[Any, ...],
@@ -84,6 +85,7 @@ def _tasks(
 ) -> Array:
     import dask.array as da
 
+    model = problem.model
     axes = input_axes(model)
     operands = [signals, axes]
     for array in alongside:
@@ -91,7 +93,8 @@ def _tasks(
     if knots is not None:
         chunks = model.layout.batch_shape(signals.chunks)
         operands += [_chunked(knots, (*chunks, -1)), member_axes(model)[0]]
-    return da.blockwise(partial(_run, work, model), out, *operands, token="xpinv-fit", **meta)
+    run = partial(_run, work, model, problem.backend)
+    return da.blockwise(run, out, *operands, token="xpinv-fit", **meta)
 
 
 def _chunked(array: Array, chunks: tuple[Any, ...]) -> Array:
@@ -105,9 +108,11 @@ def _chunked(array: Array, chunks: tuple[Any, ...]) -> Array:
     return da.broadcast_to(da.from_array(core, chunks=own), array.shape, chunks=chunks)
 
 
-def _run(work: Callable[..., Any], model: Model, signals: Any, *others: Any) -> Any:
+def _run(work: Callable[..., Any], model: Model, backend: str | None, *chunks: Any) -> Any:
+    # A chunk can be masked although the array does not say so.
+    signals, *others = (None if c is None else real_array("A chunk", only(c)) for c in chunks)
     try:
-        return work(Problem(only(signals), model), *map(only, others))
+        return work(Problem(signals, model, backend), *others)
     except ValueError as error:
         raise ValueError(f"{error} (Indices count from the start of one Dask chunk.)") from None
 

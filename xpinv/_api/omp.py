@@ -4,9 +4,10 @@ import dataclasses
 from functools import partial
 from typing import Any
 
+from .._arrays.gradients import without_gradient
 from .._arrays.inputs import flag, integer
-from .._arrays.namespaces import is_dask, namespace, widen, without_gradient
-from .._arrays.ops import at_most, cast, take_samples, transpose
+from .._arrays.namespaces import is_dask, is_traced, namespace, widen
+from .._arrays.ops import at_most, cast, indices, take_samples, transpose
 from .._arrays.types import Array
 from .._operators.matrices import invert
 from .._result.approximation import Approximation
@@ -15,10 +16,12 @@ from .._search import pursuit_matrix
 from .._search.pursuit import Pursuit
 from .._search.watch import Tick
 from .._splines.spline import Fit
+from . import footprints
 from .batch import Rows, assemble
 from .block import Block, Outcome
 from .lazy import lazy_fit
 from .problem import Problem, read_problem
+from .refit import with_gradients
 from .schedule import run_blocks
 
 _BLOCK_BYTES = 32 << 20
@@ -33,6 +36,7 @@ def omp(
     constrained: bool = False,
     extra_steps: int = 0,
     axis: int | None = None,
+    backend: str | None = None,
     progress: bool = False,
     workers: int | None = None,
 ) -> Approximation:
@@ -58,6 +62,9 @@ def omp(
         the refitted error least.
     axis
         The axis of the samples. By default the last, or the rows of a pandas object.
+    backend
+        For NumPy input, a name that `xpinv.backend` knows. That back end does the work, on its
+        current device. The signals go there a block at a time, and the result is NumPy's.
     progress
         Show a progress bar.
     workers
@@ -68,6 +75,8 @@ def omp(
     The atom picked has the largest |⟨r, a⟩| / ‖a‖. Scores within a relative 1e-10 of each
     other tie, and the lowest index wins.
 
+    On torch and JAX, the result has the gradient with respect to the signals at the picked atoms.
+
     Examples
     --------
     >>> atom = xpinv.pinv(xpinv.laplace(64)).columns(20)
@@ -75,7 +84,9 @@ def omp(
     >>> approx.knots, approx.coefficients.round(6)
     (array([20]), array([2.]))
     """
-    problem = read_problem(signals, operator=operator, boundary=boundary, axis=axis, matrices=True)
+    problem = read_problem(
+        signals, operator=operator, boundary=boundary, axis=axis, backend=backend, matrices=True
+    )
     model = dataclasses.replace(problem.model, constrained=flag("constrained", constrained))
     size = min(integer("n_knots", n_knots, least=1), model.n)
     extra = min(integer("extra_steps", extra_steps, least=0), model.n)
@@ -87,7 +98,7 @@ def omp(
     if model.matrix is not None:
         with problem.working():
             model = dataclasses.replace(model, matrix=invert(without_gradient(model.matrix)))
-    problem = Problem(problem.signals, model)
+    problem = Problem(problem.signals, model, problem.backend)
     if is_dask(problem.signals):
         return lazy_fit(partial(_omp, size, extra, 1, False), problem, size)
     return _omp(size, extra, workers, progress, problem)
@@ -96,36 +107,46 @@ def omp(
 def _omp(
     size: int, extra: int, workers: int | None, progress: bool, problem: Problem
 ) -> Approximation:
-    model, constrained = problem.model, problem.model.constrained
+    model, constrained = problem.working_model, problem.model.constrained
     with problem.working():
-        source = Rows(problem, gaps=False, gradients=False)
+        source = Rows(problem, gaps=False)
         if model.matrix is None:
-            like = widen(source.signals[:, :0, :])
-            pursuit = Pursuit(model.space, size, extra, constrained, problem.rows, like)
-            row_bytes = 64 * model.n + 1024 * (size + extra)
+            like = widen(indices(0, problem.workplace))
+            pursuit = Pursuit(
+                model.space,
+                size,
+                extra,
+                constrained,
+                problem.rows,
+                like,
+                is_traced(problem.signals),
+            )
 
-            def work(rows: slice, tick: Tick) -> Outcome:
-                block = source.block(rows)
-                fit = pursuit(block.signals[0, ...], block.noise, tick)
-                return block.outcome(block.restore(fit), constrained=constrained)
+        def with_splines(rows: slice, tick: Tick) -> Outcome:
+            block = source.block(rows)
+            fit = pursuit(block.signals[0, ...], block.noise, tick)
+            found = block.outcome(block.restore(fit), constrained=constrained, least_squares=True)
+            if source.are_differentiated:
+                return with_gradients(found, source.block(rows, gradients=True))
+            return found
 
-        else:
-            row_bytes = 8 * (model.n + 4 * (size + extra)) * (size + extra + 8)
-
-            def work(rows: slice, tick: Tick) -> Outcome:
-                return _with_matrix(
-                    source.block(rows), model.matrix, tick, size, extra, constrained
-                )
+        def work(rows: slice, tick: Tick) -> Outcome:
+            if model.matrix is None:
+                found = with_splines(rows, tick)
+            else:
+                block = source.block(rows, gradients=True)
+                found = _with_matrix(block, model.matrix, tick, size, extra, constrained)
+            return Outcome(*map(problem.fetch, found))
 
         outcomes = run_blocks(
             work,
             problem,
-            row_bytes=row_bytes,
+            row_bytes=footprints.pursuit(model, size + extra),
             block_bytes=_BLOCK_BYTES,
             workers=workers,
             progress=progress,
         )
-        return assemble(outcomes, problem, model, size)
+        return assemble(outcomes, problem, size)
 
 
 def _with_matrix(

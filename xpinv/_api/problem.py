@@ -2,19 +2,30 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
 
+from .._arrays.backends import named_backend
 from .._arrays.inputs import axis_index, choice, first_true, real_array
-from .._arrays.namespaces import chunk_like, device, eagerly, namespace, widest_float, working_on
-from .._arrays.types import Array
+from .._arrays.namespaces import (
+    chunk_like,
+    eagerly,
+    is_numpy,
+    library_name,
+    namespace,
+    result_float,
+    working_beside,
+)
+from .._arrays.transfers import GET_FLOAT64, download, has_float64, place, require_range, upload
+from .._arrays.types import Array, DType
 from .._operators.linear_maps import BOUNDARIES, OPERATORS, DifferenceOperator
 from .._operators.matrices import difference_matrix
 from .._result.labels import Labels, is_pandas
 from .._result.layout import Layout
 from .._result.model import Model
-from .._result.positions import read_positions
+from .._result.read_positions import read_positions
 
 # Past these, float32 cannot tell the samples apart, or hold a segment's length to the 7th power.
 _FLOAT32_SAMPLES = {"laplace": 1 << 22, "biharmonic": 1 << 17}
@@ -22,10 +33,36 @@ _FLOAT32_SAMPLES = {"laplace": 1 << 22, "biharmonic": 1 << 17}
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Checked signals, and the model to fit to them."""
+    """Checked signals, the model to fit to them, and where the work is done."""
 
     signals: Array  # as the user laid them out
-    model: Model
+    model: Model  # with its arrays beside the signals
+    backend: str | None = None  # the name of another back end that works on NumPy signals
+
+    @cached_property
+    def workplace(self) -> Array:
+        """An array on the device that does the work."""
+        if self.backend is None:
+            return chunk_like(self.signals)
+        return place(named_backend("backend", self.backend))
+
+    @cached_property
+    def working_model(self) -> Model:
+        """The model with its arrays on that device."""
+        with self.working():
+            return self.model if self.backend is None else self.model.moved(self.workplace)
+
+    @property
+    def dtype(self) -> DType:
+        """The float type of the results, beside the signals."""
+        return result_float(self.signals)
+
+    @property
+    def working_dtype(self) -> DType:
+        """The same type on the device that does the work."""
+        if self.backend is None:
+            return self.dtype
+        return getattr(namespace(self.workplace), np.dtype(self.dtype).name)
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -37,10 +74,38 @@ class Problem:
         """The number of signals."""
         return math.prod(self.batch_shape)
 
+    @property
+    def channels(self) -> int:
+        """The number of channels in each signal."""
+        return self.model.layout.channels(self.signals.shape)
+
     def working(self) -> Any:
         """Return the context in which to compute."""
-        near = chunk_like(self.signals)
-        return working_on(namespace(near), device(near))
+        return working_beside(self.workplace)
+
+    def take(self, name: str, array: Array, rows: slice) -> Array:
+        """Return (channels, rows, n) of an argument with the shape of the signals, where it is."""
+        part = self.model.layout.take_rows(array, rows)
+        if self.backend is not None:
+            require_range(name, part, self.workplace)
+        return part
+
+    def send(self, array: Array) -> Array:
+        """Return an array from beside the signals on the device that does the work."""
+        return array if self.backend is None else upload(array, self.workplace)
+
+    def fetch(self, array: Array) -> Array:
+        """Undo `send`."""
+        return array if self.backend is None else download(array)
+
+    def refuse(self, rows: slice, name: str, array: Array, fault: Array, way_out: str) -> NoReturn:
+        """Raise for the first entry at which `fault` holds, in a block (channels, rows, n)."""
+        array, fault = map(self.working_model.user_samples, (array, fault))
+        channel, row, sample = first_true(fault)
+        index = self.model.layout.index_of(channel, rows.start + row, sample, self.signals.shape)
+        where = index[0] if len(index) == 1 else index
+        value = str(float(download(array[channel, row, sample]))).replace("nan", "NaN")
+        raise ValueError(f"{name} is {value} at index {where}. {way_out}")
 
     def alongside(self, name: str, value: Any) -> Array:
         """Return an argument with one entry per sample, broadcast to the shape of the signals."""
@@ -71,14 +136,6 @@ def broadcasts_to(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
         return False
 
 
-def refuse_at(name: str, array: Array, fault: Array, way_out: str) -> NoReturn:
-    """Raise for the first entry of `array` at which `fault` holds."""
-    index = first_true(fault)
-    where = index[0] if len(index) == 1 else index
-    value = str(float(array[index])).replace("nan", "NaN")
-    raise ValueError(f"{name} is {value} at index {where}. {way_out}")
-
-
 def read_problem(
     signals: Any,
     *,
@@ -88,6 +145,7 @@ def read_problem(
     channel_axis: int | None = None,
     x: Any = None,
     period: Any = None,
+    backend: str | None = None,
     matrices: bool = False,
 ) -> Problem:
     """Check the shared arguments. `matrices` tells whether the operator may be one."""
@@ -97,7 +155,6 @@ def read_problem(
         axis = 0 if axis is None else axis
     signals = real_array("signals", signals)
     near, shape = chunk_like(signals), tuple(signals.shape)
-    xp = namespace(near)
     if any(map(math.isnan, shape)):
         raise ValueError("signals has chunks of unknown size. Call compute_chunk_sizes() on it.")
     axis = axis_index("axis", -1 if axis is None else axis, "signals", shape)
@@ -113,15 +170,9 @@ def read_problem(
             raise ValueError(
                 f"signals has shape {shape}, with no {what} along axis {empty}. Pass at least one."
             )
-    n, on = shape[axis], device(near)
-    with working_on(xp, on):
+    n, backend = shape[axis], _read_backend(backend, near)
+    with working_beside(near):
         name, boundary, matrix = _read_operator(operator, boundary, near, n, matrices)
-        if n > _FLOAT32_SAMPLES.get(name, n) and widest_float(xp, on) == xp.float32:
-            raise ValueError(
-                f"signals has {n:,} samples and its device has no float64, without which {name} "
-                f"takes {_FLOAT32_SAMPLES[name]:,}. Move it to a device that has (in JAX, set "
-                "jax_enable_x64), or split it."
-            )
         if matrix is not None and (x is not None or period is not None):
             raise ValueError("x and period mean nothing to a matrix operator. Leave them out.")
         if labels and x is None and matrix is None:
@@ -137,9 +188,43 @@ def read_problem(
                 f"{error} Here x is the index of signals; to_numpy() drops it."
             ) from None
     layout = Layout.of(len(shape), axis, channel_axis)
-    return Problem(
-        signals, Model(n, name, boundary, layout, positions, matrix=matrix, labels=labels)
-    )
+    model = Model(n, name, boundary, layout, positions, matrix=matrix, labels=labels)
+    problem = Problem(signals, model, backend)
+    _require_precision(problem)
+    return problem
+
+
+def _read_backend(backend: str | None, signals: Array) -> str | None:
+    """Return the name of the back end that `backend` means, or None if it is that of `signals`."""
+    if backend is None:
+        return None
+    name = library_name(place(named_backend("backend", backend)))
+    if name == library_name(signals):
+        return None
+    if not is_numpy(signals):
+        raise ValueError(
+            f"backend={backend!r} is for NumPy input, but signals is an array of "
+            f"{library_name(signals)}, which does its own work. Leave backend out, or pass "
+            "xpinv.to_numpy(signals)."
+        )
+    return name
+
+
+def _require_precision(problem: Problem) -> None:
+    """Refuse what a device without float64 cannot do to the accuracy of the result."""
+    if has_float64(problem.workplace):
+        return
+    n, operator = problem.model.n, problem.model.operator
+    if n > _FLOAT32_SAMPLES.get(operator, n):
+        raise ValueError(
+            f"signals has {n:,} samples and its device has no float64, without which {operator} "
+            f"takes {_FLOAT32_SAMPLES[operator]:,}. {GET_FLOAT64}, or split it."
+        )
+    if problem.backend is not None and problem.dtype != np.float32:
+        raise ValueError(
+            f"signals is {problem.signals.dtype} and gives results in float64, but "
+            f"backend={problem.backend!r} has no float64 here. {GET_FLOAT64}, or pass float32."
+        )
 
 
 def _read_operator(

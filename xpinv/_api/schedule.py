@@ -11,8 +11,9 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from .._arrays.allocator import reusing_memory
+from .._arrays.host import usable_cores, usable_memory
 from .._arrays.inputs import flag, integer
-from .._arrays.memory import row_slices, rows_at_a_time
+from .._arrays.memory import halving, row_slices, rows_at_a_time
 from .._arrays.namespaces import is_numpy
 from .._extras import require
 from .._search.watch import Tick
@@ -23,6 +24,7 @@ Result = TypeVar("Result")
 # With smaller blocks, threads spend longer handing over the GIL than they gain.
 _LEAST_THREADED_BYTES = 8 << 20
 _FULL_BLOCKS = 12  # More threads than this share the memory of that many blocks.
+_MEMORY_SHARE = 4  # All blocks together take at most the memory over this.
 _DASK_RUNNERS = ("dask.local", "distributed.worker")
 
 
@@ -41,7 +43,7 @@ def default_workers() -> int:
     wish = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if wish.isdecimal() and int(wish) > 0:
         return int(wish)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return usable_cores()
 
 
 def run_blocks(
@@ -56,17 +58,22 @@ def run_blocks(
     """Return `work` for consecutive slices of the problem's rows.
 
     A row needs about `row_bytes` of memory, and a NumPy block should need `block_bytes`.
+    A block that runs out of memory all the same is halved.
     """
-    workers = default_workers() if workers is None else integer("workers", workers, least=1)
+    workers = None if workers is None else integer("workers", workers, least=1)
     progress, rows = flag("progress", progress), problem.rows
     if rows == 0:
         return []
-    workers = min(workers, rows, max(1, rows * row_bytes // _LEAST_THREADED_BYTES))
-    if not is_numpy(problem.signals):  # The other libraries have threads or a GPU of their own.
+    # The other libraries have threads or a GPU of their own.
+    large = is_numpy(problem.workplace) and rows * row_bytes > _LEAST_THREADED_BYTES
+    if large:
+        allowed = usable_memory() // _MEMORY_SHARE
+        workers = min(workers or default_workers(), rows, rows * row_bytes // _LEAST_THREADED_BYTES)
+        workers = max(1, min(workers, allowed // row_bytes))
+        block_bytes = min(block_bytes, min(_FULL_BLOCKS * block_bytes, allowed) // workers)
+    else:
         workers = 1
-    block_bytes = min(block_bytes, _FULL_BLOCKS * block_bytes // workers)
-    most = rows_at_a_time(problem.signals, row_bytes, block_bytes)
-    large = is_numpy(problem.signals) and rows * row_bytes > _LEAST_THREADED_BYTES
+    most = rows_at_a_time(problem.workplace, row_bytes, block_bytes)
     rounds = -(-rows // (most * workers))
     blocks = row_slices(rows, -(-rows // (rounds * workers)))
     stop = threading.Event()
@@ -93,9 +100,14 @@ def run_blocks(
             tick(1)
             return result
 
+        def run_or_halve(block: slice) -> list[Result]:
+            return list(halving(run, block))
+
         if workers == 1:
-            return [run(block) for block in blocks]
-        return _on_threads(run, blocks, workers, stop)
+            parts = [run_or_halve(block) for block in blocks]
+        else:
+            parts = _on_threads(run_or_halve, blocks, workers, stop)
+        return [result for part in parts for result in part]
 
 
 def _on_threads(

@@ -56,10 +56,14 @@ def backend(name: str = "auto") -> Namespace:
     >>> xpinv.backend("numpy").arange(3)
     array([0, 1, 2])
     """
-    source = "name"
-    if name == "auto" and (wish := os.environ.get("XPINV_BACKEND", "").strip()):
-        source, name = "XPINV_BACKEND", wish.lower()
-    if name not in NAMES:
+    return named_backend("name", name)
+
+
+def named_backend(source: str, name: str) -> Namespace:
+    """Do what `backend` does. `source` is the argument that gave the name, for an error."""
+    if name == "auto" and (wish := wished_backend()):
+        source, name = "XPINV_BACKEND", wish
+    if not isinstance(name, str) or name not in NAMES:
         raise ValueError(f"{source}={name!r} is not a back end. Choose from {', '.join(NAMES)}.")
     if name == "auto":
         name = "numpy" if why_not("cupy") else "cupy"
@@ -69,6 +73,12 @@ def backend(name: str = "auto") -> Namespace:
             f"Install it with {_INSTALL[name]}, or choose 'numpy'."
         )
     return np if name == "numpy" else importlib.import_module(_MODULES[name])
+
+
+def wished_backend() -> str | None:
+    """Return the name that XPINV_BACKEND puts in the place of "auto", if it does."""
+    wish = os.environ.get("XPINV_BACKEND", "").strip().lower()
+    return None if wish in ("", "auto") else wish
 
 
 def device_names(name: str) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import array_api_compat as compat
+import numpy as np
 
 from .namespaces import is_traced
 from .types import Array
@@ -54,3 +55,20 @@ def if_any(needed: Array, compute: Callable[[], State]) -> State:
         return jax.tree.map(lambda a: jax.numpy.zeros(a.shape, a.dtype), shapes)
 
     return jax.lax.cond(needed.any(), traced, zeros)
+
+
+def on_the_host(
+    function: Callable[..., tuple[Any, ...]], arrays: Sequence[Array], like: Sequence[Array]
+) -> tuple[Array, ...]:
+    """Call a NumPy function on traced `arrays`. Its results are shaped and typed as in `like`."""
+    if not compiles_each_shape(arrays[0]):
+        return tuple(like)  # torch's meta device has no values to compute with.
+
+    import jax
+
+    def call(*traced: Array) -> tuple[Any, ...]:
+        results = function(*map(np.asarray, traced))
+        return tuple(a.astype(shape.dtype) for a, shape in zip(results, shapes, strict=True))
+
+    shapes = tuple(jax.ShapeDtypeStruct(array.shape, array.dtype) for array in like)
+    return jax.pure_callback(call, shapes, *arrays, vmap_method="sequential")

@@ -42,8 +42,11 @@ def library_name(array: Array) -> str:
 
 
 def device(array: Array) -> Device:
-    """Return the device of `array`, or None under `jax.jit`."""
-    return "cpu" if type(array) is np.ndarray else compat.device(array)
+    """Return the device of `array`, or None where JAX decides: under `jit`, or if sharded."""
+    if type(array) is np.ndarray:
+        return "cpu"
+    on = compat.device(array)
+    return None if hasattr(on, "device_set") else on
 
 
 def is_numpy(array: Array) -> bool:
@@ -72,13 +75,6 @@ def is_dask(array: Array) -> bool:
 def chunk_like(array: Array) -> Array:
     """Return an array of the back end that does the work: `array`, or an empty Dask chunk."""
     return array._meta if is_dask(array) else array
-
-
-def without_gradient(array: Array) -> Array:
-    """Hide `array` from automatic differentiation."""
-    if compat.is_torch_array(array):
-        return array.detach()
-    return sys.modules["jax"].lax.stop_gradient(array) if compat.is_jax_array(array) else array
 
 
 def eagerly(near: Array) -> Any:
@@ -131,21 +127,7 @@ def working_on(xp: Namespace, on: Device) -> Iterator[None]:
         yield
 
 
-def to_numpy(array: Array) -> np.ndarray[Any, Any]:
-    """Return a copy of an array from any back end as a NumPy array on the host.
-
-    Examples
-    --------
-    >>> xp = xpinv.backend()
-    >>> xpinv.to_numpy(xp.arange(3))
-    array([0, 1, 2])
-    """
-    if is_dask(array):
-        array = array.compute()
-    if compat.is_cupy_array(array):
-        array = array.get()
-    elif compat.is_torch_array(array):
-        array = array.detach().cpu().numpy()
-    elif is_array(array) and compat.is_array_api_strict_namespace(namespace(array)):
-        array = np.from_dlpack(array.to_device(namespace(array).Device("CPU_DEVICE")))
-    return np.array(array, subok=isinstance(array, np.ma.MaskedArray))
+def working_beside(array: Array) -> Any:
+    """Return `working_on` for the device of `array`, or of its chunks."""
+    near = chunk_like(array)
+    return working_on(namespace(near), device(near))

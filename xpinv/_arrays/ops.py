@@ -98,14 +98,6 @@ def subtract_from(array: Array, samples: slice, value: Array) -> Array:
     return xpx.at(array, (..., samples)).subtract(value)
 
 
-def assign_rows(stack: Array, layer: int, table: Array, index: Array) -> Array:
-    """Return `stack` with table[index] as its layer, which NumPy copies in a single pass."""
-    if is_numpy(stack):
-        table.take(index, axis=0, out=stack[layer], mode="clip")
-        return stack
-    return assign(stack, (layer, ...), namespace(table).take(table, index, axis=0))
-
-
 def without(scores: Array, places: Array) -> Array:
     """Return `scores` (batch, n), possibly overwritten, with 0 at one flat place in each row."""
     if is_numpy(scores):
@@ -276,6 +268,16 @@ def running_sum_error(terms: Array, sums: Array) -> Array:
     error = sums[..., :-1] - sums[..., 1:]
     error += terms
     return error
+
+
+def symmetric_eigenvalues(matrices: Array) -> Array:
+    """Return the eigenvalues of (..., n, n). Apple's GPUs lack the routine and ask the host."""
+    xp = namespace(matrices)
+    try:
+        return xp.linalg.eigvalsh(matrices)
+    except NotImplementedError:
+        found = np.linalg.eigvalsh(matrices.numpy(force=True))
+        return xp.asarray(found, device=device(matrices))
 
 
 def solve(matrices: Array, right: Array) -> Array:

@@ -38,6 +38,19 @@ def is_none(chosen: Array) -> bool:
     return is_numpy(chosen) and not chosen.any()
 
 
+def any_of_each(*masks: Array) -> list[bool]:
+    """Tell for each of some masks of one shape whether it marks a row, waiting for the device once.
+
+    Traced masks may all do so.
+    """
+    if any(map(is_traced, masks)):
+        return [True] * len(masks)
+    xp = namespace(masks[0])
+    found = cast(xp.any(xp.stack(masks), axis=1), indices(0, masks[0]))
+    bits = int(xp.sum(found << indices(len(masks), found)))
+    return [bool(bits >> i & 1) for i in range(len(masks))]
+
+
 def branch(
     chosen: Array,
     first: Callable[[Array | None], Batched],

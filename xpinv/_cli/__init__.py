@@ -11,6 +11,9 @@ from .._extras import MissingExtraError, require
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command that the arguments name, and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    os.environ.setdefault("JAX_ENABLE_X64", "1")
+    # Just by being asked whether it works, JAX would reserve three quarters of a GPU.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     try:
         return _run(arguments)
     except BrokenPipeError:
@@ -19,8 +22,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
     except KeyboardInterrupt:
         return 130
-    except MemoryError:
-        return _fail("There is not enough memory. Split the input, or try --backend numpy.")
+    except MemoryError as error:
+        cause = f" ({str(error).split('. ')[0].rstrip('.')})" if str(error) else ""
+        return _fail(f"There is not enough memory{cause}. Split the input, or try --backend numpy.")
     except OSError as error:
         named = error.filename is not None and error.strerror
         return _fail(f"{error.filename}: {error.strerror}." if named else str(error))

@@ -1,13 +1,12 @@
 """What is installed, and what works."""
 
 import importlib.metadata
-import os
 import platform
 from collections.abc import Iterator
 
 from .. import __version__, backend
 from .._api.schedule import default_workers
-from .._arrays.backends import NAMES, device_names, why_not
+from .._arrays.backends import NAMES, device_names, why_not, wished_backend
 
 _PACKAGES = ("numpy", "scipy", "array-api-compat", "array-api-extra", "pandas", "dask")
 
@@ -31,7 +30,7 @@ def report() -> Iterator[str]:
     except (RuntimeError, ValueError) as error:
         yield f"backend() fails: {error}"
         return
-    if wish := os.environ.get("XPINV_BACKEND", "").strip().lower().removeprefix("auto"):
+    if wish := wished_backend():
         yield f"backend() gives {chosen}, as XPINV_BACKEND={wish}"
     else:
         yield f"backend() gives {chosen}" + (", as CuPy does not work" if why_not("cupy") else "")

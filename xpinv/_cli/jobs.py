@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import os
 import sys
 import warnings
 from dataclasses import dataclass
@@ -12,18 +11,20 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from .. import Approximation, approximate, backend, inpaint, omp, to_numpy
-from .._arrays.memory import free_gpu_bytes
-from .._arrays.namespaces import device
+from .. import Approximation, approximate, inpaint, omp
+from .._arrays.backends import wished_backend
 from .._extras import require
 from .._result.labels import Labels
-from .._result.positions import read_positions
+from .._result.read_positions import read_positions
 from .outputs import check_target, opened, write_bytes, write_csv
 from .sources import Source, read_source
 from .tables.hints import Hints
 from .tables.rewrite import with_gaps_filled
 
 _PICTURES = (".png", ".svg", ".pdf")
+# A GPU first compiles some hundred kernels, for up to a minute. One core fits this many samples
+# in a few seconds, and with --backend auto nothing smaller leaves it.
+_LEAST_FOR_A_GPU = 10**7
 
 
 @dataclass(frozen=True)
@@ -40,19 +41,20 @@ class Setting:
     backend: str
 
     def keywords(self, source: Source) -> dict[str, Any]:
-        """Return the arguments of a fitting function, with the arrays on the chosen back end."""
-        os.environ.setdefault("JAX_ENABLE_X64", "1")
-        xp, signals, x = backend(self.backend), source.signals, source.x
-        if xp is not np and self.backend == "auto":  # The CPU takes what a GPU cannot hold.
-            free = free_gpu_bytes(xp, device(xp.zeros(0)))
-            xp = np if free is not None and 16 * signals.size > free else xp
+        """Return the arguments of a fitting function."""
+        backend, x = self.backend, source.x
+        if backend == "auto" and not wished_backend() and source.signals.size < _LEAST_FOR_A_GPU:
+            backend = "numpy"
         timed = x is not None and x.dtype.kind in "mM"
-        x = x if x is None or timed else x.to_numpy(copy=True)
-        if xp is not np:
-            signals = xp.asarray(np.array(signals, "f4" if signals.dtype.char == "f" else "f8"))
-            x = x if x is None or timed else xp.asarray(x)
-        model = {"operator": self.operator, "boundary": self.boundary, "axis": source.axis}
-        return {"signals": signals, "x": x, "period": self._period(timed), **model}
+        return {
+            "signals": source.signals,
+            "x": x if x is None or timed else x.to_numpy(copy=True),
+            "period": self._period(timed),
+            "operator": self.operator,
+            "boundary": self.boundary,
+            "axis": source.axis,
+            "backend": backend,
+        }
 
     def _period(self, timed: bool) -> Any:
         if self.period is None:
@@ -83,7 +85,7 @@ def find_knots(
         channels = others[-1] if shared and others else None
         fit = approximate(**keywords, **goal, channel_axis=channels)
     labels = None if source.frame is None else Labels.split(source.frame)[1]
-    fit = _with(fit._on_host(), labels=labels)
+    fit = _with(fit, labels=labels)
 
     with contextlib.ExitStack() as stack:  # The picture appears only if the knots do.
         if plot:
@@ -113,7 +115,7 @@ def _pursued(source: Source, keywords: dict[str, Any], n_knots: int) -> Approxim
                 "x is unevenly spaced, and --method omp needs even spacing. "
                 "Leave --method out, or pass --no-x."
             )
-    return _with(omp(n_knots=n_knots, **keywords)._on_host(), positions=positions)
+    return _with(omp(n_knots=n_knots, **keywords), positions=positions)
 
 
 def _with(fit: Approximation, **changes: Any) -> Approximation:
@@ -156,7 +158,7 @@ def fill_gaps(setting: Setting) -> list[str]:
         raise ValueError(
             f"The result is no {suffix or 'text'} file. Pass -o FILE.{'csv' if table else 'npy'}."
         )
-    filled = to_numpy(inpaint(**setting.keywords(source)))
+    filled = inpaint(**setting.keywords(source))
     with opened(output) as file:
         if table and suffix != ".npy":
             write_bytes(with_gaps_filled(table, filled.reshape(table.signals.frame.shape)), file)

@@ -36,7 +36,7 @@ _SHARED = [
     click.option(
         "--period", metavar="LENGTH", help="For periodic ends with uneven x: 360, or 24h."
     ),
-    choice("--backend", NAMES, "The array library; auto is CuPy if a GPU works."),
+    choice("--backend", NAMES, "The array library; auto is CuPy for a large job, if a GPU works."),
     click.option("--axis", type=int, help="The sample axis of an .npy file.  [default: the last]"),
     click.option(
         "-c",

@@ -24,6 +24,11 @@ def rebuild(file: str, output: Path | None) -> list[str]:
             f"{file} stands for {size:,} samples, past the limit of {most:,}. "
             "Write .npy, or index the fit in Python and reconstruct it in parts."
         )
+    if fit.n > limits.SAMPLES:
+        raise ValueError(
+            f"{file} stands for signals of {fit.n:,} samples, past the limit of "
+            f"{limits.SAMPLES:,}. Load it in Python, and call it at the positions that you need."
+        )
     samples = fit._samples()
     with opened(output) as stream:
         if as_array:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays.chunks import like_result, whole_along
+from .._arrays.digits import lost_digits
 from .._arrays.inputs import axis_index, choice, index_array, integer, real_array, real_arrays
-from .._arrays.memory import capacity_bytes
+from .._arrays.memory import require_room
 from .._arrays.namespaces import (
     device,
     is_dask,
@@ -20,6 +21,7 @@ from .._arrays.namespaces import (
     working_on,
 )
 from .._arrays.ops import arange, assign, cast
+from .._arrays.transfers import find_device
 from .._arrays.types import Array, Device, DType, Namespace
 from . import kernels
 
@@ -66,7 +68,10 @@ class _SymmetricMap(abc.ABC):
             return whole_along(u, axis).map_blocks(self.apply, axis, **like_result(u))
         xp = namespace(u)
         with working_on(xp, device(u)):
-            product = self._apply(widen(xp.moveaxis(u, axis, -1)))
+            vectors = xp.moveaxis(u, axis, -1)
+            product = self._apply(widen(vectors))
+            if (lost := lost_digits(vectors)) is not None:
+                product = product + self._apply(lost)
             return xp.astype(xp.moveaxis(product, -1, axis), result_float(u), copy=False)
 
     def __matmul__(self, u: Array) -> Array:
@@ -83,13 +88,11 @@ class _SymmetricMap(abc.ABC):
     ) -> Array:
         """Return the matrix as an array: NumPy float64 unless the keywords say otherwise."""
         xp, n = standard(xp), self.shape[0]
+        device = find_device(xp, device)
         dtype = _float_dtype(xp, dtype, device)
         needed = n * n * xp.finfo(dtype).bits // 8
-        if needed > (capacity := capacity_bytes(xp, device)):
-            raise MemoryError(
-                f"{self!r} takes {needed / 1e9:,.1f} GB as a dense matrix, and the device has "
-                f"{capacity / 1e9:,.1f} GB. Use apply(u), which never forms the matrix."
-            )
+        way_out = "Use apply(u), which never forms the matrix."
+        require_room(needed, xp, device, f"{self!r} as a dense matrix", way_out)
         with working_on(xp, device):
             index = self._index(xp, device)
             matrix = xp.empty(self.shape, dtype=dtype, device=device)
@@ -108,6 +111,7 @@ class _SymmetricMap(abc.ABC):
         Entry k belongs to mode k of the DFT (periodic ends) or the DCT-II (Neumann ends).
         """
         xp = standard(xp)
+        device = find_device(xp, device)
         with working_on(xp, device):
             values = self._eigenvalues(self._index(xp, device))
             return xp.astype(values, _float_dtype(xp, dtype, device))
@@ -116,13 +120,21 @@ class _SymmetricMap(abc.ABC):
         """Return a `scipy.sparse.linalg.LinearOperator` for NumPy vectors."""
         from scipy.sparse.linalg import LinearOperator
 
-        def times(u: Array) -> Array:
+        def times(u: Array, axis: int) -> Array:
             if np.iscomplexobj(u):  # Solvers may probe a real operator with complex vectors.
-                return times(u.real) + 1j * times(u.imag)
-            return self.apply(u, axis=0)
+                return times(u.real, axis) + 1j * times(u.imag, axis)
+            return self.apply(u, axis)
 
-        products = dict.fromkeys(("matvec", "rmatvec", "matmat", "rmatmat"), times)
-        return LinearOperator(self.shape, dtype=np.float64, **products)
+        def matvec(u: Array) -> Array:
+            """Multiply one column (n, 1), or vectors (..., n)."""
+            return times(u, 0 if u.shape == (self.shape[0], 1) else -1)
+
+        def matmat(u: Array) -> Array:
+            return times(u, -2)
+
+        return LinearOperator(
+            self.shape, matvec, rmatvec=matvec, matmat=matmat, rmatmat=matmat, dtype=np.float64
+        )
 
     def _index(self, xp: Namespace, on: Device) -> Array:
         return xp.arange(self.shape[0], dtype=widest_float(xp, on), device=on)
@@ -191,11 +203,9 @@ class PseudoInverse(_SymmetricMap):
 
     def entries(self, rows: Array, cols: Array) -> Array:
         """Return the entries at index arrays that broadcast together, in O(1) each."""
+        rows = index_array("rows", rows, self.shape[0])
+        cols = index_array("cols", cols, self.shape[0])
         rows, cols = real_arrays(rows=rows, cols=cols)
-        rows, cols = (
-            index_array("rows", rows, self.shape[0]),
-            index_array("cols", cols, self.shape[0]),
-        )
         with working_on(namespace(rows), device(rows)):
             return self._rows(widen(rows), widen(cols))
 
@@ -212,6 +222,7 @@ class PseudoInverse(_SymmetricMap):
     ) -> Array:
         """Return the Euclidean norms of all n columns, in O(n)."""
         xp = standard(xp)
+        device = find_device(xp, device)
         with working_on(xp, device):
             index = self._index(xp, device)
             norms = kernels.column_norms(index, self.shape[0], *self.operator._kind)

@@ -4,7 +4,7 @@ import math
 
 from .._arrays.inputs import first_true
 from .._arrays.namespaces import is_traced, namespace, result_float, widen
-from .._arrays.ops import count_true, divide, identity, solve
+from .._arrays.ops import count_true, divide, identity, solve, symmetric_eigenvalues
 from .._arrays.types import Array
 
 
@@ -50,7 +50,7 @@ def difference_matrix(name: str, matrix: Array) -> Array:
 
     matrix = (matrix + flipped) / 2
     matrix = matrix - identity(n, matrix) * xp.sum(matrix, axis=-1, keepdims=True)
-    spectrum = xp.abs(xp.linalg.eigvalsh(matrix))
+    spectrum = xp.abs(symmetric_eigenvalues(matrix))
     floor = (4 + math.sqrt(n) / 4) * float(xp.finfo(matrix.dtype).eps)
     nulls = count_true(spectrum <= floor * xp.max(spectrum, axis=-1, keepdims=True), axis=-1)
     if traced:

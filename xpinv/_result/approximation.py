@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter, methodcaller
@@ -11,25 +11,23 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from .._arrays.backends import named_backend
 from .._arrays.inputs import integer, positive, real_array
-from .._arrays.memory import row_slices, rows_at_a_time
 from .._arrays.namespaces import (
-    chunk_like,
-    device,
     is_dask,
     is_numpy,
     is_traced,
     library_name,
     namespace,
-    to_numpy,
     unwrap,
     widen,
-    working_on,
+    working_beside,
 )
-from .._arrays.ops import assign, cast, transpose
+from .._arrays.ops import transpose
+from .._arrays.transfers import GET_FLOAT64, has_float64, move, place
 from .._arrays.types import Array
 from .._splines.spline import Fit, Spline
-from . import export, lazy
+from . import evaluation, export, lazy
 from .indexing import batch_key, index_batch
 from .model import Model
 from .pytree import register_with_jax
@@ -38,8 +36,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
     from scipy.interpolate import PPoly
-
-_BLOCK_BYTES = 16 << 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,12 +114,14 @@ class Approximation:
 
     @property
     def positions(self) -> Array:
-        """(..., k) `x` at the knots; without `x`, the knots. Datetimes come as NumPy's, in UTC."""
+        """(..., k) `x` at the knots; without `x`, the knots.
+
+        What the device cannot hold comes as NumPy's: datetimes, in UTC, and numbers that need
+        float64 where it has none.
+        """
         positions = self._model.positions
         if positions and is_dask(self.knots):
-            return self.knots.map_blocks(
-                positions.at, meta=positions.given[:0].reshape([0] * self.knots.ndim)
-            )
+            return self.knots.map_blocks(positions.at, meta=positions.at(self.knots._meta))
         with self._working():
             return positions.at(self.knots) if positions else self.knots
 
@@ -140,8 +138,10 @@ class Approximation:
     def _coefficients(self) -> Array:
         space = self._model.space
         unit = 1.0 if space.x is None else self._model.unit**space.degree
-        slots = self.knots.shape[-1]
-        return self._per_channel(self._map(lambda s: transpose(s.coefficients()) / unit, slots))
+        slots = [slice(0, self.knots.shape[-1])]
+        with self._working():
+            g = evaluation.gather(self, lambda s, _: transpose(s.coefficients()) / unit, slots)
+            return self._per_channel(g)
 
     @property
     def mean(self) -> Array:
@@ -151,27 +151,36 @@ class Approximation:
         )
 
     def _mean(self) -> Array:
-        xp = namespace(self.values)
-        means = self._map(lambda s: xp.mean(s.samples(), axis=-1, keepdims=True), 1)
-        return unwrap(self._per_channel(means)[..., 0])
+        with self._working():
+            means = evaluation.gather(self, lambda s, _: evaluation.mean(s), [slice(0, 1)], self.n)
+            return unwrap(self._per_channel(means)[..., 0])
 
     def reconstruct(self) -> Array:
-        """Return the approximation u at every sample, shaped and labelled like the input."""
+        """Return the approximation u at every sample, shaped and labelled like the input.
+
+        It needs little more memory than its result, and raises `MemoryError` at once if that
+        is more than the device has.
+        """
         if is_dask(self.values):
             return lazy.per_chunk(self, methodcaller("reconstruct"), (self.n,))
         labels = self._model.labels
-        return labels.wrap(self._samples()) if labels else self._samples()
+        return labels.wrap(self._samples()) if labels and is_numpy(self.values) else self._samples()
 
     def _samples(self) -> Array:
-        samples = self._map(lambda s: self._model.user_samples(s.samples()), self.n)
-        return self._model.layout.from_rows(samples, self._batch_shape)
+        model, pieces = self._model, evaluation.stretches(self.n, self._channels)
+        if model.is_shuffled:  # Its x takes as much memory as a whole signal anyway.
+            pieces = [slice(0, self.n)]
+        with self._working():
+            samples = evaluation.gather(self, lambda s, i: model.user_samples(s.samples(i)), pieces)
+            return model.layout.from_rows(samples, self._batch_shape)
 
     def __call__(self, positions: Any, derivative: int = 0) -> Array:
         """Return u or a derivative at any `positions`, whose axes replace the sample axis.
 
         Positions are in the units of `x`, and slopes over datetimes are per second. At a
         knot, a derivative is the one to its right. Past the ends, a periodic fit repeats,
-        a broken line stays flat, and any other fit is mirrored.
+        a broken line stays flat, and any other fit is mirrored. If `x` has a time zone, the
+        positions need one too, except NumPy's datetimes, which mean UTC.
         """
         derivative = integer("derivative", derivative, least=0)
         if is_dask(self.values):
@@ -181,14 +190,19 @@ class Approximation:
         xp, model, near = namespace(self.values), self._model, ("this fit", self.values)
         with self._working():
             if model.positions:
-                at = model.positions.to_model(positions, near)
+                at, slack = model.positions.to_model(positions, near)
             else:
-                at = widen(real_array("positions", positions, near))
+                at, slack = widen(real_array("positions", positions, near)), 0.0
             flat = xp.reshape(at, (-1,))
-        scale = model.unit ** -min(derivative, 4)
-        found = self._map(lambda s: s.at(flat, derivative) * scale, flat.shape[0])
-        found, axis = model.layout.from_rows(found, self._batch_shape), model.layout.axis
-        return unwrap(xp.reshape(found, (*found.shape[:axis], *at.shape, *found.shape[axis + 1 :])))
+            scale = model.unit ** -min(derivative, 4)
+            found = evaluation.gather(
+                self,
+                lambda spline, piece: spline.at(flat[piece], derivative, slack) * scale,
+                evaluation.stretches(flat.shape[0], self._channels),
+            )
+            found, axis = model.layout.from_rows(found, self._batch_shape), model.layout.axis
+            shape = (*found.shape[:axis], *at.shape, *found.shape[axis + 1 :])
+            return unwrap(xp.reshape(found, shape))
 
     def psnr(self, peak: float = 1.0) -> Array:
         """Return each signal's peak signal-to-noise ratio in dB: infinite for an exact fit."""
@@ -198,6 +212,28 @@ class Approximation:
             if is_dask(self.rmse)
             else convert(self.rmse)
         )
+
+    def to(self, backend: str, device: Any = None) -> Self:
+        """Return the fit with its arrays on another back end or device.
+
+        Parameters
+        ----------
+        backend
+            A name that `xpinv.backend` knows.
+        device
+            A number, a text like ``"cuda:1"``, or the library's own object. By default, the
+            library's current device.
+        """
+        near = place(named_backend("backend", backend), device)
+        fit = self.compute()
+        if namespace(fit.values).finfo(fit.values.dtype).bits > 32 and not has_float64(near):
+            raise ValueError(
+                f"This fit is in float64, which that device of {backend} lacks, so its values "
+                f"would lose digits. {GET_FLOAT64}, or fit the signals as float32."
+            )
+        with working_beside(near):
+            *arrays, extra = (move(array, near) for array in fit._arrays().values())
+            return self._rebuilt([*arrays, widen(extra)], self._model.moved(near))
 
     def compute(self) -> Self:
         """Return a lazy result computed, with each chunk searched once; any other as it is."""
@@ -209,7 +245,7 @@ class Approximation:
         Datetimes become seconds since the earliest. A batch shares the breakpoints of all its
         signals, so index it first if it is large.
         """
-        return export.to_ppoly(self._on_host())
+        return export.to_ppoly(self.to("numpy"))
 
     def to_frame(self) -> "DataFrame":
         """Return a pandas table with one row for each knot in use, of each signal and channel.
@@ -217,13 +253,13 @@ class Approximation:
         Its columns are ``signal`` and ``channel`` where there are such axes, then ``knot``,
         ``position`` and ``value``.
         """
-        return export.to_frame(self._on_host())
+        return export.to_frame(self.to("numpy"))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to an ``.npz`` file for `load`. If that fails, an old file stays whole."""
         from .storage import write
 
-        write(self._on_host(), path)
+        write(self.to("numpy"), path)
 
     def plot(self, signals: Any = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the fit and its knots, over `signals` if given, and return the matplotlib axes.
@@ -249,14 +285,17 @@ class Approximation:
         labels = self._model.labels
         if labels and isinstance(key, str):
             key = labels.find(key, self._model.layout)
-        full = batch_key(key, self.knots)
         with self._working():
+            full = batch_key(key, self.knots)
             arrays = {name: index_batch(array, full) for name, array in self._arrays().items()}
+            model = self._model_of(full)
         layout = self._model.layout.indexed(full, arrays["rmse"].ndim)
         labels = labels and labels.indexed(full, self._model.layout)
-        return type(self)(
-            **arrays, _model=dataclasses.replace(self._model, layout=layout, labels=labels)
-        )
+        return type(self)(**arrays, _model=dataclasses.replace(model, layout=layout, labels=labels))
+
+    def _model_of(self, key: tuple[Any, ...]) -> Model:
+        """Return the model of the signals that `key` selects."""
+        return self._model
 
     def __repr__(self) -> str:
         shape = self._batch_shape
@@ -294,13 +333,7 @@ class Approximation:
         return int(self.values.shape[-2]) if self._model.layout.has_channels else 1
 
     def _working(self) -> Any:
-        near = chunk_like(self.values)
-        return working_on(namespace(near), device(near))
-
-    def _on_host(self) -> Self:
-        """Return a copy with NumPy arrays."""
-        arrays = map(to_numpy, self.compute()._arrays().values())
-        return self._rebuilt(arrays, self._model.on_host())
+        return working_beside(self.values)
 
     def _spline(self, rows: slice) -> Spline:
         """Return the splines of some rows of the flattened batch, in working precision."""
@@ -314,21 +347,6 @@ class Approximation:
         )
         return Spline.of(model.space, fit, constrained=model.constrained)
 
-    def _map(self, function: Callable[[Spline], Array], size: int) -> Array:
-        """Gather (channels, rows, size) from the splines of block after block."""
-        xp, rows = namespace(self.values), math.prod(self._batch_shape)
-        with self._working():
-            shape = (self._channels, rows, size)
-            result = xp.empty(shape, dtype=self.values.dtype, device=device(self.values))
-            if 0 in shape:
-                return result
-            row_bytes = 64 * self._channels * (max(size, self.n) + 8 * self.knots.shape[-1])
-            blocks = row_slices(rows, rows_at_a_time(self.values, row_bytes, _BLOCK_BYTES))
-            for block in blocks:
-                part = cast(function(self._spline(block)), result)
-                result = assign(result, (slice(None), block, ...), part) if blocks[1:] else part
-            return result
-
     def _per_channel(self, rows: Array) -> Array:
         xp = namespace(rows)
         return xp.reshape(
@@ -337,5 +355,5 @@ class Approximation:
 
 
 def _decibels(peak: float, rmse: Array) -> Array:
-    with working_on(namespace(rmse), device(rmse)):
+    with working_beside(rmse):
         return 20 * (math.log10(peak) - namespace(rmse).log10(rmse))

@@ -9,6 +9,7 @@ from .._arrays.namespaces import working_on
 from .._arrays.types import Array
 from .._extras import require
 from .positions import Positions
+from .times import seconds_since
 
 if TYPE_CHECKING:
     from .approximation import Approximation
@@ -24,8 +25,8 @@ def to_ppoly(approx: "Approximation") -> Any:
     space, (low, high) = model.space, model.space.bounds
     with working_on(np, None):
         spline = approx._spline(slice(None))
-        knots = space.position(np.unique(model.sorted_index(approx.knots)), spline.values)
-        starts = np.r_[low, knots]
+        samples = np.unique(model.sorted_index(approx.knots))
+        starts = np.r_[low, space.position(samples, spline.values)]
         taylor = [
             spline.at(starts, power) / (math.factorial(power) * model.unit**power)
             for power in reversed(range(len(spline.pieces)))
@@ -34,7 +35,10 @@ def to_ppoly(approx: "Approximation") -> Any:
     coefficients = np.stack([model.layout.from_rows(term, shape) for term in taylor], axis=axis)
     positions = model.positions
     origin = positions.origin if positions and not positions.are_times else 0
-    breakpoints = origin + np.r_[starts, high] * model.unit
+    breakpoints = float(origin) + np.r_[starts, high] * model.unit
+    if positions:  # Rounding must not move a breakpoint past the x of its knot.
+        x = positions.at(model.user_index(samples))
+        breakpoints[1:-1] = seconds_since(positions.origin, x) if positions.are_times else x
     return PPoly(coefficients, breakpoints, "periodic" if space.periodic else True, axis)
 
 

@@ -1,20 +1,21 @@
 """Indexing a result's arrays along their batch axes, on any back end."""
 
+import operator
 from typing import Any
 
-from .._arrays.inputs import real_array
-from .._arrays.namespaces import is_dask, is_numpy, namespace
-from .._arrays.ops import cast
+import numpy as np
+
+from .._arrays.inputs import index_array, real_array
+from .._arrays.namespaces import is_array, is_dask, is_numpy, is_traced, namespace
 from .._arrays.types import Array
 
 
 def batch_key(key: Any, knots: Array) -> tuple[Any, ...]:
-    """Return `key` so that it covers exactly the batch axes of `knots`, with lists as arrays."""
-    items = [
-        real_array("the index", item, ("this fit", knots)) if type(item) is list else item
-        for item in (key if isinstance(key, tuple) else (key,))
-    ]
-    items = [cast(i, knots) if 0 in getattr(i, "shape", ()) else i for i in items]
+    """Return `key` so that it covers exactly the batch axes of `knots`, checked and on its device.
+
+    CuPy and JAX do not check an index: they wrap around, or give another row or NaN.
+    """
+    items = [_read(item) for item in (key if isinstance(key, tuple) else (key,))]
     spare = knots.ndim - 1 - sum(map(_axes_taken, items))
     if spare < 0:
         raise IndexError(
@@ -22,7 +23,41 @@ def batch_key(key: Any, knots: Array) -> tuple[Any, ...]:
             "To select knots, index .knots or .values."
         )
     at = next((i for i, item in enumerate(items) if item is ...), len(items))
-    return (*items[:at], *[slice(None)] * spare, *items[at + 1 :])
+    checked, axis = [], 0
+    for item in (*items[:at], *[slice(None)] * spare, *items[at + 1 :]):
+        sizes = tuple(knots.shape[axis : axis + _axes_taken(item)])
+        checked.append(_checked(item, sizes, ("this fit", knots)))
+        axis += len(sizes)
+    return tuple(checked)
+
+
+def _read(item: Any) -> Any:
+    """Return one item of a key as None, an ellipsis, a slice, a Python integer or an array."""
+    if item is None or item is ... or isinstance(item, slice | int):
+        return item
+    array = real_array("the index", item)
+    if not _is_mask(array) and 0 not in array.shape:
+        if not namespace(array).isdtype(array.dtype, "integral"):
+            raise IndexError(f"The index holds {array.dtype}. Pass integers, slices or a mask.")
+        if array.ndim == 0 and not is_traced(array):
+            return operator.index(array)
+    return array
+
+
+def _checked(item: Any, sizes: tuple[int, ...], near: tuple[str, Array]) -> Any:
+    """Return an item that lies within the axes of `sizes` which it indexes."""
+    if isinstance(item, int) and not -sizes[0] <= item < sizes[0]:
+        raise IndexError(f"The index {item} is outside this batch of {sizes[0]} signals.")
+    if not is_array(item):
+        return item
+    if not _is_mask(item):
+        return index_array("The index", item, sizes[0], near, negative=True)
+    if tuple(item.shape) != sizes:
+        raise IndexError(f"The mask has shape {tuple(item.shape)}, but the batch has {sizes}.")
+    # JAX needs the values of a mask for the shape, which `jit` would hide once it is moved.
+    if is_numpy(item) and is_traced(near[1]) and item.ndim == 1:
+        return _checked(np.flatnonzero(item), sizes, near)
+    return real_array("the index", item, near)
 
 
 def index_batch(array: Array, key: tuple[Any, ...]) -> Array:

@@ -2,10 +2,14 @@
 
 import sys
 from dataclasses import dataclass
+from numbers import Number
 from typing import Any
 
 import numpy as np
 
+from .._arrays.digits import as_floats, may_have_lost_digits
+from .._arrays.namespaces import is_array
+from .._arrays.transfers import download
 from .._arrays.types import Array
 from .layout import Layout
 
@@ -23,6 +27,14 @@ class Labels:
     axes: tuple[Any, ...]
     name: Any = None
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Labels) or len(self.axes) != len(other.axes):
+            return False
+        return self.name == other.name and self.matches(other, 0)
+
+    def __hash__(self) -> int:
+        return hash(tuple(map(len, self.axes)))
+
     @classmethod
     def split(cls, table: Any, argument: str = "signals") -> tuple[Array, "Labels"]:
         """Return the numbers of a Series or DataFrame, NaN where missing, and its labels."""
@@ -37,15 +49,23 @@ class Labels:
                 )
         single = all(str(dtype).lower() == "float32" for dtype in frame.dtypes)
         numbers = frame.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
+        if any(dtype.kind in "iu" for dtype in frame.dtypes) and may_have_lost_digits(numbers):
+            numbers = as_floats(argument, frame.astype(object).to_numpy(na_value=np.nan))
         return numbers.reshape(table.shape), cls(
             tuple(table.axes), table.name if table.ndim == 1 else None
         )
 
     def positions(self, axis: int) -> Any:
         """Return the labels along `axis` if they are numbers or times, else None."""
-        index = self.axes[axis]
-        if isinstance(index, sys.modules["pandas"].PeriodIndex):
+        pandas, index = sys.modules["pandas"], self.axes[axis]
+        if isinstance(index, pandas.MultiIndex):
+            return None
+        if isinstance(index, pandas.CategoricalIndex) or index.dtype == object:
+            index = index.astype(object).infer_objects()
+        if isinstance(index, pandas.PeriodIndex):
             return index.to_timestamp()
+        if index.dtype == object and all(isinstance(label, Number) for label in index):
+            return None if index.inferred_type == "boolean" else index.to_numpy()
         if index.dtype.kind in "mM" or index.inferred_type in ("date", "datetime"):
             return index
         return (
@@ -85,7 +105,7 @@ class Labels:
         index = self.of_role("b", layout)
         if index is None:
             return None if key else self
-        chosen = np.arange(len(index))[key]
+        chosen = np.arange(len(index))[tuple(download(i) if is_array(i) else i for i in key)]
         if chosen.ndim == 0:
             return Labels((self.axes[layout.axis],), index[chosen])
         axes = tuple(

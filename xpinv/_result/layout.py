@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from .._arrays.namespaces import namespace
+import numpy as np
+
+from .._arrays.namespaces import is_numpy, namespace
+from .._arrays.ops import indices
 from .._arrays.types import Array
 
 
@@ -45,6 +48,30 @@ class Layout:
         xp, shape = namespace(array), array.shape
         rows = (self.channels(shape), math.prod(self.batch_shape(shape)), shape[self.axis])
         return xp.reshape(xp.permute_dims(array, self._order()), rows)
+
+    def take_rows(self, array: Array, rows: slice) -> Array:
+        """Return `to_rows(array)[:, rows, :]`. No other rows are copied, or read from a file."""
+        xp, batch = namespace(array), self.batch_shape(array.shape)
+        if len(batch) < 2 or rows == slice(0, math.prod(batch)):
+            return self.to_rows(array)[:, rows, :]
+        # Merging the axes of the batch could copy all of it, so each row is looked up by itself.
+        array = xp.permute_dims(array, self._order())
+        array = array if self.has_channels else array[None, ...]
+        row = indices(rows.stop - rows.start, array)[None, :, None] + rows.start
+        strides = [math.prod(batch[axis + 1 :]) for axis in range(len(batch))]
+        along_batch = [row // stride % size for stride, size in zip(strides, batch, strict=True)]
+        channel = indices(array.shape[0], array)[:, None, None]
+        if is_numpy(array):  # It copies whole signals at a time.
+            return array[(channel[..., 0], *(index[..., 0] for index in along_batch))]
+        return array[(channel, *along_batch, indices(array.shape[-1], array)[None, None, :])]
+
+    def index_of(
+        self, channel: int, row: int, sample: int, shape: tuple[int, ...]
+    ) -> tuple[int, ...]:
+        """Return where an entry of `to_rows` stands in the user's array, which has `shape`."""
+        batch = iter(np.unravel_index(row, self.batch_shape(shape)) if "b" in self.roles else ())
+        own = {"c": channel, "s": sample}
+        return tuple(int(next(batch)) if role == "b" else own[role] for role in self.roles)
 
     def from_rows(self, rows: Array, batch_shape: tuple[int, ...]) -> Array:
         """Undo `to_rows`."""

@@ -1,11 +1,15 @@
 """The result of `omp` with a difference matrix, which has samples but nothing between them."""
 
+import math
+from dataclasses import replace
 from typing import Any, NoReturn
 
 from .._arrays.namespaces import namespace, unwrap, widen
-from .._arrays.ops import add_all, cast
+from .._arrays.ops import add_all, cast, indices
 from .._arrays.types import Array
 from .approximation import Approximation
+from .indexing import index_batch
+from .model import Model
 
 
 def synthesise(inverse: Array, knots: Array, terms: Array) -> Array:
@@ -25,14 +29,35 @@ class MatrixApproximation(Approximation):
         return unwrap(cast(self._extra[..., 0], self.values))
 
     def _samples(self) -> Array:
-        xp, slots = namespace(self.values), self.knots.shape[-1]
+        xp, slots, n = namespace(self.values), self.knots.shape[-1], self.n
         with self._working():
-            knots, terms = (
-                xp.reshape(self.knots, (-1, slots)),
-                xp.reshape(self._extra, (-1, slots + 1)),
-            )
-            samples = cast(synthesise(self._model.matrix, knots, widen(terms)), self.values)
-        return self._model.layout.from_rows(samples[None, ...], self._batch_shape)
+            # The rows of all matrices, one below the other.
+            atoms = xp.reshape(self._inverse, (-1, n))
+            knots = xp.reshape(self.knots + n * self._matrix_numbers()[..., None], (-1, slots))
+            terms = widen(xp.reshape(self._extra, (-1, slots + 1)))
+            samples = cast(synthesise(atoms, knots, terms), self.values)
+            return self._model.layout.from_rows(samples[None, ...], self._batch_shape)
+
+    @property
+    def _inverse(self) -> Array:
+        """L⁺ (n, n), or from `jax.vmap` one for each entry of the first axes of the batch."""
+        return self._model.matrix
+
+    def _matrix_numbers(self) -> Array:
+        """Return which of the matrices each signal has, in the shape of the batch."""
+        xp, leading = namespace(self.knots), tuple(self._inverse.shape[:-2])
+        shared = (1,) * (len(self._batch_shape) - len(leading))
+        numbers = xp.reshape(indices(math.prod(leading), self.knots), (*leading, *shared))
+        return xp.broadcast_to(numbers, self._batch_shape)
+
+    def _model_of(self, key: tuple[Any, ...]) -> Model:
+        if self._inverse.ndim == 2:
+            return self._model
+        xp, n = namespace(self.knots), self.n
+        numbers = index_batch(self._matrix_numbers(), key)
+        entries = xp.reshape(self._inverse, (-1, n * n))
+        chosen = xp.take(entries, xp.reshape(numbers, (-1,)), axis=0)
+        return replace(self._model, matrix=xp.reshape(chosen, (*numbers.shape, n, n)))
 
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise TypeError(

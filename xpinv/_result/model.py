@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from .._arrays.namespaces import to_numpy
+from .._arrays.gradients import is_differentiated
+from .._arrays.namespaces import widen
 from .._arrays.ops import lookup
+from .._arrays.transfers import move
 from .._arrays.types import Array
 from .._splines.space import Space
 from .labels import Labels
@@ -21,16 +23,20 @@ class Model:
     layout: Layout
     positions: Positions | None = None
     constrained: bool = True  # whether Σg = 0
-    matrix: Array | None = None  # (n, n) for "matrix": L, or in a result L⁺
+    matrix: Array | None = None  # (n, n) for "matrix": L, or in a result L⁺; see `pytree`
     labels: Labels | None = None  # of a pandas input
 
     @property
     def space(self) -> Space:
         """The splines of a named operator."""
         kind = self.n, 3 if self.operator == "biharmonic" else 1, self.boundary == "periodic"
-        if positions := self.positions:
-            return Space(*kind, positions.uneven, positions.walls, positions.crowding)
-        return Space(*kind)
+        if self.positions is None:
+            return Space(*kind)
+        x, walls = self.positions.uneven, self.positions.walls
+        if x is not None and is_differentiated(x) and self.boundary != "periodic":
+            # Each mirror stands half a step past its end, and moves with those two samples.
+            walls = (3 * x[0] - x[1]) / 2, (3 * x[-1] - x[-2]) / 2
+        return Space(*kind, x, walls, self.positions.crowding)
 
     @property
     def unit(self) -> float:
@@ -38,13 +44,22 @@ class Model:
         return self.positions.unit if self.positions else 1.0
 
     @property
+    def is_shuffled(self) -> bool:
+        """Whether the user's samples are not in ascending order of position."""
+        return self._shuffled is not None
+
+    @property
     def _shuffled(self) -> Positions | None:
         return self.positions if self.positions and self.positions.order is not None else None
 
-    def on_host(self) -> "Model":
-        """Return the model with NumPy arrays."""
-        matrix = None if self.matrix is None else to_numpy(self.matrix)
-        return replace(self, matrix=matrix, positions=self.positions and self.positions.on_host())
+    def moved(self, near: Array) -> "Model":
+        """Return the model with its arrays on the device of `near`."""
+        matrix = None if self.matrix is None else widen(move(self.matrix, near))
+        return replace(self, matrix=matrix, positions=self.positions and self.positions.moved(near))
+
+    def without_gradient(self) -> "Model":
+        """Return the model with constant positions."""
+        return replace(self, positions=self.positions and self.positions.without_gradient())
 
     def sorted_samples(self, samples: Array) -> Array:
         """Put the last axis in ascending order of position."""

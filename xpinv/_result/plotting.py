@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays.inputs import real_array
-from .._arrays.namespaces import to_numpy
+from .._arrays.memory import require_room
+from .._arrays.transfers import download
 from .._extras import require
 from .labels import Labels, is_pandas
 
@@ -13,15 +14,19 @@ if TYPE_CHECKING:
     from .approximation import Approximation
 
 MOST_CURVES = 12
+_BYTES_PER_POINT = 64  # x, its order, the fit, and the copies that matplotlib keeps of a line.
 
 
 def draw(approx: "Approximation", signals: Any, ax: Any) -> Any:
     """Draw the first curves of `approx`, each with its knots and over its signal."""
     model, shape = approx._model, approx._batch_shape
+    way_out = "Call the fit at fewer positions, and draw those."
+    needed = _BYTES_PER_POINT * approx.n
+    require_room(needed, np, None, f"A curve of {approx.n:,} samples", way_out)
     data = None
     if signals is not None:
         signals = Labels.split(signals)[0] if is_pandas(signals) else signals
-        data = to_numpy(real_array("signals", signals))
+        data = download(real_array("signals", signals))
         sizes = {"s": iter([approx.n]), "c": iter([approx._channels]), "b": iter(shape)}
         wanted = tuple(next(sizes[role]) for role in model.layout.roles)
         if data.shape != wanted:
@@ -34,7 +39,7 @@ def draw(approx: "Approximation", signals: Any, ax: Any) -> Any:
         pyplot = require("matplotlib.pyplot", "plot()", "plot")
         ax = pyplot.subplots(figsize=(9, 4), layout="constrained")[1]
 
-    x = to_numpy(model.positions.given) if model.positions else np.arange(approx.n)
+    x = download(model.positions.given) if model.positions else np.arange(approx.n)
     order = np.argsort(x)
     curves = int(np.prod(shape)) * approx._channels
     axes, own = list(model.labels.axes if model.labels else ()), model.labels and model.labels.name
@@ -43,8 +48,8 @@ def draw(approx: "Approximation", signals: Any, ax: Any) -> Any:
     for curve in range(min(curves, MOST_CURVES)):
         row, channel = divmod(curve, approx._channels)
         one = approx[tuple(map(int, np.unravel_index(row, shape)))]
-        fit = one._model.layout.to_rows(to_numpy(one._samples()))[channel, 0]
-        knots, colour = to_numpy(one.knots)[: int(one.n_knots)], f"C{curve % 10}"
+        fit = one._model.layout.to_rows(download(one._samples()))[channel, 0]
+        knots, colour = download(one.knots)[: int(one.n_knots)], f"C{curve % 10}"
         name = None if names is None else _plain(names[curve])
         labels = ("signal", "fit", f"{len(knots)} knots") if curves == 1 else (None, name, None)
         if data is not None:
@@ -56,7 +61,7 @@ def draw(approx: "Approximation", signals: Any, ax: Any) -> Any:
 
     title = ", ".join(filter(None, [approx.operator, approx.boundary]))
     if curves == 1:
-        title += f": rmse {to_numpy(approx.rmse).item():.3g}"
+        title += f": rmse {download(approx.rmse).item():.3g}"
     elif curves > MOST_CURVES:
         title += f": the first {MOST_CURVES} of {curves:,} curves"
     if curves == 1 or (curves and names is not None):

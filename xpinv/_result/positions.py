@@ -1,25 +1,30 @@
 """The user's sample positions, and their translation to and from the model's."""
 
-import datetime
-import math
+import hashlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._arrays.inputs import first_true, real_array, upload
-from .._arrays.namespaces import is_array, is_traced, namespace, to_numpy, widen, without_gradient
-from .._arrays.ops import arange, clamp, indices, lookup
+from .._arrays.digits import lost_digits
+from .._arrays.gradients import is_differentiated, without_gradient
+from .._arrays.inputs import first_true, real_array
+from .._arrays.namespaces import eagerly, is_numpy, is_traced, namespace, widen
+from .._arrays.ops import clamp, indices, lookup
+from .._arrays.transfers import GET_FLOAT64, download, has_float64, move, upload
 from .._arrays.types import Array
+from .times import as_times, is_numpy_time, seconds_since
 
-_SECOND = np.timedelta64(1, "s")
+# Rounding may move a position by this share of a step, and still leave it at its sample.
+ROUNDING_SHARE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
 class Positions:
     """The model puts the first sample at 0 and spaces the samples 1 apart on average."""
 
-    given: Array  # (n,) x as it was passed; times stay on the host
+    given: Array  # (n,) x as it was passed, and where: times and lists stay on the host
     origin: Any  # the smallest of them, as a Python number or a NumPy time
     unit: float  # one step of the model in units of x, or in seconds
     period: float | None  # as it was passed, in those units
@@ -28,195 +33,125 @@ class Positions:
     uneven: Array | None  # (n,) the sorted positions in the model; None if evenly spaced
     walls: tuple[float, float] | None  # see `Space`
     crowding: float  # likewise
+    jitter: float  # the most by which rounding has moved an evenly spaced x off its grid
     timezone: Any = None  # of times, which are kept in UTC
+
+    @cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        """What tells two sets of positions apart. JAX traces a function anew for each."""
+        given = download(self.given)
+        digest = hashlib.sha256(given.tobytes()).digest()
+        return digest, given.dtype, self.period, self.walls, str(self.timezone)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Positions) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
 
     @property
     def are_times(self) -> bool:
         """Whether x holds datetimes or timedeltas."""
         return isinstance(self.origin, np.datetime64 | np.timedelta64)
 
-    def on_host(self) -> "Positions":
-        """Return the positions as NumPy arrays."""
-        arrays = {name: getattr(self, name) for name in ("given", "order", "rank", "uneven")}
-        copies: dict[str, Any] = {k: to_numpy(v) for k, v in arrays.items() if v is not None}
-        return replace(self, **copies)
+    def moved(self, near: Array) -> "Positions":
+        """Return the positions for work on the device of `near`."""
+        order, rank, uneven = (
+            None if array is None else move(array, near)
+            for array in (self.order, self.rank, self.uneven)
+        )
+        given = self.given if is_numpy(self.given) else download(self.given)
+        moved = replace(self, given=given, order=order, rank=rank)
+        if uneven is None:
+            return moved
+        uneven = widen(uneven)
+        return replace(moved, uneven=uneven, crowding=crowding(uneven))
+
+    def without_gradient(self) -> "Positions":
+        """Return the positions as constants."""
+        if not is_differentiated(self.uneven):
+            return self
+        return replace(self, uneven=without_gradient(self.uneven))
 
     def at(self, index: Array) -> Array:
-        """Return x at the user's sample indices."""
-        return self.given[to_numpy(index)] if self.are_times else lookup(self.given, index)
+        """Return x at the user's sample indices: on their device, if that can hold it."""
+        if not is_numpy(self.given):
+            return lookup(self.given, index)
+        if not self.are_times and self._rounding_on(index) is not None:
+            return lookup(upload(self.given, index), index)
+        if is_traced(index):
+            raise TypeError(
+                f"The x of this fit, of {self.given.dtype}, cannot be held on this device, so a "
+                f"traced function has no positions. Take knots instead. {GET_FLOAT64} for numbers."
+            )
+        return self.given[download(index)]
 
-    def to_model(self, positions: Any, near: tuple[str, Array]) -> Array:
-        """Return the user's `positions` in the model's units."""
+    def _rounding_on(self, near: Array) -> float | None:
+        """Return how far the device of `near` moves x, in the model; None if that is too far."""
+        if has_float64(near) or not is_numpy(self.given) or self.are_times:
+            return 0.0
+        with eagerly(near):
+            rounded = download(upload(self.given, near))
+        exact = offsets(self.given, self.origin)
+        distance = float(np.max(np.abs(offsets(rounded, self.origin) - exact)))
+        shortest = float(np.min(np.diff(np.sort(exact)), initial=np.inf))
+        return distance / self.unit if distance <= ROUNDING_SHARE * shortest else None
+
+    def to_model(self, positions: Any, near: tuple[str, Array]) -> tuple[Array, float]:
+        """Return the user's `positions` in the model's units, on the device of `near`.
+
+        The number is how far before a sample rounding may have put the position of that sample.
+        """
         times, timezone = as_times(positions)
         if self.are_times != (times is not None and times.dtype.kind == self.origin.dtype.kind):
             wanted = self.given.dtype if self.are_times else "numbers"
             raise TypeError(f"positions must be of the same kind as the x of this fit: {wanted}.")
-        if times is None:
-            return _offsets(real_array("positions", positions, near), self.origin) / self.unit
+        if times is not None:
+            self._check_zone(positions, timezone)
+            distances = seconds_since(self.origin, times)
+        else:
+            numbers = real_array("positions", positions)
+            if not is_numpy(numbers):
+                numbers = real_array("positions", numbers, near)
+                slack = self.jitter + 2 * (self._rounding_on(numbers) or 0.0)
+                return offsets(numbers, self.origin) / self.unit, slack
+            distances = offsets(numbers, self.origin)
+        # On the host, float64 is certain.
+        return upload(np.asarray(distances / self.unit), near[1]), self.jitter
+
+    def _check_zone(self, positions: Any, timezone: Any) -> None:
         if timezone is not None and self.timezone is None:
             raise TypeError("positions has a time zone, but the x of this fit has none. Drop it.")
-        return upload(np.asarray((times - self.origin) / _SECOND / self.unit), near[1])
-
-
-def as_times(value: Any) -> tuple[Array | None, Any]:
-    """Return `value` as NumPy times in UTC and its time zone, or None if it holds no times."""
-    timezone = getattr(getattr(value, "dtype", None), "tz", None)
-    if timezone is not None:  # A pandas column or index.
-        return np.asarray(value, dtype=f"datetime64[{value.dtype.unit}]"), timezone
-    if is_array(value) and not isinstance(value, np.ndarray | np.generic):
-        return None, None
-    try:
-        array = np.asarray(value)
-    except (TypeError, ValueError, RuntimeError):
-        return None, None
-    first = array.flat[0] if array.dtype == object and array.size else None
-    if isinstance(first, datetime.date | datetime.timedelta):
-        timezone = getattr(first, "tzinfo", None)
-        array = np.reshape([_as_time(item) for item in array.flat], array.shape)
-    if array.dtype.kind not in "mM":
-        return None, None
-    if array.dtype.kind == "M" and np.datetime_data(array.dtype)[0] in "YM":
-        array = array.astype("datetime64[D]")  # Months and years differ in length.
-    return array, timezone
-
-
-def _as_time(item: Any) -> Any:
-    if hasattr(item, "to_numpy"):  # pandas keeps nanoseconds.
-        return item.to_numpy()
-    if getattr(item, "tzinfo", None) is not None:
-        item = item.astimezone(datetime.UTC).replace(tzinfo=None)
-    return np.timedelta64(item) if isinstance(item, datetime.timedelta) else np.datetime64(item)
-
-
-def _offsets(x: Array, origin: float) -> Array:
-    """Return x - origin as floats, subtracting integers before they are rounded."""
-    xp = namespace(x)
-    if isinstance(origin, int) and xp.isdtype(x.dtype, "integral") and abs(origin) > 1 << 23:
-        info = xp.iinfo(x.dtype)
-        if info.min <= origin <= info.max:
-            return xp.where(x >= origin, widen(x - origin), -widen(origin - x))
-    return widen(x) - float(origin)
-
-
-def read_positions(
-    x: Any, period: Any, n: int, periodic: bool, near: tuple[str, Array], even: bool | None = None
-) -> Positions | None:
-    """Check `x` and `period` for n samples. Return None if neither was given.
-
-    `even` overrides the judgement of whether the spacing is even.
-    """
-    if period is not None and not periodic:
-        raise ValueError("period applies to periodic ends only. Pass boundary='periodic' with it.")
-    if x is None and period is None:
-        return None
-    times, timezone = as_times(x)
-    if times is not None:
-        given = numbers = times.copy()
-    else:
-        # Lists are examined on the host, where float64 is certain.
-        x = range(n) if x is None else x
-        if is_traced(x):
-            raise TypeError("x is traced or lazy, but it decides the model. Pass its values.")
-        numbers = real_array("x", x, near if is_array(x) else None)
-        given = numbers if is_array(x) else upload(numbers, near[1])
-        given = namespace(given).asarray(without_gradient(given), copy=True)
-    if tuple(numbers.shape) != (n,):
-        raise ValueError(
-            f"x has shape {tuple(numbers.shape)}, but {near[0]} has {n} samples along its axis. "
-            f"Pass one position per sample, shape ({n},), or set axis."
-        )
-
-    xp = namespace(numbers)
-    if xp.any(missing := ~xp.isfinite(numbers)):
-        raise ValueError(f"x is not finite at index {first_true(missing)[0]}. Drop that sample.")
-    order = rank = None
-    if not xp.all(numbers[1:] > numbers[:-1]):
-        order = xp.argsort(numbers, stable=True)
-        rank, numbers = xp.argsort(order), xp.take(numbers, order)
-        if xp.any(same := numbers[1:] == numbers[:-1]):
-            at = first_true(same)[0]
-            raise ValueError(
-                f"x repeats the position {to_numpy(numbers[at])}, at indices {int(order[at])} and "
-                f"{int(order[at + 1])}. Average those samples, or drop one."
+        if timezone is None and self.timezone is not None and not is_numpy_time(positions):
+            raise TypeError(
+                f"positions has no time zone, but the x of this fit is in {self.timezone}. "
+                f"Give it one, as with tz_localize({str(self.timezone)!r})."
             )
 
-    origin, rounding = numbers[0], 0.0
-    if times is not None:
-        offsets = (numbers - origin) / _SECOND
-    elif xp.isdtype(numbers.dtype, "real floating"):
-        origin = float(origin)
-        offsets = _offsets(numbers, origin)
-        rounding = (
-            2 * float(xp.finfo(numbers.dtype).eps) * max(abs(origin), abs(float(numbers[-1])))
-        )
-    else:
-        origin = int(origin)
-        offsets = _offsets(numbers, origin)
-    period = _read_period(period, float(offsets[-1]), times is not None)
-    unit = float(offsets[-1]) / (n - 1) if n > 1 else period or 1.0
-    model = offsets / unit
-    turn = period and period / unit
-    even = _is_even(model, min(1e-2, rounding / unit), turn) if even is None else even
-    walls = None if even else _walls(model, periodic, turn)
 
-    def moved(array: Array | None) -> Array | None:
-        return upload(array, near[1]) if isinstance(array, np.ndarray) else array
-
-    uneven = moved(model) if walls else None
-    crowding = 1.0 if uneven is None or is_traced(uneven) else _crowding(uneven)
-    return Positions(
-        given, origin, unit, period, moved(order), moved(rank), uneven, walls, crowding, timezone
-    )
+def offsets(x: Array, origin: float) -> Array:
+    """Return x - origin as floats. Integers neither wrap around nor lose digits first."""
+    floats = widen(x)
+    single = namespace(floats).finfo(floats.dtype).bits == 32
+    rounded = float(np.float32(origin)) if single else float(origin)
+    rest = float(origin - (int(rounded) if isinstance(origin, int) else rounded))
+    lost = lost_digits(x)
+    return (floats - rounded) + (-rest if lost is None else lost - rest)
 
 
-def _read_period(period: Any, span: float, in_seconds: bool) -> float | None:
-    if period is None:
-        return None
-    duration, _ = as_times(period)
-    try:
-        length = float(duration / _SECOND if in_seconds and duration is not None else period)
-    except (TypeError, ValueError):
-        raise TypeError(
-            f"period={period!r} is not a length. Pass a number, or a timedelta if x holds times."
-        ) from None
-    if not span < length < math.inf:
-        raise ValueError(
-            f"period={period!r} must exceed the span of x, {span:g}. "
-            "If the last sample repeats the first, drop it."
-        )
-    return length
-
-
-def _is_even(model: Array, rounding: float, period: float | None) -> bool:
-    xp, n = namespace(model), model.shape[0]
-    slack = max(rounding, 1e-9, 4 * n * float(xp.finfo(model.dtype).eps))
-    closes = period is None or abs(period - n) <= 2 * slack
-    return closes and float(xp.max(xp.abs(model - arange(0, n, model)))) <= slack
-
-
-def _walls(model: Array, periodic: bool, period: float | None) -> tuple[float, float]:
-    """Return the interval that an uneven model mirrors or repeats."""
-    n = model.shape[0]
-    if not periodic:
-        return -float(model[1]) / 2, n - 1 + float(model[-1] - model[-2]) / 2
-    if period is None:
-        raise ValueError(
-            "x is unevenly spaced, so periodic ends do not tell how far the first sample lies "
-            "from the last. Pass period."
-        )
-    return (n - 1 - period) / 2, (n - 1 + period) / 2
-
-
-def _crowding(model: Array) -> float:
+def crowding(model: Array) -> float:
     """Return `Space.crowding`, and refuse positions that rounding has merged."""
+    model = without_gradient(model)
+    if is_traced(model):
+        return 1.0
     xp, n = namespace(model), model.shape[0]
     steps, first = model[1:] - model[:-1], indices(n - 1, model)
     before, after = (lookup(model, clamp(first + by, 0, n - 1)) for by in (-31, 32))
     reach = xp.maximum(model[1:] - before, after - model[:-1])
-    if not math.isfinite(crowding := float(xp.max(reach / steps))):
+    if not np.isfinite(most := float(xp.max(reach / steps))):
         raise ValueError(
             f"x has two positions, number {first_true(~(steps > 0))[0]} in ascending order and the "
             f"next, that {model.dtype} cannot tell apart over the span of x. Merge them, or use a "
             "device with float64."
         )
-    return crowding
+    return most

@@ -1,4 +1,8 @@
-"""Letting a result pass through `jax.jit` and `jax.vmap`."""
+"""Letting a result pass through `jax.jit` and `jax.vmap`.
+
+JAX compares models by their values to reuse a trace. A matrix is one of the leaves, so `vmap`
+gives it leading axes, which are the first axes of the batch.
+"""
 
 import dataclasses
 import functools
@@ -29,8 +33,6 @@ def _register(kind: Any) -> None:
         layout, ndim = model.layout, getattr(arrays[2], "ndim", None)
         if ndim is not None:  # `vmap` adds and removes leading batch axes.
             layout = layout.indexed((0,) * (layout.roles.count("b") - ndim), ndim)
-        if getattr(matrix, "ndim", 0) > 2:
-            matrix = matrix[(0,) * (matrix.ndim - 2)]
         return kind._rebuilt(arrays, dataclasses.replace(model, layout=layout, matrix=matrix))
 
     sys.modules["jax"].tree_util.register_pytree_node(kind, flatten, unflatten)

@@ -18,7 +18,7 @@ from .files import TooLargeError, read_arrays, replacing
 from .labels import Labels
 from .layout import Layout
 from .model import Model
-from .positions import read_positions
+from .read_positions import read_positions
 
 FORMAT = 1
 MAX_BYTES = 1 << 32

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays.types import Array
 from .._extras import require
-from .positions import as_times
+from .times import as_times
 
 
 def pack_sequence(values: Array, key: str, arrays: dict[str, Array]) -> dict[str, Any]:

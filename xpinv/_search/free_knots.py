@@ -41,8 +41,10 @@ def _by_scorer(task: Task, search: Callable[[Scorer, Array | None], Array]) -> F
     def weighted(rows: Array | None) -> Batched:
         return fitted(GeneralScorer(task.rows(rows)), rows)
 
-    if task.weights is None:
+    if task.stride > 1:
+        return Fit(*weighted(None))
+    if task.weights is None and task.wide is None:
         return Fit(*plain(None))
-    return Fit(
-        *branch(namespace(task.weights).all(task.weights == 1, axis=(0, 2)), plain, weighted)
-    )
+    task = task if task.weights is not None else task.thinned(1)
+    is_plain = namespace(task.signals).all(task.weights == 1, axis=(0, 2))
+    return Fit(*branch(is_plain if task.wide is None else is_plain & ~task.wide, plain, weighted))

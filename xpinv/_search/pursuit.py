@@ -1,7 +1,7 @@
 """The paper's Algorithm 4.1 for the four closed forms: which way each row goes, and its fit."""
 
 from .._arrays.memory import row_slices, rows_at_a_time
-from .._arrays.namespaces import is_traced, namespace
+from .._arrays.namespaces import namespace
 from .._arrays.ops import cast, dot, full
 from .._arrays.ranking import sort_slots
 from .._arrays.rows import Batched, branch, join, take_rows
@@ -21,13 +21,23 @@ class Pursuit:
     """One call's settings and tables, applied to block after block."""
 
     def __init__(
-        self, space: Space, size: int, extra: int, constrained: bool, rows: int, like: Array
+        self,
+        space: Space,
+        size: int,
+        extra: int,
+        constrained: bool,
+        rows: int,
+        like: Array,
+        traced: bool,
     ) -> None:
-        """Prepare for `size` knots after `extra` further steps, on `rows` signals in all."""
+        """Prepare for `size` knots after `extra` further steps, on `rows` signals in all.
+
+        The shortcut over Gram rows needs to read its own results, which `traced` signals forbid.
+        """
         self.space, self.size, self.constrained = space, size, constrained
         self.steps = max(size, min(size + extra, space.n - 1))
         self.gram = None
-        if pursuit_gram.is_suited(space, self.steps, like) and not is_traced(like):
+        if pursuit_gram.is_suited(space, self.steps, like) and not traced:
             self.gram = pursuit_gram.Gram(space, rows * self.steps, like)
 
     def __call__(self, signals: Array, noise: Array, tick: Tick) -> Fit:

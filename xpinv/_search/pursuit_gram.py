@@ -6,12 +6,12 @@ than the rounding error and the tolerance for ties. A row in which one does not 
 as unsure, and its picks are not used.
 """
 
+from .._arrays.layers import assign_rows, first_layers, new_stack
 from .._arrays.memory import row_slices, rows_at_a_time
 from .._arrays.namespaces import device, is_numpy, namespace
 from .._arrays.ops import (
     arange,
     assign,
-    assign_rows,
     dot,
     epsilon,
     flatten,
@@ -55,9 +55,11 @@ class Gram:
         self._windows = lookup(kernel, starts[:, None] + starts[:_WINDOW])
         self._starts = starts[:n:_WINDOW] + n
         self._table = None
-        if n * n <= _TABLE_ENTRIES and (rows_needed > 2 * n or not is_numpy(like)):
+        # NumPy gains from a table once its rows are used twice. A GPU gains launches at once.
+        pays = rows_needed > 2 * n or not is_numpy(like)
+        if pays and n * n <= _TABLE_ENTRIES and n <= rows_at_a_time(like, 16 * n, 16 * n * n):
             self._table = xp.empty((n, n), dtype=like.dtype, device=device(like))
-            for rows in row_slices(n, rows_at_a_time(like, 8 * n, 1 << 18)):
+            for rows in row_slices(n, rows_at_a_time(like, 32 * n, 1 << 20)):
                 self._table = assign(self._table, (rows, ...), self._rows(starts[rows]))
 
     def store(self, stack: Array, layer: int, index: Array) -> Array:
@@ -89,12 +91,12 @@ def pick(gram: Gram, potential: Array, energy: Array, steps: int) -> tuple[Array
 
     # The correlations are `mix` @ `stack`: those of f, less each atom's times its coefficient.
     correlation = potential * gram.scale
-    stack = xp.empty((steps + 1, batch, n), dtype=potential.dtype, device=device(potential))
+    stack = new_stack(steps + 1, batch, n, potential)
     stack = assign(stack, (0, ...), correlation)
     mix = full((batch, 1), 1, potential) * unit[0, :]
     places = full((batch, steps + 1), 0, start)  # of the picks in a flat layer, from slot 1 on
     # The inverse Cholesky factor of the picked atoms' Gram matrix, likewise from slot 1 on.
-    factor = full((steps, batch, steps + 1), 0, potential)
+    factor = new_stack(steps, batch, steps + 1, potential)
     records = []
     for step in range(steps):
         score = xp.abs(correlation)
@@ -105,7 +107,7 @@ def pick(gram: Gram, potential: Array, energy: Array, steps: int) -> tuple[Array
         top = lookup(correlation, place)
 
         stack = gram.store(stack, step + 1, best)
-        known = xp.permute_dims(factor[:step, ...], (1, 0, 2))
+        known = first_layers(factor, step)
         along = (known @ lookup(flatten(stack[step + 1, ...]), places)[:, :, None])[..., 0]
         root = xp.sqrt(1 - dot(along, along))
         new = (unit[step + 1, :] - (along[:, None, :] @ known)[:, 0, :]) / root[:, None]
@@ -114,8 +116,8 @@ def pick(gram: Gram, potential: Array, energy: Array, steps: int) -> tuple[Array
         places = assign(places, (slice(None), step + 1), place)
         if step + 1 < steps:
             mix = mix - new * (top / root)[:, None]
-            used = xp.permute_dims(stack[: step + 2, ...], (1, 0, 2))
-            correlation = (mix[:, None, : step + 2] @ used)[:, 0, :]
+            used = first_layers(stack, step + 2)
+            correlation = (mix[:, None, : used.shape[1]] @ used)[:, 0, :]
 
     top, rival, root = (xp.abs(xp.stack(record)) for record in zip(*records, strict=True))
     return transpose(places[:, 1:]) - start, _is_sure(top, rival, root, factor, energy)

@@ -2,6 +2,8 @@
 
 import math
 
+from .._arrays.gradients import is_differentiated, with_gradient_of, without_gradient
+from .._arrays.layers import first_layers, new_stack
 from .._arrays.namespaces import device, namespace
 from .._arrays.ops import (
     assign,
@@ -33,7 +35,12 @@ def pursue(
     """Return ascending knots and their g, both (batch, size). Unused slots hold n and 0."""
     xp, (batch, n) = namespace(signals), signals.shape
     steps = max(size, min(size + extra, n - 1))
-    picks, mixing, lengths = _orthogonalise(inverse, signals, steps, noise, tick)
+    picks, basis, mixing, lengths = _orthogonalise(
+        inverse, without_gradient(signals), steps, noise, tick
+    )
+    if is_differentiated(signals):  # With the picks fixed, Qᵀf is all that depends on f.
+        lengths = with_gradient_of(basis @ signals[:, :, None], lengths)
+    del basis
     order = xp.argsort(picks, axis=1, stable=True)
     picks, mixing = take_in_rows(picks, order), take_in_rows(mixing, order)
 
@@ -60,15 +67,17 @@ def pursue(
 
 def _orthogonalise(
     inverse: Array, signals: Array, steps: int, noise: Array, tick: Tick
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array]:
     """Run Algorithm 3.1 as a QR factorisation of the picked atoms, which squares no condition.
 
-    Returns the picks (batch, steps), R⁻¹ (batch, steps, steps) and Qᵀf (batch, steps, 1).
+    Returns the picks (batch, steps), Qᵀ (batch, steps, n), R⁻¹ (batch, steps, steps) and
+    Qᵀf (batch, steps, 1).
     """
     xp, (batch, n) = namespace(signals), signals.shape
     norms = xp.sqrt(xp.sum(inverse * inverse, axis=0))
     residual = (signals - xp.mean(signals, axis=-1, keepdims=True))[:, None, :]
-    basis, mixing = full((batch, steps, n), 0, signals), full((batch, steps, steps), 0, signals)
+    basis = new_stack(steps, batch, n, signals)
+    columns = assign(new_stack(steps, batch, steps, signals), ..., 0.0)  # of R⁻¹
     lengths = full((batch, steps, 1), 0, signals)
     picks = xp.full((batch, steps), n, device=device(signals))
     unit = identity(steps, signals)
@@ -80,18 +89,24 @@ def _orthogonalise(
         new = first_best(divide(xp.abs(residual[:, 0, :] @ inverse), norms), axis=-1)
         atom, column = xp.take(inverse, new, axis=0)[:, None, :], unit[step, :]
         for _ in range(2):  # The second pass removes what rounding left of the first.
-            along = atom @ xp.matrix_transpose(basis[:, :step, :])
-            atom = atom - along @ basis[:, :step, :]
-            column = column - along @ xp.matrix_transpose(mixing[:, :, :step])
+            earlier = first_layers(basis, step)
+            along = xp.matrix_transpose(earlier @ xp.matrix_transpose(atom))
+            atom = atom - along @ earlier
+            column = column - along @ first_layers(columns, step)
         norm = xp.sqrt(xp.sum(atom * atom, axis=(1, 2)))
         going = going & (norm > 8 * epsilon(norm) * xp.take(norms, new))
         scale = divide(cast(going, norm), norm)[:, None, None]
         atom = atom * scale
         length = xp.sum(atom * residual, axis=-1, keepdims=True)
         residual = residual - length * atom
-        basis = assign(basis, (slice(None), step, ...), atom[:, 0, :])
-        mixing = assign(mixing, (..., step), (column * scale)[:, 0, :])
+        basis = assign(basis, (step, ...), atom[:, 0, :])
+        columns = assign(columns, (step, ...), (column * scale)[:, 0, :])
         lengths = assign(lengths, (slice(None), step, ...), length[:, 0, :])
         picks = assign(picks, (slice(None), step), xp.where(going, cast(new, picks), n))
         tick(1 / steps)
-    return picks, mixing, lengths
+    return (
+        picks,
+        first_layers(basis, steps),
+        xp.matrix_transpose(first_layers(columns, steps)),
+        lengths,
+    )

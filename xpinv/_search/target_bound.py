@@ -17,6 +17,7 @@ from .._arrays.ranking import lowest, sort_slots
 from .._arrays.types import Array
 from .._splines.mesh import Mesh
 from .._splines.spline import Fit
+from . import seeds
 from .budget import or_exact
 from .plans import phase
 from .rounds import apart, without
@@ -32,6 +33,7 @@ Measure: TypeAlias = Callable[[Mesh, Array], tuple[Array, Array]]
 # The share of the knots that each cycle drops.
 _CYCLES = (0.3, 0.3, 0.2, 0.2, 0.1, 0.1, 0.05, 0.3, 0.15, 0.05)
 _EFFORTS = {"fast": _CYCLES[:2], "normal": _CYCLES[:7], "best": _CYCLES * 3}
+_LEAST_SHARE = 1e-2  # of the bound; far above rounding, and far below what a knot could mend
 _PATIENCE = 64  # Rounds before segments are halved too: splits only peel a periodic signal.
 
 
@@ -81,13 +83,27 @@ class BoundSearch:
             best = self._fewer(self._repaired(knots, weights, settle=2), best)
             self.tick(1 / len(_EFFORTS[effort]))
 
-        if start is None:  # The signals are centred, so 0 is the best constant.
+        if start is None:  # The best constant lies halfway between the extremes.
             lone = first[None, :]
-            values, residual = self.measure(task.mesh(lone), xp.zeros_like(best.values[:, :1, :]))
+            middle = (xp.max(self.filled, axis=-1) + xp.min(self.filled, axis=-1)) / 2
+            values, residual = self.measure(task.mesh(lone), middle[:, None, :])
             enough = xp.max(residual, axis=(0, 2)) <= self.bound
             best = self._select(enough, _Answer(lone, values), best)
-        source = xp.zeros_like(best.values[:, :1, :])
-        return Fit(task.sample_index(best.knots), task.count(best.knots), best.values, source)
+        return self._as_fit(best)
+
+    def exactly(self) -> Fit:
+        """Return the fit for a bound below rounding, where least squares has nothing to gain.
+
+        It takes the signal's own knots, and then the samples that rounding still misses.
+        """
+        task, n = self.task, self.task.space.n
+        rounding = task.noise * (4**task.space.reach * task.signals.shape[0])
+        own = seeds.strongest(task, seeds.kinks(task), task.sites, n, above=rounding)
+        return self._as_fit(self._repaired(task.trimmed(own), None, patience=0))
+
+    def _as_fit(self, answer: _Answer) -> Fit:
+        knots, source = answer.knots, self.xp.zeros_like(answer.values[:, :1, :])
+        return Fit(self.task.sample_index(knots), self.task.count(knots), answer.values, source)
 
     def _scorer(self, weights: Array) -> GeneralScorer:
         return GeneralScorer(self.task.reweighted(weights), many_rounds=False)
@@ -117,9 +133,10 @@ class BoundSearch:
 
     def _reweighted(self, knots: Array, weights: Array) -> Array:
         mesh, _, residual = self._fitted(knots, weights)
-        weights = weights * at_most(
-            divide(residual, self.bound[:, None] + self.task.noise[:, None]), 2.0
-        )
+        # Each segment's weights are scaled to a largest of 1. Where it is fitted exactly, that
+        # would magnify mere rounding, so a small residual counts as the least one.
+        shares = divide(residual, (self.bound + self.task.noise)[:, None])
+        weights = weights * clamp(shares, _LEAST_SHARE, 2.0)
         top = mesh.runs.spread(mesh.runs.maximum(self.xp.max(weights, axis=0)))
         return (divide(weights, top) + 0.15) * self.observed
 
@@ -133,7 +150,9 @@ class BoundSearch:
             self.task.count(trial.knots) <= self.task.count(best.knots), trial, best
         )
 
-    def _repaired(self, knots: Array, weights: Array | None, settle: int = 0) -> _Answer:
+    def _repaired(
+        self, knots: Array, weights: Array | None, settle: int = 0, patience: int = _PATIENCE
+    ) -> _Answer:
         """Split every segment that breaks the bound at its worst sample, until none does."""
         task, xp, n = self.task, self.xp, self.task.space.n
         done, answer = task.sites < 0, None
@@ -162,7 +181,7 @@ class BoundSearch:
             place = n - mesh.runs.maximum(cast(near, sample) * (n - sample))
             splitting = (top > level) & ~done
             new = [xp.where(splitting, task.site_index(cast(place, knots)), n)]
-            if index >= _PATIENCE:
+            if index >= patience:
                 first, room = task.room(knots)
                 middle = cast(first + xp.floor(at_least(room, 0.0) / 2), knots)
                 new.append(xp.where(splitting & (room > 16) & (middle != new[0]), middle, n))

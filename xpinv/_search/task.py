@@ -39,20 +39,34 @@ class Task:
     signals : (channels, batch, n), 0 in the gaps
     weights : like `signals`; None if all are 1
     noise : (batch,) the residual that rounding alone can explain
+    wide : (batch,) rows with samples far beyond 1, too far for the plain scorers; or None
     sites : (batch,) the number of sites
     mass : (batch,) the sum of the weights
     floor : (batch,) a gain or a cost of one knot that counts as 0
     exact : (batch,) a sum of squared errors that counts as 0
     """
 
-    def __init__(self, space: Space, signals: Array, weights: Array | None, noise: Array) -> None:
+    def __init__(
+        self,
+        space: Space,
+        signals: Array,
+        weights: Array | None,
+        noise: Array,
+        wide: Array | None = None,
+        stride: int = 1,
+    ) -> None:
+        """With a `stride`, only every so many of the observed samples are sites."""
         self.space, self.signals, self.weights, self.noise = space, signals, weights, noise
+        self.wide, self.stride = wide, stride
         xp = namespace(signals)
         if weights is None:
             self._order, self.sites = None, full(noise.shape, space.n, indices(0, noise))
             self.mass = xp.full_like(noise, signals.shape[0] * space.n)
         else:
-            self._order, self.sites = known_first(xp.any(weights > 0, axis=0))
+            sites = xp.any(weights > 0, axis=0)
+            if stride > 1:
+                sites = sites & (running_sum(cast(sites, indices(0, noise)))[:, :-1] % stride == 0)
+            self._order, self.sites = known_first(sites)
             self.mass = xp.sum(xp.sum(weights, axis=-1), axis=0)
         self.exact = self.mass * noise**2 + epsilon(noise) ** 2
         self.floor = self.exact / space.n
@@ -60,9 +74,18 @@ class Task:
     def rows(self, rows: Array | None, *, weighted: bool = True) -> "Task":
         """Return the task of some rows."""
         weights = take_rows(self.weights, rows, 1) if weighted else None
-        return Task(
-            self.space, take_rows(self.signals, rows, 1), weights, take_rows(self.noise, rows, 0)
+        signals, noise = take_rows(self.signals, rows, 1), take_rows(self.noise, rows, 0)
+        wide = take_rows(self.wide, rows, 0)
+        return Task(self.space, signals, weights, noise, wide, self.stride)
+
+    def thinned(self, stride: int) -> "Task":
+        """Return the task with weights, and with every `stride`-th observed sample as a site."""
+        weights = (
+            namespace(self.signals).ones_like(self.signals)
+            if self.weights is None
+            else self.weights
         )
+        return Task(self.space, self.signals, weights, self.noise, self.wide, stride)
 
     def reweighted(self, weights: Array) -> "Task":
         """Return the task with other weights, which must be 0 in the same places."""
@@ -86,6 +109,11 @@ class Task:
             return index
         observed = namespace(index).any(self.weights > 0, axis=0)
         return take_samples(running_sum(cast(observed, index)), index)
+
+    def sites_of(self, fit: Fit) -> Array:
+        """Return the knots of a fit as sites."""
+        live = indices(fit.knots.shape[0], fit.count)[:, None] < fit.count
+        return namespace(live).where(live, self.site_index(fit.knots), self.space.n)
 
     def filled(self) -> Array:
         """Return the signals with straight lines across their gaps."""

@@ -5,7 +5,9 @@ from functools import cached_property
 
 from .._arrays.banded import InverseBand
 from .._arrays.ops import add_all, cast, combine, divide, epsilon, pad, take_samples, total, unstack
+from .._arrays.rows import is_none
 from .._arrays.types import Array
+from . import damping
 from .basis import Basis, centred
 from .gaps import bridge
 from .mesh import Mesh, unrepeated
@@ -100,14 +102,22 @@ def solve_with_arch(
 
 
 def least_squares(
-    mesh: Mesh, signals: Array, weights: Array | None = None, *, constrained: bool = True
+    mesh: Mesh,
+    signals: Array,
+    weights: Array | None = None,
+    *,
+    constrained: bool = True,
+    in_gaps: bool = False,
 ) -> Fit:
     """Return the closest spline to `signals` (channels, batch, n), with `weights` of that shape.
 
     An unconstrained fit, whose Σg is free, needs evenly spaced samples and no weights.
+    `in_gaps` tells that knots may lie in gaps, as they always may if channels share them.
     """
     if weights is not None or mesh.space.x is not None:
-        return _weighted(mesh, signals, mesh.xp.ones_like(signals) if weights is None else weights)
+        in_gaps = weights is not None and (in_gaps or signals.shape[0] > 1)
+        weights = mesh.xp.ones_like(signals) if weights is None else weights
+        return _weighted(mesh, signals, weights, in_gaps)
     compensated = needs_compensation(mesh.space.n, signals)
     powers = mesh.space.degree + (1 if constrained else 2)
     moments = segment_moments(
@@ -127,7 +137,7 @@ def least_squares(
     return Fit(mesh.knots, mesh.count, equations.basis.values(solution), source)
 
 
-def _weighted(shared: Mesh, signals: Array, weights: Array) -> Fit:
+def _weighted(shared: Mesh, signals: Array, weights: Array, in_gaps: bool) -> Fit:
     """Fit each channel as a row of its own, since their weights and gaps can differ."""
     xp, (channels, batch, n) = shared.xp, signals.shape
     mesh, degree = shared.repeated(channels), shared.space.degree
@@ -138,14 +148,34 @@ def _weighted(shared: Mesh, signals: Array, weights: Array) -> Fit:
         return segment_moments(mesh, f, z, powers, compensated=True)
 
     equations = NormalEquations(mesh, moments(weights, 2 * degree + 1))
-    # Start from the line through the observed samples, which a knot keeps if no sample
-    # constrains it. Solving twice takes out the pull of the ridge, and most of the rounding.
-    values = equations.basis.values(bridge(mesh, signals, weights > 0)[None, ...])
-    for _ in range(2):
-        rest = (signals - Spline(mesh, values).samples()) * weights
-        step, _ = mesh.solve(equations.rows, equations.loads(moments(rest, degree + 1)))
-        values = values + equations.basis.values(step)
-    values = unrepeated(values, channels)
+    observed = weights > 0
+    line = bridge(mesh, signals, observed)[None, ...]
+
+    def solved(ridge: Array | None) -> Array:
+        """Return how far the B-splines' weights depart from `line`, which `ridge` pulls them to."""
+        rows, departures = equations.rows, xp.zeros_like(line)
+        if ridge is not None:
+            rows = rows + pad(ridge[None, ...], degree, degree, axis=0)
+        # A knot stays on the line if no sample constrains it. Solving twice takes out the pull of
+        # the tiny ridge in `equations`, and most of the rounding.
+        for _ in range(2):
+            spline = Spline(mesh, equations.basis.values(line + departures))
+            loads = equations.loads(moments((signals - spline.samples()) * weights, degree + 1))
+            step, _ = mesh.solve(rows, loads if ridge is None else loads - ridge * departures)
+            departures = departures + step
+        return departures
+
+    departures = solved(None)
+    if in_gaps:
+        in_gap = mesh.live & ~take_samples(observed, mesh.knots)
+        seen = xp.where(observed, signals, xp.matrix_transpose(line[0, :1, :]))
+        ranges = xp.max(seen, axis=-1) - xp.min(seen, axis=-1)
+        need = damping.swing(mesh, departures[0, ...], in_gap, ranges)
+        if not is_none(need > 0):
+            plain = NormalEquations(mesh, moments(cast(observed, signals), 2 * degree + 1)).rows
+            mean_weights = divide(equations.rows[degree, ...], plain[degree, ...])
+            departures = solved(need * mean_weights * damping.ridge(mesh, plain, in_gap))
+    values = unrepeated(equations.basis.values(line + departures), channels)
     return Fit(shared.knots, shared.count, values, xp.zeros_like(values[:, :1, :]))
 
 

@@ -14,7 +14,9 @@ class Space:
     degree: int  # 1 for the Laplace operator, 3 for the biharmonic one
     periodic: bool
     x: Array | None = None  # (n,) uneven positions, ascending from 0; None for 0, ..., n - 1
-    walls: tuple[float, float] | None = None  # with x: the two mirrors, or one period
+    walls: tuple[Array | float, Array | float] | None = (
+        None  # with x: the two mirrors, or one period
+    )
     crowding: float = 1.0  # with x: the most by which 32 nearby steps together exceed one
 
     @property
@@ -28,7 +30,7 @@ class Space:
         return 1.0 if self.x is None else 0.0
 
     @property
-    def bounds(self) -> tuple[float, float]:
+    def bounds(self) -> tuple[Array | float, Array | float]:
         """The interval that is mirrored or repeated to cover the whole line."""
         return self.walls or (-0.5, self.n - 0.5)
 
@@ -36,6 +38,7 @@ class Space:
         """Return the positions of the samples at `index`, in the dtype of `like`."""
         return cast(index, like) if self.x is None else lookup(self.x, index)
 
-    def positions(self, like: Array) -> Array:
-        """Return the positions of all samples."""
-        return arange(0, self.n, like) if self.x is None else self.x
+    def positions(self, like: Array, stretch: slice | None = None) -> Array:
+        """Return the positions of all samples, or of a stretch of them."""
+        stretch = stretch or slice(0, self.n)
+        return arange(stretch.start, stretch.stop, like) if self.x is None else self.x[stretch]

@@ -4,13 +4,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 from .._arrays.ops import (
+    clamp,
     differences,
+    epsilon,
     polynomial,
     take_knots,
     total,
     transpose,
 )
 from .._arrays.ranking import last_not_above
+from .._arrays.runs import Runs
 from .._arrays.types import Array
 from .mesh import Mesh
 from .space import Space
@@ -98,42 +101,53 @@ class Spline:
             slope = slope - h * polynomial(upper, h)
         return [*upper, slope, values[..., :-1, :]]
 
-    def samples(self) -> Array:
-        """Return the spline at every sample, (channels, batch, n)."""
-        return self._sample(self.pieces)
+    def samples(self, stretch: slice | None = None) -> Array:
+        """Return the spline (channels, batch, samples) at every sample, or at a stretch of them."""
+        return self._sample(self.pieces, stretch)
 
     def broken_line(self) -> Array:
         """Return the broken line through the values at every sample, whatever the degree."""
         values = self.mesh.extend(self.values, 1)
-        return self._sample([differences(values) / self.mesh.lengths, values[..., :-1, :]])
+        return self._sample([differences(values) / self.mesh.lengths, values[..., :-1, :]], None)
 
-    def _sample(self, pieces: list[Array]) -> Array:
+    def _sample(self, pieces: list[Array], stretch: slice | None) -> Array:
         mesh = self.mesh
+        if stretch is None or stretch == slice(0, mesh.space.n):
+            runs = mesh.runs
+        else:
+            edges = clamp(mesh.edges, stretch.start, stretch.stop) - stretch.start
+            runs = Runs(edges, stretch.stop - stretch.start)
         left = mesh.positions(1)[:-1, :]
-        distance = mesh.runs.spread(-left)
-        distance += mesh.space.positions(left)
+        distance = runs.spread(-left)
+        distance += mesh.space.positions(left, stretch)
         highest, *lower = pieces
-        result = mesh.runs.spread(highest)
+        result = runs.spread(highest)
         for piece in lower:  # In place, as this array is ours.
             result *= distance
-            result += mesh.runs.spread(piece)
+            result += runs.spread(piece)
         return result
 
-    def at(self, positions: Array, derivative: int = 0) -> Array:
-        """Return a derivative at `positions` (m,) on the whole line, (channels, batch, m)."""
+    def at(self, positions: Array, derivative: int = 0, slack: float = 0.0) -> Array:
+        """Return a derivative at `positions` (m,) on the whole line, (channels, batch, m).
+
+        At a knot it is the one to the right, and so it is up to `slack` before the knot.
+        """
         mesh, xp = self.mesh, self.mesh.xp
         low, high = mesh.space.bounds
         turns = xp.floor((positions - low) / (high - low))
         if len(self.pieces) == 2 and not mesh.space.periodic:
             turns = xp.zeros_like(turns)  # A broken line stays flat.
         inside, sign = positions - turns * (high - low), xp.ones_like(positions)
+        # Folding a position back between the walls rounds it once more.
+        ahead = xp.where(turns == 0, 0.0, 4 * epsilon(positions) * xp.abs(positions)) + slack
         if not mesh.space.periodic:
             mirrored = turns % 2 == 1
+            ahead = xp.where(mirrored, -ahead, ahead)
             inside = xp.where(mirrored, (low + high) - inside, inside)
             sign = xp.where(mirrored, (-1.0) ** derivative, sign)
 
         left, inside = mesh.positions(1)[:-1, :], inside[:, None]
-        segment = last_not_above(left, inside, mesh.count)
+        segment = last_not_above(left, inside + ahead[:, None], mesh.count)
 
         pieces = self.pieces
         for _ in range(min(derivative, len(pieces))):

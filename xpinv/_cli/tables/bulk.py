@@ -11,12 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._arrays.digits import may_have_lost_digits
 from .. import limits
 from .hints import Hints
 from .table import Signals, Table, read_table
 
 _HEAD_BYTES = 1 << 16
 _GAPS = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "#N/A"]
+# Before 3.1, pandas drops all after the 17th digit by default, and counts leading zeros among them.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EVERY_DIGIT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def read_bulk(content: bytes, hints: Hints, notes: list[str]) -> Signals | None:
@@ -80,11 +84,12 @@ def _whole(content: bytes, head: Table) -> pd.DataFrame | None:
         keep_default_na=False,
         skip_blank_lines=False,
         encoding=text.encoding,
+        **_EVERY_DIGIT,
     )
     frame = cells[head.columns].set_axis(head.signals.frame.columns, axis=1)
     values = frame.to_numpy()
     whole_rows = separators == len(cells) * (width - 1) and isinstance(cells.index, pd.RangeIndex)
-    if not whole_rows or np.isinf(values).any():
+    if not whole_rows or np.isinf(values).any() or may_have_lost_digits(values):
         return None
     if not head.x_columns:
         return None if np.isnan(values).all(axis=1).any() else frame

@@ -119,6 +119,25 @@ class Columns:
             found += [c for c in numeric[-1:] if self._order(c) == 1 and self._is_even(c)]
         return self._read(found[0]) if found else None
 
+    def require_a_signal(self, axis: Axis | None) -> None:
+        """Refuse a table whose signal has no values, so that its x is not fitted in that place."""
+        others = [c for c in self.numeric if axis is None or c not in axis.columns]
+        after = others[0] if others else -1
+        named = (c for c, name in enumerate(self.sheet.names) if name and c > after)
+        empty = [column for column in named if self.kinds[column] == "gap"]
+        if not empty or (others and not (axis is None and self._is_lone_x(others))):
+            return
+        way_out = (
+            f", or pass --columns {others[0] + 1} to fit {self.listed(others)}" if others else ""
+        )
+        raise ValueError(f"{self.listed(empty)} has no values. Check the file{way_out}.")
+
+    def _is_lone_x(self, numeric: list[int]) -> bool:
+        """Whether the one column of numbers would be x if there were another beside it."""
+        if len(numeric) > 1 or self._hints.no_x:
+            return False
+        return self._words[numeric[0]] in _SURE | _LIKELY or self._order(numeric[0]) >= 0.98
+
     def _order(self, column: int) -> float:
         """Return the share of a column's steps that go one way, or 0 if any goes the other way."""
         steps = np.diff(self._numbers(column))

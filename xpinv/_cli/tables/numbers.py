@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._arrays.digits import may_have_lost_digits
 from .cells import DIGITS, UNIT, Judge, tidy
 from .hints import Hints
 from .sheet import Sheet
@@ -122,6 +123,19 @@ class Numbers:
         size = float(re.sub("[, '’]", "", match["digits"]).lower().replace("d", "e"))
         negative = match["open"] or "-" in match.group("sign", "late", "minus")
         return -size if negative else size
+
+    def note_rounding(self, column: int, values: Any) -> None:
+        """Say so if a column holds an integer that its `values` have rounded."""
+        if not may_have_lost_digits(values):
+            return
+        for row, cell in enumerate(map(tidy, self._sheet.column(column))):
+            whole = re.fullmatch(r"[-+]?\d{16,308}", cell) and math.isfinite(values[row])
+            if whole and int(cell) != int(values[row]):
+                self._notes.append(
+                    f"{self._sheet.cite(row, column)} has more digits than a float, so it is "
+                    "rounded, and errors are measured from that"
+                )
+                return
 
     def exact(self, column: int) -> Any:
         """Return a column as integers if it holds nothing else. Floats would round large ones."""

@@ -60,6 +60,8 @@ def read_table(content: bytes, hints: Hints, notes: list[str]) -> Table:
     )
     chosen = list(dict.fromkeys(columns.find("--columns", wish) for wish in wishes))
     axis = columns.axis(chosen)
+    if not chosen:
+        columns.require_a_signal(axis)
     used = axis.columns if axis else []
     if both := set(chosen) & set(used):
         raise ValueError(f"{columns.listed(both)} cannot be both x and a signal. Change --columns.")
@@ -77,6 +79,8 @@ def read_table(content: bytes, hints: Hints, notes: list[str]) -> Table:
         )
 
     values = np.stack([columns.numbers.floats(column) for column in chosen], axis=1)
+    for column, floats in zip(chosen, values.T, strict=True):
+        columns.numbers.note_rounding(column, floats)
     gaps = np.isnan(values)
     frame = pd.DataFrame(values, columns=[sheet.label(column) for column in chosen], copy=False)
     sample_of = np.arange(len(frame))

@@ -1,0 +1,29 @@
+"""`to_numpy`."""
+
+from typing import Any, overload
+
+import numpy as np
+
+from .._arrays.transfers import download
+from .._arrays.types import Array
+from .._result.approximation import Approximation
+
+
+@overload
+def to_numpy(array: Approximation) -> Approximation: ...
+@overload
+def to_numpy(array: Array) -> Any: ...
+def to_numpy(array: Approximation | Array) -> Approximation | np.ndarray[Any, Any]:
+    """Return an array from any back end as a NumPy copy, or a result with NumPy arrays.
+
+    Floats that NumPy lacks, such as torch's bfloat16, come as float32.
+
+    Examples
+    --------
+    >>> xp = xpinv.backend()
+    >>> xpinv.to_numpy(xp.arange(3))
+    array([0, 1, 2])
+    >>> xpinv.to_numpy(xpinv.fit_values(xp.arange(3), [0, 2])).knots
+    array([0, 2])
+    """
+    return array.to("numpy") if isinstance(array, Approximation) else download(array)

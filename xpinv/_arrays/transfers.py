@@ -1,0 +1,157 @@
+"""Moving arrays between the host and the devices, and the names that users give to devices."""
+
+import sys
+from typing import Any
+
+import array_api_compat as compat
+import numpy as np
+
+from .namespaces import (
+    device,
+    is_array,
+    is_dask,
+    is_numpy,
+    library_name,
+    namespace,
+    standard,
+    widest_float,
+    working_on,
+)
+from .ops import indices
+from .types import Array, Device, Namespace
+
+GET_FLOAT64 = "Use a device with float64 (in JAX, set jax_enable_x64)"
+
+
+def download(array: Array) -> np.ndarray[Any, Any]:
+    """Return a copy of an array from any back end as a NumPy array."""
+    if is_dask(array):
+        array = array.compute()
+    if compat.is_cupy_array(array):
+        return array.get()
+    if compat.is_torch_array(array):
+        torch = sys.modules["torch"]
+        if array.is_floating_point() and array.itemsize < 4 and array.dtype != torch.float16:
+            array = array.float()  # NumPy has no bfloat16 or float8, and float32 holds them all.
+        array = array.numpy(force=True)
+    elif is_array(array) and compat.is_array_api_strict_namespace(namespace(array)):
+        array = np.from_dlpack(array.to_device(namespace(array).Device("CPU_DEVICE")))
+    return np.array(array, subok=isinstance(array, np.ma.MaskedArray))
+
+
+def upload(host: Array, near: Array) -> Array:
+    """Copy a NumPy array to the back end and device of `near`.
+
+    Booleans and float32 stay as they are. Other floats become the device's widest, and integers
+    its usual ones, or floats if they do not fit.
+    """
+    if is_numpy(near):
+        return host
+    xp, on = namespace(near), device(near)
+    with working_on(xp, on):
+        bits = xp.iinfo(indices(0, near).dtype).bits
+        dtype = np.dtype(f"f{xp.finfo(widest_float(xp, on)).bits // 8}")
+        if host.dtype.kind == "b" or host.dtype.char == "f":
+            dtype = host.dtype.newbyteorder("=")
+        elif host.dtype.kind in "iu" and _fits(host, bits):
+            dtype = np.dtype(f"i{bits // 8}")
+        return xp.asarray(np.array(host, dtype, order="C"), device=on)
+
+
+def _fits(integers: Array, bits: int) -> bool:
+    limit = 1 << (bits - 1)
+    return bool(integers.size == 0 or (-limit <= integers.min() and integers.max() < limit))
+
+
+def has_float64(near: Array) -> bool:
+    """Whether the device of `near` has float64."""
+    xp = namespace(near)
+    return bool(widest_float(xp, device(near)) != xp.float32)
+
+
+def require_range(name: str, host: Array, near: Array) -> None:
+    """Refuse NumPy floats that would all become 0, or one of them infinite, beside `near`."""
+    if host.dtype.kind != "f" or has_float64(near):
+        return
+    largest = np.max(np.abs(host), where=np.isfinite(host), initial=0)
+    limits = np.finfo(np.float32)
+    if largest > limits.max or 0 < largest < limits.smallest_normal:
+        raise ValueError(
+            f"{name} reaches {largest:.3g}, outside the range of float32, and this device has no "
+            f"float64. {GET_FLOAT64}, or scale {name}."
+        )
+
+
+def move(array: Array, near: Array) -> Array:
+    """Return an array of any back end on the back end and device of `near`."""
+    if is_numpy(array) or library_name(array) != library_name(near):
+        return upload(np.asarray(array) if is_numpy(array) else download(array), near)
+    if device(array) == device(near):
+        return array
+    return compat.to_device(array, device(near))
+
+
+def place(library: Namespace, name: Any = None) -> Array:
+    """Return an empty array on a device of `library`, to stand for that device."""
+    xp = standard(library)
+    on = find_device(xp, name)
+    with working_on(xp, on):
+        return xp.empty(0, dtype=xp.float32, device=on)
+
+
+def find_device(xp: Namespace, name: Any) -> Device:
+    """Return the device that a number, a text like "cuda:1" or the library's own object names."""
+    if name is None:
+        return None
+    try:
+        if compat.is_cupy_namespace(xp):
+            return _cupy_device(name)
+        if compat.is_torch_namespace(xp):
+            return sys.modules["torch"].empty(0, device=name).device
+        if compat.is_jax_namespace(xp):
+            return _jax_device(name)
+        return device(xp.empty(0, device=name))
+    except (AssertionError, IndexError, RuntimeError, TypeError, ValueError) as error:
+        cause = str(error).splitlines()[0].rstrip(".")
+        raise ValueError(
+            f"device={name!r} is no device of {library_name(xp.empty(0))} here ({cause}). "
+            "`xpinv info` lists the devices, and None means the default one."
+        ) from None
+
+
+def _kind_and_number(name: Any) -> tuple[str | None, int | None]:
+    """Split 1, "cuda" or "cuda:1" into a kind of device and its number."""
+    if not isinstance(name, str):
+        return None, int(name)
+    kind, _, number = name.partition(":")
+    return kind, int(number) if number else None
+
+
+def _cupy_device(name: Any) -> Device:
+    cuda = sys.modules["cupy"].cuda
+    kind, number = _kind_and_number(name.id if isinstance(name, cuda.Device) else name)
+    count = cuda.runtime.getDeviceCount()
+    if kind not in (None, "cuda", "gpu") or not 0 <= (number or 0) < count:
+        raise ValueError(f"it has the GPUs 0 to {count - 1}")
+    return cuda.Device(number)
+
+
+def _jax_device(name: Any) -> Device:
+    if not isinstance(name, str | int | np.integer):
+        return name
+    kind, number = _kind_and_number(name)
+    return sys.modules["jax"].devices(kind)[number or 0]
+
+
+def with_automatic_sharding(array: Array) -> Array:
+    """Let JAX decide how work on a sharded array is spread. Any other array passes through.
+
+    Over a mesh with explicit axes, every gather and reshape would have to name its sharding.
+    """
+    sharding = getattr(array, "sharding", None) if compat.is_jax_array(array) else None
+    mesh = getattr(sharding, "mesh", None)
+    if sharding is None or mesh is None or not mesh.explicit_axes:
+        return array
+    jax = sys.modules["jax"]
+    automatic = jax.sharding.Mesh(mesh.devices, mesh.axis_names)
+    return jax.device_put(array, jax.sharding.NamedSharding(automatic, sharding.spec))
