@@ -10,7 +10,9 @@ from scipy.interpolate import CubicSpline
 
 KINDS = list(itertools.product(["laplace", "biharmonic"], ["neumann", "periodic"]))
 # The first and the last kind between them have both operators and both boundaries.
-_MIXED = [pytest.param(*kind, marks=pytest.mark.slow_on("strict", "torch")) for kind in KINDS[1:3]]
+_MIXED = [
+    pytest.param(*kind, marks=pytest.mark.slow_on("strict", "torch", "cupy")) for kind in KINDS[1:3]
+]
 every_kind = pytest.mark.parametrize(("operator", "boundary"), [KINDS[0], *_MIXED, KINDS[3]])
 
 
@@ -23,6 +25,11 @@ def matrix(operator, boundary, n):
         edge[(i + 1) % n] -= 1
         result -= np.outer(edge, edge)
     return result if operator == "laplace" else -result @ result
+
+
+def pinv(matrices):
+    """The pseudo-inverse by SVD. NumPy's default cut-off can let the null space's rounding pass."""
+    return np.linalg.pinv(matrices, rtol=1e-10)
 
 
 def exact_inverse(operator, boundary, n):
@@ -122,7 +129,7 @@ def project(columns, signal, weights=None):
 
 def dense_omp(operator_matrix, signal, size, extra=0, constrained=False):
     """Algorithm 4.1 with a refit for every trial: the sorted knots, and u."""
-    atoms, f = np.linalg.pinv(operator_matrix), signal - signal.mean()
+    atoms, f = pinv(operator_matrix), signal - signal.mean()
     picks, residual = [], f
     for _ in range(size + extra):
         picks.append(int(np.argmax(abs(residual @ atoms) / np.linalg.norm(atoms, axis=0))))

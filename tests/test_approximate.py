@@ -152,7 +152,7 @@ def test_round_trip(xp, rng, operator, boundary):
     again = xp.call(xpinv.fit_values, signals, fit.knots, **model)
     assert_array_equal(again.knots, fit.knots)
     assert_allclose(again.u, fit.u, atol=1e-10)
-    atoms = np.linalg.pinv(reference.matrix(operator, boundary, 33))[fit.knots]
+    atoms = reference.pinv(reference.matrix(operator, boundary, 33))[fit.knots]
     assert_allclose(
         fit.mean[:, None] + np.vecdot(atoms.mT, fit.coefficients[:, None]), fit.u, atol=1e-6
     )
@@ -209,17 +209,17 @@ def test_gap_to_the_optimum(xp, real_signal, case):
         ("biharmonic", "periodic", 30.5),
     ],
 )
+def test_psnr_on_the_camera_rows(real_signal, operator, boundary, least):
+    signals, model = real_signal("camera256.npy"), {"operator": operator, "boundary": boundary}
+    assert xpinv.approximate(signals, 13, **model).psnr(255).mean() >= least
+
+
+@every_kind
 @pytest.mark.slow_on("strict")
-def test_psnr_on_the_camera_rows(xp, real_signal, operator, boundary, least):
-    fit = xp.call(
-        xpinv.approximate,
-        real_signal("camera256.npy"),
-        13,
-        operator=operator,
-        boundary=boundary,
-        ties=True,
-    )
-    assert xp.host(fit.approx.psnr(255)).mean() >= least
+def test_camera_rows_get_numpys_knots(xp, real_signal, operator, boundary):
+    signals = real_signal("camera256.npy")[::32]
+    fit = xp.call(xpinv.approximate, signals, 13, operator=operator, boundary=boundary)
+    assert_allclose(fit.rmse, np.sqrt(np.mean((fit.u - signals) ** 2, axis=1)))
 
 
 def test_all_the_action_in_a_sliver_of_a_long_signal(xp, rng):

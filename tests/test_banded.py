@@ -3,6 +3,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from xpinv._arrays.banded import band_from_entries, solve_banded
+from xpinv._arrays.namespaces import working_on
+
+
+@pytest.fixture(autouse=True)
+def _on_the_device(xp):
+    with working_on(xp.namespace, xp.device):
+        yield
 
 
 @pytest.mark.parametrize("width", [1, 2, 3, 6])

@@ -11,7 +11,8 @@ from matplotlib import image
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
-from xpinv._cli import jobs, limits
+from xpinv._cli import jobs, limits, sources
+from xpinv._cli.tables.hints import Hints
 
 from .cli import run, saved
 
@@ -67,7 +68,10 @@ def test_options_reach_the_library(rng):
 @pytest.mark.backends("cupy", "torch")
 def test_another_back_end(xp):
     arguments = ["approximate", saved(TWO), "-k", 3, "--effort", "fast"]
-    assert_allclose(run(*arguments, "--backend", xp.name).table.value, run(*arguments).table.value)
+    pd.testing.assert_frame_equal(
+        run(*arguments, "--backend", xp.name).table, run(*arguments).table
+    )
+    assert run("inpaint", CO2, "--backend", xp.name).table.co2.notna().all()
 
 
 def test_standard_input_and_a_mapped_array(monkeypatch):
@@ -81,6 +85,53 @@ def test_standard_input_and_a_mapped_array(monkeypatch):
     ]:
         assert run("approximate", file, "-k", 3, stdin=stdin).table.knot.tolist() == [0, 4, 8]
     assert isinstance(seen[0]["signals"], np.memmap)
+
+
+@pytest.mark.parametrize(
+    ("least", "wish", "expected"), [(21, "", "numpy"), (20, "", "auto"), (21, "numpy", "auto")]
+)
+def test_a_small_job_stays_on_the_cpu(monkeypatch, least, wish, expected):
+    seen = []
+    monkeypatch.setattr(jobs, "approximate", lambda **k: seen.append(k) or xpinv.approximate(**k))
+    monkeypatch.setattr(jobs, "_LEAST_FOR_A_GPU", least)
+    monkeypatch.setenv("XPINV_BACKEND", wish)
+    assert run("approximate", saved(TWO), "-k", 3, "--effort", "fast").status == 0
+    assert seen[0]["backend"] == expected
+
+
+def test_the_commands_keep_jax_from_reserving_the_gpu(monkeypatch):
+    monkeypatch.delenv("XLA_PYTHON_CLIENT_PREALLOCATE")
+    run("--help")
+    assert os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] == "false"
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["t,v\n0,\n1,\n2,\n", "pos;v\n0;NA\n1;NA\n3;NA\n", "time,v\n3,\n1,\n2,\n"],
+)
+@pytest.mark.parametrize("command", [["approximate", "-k", 2], ["inpaint"]])
+def test_x_is_not_fitted_in_place_of_an_empty_signal(content, command):
+    assert "'v' has no values" in run(*command, saved(content)).error
+
+
+def test_an_empty_column_beside_a_signal_is_left_out():
+    assert run("approximate", saved("v,note\n1,\n5,\n2,\n"), "-k", 3).table.value[1] == 5
+    assert run("approximate", saved("t,v\n0,\n1,\n2,\n"), "-k", 3, "-c", 1).table.value[1] == 2
+
+
+@pytest.mark.parametrize("separator", [",", ";"])
+def test_a_large_table_keeps_every_digit(rng, separator):
+    values = rng.normal(size=5000) * 10.0 ** rng.integers(-20, 9, 5000)
+    cells = [np.format_float_positional(value, trim="0") for value in values]
+    text = "t,v\n" + "".join(f"{t},{cell}\n" for t, cell in enumerate(cells))
+    saved(text if separator == "," else text.replace(",", ";").replace(".", ","))
+    assert_array_equal(sources.read_source("in.csv", Hints(), None, cells=False).signals, values)
+
+
+@pytest.mark.parametrize("rows", [3, 5000])
+def test_integers_that_a_float_rounds_get_a_note(rows):
+    text = "t,v\n" + "".join(f"{t},{1_700_000_000_000_000_001 + t}\n" for t in range(rows))
+    assert "more digits than a float" in run("approximate", saved(text), "-k", 2).err
 
 
 def test_from_a_file_to_a_fit_and_back():
@@ -182,6 +233,7 @@ def test_bad_input_gives_one_line_and_writes_nothing(arguments, message):
         ("TEXT_BYTES", "approximate in.csv -k 3"),
         ("TEXT_BYTES", "approximate - -k 3"),
         ("SAMPLES", "approximate in.npy -k 3"),
+        ("SAMPLES", "reconstruct fit.npz -o out.npy"),
         ("VALUES", "reconstruct fit.npz -o out.npy"),
     ],
 )

@@ -126,3 +126,29 @@ def test_on_a_cluster(signals):
         lazy = CALLS["target"](da.from_array(signals, (1, 3, 40)))
         assert_array_equal(lazy.reconstruct().compute(), CALLS["target"](signals).reconstruct())
         assert client.submit(schedule.default_workers).result() == 1
+
+
+def test_masked_chunks_are_gaps():
+    masked = da.ma.masked_equal(da.from_array(np.array([[0, -999, 2], [5, 6, -999]]), 1), -999)
+    # This one does not know that its chunks are masked.
+    unaware = masked.map_blocks(lambda chunk: chunk, meta=np.empty((0, 0), int))
+    for lazy in (masked, unaware):
+        assert_array_equal(xpinv.inpaint(lazy).compute(), [[0, 1, 2], [5, 6, 6]])
+        assert_allclose(xpinv.approximate(lazy, 2, effort="fast").rmse.compute(), 0, atol=1e-15)
+    known = xpinv.fit_values(da.ones(3), [0], weights=masked[0].astype(float))
+    with pytest.raises(ValueError, match="weights is NaN"):
+        known.compute()
+
+
+@pytest.mark.parametrize("dtype", ["M8[s]", "m8[s]", "U1", complex])
+def test_chunks_that_are_no_real_numbers_are_refused_at_once(dtype):
+    with nothing_runs(), pytest.raises(TypeError, match=r"signals (must hold real|is complex)"):
+        xpinv.inpaint(da.from_array(np.zeros(4, dtype), 2))
+
+
+@pytest.mark.backends("cupy", "torch")
+def test_chunks_on_another_back_end(xp, signals):
+    lazy = xpinv.omp(da.from_array(signals, (2, 3, 40)), 4, backend=xp.name)
+    found = lazy.compute()
+    assert isinstance(found.knots, np.ndarray)
+    assert_array_equal(found.knots, xpinv.omp(signals, 4).knots)

@@ -58,7 +58,7 @@ def test_equals_the_textbook_on_a_small_problem(xp, rng, operator, boundary, ext
         fit = xp.call(xpinv.omp, signals, 5, extra_steps=extra, constrained=constrained, **model)
         assert_array_equal(fit.knots, [knots for knots, _ in expected])
         assert_allclose(fit.u, [u for _, u in expected], atol=1e-7)
-        atoms = np.linalg.pinv(dense)[fit.knots]
+        atoms = reference.pinv(dense)[fit.knots]
         assert_allclose(
             fit.mean[:, None] + np.vecdot(atoms.mT, fit.coefficients[:, None]), fit.u, atol=1e-7
         )

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -67,7 +68,7 @@ def test_a_dense_matrix_that_cannot_fit_is_refused():
 def test_scipy_solvers_take_operators_and_inverses(rng):
     op, g = xpinv.laplace(50), rng.normal(size=50)
     g -= g.mean()
-    inverse, expected = xpinv.pinv(op).to_scipy(), np.linalg.pinv(op.dense()) @ g
+    inverse, expected = xpinv.pinv(op).to_scipy(), reference.pinv(op.dense()) @ g
     assert_allclose(linalg.cg(-op.to_scipy(), -g, rtol=1e-12)[0], expected, atol=1e-8)
     assert_allclose(linalg.cg(-op.to_scipy(), -g, M=-inverse, maxiter=1)[0], expected, atol=1e-8)
     assert_allclose(
@@ -100,3 +101,18 @@ def test_operators_are_values():
 def test_bad_input(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize("shape", [(4,), (4, 1), (4, 4), (3, 4), (2, 4, 4)])
+@pytest.mark.parametrize("product", ["matvec", "rmatvec", "matmat", "dot"])
+def test_products_act_on_the_axes_that_scipys_own_do(rng, shape, product):
+    inverse, u = xpinv.pinv(xpinv.laplace(4)), rng.normal(size=shape)
+    ours, theirs = inverse.to_scipy(), linalg.aslinearoperator(inverse.dense())
+    with warnings.catch_warnings(action="ignore"):  # Newer versions deprecate some shapes.
+        try:
+            expected = getattr(theirs, product)(u)
+        except ValueError:
+            with pytest.raises(ValueError):  # noqa: PT011, as the words are SciPy's.
+                getattr(ours, product)(u)
+        else:
+            assert_allclose(getattr(ours, product)(u), expected, atol=1e-14, strict=True)

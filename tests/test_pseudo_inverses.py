@@ -102,13 +102,13 @@ def test_trigonometric_sums_of_the_corollary(xp, n):
 @pytest.mark.parametrize("scale", [1, -1, 1e-150, 1e200])
 def test_any_difference_matrix_in_a_batch(xp, rng, scale):
     graphs = np.array([reference.graph_laplacian(rng, 20) for _ in range(6)]).reshape(2, 3, 20, 20)
-    expected = np.linalg.pinv(graphs, rcond=1e-10)
+    expected = reference.pinv(graphs)
     assert_near(xp.call(xpinv.pinv, graphs * scale) * scale, expected, 1e-12)
 
 
 def test_an_indefinite_difference_matrix(xp):
     signed = np.array([[0.0, 1, -1], [1, -3, 2], [-1, 2, -1]])
-    assert_near(xp.call(xpinv.pinv, signed), np.linalg.pinv(signed, rcond=1e-10), 1e-13)
+    assert_near(xp.call(xpinv.pinv, signed), reference.pinv(signed), 1e-13)
 
 
 def test_float32_does_not_blur_the_rank(xp, rng):
@@ -116,7 +116,7 @@ def test_float32_does_not_blur_the_rank(xp, rng):
     assert result.dtype == np.float32
     assert_near(result, np.array([[-5, 1, 4], [1, -2, 1], [4, 1, -5]]) / 9, 1e-7)
     graph = reference.graph_laplacian(rng, 40)
-    assert_near(xp.call(xpinv.pinv, graph.astype("f4")), np.linalg.pinv(graph, rcond=1e-10), 1e-6)
+    assert_near(xp.call(xpinv.pinv, graph.astype("f4")), reference.pinv(graph), 1e-6)
 
 
 def test_smallest_matrices(xp):

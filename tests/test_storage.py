@@ -11,6 +11,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
+from xpinv._arrays import memory
+from xpinv._result import evaluation
 
 from .backends import MEMBERS
 
@@ -150,3 +152,43 @@ def test_damage_gives_a_clear_error_or_the_same_fit(rng):
             messages.append(str(error))
     assert len(messages) > 300
     assert all(message.startswith("'bad.npz' is not a whole xpinv fit") for message in messages)
+
+
+def declaring(n):
+    """Return a small file that stands for a ramp of n samples."""
+    xpinv.fit_values([0, 1], [0, 1]).save("fit.npz")
+    with np.load("fit.npz") as file:
+        arrays = dict(file)
+    header = json.dumps(json.loads(arrays["header"].item()) | {"n": n})
+    np.savez("long.npz", **arrays | {"header": header, "knots": np.array([0, n - 1])})
+    return xpinv.load("long.npz")
+
+
+def test_a_reconstruction_that_cannot_fit_is_refused_at_once(monkeypatch):
+    monkeypatch.setattr(memory, "usable_memory", lambda: 16 * 10**9)
+    fit = declaring(2**32)
+    for member in (fit.reconstruct, fit.plot):
+        with pytest.raises(MemoryError, match=r"4,294,967,296 .* GB.*all (it|the fit) at"):
+            member()
+    assert_allclose(fit([0, 2**31]), [0, 0.5], atol=1e-9)
+
+
+def test_a_long_reconstruction_takes_little_more_than_its_result():
+    fit = declaring(2**25)
+    tracemalloc.start()
+    samples, mean = fit.reconstruct(), fit.mean
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.3 * samples.nbytes
+    assert_allclose(samples[::1021], np.arange(0, 2**25, 1021) / (2**25 - 1), atol=1e-15)
+    assert mean == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("make", FITS.values(), ids=FITS)
+def test_evaluating_in_stretches_changes_nothing(xp, rng, monkeypatch, make):
+    signals = xp.asarray(rng.normal(size=(2, 3, 40)))
+    whole = xp.host(make(signals))
+    monkeypatch.setattr(evaluation, "_STRETCH", 14)
+    pieces = xp.host(whole.approx)
+    assert_array_equal(pieces.u, whole.u)
+    assert_allclose(pieces.mean, whole.mean, atol=1e-13)

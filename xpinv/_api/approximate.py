@@ -17,6 +17,8 @@ from .refit import with_gradients
 from .schedule import run_blocks
 
 _BLOCK_BYTES = 64 << 20
+# For an error target the estimate is that of pure noise, and usual signals take a fifth of it.
+_TARGET_BLOCK_BYTES = 6 * _BLOCK_BYTES
 
 
 def approximate(
@@ -137,7 +139,7 @@ def _approximate(
             work,
             problem,
             row_bytes=problem.channels * footprints.search(problem.model.space, goal, gaps),
-            block_bytes=_BLOCK_BYTES,
+            block_bytes=_TARGET_BLOCK_BYTES if goal.has_target else _BLOCK_BYTES,
             workers=workers,
             progress=progress,
         )

@@ -91,7 +91,11 @@ def _inpaint(shared: bool, problem: Problem, known: Array | None) -> Array:
             result = filled if rows == whole else assign(result, (rows, ...), filled)
 
         row_bytes = footprints.filling(model, shared)
-        run_blocks(work, problem, row_bytes=row_bytes, block_bytes=_BLOCK_BYTES)
+        block_bytes = _BLOCK_BYTES
+        if model.matrix is not None and shared:
+            # Each block factorises the matrix, which costs as much as n of its signals.
+            block_bytes = max(block_bytes, model.n * row_bytes)
+        run_blocks(work, problem, row_bytes=row_bytes, block_bytes=block_bytes)
         return model.layout.from_rows(result[None, ...], problem.batch_shape)
 
 

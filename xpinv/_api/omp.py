@@ -6,7 +6,7 @@ from typing import Any
 
 from .._arrays.gradients import without_gradient
 from .._arrays.inputs import flag, integer
-from .._arrays.namespaces import is_dask, is_traced, namespace, widen
+from .._arrays.namespaces import is_dask, is_numpy, is_traced, namespace, widen
 from .._arrays.ops import at_most, cast, indices, take_samples, transpose
 from .._arrays.types import Array
 from .._operators.matrices import invert
@@ -141,7 +141,7 @@ def _omp(
         outcomes = run_blocks(
             work,
             problem,
-            row_bytes=footprints.pursuit(model, size + extra),
+            row_bytes=footprints.pursuit(model, size + extra, is_numpy(problem.workplace)),
             block_bytes=_BLOCK_BYTES,
             workers=workers,
             progress=progress,

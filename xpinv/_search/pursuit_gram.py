@@ -8,7 +8,7 @@ as unsure, and its picks are not used.
 
 from .._arrays.layers import assign_rows, first_layers, new_stack
 from .._arrays.memory import row_slices, rows_at_a_time
-from .._arrays.namespaces import device, is_numpy, namespace
+from .._arrays.namespaces import device, namespace
 from .._arrays.ops import (
     arange,
     assign,
@@ -55,11 +55,12 @@ class Gram:
         self._windows = lookup(kernel, starts[:, None] + starts[:_WINDOW])
         self._starts = starts[:n:_WINDOW] + n
         self._table = None
-        # NumPy gains from a table once its rows are used twice. A GPU gains launches at once.
-        pays = rows_needed > 2 * n or not is_numpy(like)
-        if pays and n * n <= _TABLE_ENTRIES and n <= rows_at_a_time(like, 16 * n, 16 * n * n):
+        fits = n * n <= _TABLE_ENTRIES and n <= rows_at_a_time(like, 16 * n, 16 * n * n)
+        if fits and rows_needed > 2 * n:  # A table pays once its rows are used twice.
             self._table = xp.empty((n, n), dtype=like.dtype, device=device(like))
-            for rows in row_slices(n, rows_at_a_time(like, 32 * n, 1 << 20)):
+            # Its rows pass through three temporaries, so a quarter of them take no more than it.
+            at_a_time = min(1 + n // 4, rows_at_a_time(like, 32 * n, 1 << 20))
+            for rows in row_slices(n, at_a_time):
                 self._table = assign(self._table, (rows, ...), self._rows(starts[rows]))
 
     def store(self, stack: Array, layer: int, index: Array) -> Array:

@@ -130,7 +130,10 @@ class Columns:
         way_out = (
             f", or pass --columns {others[0] + 1} to fit {self.listed(others)}" if others else ""
         )
-        raise ValueError(f"{self.listed(empty)} has no values. Check the file{way_out}.")
+        raise ValueError(
+            f"{self.listed(empty)} has no values, so no column of numbers is left as a signal. "
+            f"Check the file{way_out}."
+        )
 
     def _is_lone_x(self, numeric: list[int]) -> bool:
         """Whether the one column of numbers would be x if there were another beside it."""
