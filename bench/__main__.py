@@ -1,6 +1,7 @@
 """Run the benchmarks, print one table and write it as JSON."""
 
 import argparse
+import contextlib
 import importlib
 import importlib.metadata
 import json
@@ -8,8 +9,6 @@ import os
 import platform
 import sys
 from pathlib import Path
-
-from threadpoolctl import threadpool_limits
 
 from .harness import HEADER, Data, markdown
 
@@ -23,10 +22,19 @@ SECTIONS = {
     "files": "files",
     "jit": "stacks",
     "dask": "stacks",
-    "gpu": "gpu",
 }
-REPORTS = {"quality": "quality", "costs": "counting"}  # These print tables of their own.
+# These print tables of their own.
+REPORTS = {"quality": "quality", "costs": "counting", "gpu": "gpu"}
 USUAL = [name for name in SECTIONS | REPORTS if name not in ("jit", "dask", "gpu", "costs")]
+
+
+def one_thread(section):
+    """Hold BLAS to one thread. Against a GPU, NumPy gets all that the machine has."""
+    if section in ("gpu", "costs"):
+        return contextlib.nullcontext()
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)
 
 
 def main():
@@ -39,9 +47,13 @@ def main():
     )
     parser.add_argument("--data", type=Path, help="a folder with the real signals")
     parser.add_argument("--output", type=Path, default=Path(__file__).parent / "results")
+    parser.add_argument("--simulated-gpu", action="store_true", help="try gpu without a card")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(modules):
         parser.error(f"no such section: {', '.join(unknown)}")
+
+    if options.simulated_gpu:
+        importlib.import_module("tests.simulated_gpu").install()
 
     data, rows = Data(options.data), []
     options.output.mkdir(parents=True, exist_ok=True)
@@ -52,7 +64,7 @@ def main():
     }
     for name in options.sections or USUAL:
         section = getattr(importlib.import_module(f"bench.{modules[name]}"), name)
-        with threadpool_limits(1):
+        with one_thread(name):
             if name in REPORTS:
                 report[name] = section(data, options.output)
                 continue
@@ -64,6 +76,8 @@ def main():
         print(markdown(HEADER, [row.cells() for row in rows]))
     report["rows"] = [row.record() for row in rows]
     (options.output / "results.json").write_text(json.dumps(report, indent=1))
+    if report.get("gpu", {}).get("failed"):
+        sys.exit("Error: some calls failed on the GPU. The table says how.")
 
 
 if __name__ == "__main__":

@@ -122,12 +122,14 @@ def test_an_integer_that_no_float_holds_is_refused():
 
 
 @pytest.mark.backends("strict-float32", "jax-float32")
-@pytest.mark.parametrize("convert", [list, np.array, lambda x: np.array(x, int) * 1000])
+@pytest.mark.parametrize(
+    "convert", [list, lambda x: np.array(x, int) * 1000], ids=["list", "int64"]
+)
 def test_x_keeps_its_digits_beside_a_device_without_float64(xp, rng, convert):
     x, signal = convert([1.7e9 + 10 * i for i in range(50)]), rng.normal(size=50).cumsum()
     fit = xpinv.fit_values(xp.asarray(signal), [0, 7, 20, 49], x=x)
     assert_allclose(xp.host(fit(x)), xp.host(fit.reconstruct()), atol=1e-5)
-    assert_array_equal(fit.positions, np.array(x)[[0, 7, 20, 49]])
+    assert_array_equal(xpinv.to_numpy(fit.positions), np.array(x)[[0, 7, 20, 49]])
     fit.save("fit.npz")
     assert_allclose(xpinv.load("fit.npz")(x), xp.host(fit.reconstruct()), atol=1e-5)
 

@@ -168,19 +168,24 @@ def test_devices_as_users_name_them(xp):
             fit.to(xp.name, name)
 
 
-@pytest.mark.backends
+@pytest.mark.backends("numpy", "strict", "cupy", "torch", "jax")
 def test_an_index_is_checked_and_may_come_from_numpy(xp, signals):
-    expected = xpinv.fit_values(signals.reshape(6, 20)[:4].astype("f4"), [0, 9])
-    fit = xpinv.fit_values(xp.asarray(signals.reshape(6, 20)[:4].astype("f4")), [0, 9])
+    expected = xpinv.fit_values(signals.reshape(6, 20)[:4], [0, 9])
+    if xp.name == "strict":  # It has no name for `to`.
+        fit = xpinv.fit_values(xp.asarray(signals.reshape(6, 20)[:4]), [0, 9])
+    else:
+        fit = expected.to(xp.name, xp.device)
     for key in (4, -5, np.int64(9), [9], [0, -5], np.array([4], "u1"), xp.asarray([9]), [True] * 3):
         with pytest.raises(IndexError, match=r"outside|shape"):
             fit[key]
     for key in (np.int64(-1), np.array(2), [-1, 0], np.array([3, 1], "u1"), np.arange(4) > 1, []):
-        assert_allclose(xp.host(fit[key].values), expected[key].values, atol=1e-5)
+        assert_allclose(xp.host(fit[key].values), expected[key].values, atol=1e-12)
 
 
 @pytest.mark.backends("jax")
-@pytest.mark.parametrize("kind", ["Auto", "Explicit"])
+@pytest.mark.parametrize(
+    "kind", [pytest.param("Auto", marks=pytest.mark.slow_on("jax")), "Explicit"]
+)
 def test_a_sharded_array(xp, rng, kind):
     import jax
     from jax import sharding

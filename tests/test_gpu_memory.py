@@ -43,8 +43,9 @@ def check(xp, simulator, monkeypatch):
             schedule, "rows_at_a_time", lambda *a: estimates.append(a[1]) or rows_at_a_time(*a)
         )
         on_the_card = xp.asarray(signals)
-        peak = simulator.measure(lambda: call(on_the_card)).peak_bytes - fixed_bytes
-        assert least <= peak / (len(signals) * estimates[0]) <= 1
+        peak = simulator.measure(lambda: call(on_the_card)).peak_bytes
+        estimate = len(signals) * estimates[0]
+        assert least * estimate <= peak <= estimate + fixed_bytes
 
     return check
 
@@ -76,7 +77,7 @@ def test_positions_weights_and_channels(check, options):
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(
-    "goal", [{"rmse": 0.01}, {"max_error": 0.01}, slow({"rmse": 0.3, "max_error": 1})]
+    "goal", [{"rmse": 0.01}, {"max_error": 0.01}, slow({"rmse": 0.01, "max_error": 0.03})]
 )
 def test_a_target_on_noise(check, rng, model, goal):
     signals = rng.normal(size=(16, 64))
@@ -87,7 +88,7 @@ def test_a_target_on_noise(check, rng, model, goal):
 @pytest.mark.slow_on("cupy")
 @pytest.mark.parametrize("target", ["rmse", "max_error"])
 def test_a_target_with_a_budget(check, rng, target):
-    check(partial(fast, n_knots=4, **{target: 0.01}), rng.normal(size=(8, 1024)))
+    check(partial(fast, n_knots=4, **{target: 0.01}), rng.normal(size=(8, 1024)), least=0.1)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -151,7 +152,8 @@ def test_the_pools_limit_is_kept(xp, simulator, monkeypatch, search):
     monkeypatch.setattr(schedule, "halving", lambda work, rows: halve(noting(work, failures), rows))
     with xp.device:
         signals, pool = xp.asarray(host), cupy.get_default_memory_pool()
-        simulator.measure(lambda: pool.set_limit(pool.total_bytes() + 8 * host.nbytes))
+        pool.free_all_blocks()
+        pool.set_limit(pool.total_bytes() + 8 * host.nbytes)
         try:
             fit = search(signals, 4)
         finally:

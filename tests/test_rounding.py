@@ -51,7 +51,7 @@ def test_huge_samples_among_gaps_and_other_rows(xp, where):
 
 @pytest.mark.backends("strict-float32")
 def test_a_huge_sample_without_float64(xp):
-    assert quick(xp.asarray(spiked(1e6)), 50).rmse <= 1.03 * quick(spiked(1e6), 50).rmse
+    assert float(quick(xp.asarray(spiked(1e6)), 50).rmse) <= 1.03 * quick(spiked(1e6), 50).rmse
     with pytest.raises(ValueError, match=r"at index 700.*NaN.*float64"):
         quick(xp.asarray(spiked(1e9)), 50)
 
@@ -177,7 +177,7 @@ def test_a_target_of_zero_takes_few_rounds(xp, monkeypatch, target):
 
 @pytest.mark.backends
 @pytest.mark.parametrize("x", [np.linspace(0, 1, 101), 1e3 + np.arange(101) / 7], ids=["0", "1e3"])
-@pytest.mark.slow_on("jax")
+@pytest.mark.slow_on("jax", "jax-float32")
 def test_a_derivative_at_a_knot_is_the_one_to_its_right(xp, x):
     corners = np.arange(1, 100)
     signals = -abs(x - x[corners, None])

@@ -56,11 +56,14 @@ def _empty_pools():
 
 
 def measure(call):
-    """Return the `Costs` of `call()`, starting from a memory pool without reserves."""
+    """Return the `Costs` of `call()`, which gets an empty memory pool of its own."""
+    import cupy
+
     _empty_pools()
     card.reset_counters()
     before = card.counters["peak_bytes"]
-    call()
+    with cupy.cuda.using_allocator(cupy.cuda.MemoryPool().malloc):
+        call()
     return Costs(**card.counters)._replace(peak_bytes=card.counters["peak_bytes"] - before)
 
 

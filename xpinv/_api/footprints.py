@@ -16,12 +16,12 @@ def search(space: Space, goal: Goal, gaps: bool) -> int:
         # The number of slots changes from round to round, and a memory pool keeps each size.
         # Noise needs a knot at every sample, unless the search gives up far beyond its budget.
         slots = min(space.n, 32 * budget)
-        return 448 * space.n + (6000 if space.degree == 3 else 2800) * slots
+        return 576 * space.n + (6000 if space.degree == 3 else 2800) * slots
     slots = min(space.n, max(5 * budget, budget + 24))  # It starts from several times too many.
     if space.degree == 3:
-        return 448 * space.n + 4500 * slots
+        return 576 * space.n + 4500 * slots
     if gaps or space.periodic or space.x is not None:
-        return 208 * space.n + 1000 * slots
+        return 240 * space.n + 1000 * slots
     return 96 * space.n + 270 * slots
 
 
@@ -31,8 +31,8 @@ def pursuit(model: Model, steps: int, tiled: bool) -> int:
     Each step adds a row of n floats, unless those are `tiled` to fit the cache.
     """
     if model.matrix is not None:
-        return 8 * (model.n + 8 * steps) * (steps + 12)
-    per_step = (2600 if model.space.degree == 3 else 1024) + (0 if tiled else 8 * model.n)
+        return 8 * (model.n + 4 * steps) * (steps + 8)
+    per_step = (3000 if model.space.degree == 3 else 1024) + (0 if tiled else 8 * model.n)
     return (64 if tiled else 128) * model.n + per_step * steps
 
 

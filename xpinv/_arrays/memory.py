@@ -14,7 +14,7 @@ Result = TypeVar("Result")
 
 # A block takes this part of a GPU's free memory. The rest is left to the results, to the gaps
 # between the pool's arrays, and to whatever else the caller does.
-_GPU_SHARE = 1 / 3
+_GPU_SHARE = 1 / 2
 _OTHER_CPU_BYTES = 1 << 29  # A block of torch or JAX, which pay more for each operation.
 
 
@@ -32,8 +32,10 @@ def free_gpu_bytes(xp: Namespace, on: Device) -> int | None:
         from torch import cuda
 
         return int(cuda.mem_get_info(on)[0] + cuda.memory_reserved(on) - cuda.memory_allocated(on))
-    if compat.is_jax_namespace(xp) and hasattr(on, "memory_stats") and (stats := on.memory_stats()):
-        return int(stats["bytes_limit"] - stats["bytes_in_use"])
+    if compat.is_jax_namespace(xp):
+        on = on if hasattr(on, "memory_stats") else sys.modules["jax"].local_devices()[0]
+        if stats := on.memory_stats():
+            return int(stats["bytes_limit"] - stats["bytes_in_use"])
     return None
 
 

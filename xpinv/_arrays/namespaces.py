@@ -42,11 +42,16 @@ def library_name(array: Array) -> str:
 
 
 def device(array: Array) -> Device:
-    """Return the device of `array`, or None where JAX decides: under `jit`, or if sharded."""
+    """Return the device of `array`, or None where JAX decides.
+
+    It does so under `jit`, for a sharded array, and for one that is not committed to a device.
+    """
     if type(array) is np.ndarray:
         return "cpu"
     on = compat.device(array)
-    return None if hasattr(on, "device_set") else on
+    if on is None or not compat.is_jax_array(array):
+        return on
+    return on if array.committed and not hasattr(on, "device_set") else None
 
 
 def is_numpy(array: Array) -> bool:

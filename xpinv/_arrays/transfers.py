@@ -11,6 +11,7 @@ from .namespaces import (
     is_array,
     is_dask,
     is_numpy,
+    is_traced,
     library_name,
     namespace,
     standard,
@@ -86,9 +87,8 @@ def move(array: Array, near: Array) -> Array:
     """Return an array of any back end on the back end and device of `near`."""
     if is_numpy(array) or library_name(array) != library_name(near):
         return upload(np.asarray(array) if is_numpy(array) else download(array), near)
-    if device(array) == device(near):
-        return array
-    return compat.to_device(array, device(near))
+    on = compat.device(near)
+    return array if is_traced(array) or compat.device(array) == on else compat.to_device(array, on)
 
 
 def place(library: Namespace, name: Any = None) -> Array:

@@ -30,11 +30,14 @@ from .ties import TIE
 
 _TABLE_ENTRIES = 1 << 22  # 32 MB
 _WINDOW = 32
+_WINDOW_BYTES = 3 * _WINDOW * 16  # For each sample: three windows, and their indices.
 _SAFETY = 16.0  # Wrong picks begin to pass at about 1.
 
 
 def is_suited(space: Space, steps: int, like: Array) -> bool:
     """Whether most rows will come out sure, and sooner than with splines."""
+    if rows_at_a_time(like, _WINDOW_BYTES, space.n * _WINDOW_BYTES) < space.n:
+        return False  # A nearly full GPU has no room for the table of windows.
     most = 80 if space.degree == 1 else 20
     return epsilon(like) < 1e-15 and steps <= min(most, space.n // 2) and space.n <= 1 << 14
 
