@@ -8,8 +8,10 @@ from .._arrays.ops import count_true, epsilon
 from .._arrays.rows import is_none
 from .._arrays.types import Array
 from . import seeds
+from .lobes import evenly_spread, in_lobes
 from .plans import MOVE, PRUNE, plan
 from .rounds import grown, pruned, respaced
+from .scorer_general import GeneralScorer
 from .task import Scorer
 from .watch import Tick
 
@@ -44,13 +46,23 @@ def within_budget(scorer: Scorer, budget: int, effort: str, tick: Tick) -> Array
         best = xp.where(better, knots, best)
         return best, best, xp.where(better, error, least)
 
+    def spread(state: _State, goal: int, phase: float) -> _State:
+        return evenly_spread(task, zero + goal, padded or goal), *state[1:]
+
+    def lobes(state: _State, goal: int, phase: float) -> _State:
+        assert isinstance(scorer, GeneralScorer)  # No other one scores cubics.
+        return in_lobes(scorer, state[0], zero + goal, padded or goal), *state[1:]
+
+    kinds = [grow, prune, move, respace, keep]
+    if task.space.degree == 3:  # JAX compiles each kind that it is given, used or not.
+        kinds += [spread, lobes]
     moves = sum(step.kind == MOVE for step in steps)
     by_chance = any(step.phase for step in steps if step.kind == PRUNE)
     scores, bends = seeds.details(task, sharp=start * 3 // 8)
     knots = seeds.strongest(task, scores, zero + start, padded or start)
     del scores
     state = knots, task.resized(knots, padded or budget), xp.full_like(task.noise, math.inf)
-    _, best, least = run_steps((grow, prune, move, respace, keep), steps, state, task.signals)
+    _, best, least = run_steps(kinds, steps, state, task.signals)
     return or_exact(scorer, task.resized(best, budget), least, bends)
 
 

@@ -3,14 +3,14 @@
 A search starts from several times too many knots and prunes them in steps, with moves in
 between. More effort appends detours: drop some knots and put them back where they gain
 most, or add some and prune again. Only a detour that helps is kept, so more effort is
-never worse.
+never worse. Between detours, cubics also start afresh from the signal's lobes; see `lobes`.
 """
 
 import math
 from typing import NamedTuple
 
 EFFORTS = ("fast", "normal", "best")
-GROW, PRUNE, MOVE, RESPACE, KEEP = range(5)
+GROW, PRUNE, MOVE, RESPACE, KEEP, SPREAD, LOBES = range(7)  # The last two are for cubics alone.
 
 # The surplus left after each step of the first descent, as a share of the surplus at its
 # start, and the rounds of moves that follow. Moves matter little while knots are plenty. Knots
@@ -43,6 +43,14 @@ _DETOURS = {
 # lucky drop in one place is lost among the unlucky ones elsewhere.
 _FEW = 40
 
+# Before the detour with each of these indices, cubics start afresh from the lobes around a trend,
+# which has this share of the budget as its knots. A constant suits plain oscillations best, and
+# the others suit those on a slope or a step. The first is part of "fast", the second of "normal".
+_TRENDS = {0: 0.0, len(_FAST): 0.2, len(_FAST + _NORMAL): 0.1, len(_SETTLED): 0.35}
+# Each such start ends with this detour. It finds the knots that no lobe asks for: those of the
+# trend, and those at the ends of the stretches that are left out.
+_AFTER_LOBES = (0.08, 0.03)
+
 
 class Step(NamedTuple):
     """One round."""
@@ -66,6 +74,7 @@ def plan(budget: int, n: int, degree: int, effort: str) -> tuple[int, list[Step]
     """Return how many knots to start from, and the rounds that lead to `budget`."""
     surplus = min(max(_SURPLUS * budget, 24), n - budget)
     rounds, now, by_rule = [], budget + surplus, math.inf
+    trends = {}  # by the number of rounds before each start from the lobes
 
     def go(goal: int, moves: int) -> None:
         nonlocal now
@@ -80,16 +89,36 @@ def plan(budget: int, n: int, degree: int, effort: str) -> tuple[int, list[Step]
     for index, detour in enumerate(detours(effort)):
         if index == len(_SETTLED) and budget <= _FEW:
             by_rule = len(rounds)
+        if degree == 3 and index in _TRENDS:
+            trends[len(rounds)] = _TRENDS[index]
         hurry = index < len(_FAST) and degree == 1
         for share in detour:
-            # With few knots, a longer detour still has to differ from a shorter one.
-            away = int(math.copysign(math.ceil(abs(share) * max(budget, 8)), share))
-            go(budget + away, 1 - hurry)
+            go(budget + _away(budget, share), 1 - hurry)
         if not detour:
             rounds += [(RESPACE, budget), (GROW, budget), *[(MOVE, budget)] * (degree // 2 + 3)]
         go(budget, 3 - hurry)
         rounds.append((KEEP, budget))
-    return budget + surplus, [
-        Step(kind, goal, phase(i) * (kind != PRUNE or i >= by_rule))
-        for i, (kind, goal) in enumerate(rounds)
-    ]
+
+    steps = []
+    for i, (kind, goal) in enumerate(rounds):
+        if i in trends:
+            steps += _from_lobes(budget, n, trends[i])
+        steps.append(Step(kind, goal, phase(i) * (kind != PRUNE or i >= by_rule)))
+    return budget + surplus, steps
+
+
+def _away(budget: int, share: float) -> int:
+    """Return the number of knots that a detour adds, or minus the number that it drops."""
+    # With few knots, a longer detour still has to differ from a shorter one.
+    return int(math.copysign(math.ceil(abs(share) * max(budget, 8)), share))
+
+
+def _from_lobes(budget: int, n: int, trend: float) -> list[Step]:
+    """Return the rounds of a start from the lobes, around a trend with a share of the knots."""
+    most, fewer = (min(budget + _away(budget, share), n) for share in _AFTER_LOBES)
+    rounds = [(SPREAD, max(1, math.ceil(trend * budget)))]
+    rounds += [(LOBES, budget), (MOVE, budget), (MOVE, budget)]
+    rounds += [(GROW, most), (MOVE, most)]
+    rounds += [(PRUNE, fewer), (MOVE, fewer)]
+    rounds += [(PRUNE, budget), (MOVE, budget), (MOVE, budget), (KEEP, budget)]
+    return [Step(kind, goal, phase(i) * (kind != PRUNE)) for i, (kind, goal) in enumerate(rounds)]

@@ -3,7 +3,7 @@
 import math
 
 from .._arrays.namespaces import namespace
-from .._arrays.ops import arange, at_least, cast, divide, take_knots
+from .._arrays.ops import arange, at_least, cast, divide, take_knots, unstack
 from .._arrays.ranking import sort_slots
 from .._arrays.types import Array
 from .._splines.least_squares import least_squares
@@ -100,6 +100,15 @@ class GeneralScorer:
     def error(self, knots: Array) -> Array:
         samples = self._trials(knots, invert=False).samples()
         return self.task.squared_error(self.xp.reshape(samples, self.task.signals.shape))
+
+    def residuals(self, knots: Array) -> Array:
+        """Return √w (u - f) at each site (channels, batch, n). Its squares add up to `error`."""
+        task, xp = self.task, self.xp
+        samples = self._trials(knots, invert=False).samples()
+        residuals = xp.reshape(samples, task.signals.shape) - task.signals
+        if task.weights is None:
+            return residuals
+        return xp.stack([task.by_site(part) for part in unstack(residuals * xp.sqrt(task.weights))])
 
     def values(self, knots: Array) -> Array:
         """Return the least-squares values (channels, slots, batch), without the care of `fit`."""
