@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
 from xpinv._arrays.namespaces import working_on
-from xpinv._search import lobes
+from xpinv._search import budget, lobes, pursuit_gram, rounds, seeds, target_bound
 from xpinv._search.scorer_general import GeneralScorer
+from xpinv._search.scorer_linear import LinearScorer
 from xpinv._search.task import Task
 from xpinv._splines.space import Space
 
@@ -76,3 +77,86 @@ def test_one_ulp_does_not_change_the_knots_of_a_cubic(rng, boundary):
     nudged = np.nextafter(signals, rng.choice([-np.inf, np.inf], (3, *signals.shape)))
     fit = xpinv.approximate([signals, *nudged], 20, operator="biharmonic", boundary=boundary)
     assert (fit.knots == fit.knots[0]).all()
+
+
+def test_seeds_go_where_the_weight_is(xp, rng, task_of):
+    weights = np.r_[np.full(100, 1e-6), np.ones(100)]
+    task = task_of(rng.normal(size=(1, 1, 200))).reweighted(xp.asarray(weights[None, None]))
+    knots = seeds.strongest(task, seeds.details(task)[0], xp.asarray(np.array([20])), 20)
+    assert xp.host(knots).min() >= 100
+
+
+def test_respacing_gives_a_broken_line_the_best_density_of_knots(xp, task_of):
+    """That density is proportional to |f''|^(2/5), which for exp(5t) is exp(2t)."""
+    n, shares = 2001, np.linspace(0, 1, 41)
+    scorer = LinearScorer(task_of(np.exp(np.linspace(-5, 0, n))[None, None], degree=1))
+    even = np.round(shares * (n - 1)).astype(int)
+    knots = xp.host(rounds.respaced(scorer, xp.asarray(even[:, None])))[:, 0]
+    assert_allclose(knots / (n - 1), np.log1p(shares * np.expm1(2)) / 2, atol=0.01)
+
+
+def test_a_signal_that_only_looks_like_a_spline_keeps_its_better_knots(xp, task_of):
+    t = np.arange(300)  # The sine bends too gently to show beside the corner.
+    signal = (abs(t - 150) + 8 * np.sin(t / 50)) / 150
+    scorer = LinearScorer(task_of(signal[None, None], degree=1))
+    knots = xp.asarray(np.array([0, 50, 100, 150, 200, 250, 299])[:, None])
+    kept = budget.or_exact(scorer, knots, scorer.error(knots))
+    assert_array_equal(xp.host(kept), xp.host(knots))
+
+
+def test_a_knot_crosses_the_seam_of_a_ring_either_way(xp, task_of):
+    corners = np.array([[3, 20, 40], [20, 40, 56]])
+    signals = np.stack([np.interp(np.arange(60), own, [1, 0, 0], period=60) for own in corners])
+    scorer = GeneralScorer(task_of(signals[None], degree=1, periodic=True))
+    knots = xp.asarray(np.array([[20, 40, 58], [1, 20, 40]]).T.copy())
+    for phase in np.linspace(0.05, 0.95, 12).tolist():
+        knots = scorer.moved(knots, phase)
+    assert_array_equal(xp.host(knots).T, corners)
+
+
+def test_springs_carry_the_pull_of_far_knots(xp, rng, task_of):
+    signal, knots = rng.normal(size=160), np.sort(rng.choice(160, 40, replace=False))
+
+    def error(own):
+        hats = np.array([np.interp(np.arange(160), own, unit) for unit in np.eye(len(own))]).T
+        return np.sum((signal - reference.project(hats, signal)) ** 2)
+
+    scorer = LinearScorer(task_of(signal[None, None], degree=1))
+    costs = xp.host(scorer.removals(xp.asarray(knots[:, None])))[:, 0]
+    expected = [error(np.delete(knots, i)) - error(knots) for i in range(40)]
+    assert_allclose(costs, expected, rtol=0, atol=1e-7)
+
+
+def test_an_rmse_takes_hardly_more_knots_than_theory_asks_of_a_parabola():
+    """Even knots are best. With a spacing of h, they miss t² by an rmse of h² / √180."""
+    parabola, segments = np.linspace(0, 1, 20_001) ** 2, 100
+    fit = xpinv.approximate(parabola, rmse=segments**-2 / 180**0.5)
+    assert fit.n_knots <= 1.03 * (segments + 1)
+
+
+def test_a_bound_on_a_zigzag_takes_far_fewer_fits_than_it_has_corners(monkeypatch):
+    fits, fitted = [], target_bound.BoundSearch._fitted
+    monkeypatch.setattr(
+        target_bound.BoundSearch, "_fitted", lambda *args: fits.append(1) or fitted(*args)
+    )
+    zigzag = abs(np.arange(4001) % 8 - 4.0)  # It has 1,000 corners.
+    assert xpinv.approximate(zigzag, max_error=0.5, effort="fast").max_error <= 0.5
+    assert len(fits) <= 250
+
+
+def test_rounding_does_not_decide_the_picks_on_a_long_signal(rng, monkeypatch):
+    """The longer the signal, the more nearly parallel are the atoms, and the more digits go."""
+    steps = np.linspace(0, 1, 4000) > rng.random((12, 1))
+    signals = steps + rng.normal(size=(12, 4000)) * np.logspace(-9, -1, 12)[:, None]
+    tuned = xpinv.omp(signals, 20, operator="biharmonic")
+    monkeypatch.setattr(pursuit_gram, "is_suited", lambda *args: False)
+    assert_array_equal(tuned.knots, xpinv.omp(signals, 20, operator="biharmonic").knots)
+
+
+def test_picks_that_may_be_exact_are_not_sure():
+    inverse = np.linalg.pinv(reference.matrix("laplace", "neumann", 32))
+    signals = np.stack([inverse[9], inverse[9] + 0.1 * inverse[25]])
+    gram = pursuit_gram.Gram(Space(32, 1, False, None, None), 2, signals)
+    nearly_all = (1 - 1e-9) * np.sum(signals**2, axis=1)
+    _, sure = pursuit_gram.pick(gram, signals @ inverse, nearly_all, 1)
+    assert_array_equal(sure, [False, True])
