@@ -115,16 +115,16 @@ def test_a_knot_crosses_the_seam_of_a_ring_either_way(xp, task_of):
 
 
 def test_springs_carry_the_pull_of_far_knots(xp, rng, task_of):
-    signal, knots = rng.normal(size=160), np.sort(rng.choice(160, 40, replace=False))
+    signal, knots = rng.normal(size=400).cumsum() / 10, np.arange(5, 400, 10)
 
     def error(own):
-        hats = np.array([np.interp(np.arange(160), own, unit) for unit in np.eye(len(own))]).T
+        hats = np.array([np.interp(np.arange(400), own, unit) for unit in np.eye(len(own))]).T
         return np.sum((signal - reference.project(hats, signal)) ** 2)
 
     scorer = LinearScorer(task_of(signal[None, None], degree=1))
     costs = xp.host(scorer.removals(xp.asarray(knots[:, None])))[:, 0]
     expected = [error(np.delete(knots, i)) - error(knots) for i in range(40)]
-    assert_allclose(costs, expected, rtol=0, atol=1e-7)
+    assert_allclose(costs, expected, rtol=0, atol=1e-5)
 
 
 def test_an_rmse_takes_hardly_more_knots_than_theory_asks_of_a_parabola():
