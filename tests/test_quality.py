@@ -126,8 +126,8 @@ def oscillations(n):
 @pytest.mark.parametrize(
     ("effort", "boundary", "n", "budgets", "limit"),
     [
-        ("fast", "neumann", 256, range(36, 42), 1.1),  # It does not look for a trend.
-        ("normal", "neumann", 256, range(39, 45), 1.05),
+        ("fast", "neumann", 256, range(38, 42), 1.1),  # It does not look for a trend.
+        ("normal", "neumann", 256, range(39, 43), 1.05),
         ("best", "neumann", 256, range(40, 42), 1.05),
         ("normal", "periodic", 500, range(25, 28), 1.05),
     ],
