@@ -9,6 +9,7 @@ import pandas as pd
 from click.testing import CliRunner
 
 from xpinv._cli import main
+from xpinv._cli.tables.bulk import _EVERY_DIGIT
 
 
 class Run(NamedTuple):
@@ -19,7 +20,7 @@ class Run(NamedTuple):
     @property
     def table(self):
         assert self.status == 0, self.err
-        return pd.read_csv(io.BytesIO(self.raw))
+        return pd.read_csv(io.BytesIO(self.raw), **_EVERY_DIGIT)
 
     @property
     def error(self):

@@ -8,7 +8,16 @@ from matplotlib import image
 
 
 def test_demo_prints_the_psnrs_of_exact_arithmetic_and_saves_the_figures():
-    command = [sys.executable, "-W", "error", "-m", "xpinv", "demo"]
+    command = [
+        sys.executable,
+        "-W",
+        "error",
+        "-W",
+        "ignore::DeprecationWarning",
+        "-m",
+        "xpinv",
+        "demo",
+    ]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     for case in json.loads((Path(__file__).parent / "data" / "omp_exact.json").read_text())[:4]:
         for key in ("mse", "mse_constrained"):

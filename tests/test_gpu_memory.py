@@ -68,7 +68,8 @@ def test_a_plain_broken_line(check, monkeypatch, n, knots, effort):
     "options",
     [
         {"x": np.arange(96.0) ** 2, "weights": np.arange(96.0), "channel_axis": 1},
-        slow({"effort": "normal", "channel_axis": 1}),
+        slow({"effort": "best", "channel_axis": 1}),
+        slow({"effort": "normal", "channel_axis": 1, **CUBIC}),
     ],
 )
 def test_positions_weights_and_channels(check, options):

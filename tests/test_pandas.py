@@ -1,3 +1,5 @@
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from pandas.testing import assert_frame_equal, assert_index_equal, assert_series
 import xpinv
 
 STEPS = np.cumsum(np.arange(30) % 3 + 1)
-BERLIN = pd.Timestamp("2024-03-30", tz="Europe/Berlin") + pd.to_timedelta(
+BERLIN = pd.Timestamp("2024-03-30", tz=ZoneInfo("Europe/Berlin")) + pd.to_timedelta(
     STEPS, "h"
 )  # Clocks change.
 INDEXES = {

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from .._arrays.gradients import without_gradient
 from .._arrays.namespaces import is_traced, namespace
@@ -20,19 +20,12 @@ from .._arrays.ops import (
     transpose,
 )
 from .._arrays.rows import any_of_each, take_rows
-from .._arrays.transfers import GET_FLOAT64
 from .._arrays.types import Array, DType
 from .._result.model import Model
 from .._splines.spline import Fit, Spline
-from . import outliers, scaling
-
-# Raises for an argument, given its name, its samples, a mask of the bad ones and a way out.
-Refuse: TypeAlias = Callable[[str, Array, Array, str], None]
+from . import outliers, refusals, scaling
 
 _HEADROOM = 1e-8  # Samples within this factor of the largest float may make a fit overflow.
-# Beside a sample of an ordinary size, others that are 1e13 times smaller are the rounding of some
-# earlier computation, as in sinc(k). From this size on, the one sample is the suspect instead.
-_FILL_VALUE = 1e7
 
 
 class Outcome(NamedTuple):
@@ -68,7 +61,7 @@ class Block:
         lost: Array | None = None,
         gaps: bool = True,
         gradients: bool = False,
-        refuse: Refuse | None = None,
+        refuse: refusals.Refuse | None = None,
     ) -> None:
         """Take sorted samples in working precision, and what that has `lost` of their digits.
 
@@ -93,7 +86,7 @@ class Block:
             low = xp.min(xp.where(observed, samples, math.inf), axis=-1)
             faulty, remarkable = self._survey(without_gradient(self.raw), observed, high, low)
         if faulty and refuse and not is_traced(self.failed):
-            _refuse_input(raw, weights, refuse)
+            refusals.refuse_input(refuse, raw, weights)
 
         self._delicate = remarkable or model.space.x is not None
         if remarkable and model.n > 1:
@@ -267,55 +260,16 @@ class Block:
 
     def _unsound(self, samples: Array, rmse: Array, worst: Array) -> Array:
         """Mark the rows whose fit has overflowed, or is all rounding. Untraced, they raise."""
-        xp, size = self.xp, self._extent.size
-        known = ~xp.isnan(self.centre)
-        infinite = known & ~xp.all(xp.isfinite(self.rounded(samples)), axis=-1)
+        xp = self.xp
+        infinite = ~xp.isnan(self.centre) & ~xp.all(xp.isfinite(self.rounded(samples)), axis=-1)
         overflowed = xp.any(infinite, axis=0) | xp.isinf(self.rounded(worst))
         drowned = xp.zeros_like(overflowed)
         if self._faint is not None:
-            # The fit has dealt with the huge samples, and what it leaves is their rounding.
-            resolved = rmse < epsilon(rmse) ** 0.5 * size
-            drowned = (self._faint > 0) & (size > _FILL_VALUE) & resolved
-            drowned = drowned & (rmse > 1e-6 * self._faint)
+            drowned = refusals.is_drowned(rmse, self._extent.size, self._faint)
         if self._refuse and not is_traced(rmse):
             any_overflowed, any_drowned = any_of_each(overflowed, drowned)
             if any_overflowed:
-                self._refuse_largest(overflowed, overflow_advice(self.model))
+                refusals.refuse_overflow(self._refuse, self.raw, overflowed, self.model.space)
             if any_drowned:
-                way_out = "" if epsilon(rmse) < 1e-10 else f" {GET_FLOAT64} if it is meant."
-                self._refuse_largest(
-                    drowned,
-                    "That is so far from the other samples that they are lost in its rounding. "
-                    f"If it stands for a missing sample, set it to NaN.{way_out}",
-                )
+                refusals.refuse_drowned(self._refuse, self.raw, drowned)
         return overflowed | drowned
-
-    def _refuse_largest(self, rows: Array, way_out: str) -> None:
-        assert self._refuse is not None
-        largest = self.xp.abs(self.raw) == self._extent.size[:, None]
-        self._refuse("signals", self.raw, largest & rows[:, None], way_out)
-
-
-def overflow_advice(model: Model) -> str:
-    """Say why a fit has left the range of floats, after its largest sample has been named."""
-    advice = "The fit of that signal overflows. If the sample is missing, set it to NaN"
-    if model.space.x is None:
-        return f"{advice}; else scale the signal down."
-    return (
-        f"{advice}. Else scale the signal down, or see whether x or period has steps that are "
-        "too long beside the others."
-    )
-
-
-def _refuse_input(raw: Array, weights: Array | None, refuse: Refuse) -> None:
-    """Raise for the first entry that cannot be fitted."""
-    xp = namespace(raw)
-    infinite = xp.isinf(raw)
-    if weights is not None:
-        if xp.any(wrong := ~(xp.isfinite(weights) & (weights >= 0))):
-            refuse("weights", weights, wrong, "Use finite weights, 0 or more; 0 marks a gap.")
-        infinite = infinite & (weights > 0)
-    if xp.any(infinite):
-        refuse("signals", raw, infinite, "Replace it, or set it to NaN to mark a gap.")
-    way_out = "omp needs every sample. Use approximate, which treats NaN as a gap."
-    refuse("signals", raw, xp.isnan(raw), way_out)

@@ -14,9 +14,9 @@ from .._operators.matrices import fill_with_matrix
 from .._search.watch import Tick
 from .._splines.gaps import fill
 from . import footprints
-from .block import Refuse, overflow_advice
 from .lazy import lazy_samples
 from .problem import Problem, read_problem
+from .refusals import Refuse, refuse_overflow
 from .schedule import run_blocks
 
 _BLOCK_BYTES = 64 << 20
@@ -123,9 +123,7 @@ def _filled(
         if any_failed:
             refuse("signals", given, fault, "It is marked as known: set known to False there.")
         if any_overflowed:
-            size = xp.abs(finite)
-            largest = (size == xp.max(size, axis=-1, keepdims=True)) & overflowed[:, None]
-            refuse("signals", given, kept & largest, overflow_advice(model))
+            refuse_overflow(refuse, finite[None, ...], overflowed, model.space)
     return xp.where((some & ~failed & ~overflowed)[:, None], filled, math.nan)
 
 

@@ -1,6 +1,7 @@
 """Reading dates and times. All cells of a column have to fit one spelling."""
 
 import re
+import warnings
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeAlias
 
@@ -63,9 +64,11 @@ def _refuse(cell: str) -> NoReturn:
 
 def _parsed(cells: Any, spelling: str, cite: Cite) -> pd.DatetimeIndex:
     try:
-        return pd.to_datetime(cells, format=spelling, errors="coerce", cache=False)
-    except (ValueError, re.error):  # The offsets differ, as they do when summer time begins.
-        pass
+        # Where pandas 3 raises for mixed zones, pandas 2 only warns.
+        with warnings.catch_warnings(action="error", category=FutureWarning):
+            return pd.to_datetime(cells, format=spelling, errors="coerce", cache=False)
+    except (ValueError, re.error, FutureWarning):
+        pass  # The offsets differ, as they do when summer time begins.
     if spelling == "ISO8601":
         zoned = np.array([bool(_ZONED.search(cell.strip())) for cell in cells])
         if zoned.any() and not zoned.all():
