@@ -34,7 +34,7 @@ def refuse_input(refuse: Refuse, raw: Array, weights: Array | None) -> None:
 
 
 def is_drowned(rmse: Array, size: Array, faint: Array) -> Array:
-    """Mark the fits (batch,) that have dealt with their huge samples, and leave only their rounding.
+    """Mark the fits (batch,) that have singled out their huge samples, and leave only rounding.
 
     `size` is the largest magnitude in each row, and `faint` is as in `Scaling`.
     """
