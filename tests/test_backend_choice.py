@@ -70,7 +70,7 @@ def test_blocks_follow_the_free_memory_of_a_gpu(xp, rng, monkeypatch):
     signals = rng.normal(size=(5, 40))
     whole = xp.call(xpinv.omp, signals, 3)
     monkeypatch.setattr(memory, "free_gpu_bytes", lambda *args: 60_000)
-    assert memory.rows_at_a_time(xp.asarray(signals), 10_000, 1 << 30) == 2
+    assert memory.rows_at_a_time(xp.asarray(signals), 10_000, 1 << 30) == 3
     np.testing.assert_array_equal(xp.call(xpinv.omp, signals, 3).u, whole.u)
 
 

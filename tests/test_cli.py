@@ -107,7 +107,13 @@ def test_the_commands_keep_jax_from_reserving_the_gpu(monkeypatch):
 
 @pytest.mark.parametrize(
     "content",
-    ["t,v\n0,\n1,\n2,\n", "pos;v\n0;NA\n1;NA\n3;NA\n", "time,v\n3,\n1,\n2,\n"],
+    [
+        "t,v\n0,\n1,\n2,\n",
+        "pos;v\n0;NA\n1;NA\n3;NA\n",
+        "time,v\n3,\n1,\n2,\n",
+        "id,t,v\n1,0,\n2,5,\n3,7,\n",
+        "v,t\n,0\n,1\n,2\n",
+    ],
 )
 @pytest.mark.parametrize("command", [["approximate", "-k", 2], ["inpaint"]])
 def test_x_is_not_fitted_in_place_of_an_empty_signal(content, command):
@@ -115,7 +121,8 @@ def test_x_is_not_fitted_in_place_of_an_empty_signal(content, command):
 
 
 def test_an_empty_column_beside_a_signal_is_left_out():
-    assert run("approximate", saved("v,note\n1,\n5,\n2,\n"), "-k", 3).table.value[1] == 5
+    assert run("approximate", saved("v,w\n1,\n5,\n2,\n"), "-k", 3).table.value[1] == 5
+    assert run("approximate", saved("count,notes\n1,\n5,\n6,\n"), "-k", 3).table.value[1] == 5
     assert run("approximate", saved("t,v\n0,\n1,\n2,\n"), "-k", 3, "-c", 1).table.value[1] == 2
 
 

@@ -1,6 +1,7 @@
 """Reading an input loses no mask, digit, axis or time zone."""
 
 import datetime
+from collections import deque
 from decimal import Decimal
 from fractions import Fraction
 
@@ -63,7 +64,13 @@ def test_masks_inside_lists_are_gaps():
         def __array__(self, dtype=None, copy=None):
             return row
 
-    for signals in ([row, row], ([row], [[0, 1, 2]]), [0, np.ma.masked, 2], Variable()):
+    for signals in (
+        [row, row],
+        deque([row]),
+        ([row], [[0, 1, 2]]),
+        [0, np.ma.masked, 2],
+        Variable(),
+    ):
         assert (xpinv.inpaint(signals) == [0, 1, 2]).all()
     times = np.ma.array(np.arange(3).astype("M8[s]"), mask=[0, 1, 0])
     for x in (row, times):
@@ -130,6 +137,9 @@ def test_x_keeps_its_digits_beside_a_device_without_float64(xp, rng, convert):
     fit = xpinv.fit_values(xp.asarray(signal), [0, 7, 20, 49], x=x)
     assert_allclose(xp.host(fit(x)), xp.host(fit.reconstruct()), atol=1e-5)
     assert_array_equal(xpinv.to_numpy(fit.positions), np.array(x)[[0, 7, 20, 49]])
+    if isinstance(x, list):
+        with pytest.raises(ValueError, match="cannot tell the x of this fit apart"):
+            fit(xp.asarray(x))
     fit.save("fit.npz")
     assert_allclose(xpinv.load("fit.npz")(x), xp.host(fit.reconstruct()), atol=1e-5)
 
@@ -141,8 +151,10 @@ def test_psnr_of_a_table_is_by_column(rng):
         assert_allclose(xpinv.psnr(u, frame), fit.psnr())
         assert_allclose(xpinv.psnr(frame.T, u.T, axis=1), fit.psnr())
     assert_allclose(xpinv.psnr(fit.reconstruct(), frame[1])[1], fit.psnr()[1])
-    with pytest.raises(ValueError, match="other labels"):
+    with pytest.raises(ValueError, match="another order"):
         xpinv.psnr(frame[::-1], frame)
+    assert_allclose(xpinv.psnr(frame.add_prefix("fit ") + 1, frame), 0, atol=1e-12)
+    assert_allclose(xpinv.psnr(frame[0], np.stack([frame[0] + 1] * 2)), [0, 0], atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -151,11 +163,10 @@ def test_psnr_of_a_table_is_by_column(rng):
         pd.Index([0, 9, 10], dtype=object),
         pd.Index([0, 4.5, 5], dtype=object),
         pd.Index([Decimal(0), Decimal("0.9"), Fraction(1)]),
-        pd.CategoricalIndex([0, 9, 10]),
         pd.Index([datetime.timedelta(hours=h) for h in (0, 9, 10)], dtype=object),
         pd.Index([pd.Period(f"2024-01-{d}") for d in (10, 19, 20)], dtype=object),
     ],
-    ids=["integers", "mixed", "decimals", "categories", "durations", "periods"],
+    ids=["integers", "mixed", "decimals", "durations", "periods"],
 )
 def test_an_index_of_objects_is_x(index):
     assert xpinv.inpaint(pd.Series([0, nan, 10], index)).iloc[1] == pytest.approx(9)
@@ -177,4 +188,5 @@ def test_a_time_without_a_zone_is_refused():
             fit(positions)
     with pytest.raises(TypeError, match="others have none"):
         fit([index[0], naive[1]])
+    assert np.isnan(fit(pd.NaT))
     assert_allclose(fit(fit.positions), fit.values, atol=1e-12)  # NumPy's times mean UTC.

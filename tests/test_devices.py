@@ -178,6 +178,7 @@ def test_an_index_is_checked_and_may_come_from_numpy(xp, signals):
     for key in (4, -5, np.int64(9), [9], [0, -5], np.array([4], "u1"), xp.asarray([9]), [True] * 3):
         with pytest.raises(IndexError, match=r"outside|shape"):
             fit[key]
+    assert_allclose(xp.host(fit[xp.asarray(2)].values), expected[2].values, atol=1e-12)
     for key in (np.int64(-1), np.array(2), [-1, 0], np.array([3, 1], "u1"), np.arange(4) > 1, []):
         assert_allclose(xp.host(fit[key].values), expected[key].values, atol=1e-12)
 
@@ -186,7 +187,7 @@ def test_an_index_is_checked_and_may_come_from_numpy(xp, signals):
 @pytest.mark.parametrize(
     "kind", [pytest.param("Auto", marks=pytest.mark.slow_on("jax")), "Explicit"]
 )
-def test_a_sharded_array(xp, rng, kind):
+def test_a_sharded_array(xp, rng, request, kind):
     import jax
     from jax import sharding
 
@@ -195,13 +196,13 @@ def test_a_sharded_array(xp, rng, kind):
     mesh = sharding.Mesh(jax.devices()[:2], ("rows",), axis_types=(sharding.AxisType[kind],))
     signals = rng.normal(size=(4, 20))
     sharded = jax.device_put(signals, sharding.NamedSharding(mesh, sharding.PartitionSpec("rows")))
-    for function in (
-        xpinv.pinv(xpinv.laplace(20)).apply,
-        CALLS["inpaint"],
-        lambda s: CALLS["fit_values"](s)[1:].reconstruct(),
-        lambda s: xpinv.omp(s, 1).rmse,
-        lambda s: xpinv.psnr(s, signals + 1),
-    ):
+    functions = [xpinv.pinv(xpinv.laplace(20)).apply, CALLS["inpaint"]]
+    if request.config.getoption("slow"):  # JAX compiles each of their operations.
+        functions += [
+            lambda s: CALLS["fit_values"](s)[1:].reconstruct(),
+            lambda s: xpinv.omp(s, 1).rmse,
+        ]
+    for function in [*functions, lambda s: xpinv.psnr(s, signals + 1)]:
         found = function(sharded)
         assert_allclose(xpinv.to_numpy(found), function(signals), atol=1e-10)
         assert found.devices() == sharded.devices()

@@ -131,3 +131,15 @@ def test_what_stands_at_a_weight_of_zero_changes_no_value(xp):
     expected = xpinv.fit_values(signal, [0, 4], weights=weights)
     for name in ("values", "rmse", "max_error"):
         assert_allclose(xp.host(getattr(fit, name)), getattr(expected, name))
+
+
+@on_torch
+@pytest.mark.filterwarnings("ignore:.*torch.jit.script")  # torch's own, as it loads forward mode.
+@pytest.mark.parametrize("name", ["fit_values", "approximate", "omp"])
+def test_forward_mode(xp, rng, name):
+    import torch
+
+    (signal, direction), function = rng.normal(size=(2, 20)).cumsum(1), OF_SIGNALS[name]
+    _, found = torch.func.jvp(function, (xp.asarray(signal),), (xp.asarray(direction),))
+    expected = (function(signal + 1e-6 * direction) - function(signal - 1e-6 * direction)) / 2e-6
+    assert_allclose(xp.host(found), expected, atol=1e-6)

@@ -118,3 +118,22 @@ def test_a_row_that_is_lost_in_rounding_gives_nan_under_jit(xp, rng):
     assert_array_equal(xp.host(fit.converged), [True, False])
     assert_allclose(fit.rmse[0], xpinv.fit_values(signals[0], [0, 29, 30, 31, 63]).rmse)
     assert np.isnan(fit.rmse[1])
+
+
+def test_a_traced_index_out_of_range_gives_nan(xp, rng):
+    signals = xp.asarray(rng.normal(size=(3, 9)))
+    fit = jax.jit(xpinv.fit_values)(signals, xp.asarray([[0, 8], [-1, 4], [0, 9]]))
+    assert_array_equal(xp.host(fit.converged), [True, False, False])
+    chosen = jax.jit(lambda f, i: f[i])(fit, xp.asarray([-3, 3, -4]))
+    assert_array_equal(xp.host(chosen.converged), [True, False, False])
+    assert_array_equal(np.isnan(xp.host(chosen.values)).all(axis=1), [False, True, True])
+    assert not jax.jit(lambda f, i: f[i])(fit, 9).converged
+    entries = jax.jit(xpinv.pinv(xpinv.laplace(8)).entries)(xp.asarray([0, 99]), xp.asarray(1))
+    assert_array_equal(np.isnan(xp.host(entries)), [False, True])
+
+
+def test_a_bound_does_not_depend_on_the_size_of_other_rows(xp, rng):
+    signals = rng.normal(size=(2, 32)).cumsum(1).astype("f4")
+    search = jax.jit(lambda s: xpinv.approximate(s, 30, max_error=0.5, effort="fast").knots[0])
+    shifted = signals + np.array([[0], [1e6]], "f4")
+    assert_array_equal(xp.host(search(xp.asarray(shifted))), xp.host(search(xp.asarray(signals))))

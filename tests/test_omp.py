@@ -22,7 +22,10 @@ def either_path(request, monkeypatch):
 
 @pytest.mark.parametrize(
     "case",
-    [pytest.param(c, marks=[pytest.mark.slow_on("strict")] * (c["n"] > 256)) for c in EXACT],
+    [
+        pytest.param(c, marks=[pytest.mark.slow_on("strict", "cupy")] * (c["n"] > 256))
+        for c in EXACT
+    ],
     ids=lambda c: f"{c['n']}-{c['start']}-{c['operator']}-{c['boundary']}",
 )
 def test_picks_and_errors_of_150_digit_arithmetic(xp, real_signal, case):

@@ -54,6 +54,21 @@ def test_a_huge_sample_without_float64(xp):
     assert float(quick(xp.asarray(spiked(1e6)), 50).rmse) <= 1.03 * quick(spiked(1e6), 50).rmse
     with pytest.raises(ValueError, match=r"at index 700.*NaN.*float64"):
         quick(xp.asarray(spiked(1e9)), 50)
+    with pytest.raises(ValueError, match=r"-9999\.0 at index 700"):
+        quick(xp.asarray(spiked(-9999e4) / 1e4), 50)
+
+
+@pytest.mark.parametrize(("level", "dtype"), [(101_325, "f4"), (1e20, "f8")])
+def test_a_constant_channel_has_no_rounding(level, dtype):
+    signals = np.stack([WALK / 1000, np.full(2000, level)]).astype(dtype)
+    assert quick(signals, 20, channel_axis=0).rmse < 1.01 * quick(WALK / 1000, 20).rmse / 2**0.5
+
+
+def test_a_row_with_a_huge_sample_does_not_depend_on_its_neighbours_gaps():
+    signal, gappy = spiked(1e9)[600:900], np.r_[np.nan, WALK[:299]]
+    for goal in ({"n_knots": 20}, {"max_error": 1}):
+        alone, beside = quick(signal, **goal), quick(np.stack([signal, gappy]), **goal)[0]
+        assert_array_equal(beside.values[: beside.n_knots], alone.values)
 
 
 @pytest.mark.parametrize("fit", FITS.values(), ids=FITS)
@@ -66,6 +81,10 @@ def test_a_fill_value_is_named(fit, size, dtype):
 def test_wide_ranges_that_are_no_fill_values():
     assert quick(np.sinc(np.arange(-20, 20)), 9).n_knots == 3
     assert quick(np.r_[np.zeros(9), 1e20, np.zeros(9)], 9).rmse == 0
+    spectrum = abs(np.fft.rfft(1e6 * np.sin(2 * np.pi * np.arange(256) / 16)))
+    assert quick(spectrum, 9).rmse < 1e-6
+    assert quick(1e8 * np.sinc(np.arange(-20, 20)), 5).n_knots == 3
+    assert quick(spiked(1e20), max_error=1e9).converged
     bell = np.exp(-(np.linspace(-12, 12, 200) ** 2))
     assert_array_equal(quick(1e20 * bell, 13).knots, quick(bell, 13).knots)
     # With too few knots to single it out, the huge sample's error is the true answer.
@@ -127,13 +146,14 @@ def test_given_knots_are_never_worse_than_the_mean(seed):
     [("biharmonic", 10, (404, 468)), ("biharmonic", 20, (403, 538)), ("laplace", 100, (402, 699))],
 )
 def test_knots_that_the_samples_barely_hold(xp, rng, operator, spacing, gap):
-    signals = np.sin(np.arange(1000) / 50) + 0.05 * rng.normal(size=(12, 1000))
+    trends = np.outer(np.arange(12) % 2, 0.2 * np.clip(np.arange(1000), 100, 900))
+    signals = trends + np.sin(np.arange(1000) / 50) + 0.05 * rng.normal(size=(12, 1000))
     signals[:, slice(*gap)] = np.nan
     knots = np.arange(0, 1000, spacing)
     fit = xp.call(xpinv.fit_values, signals, knots, operator=operator, ties=True)
     basis = reference.cardinal_splines(operator, "neumann", 1000, knots)
     undamped = np.array([reference.project(basis, signal) for signal in signals])
-    assert abs(fit.u).max() < 3 < abs(undamped).max()
+    assert abs(fit.u - trends).max() < 3 < abs(undamped - trends).max()
     assert (fit.rmse < 1.02 * np.sqrt(np.nanmean((undamped - signals) ** 2, axis=1))).all()
 
 
@@ -193,3 +213,9 @@ def test_so_it_is_a_period_further():
     fit = xpinv.fit_values(np.cos(9 * x) + x % 0.1, np.arange(50), x=x, boundary="periodic")
     for turns in (-2, 1, 3):
         assert_allclose(fit(x + turns * 50 / 49, 1), fit(x + 1e-6, 1))
+
+
+def test_clean_data_keep_a_value_that_they_barely_hold():
+    signal = np.interp(np.arange(300), [0, 100, 200, 299], [0, 1, 1.2, 0])
+    gappy = np.where((np.arange(300) > 2) & (np.arange(300) < 200), np.nan, signal)
+    assert_allclose(xpinv.fit_values(gappy, [0, 100, 200, 299]).reconstruct(), signal, atol=1e-9)

@@ -69,7 +69,7 @@ def test_approximate(xp, signals):
 
 
 @jax_once
-@pytest.mark.slow_on("jax")
+@pytest.mark.slow_on("jax", "cupy")
 def test_approximate_with_a_cubic(xp, signals):
     cubic = {"operator": "biharmonic", "effort": "fast"}
     assert_as_good_as_numpys(xp, xpinv.approximate, signals, 13, **cubic)

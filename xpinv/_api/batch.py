@@ -45,7 +45,6 @@ class Rows:
             None if array is None else model.sorted_samples(widen(problem.send(array)))
             for array in samples
         )
-        gradients = gradients and self.are_differentiated
         if not gradients:
             model = model.without_gradient()
             raw, weights = without_gradient(raw), without_gradient(weights)
@@ -57,7 +56,7 @@ class Rows:
             problem.working_dtype,
             lost=lost,
             gaps=self.gaps,
-            gradients=gradients,
+            gradients=gradients and self.are_differentiated,
             refuse=refuse,
         )
 

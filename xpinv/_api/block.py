@@ -23,9 +23,10 @@ from .._arrays.rows import any_of_each, take_rows
 from .._arrays.types import Array, DType
 from .._result.model import Model
 from .._splines.spline import Fit, Spline
-from . import outliers, refusals, scaling
+from . import refusals, scaling
+from .survey import survey
 
-_HEADROOM = 1e-8  # Samples within this factor of the largest float may make a fit overflow.
+_HARMLESS = 16  # A target this many times the noise is met as if there were none.
 
 
 class Outcome(NamedTuple):
@@ -65,66 +66,23 @@ class Block:
     ) -> None:
         """Take sorted samples in working precision, and what that has `lost` of their digits.
 
-        `gaps` tells whether NaN is allowed. For `gradients`, samples of weight 0 are kept in
-        `signals`, as the gradient of that weight depends on them.
+        `gaps` tells whether NaN is allowed. For `gradients`, samples of weight 0 stay in `signals`.
         """
-        self.model, self.raw, self.dtype, self.lost = model, raw, dtype, lost
-        self.xp = xp = namespace(raw)
-        self.weights, self._refuse, self._gradients = None, refuse, gradients
-        samples = without_gradient(raw)
-        high, low = xp.max(samples, axis=-1), xp.min(samples, axis=-1)
-        self.failed = ~xp.all(xp.isfinite(high) & xp.isfinite(low), axis=0)
-
-        # The usual block is finite and unremarkable, and the device is asked only once.
-        observed, with_gaps = None, gaps and (weights is not None or is_traced(raw))
-        if not with_gaps:
-            faulty, remarkable = self._survey(samples, None, high, low)
-            with_gaps = gaps and faulty
-        if with_gaps:
-            observed = self._find_gaps(weights)
-            high = xp.max(xp.where(observed, samples, -math.inf), axis=-1)
-            low = xp.min(xp.where(observed, samples, math.inf), axis=-1)
-            faulty, remarkable = self._survey(without_gradient(self.raw), observed, high, low)
-        if faulty and refuse and not is_traced(self.failed):
+        self.model, self.dtype, self.lost, self.xp = model, dtype, lost, namespace(raw)
+        self._refuse, self._gradients = refuse, gradients
+        found = survey(raw, weights, dtype, allow_gaps=gaps, gradients=gradients)
+        if found.any_failed and refuse and not is_traced(found.failed):
             refusals.refuse_input(refuse, raw, weights)
 
-        self._delicate = remarkable or model.space.x is not None
-        if remarkable and model.n > 1:
-            kept = without_gradient(self.raw)
-            found = scaling.by_bulk(kept, observed, self._extent, self._group, dtype)
-        else:
-            found = scaling.by_extremes(self._extent, dtype)
-        self.centre, self.scale, self.noise, self.wide, self._faint = found
+        self.failed = found.failed
+        self.raw: Array = raw if found.gaps is None else found.gaps.raw
+        self.weights: Array = None if found.gaps is None else found.gaps.weights
+        self._kept: Array = None if found.gaps is None else found.gaps.kept
+        self.centre, self.scale, self.noise, self.wide, self._faint = found.scaling
+        self._extent = found.extent
+        # Only huge samples or uneven positions can spoil a fit, and checking for that takes a wait.
+        self._needs_a_check = found.has_huge_samples or model.space.x is not None
         self.signals = self._scaled_samples()
-
-    def _survey(
-        self, samples: Array, observed: Array | None, high: Array, low: Array
-    ) -> list[bool]:
-        """Tell whether any row has failed, and whether any may have huge samples."""
-        self._extent = extent = scaling.Extent.between(high, low)
-        self._group = outliers.probe(samples, observed)
-        remarkable = scaling.may_have_outliers(extent, self._group, self.dtype)
-        remarkable = remarkable | (extent.size > _HEADROOM * float(self.xp.finfo(self.dtype).max))
-        return any_of_each(self.failed, remarkable)
-
-    def _find_gaps(self, given: Array | None) -> Array:
-        """Set `weights` and `failed`, and return which samples are observed."""
-        xp, raw = self.xp, self.raw
-        observed, fault = ~xp.isnan(raw), xp.isinf(raw)
-        if given is not None:
-            observed = observed & (given > 0)
-            fault = (fault & observed) | ~(xp.isfinite(given) & (given >= 0))
-        self.failed = xp.any(fault, axis=(0, 2))
-        observed = observed & ~self.failed[:, None]
-        self._kept = observed
-        if self._gradients:
-            self._kept = xp.isfinite(raw) & xp.any(observed, axis=-1, keepdims=True)
-        self.raw, self.weights = xp.where(self._kept, raw, 0.0), cast(observed, raw)
-        if given is not None:
-            given = xp.where(self._kept, given, 0.0)
-            heaviest = xp.max(without_gradient(given), axis=(0, 2), keepdims=True)
-            self.weights = divide(given, heaviest)
-        return observed
 
     def _scaled_samples(self) -> Array:
         signals = self.raw - self.centre[..., None]
@@ -144,6 +102,11 @@ class Block:
     def reach(self) -> Array:
         """(batch,) half the range of each row, after scaling."""
         return self._extent.spread / self.scale
+
+    def tolerate(self, error: Array) -> None:
+        """Note that a scaled `error` (batch,) will do, so that rounding below it does no harm."""
+        if self._faint is not None:
+            self._faint = self.xp.where(error > _HARMLESS * self.noise, 0.0, self._faint)
 
     def rows(self, rows: Array | None) -> "Block":
         """Return the block of some rows."""
@@ -240,9 +203,9 @@ class Block:
         """Lay out a restored fit whose reconstruction is `samples`."""
         xp = self.xp
         rmse, worst = self.errors(samples)
-        failed = (
-            self.failed | self._unsound(samples, rmse, worst) if self._delicate else self.failed
-        )
+        failed = self.failed
+        if self._needs_a_check:
+            failed = failed | self._unsound(samples, rmse, worst)
         count = xp.where(failed, 0, fit.count)
         last = clamp(count - 1, 0, indices(fit.knots.shape[0], count)[:, None])
         knots = self.model.user_index(at_most(take_knots(fit.knots, last), self.model.n - 1))

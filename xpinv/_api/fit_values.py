@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .._arrays.inputs import index_array
-from .._arrays.namespaces import is_dask, namespace
+from .._arrays.inputs import index_array, is_outside
+from .._arrays.namespaces import is_dask, is_traced, namespace
 from .._arrays.ops import cast, shift, transpose
 from .._arrays.ranking import sort_slots
 from .._arrays.types import Array
@@ -48,10 +48,9 @@ def fit_values(
     Notes
     -----
     A knot that no observed sample constrains takes its value from the line across its gap. One
-    that they barely constrain would swing far on their noise. If a knot in a gap departs from
-    that line by more than half the signal's range, all such knots of that signal are damped
-    towards it, until none is more than ten times as uncertain as one sample. Every other fit is
-    that of exact least squares.
+    that they barely constrain, so that it is over ten times as uncertain as one sample, would
+    swing far on their noise. It is damped towards that line, unless the data are clean enough to
+    determine it. Every other fit is that of exact least squares.
 
     Examples
     --------
@@ -89,8 +88,11 @@ def _fit_values(problem: Problem, weights: Array | None, knots: Array) -> Approx
         knots = namespace(knots).reshape(knots, (problem.rows, knots.shape[-1]))
 
         def work(rows: slice, tick: Tick) -> Outcome:
-            distinct, count = _distinct(model.sorted_index(problem.send(knots[rows, :])), model.n)
-            found = refit(source.block(rows, gradients=True), distinct[:slots, :], count)
+            block, given = source.block(rows, gradients=True), problem.send(knots[rows, :])
+            if is_traced(given):
+                block.failed = block.failed | block.xp.any(is_outside(given, model.n), axis=1)
+            distinct, count = _distinct(model.sorted_index(given), model.n)
+            found = refit(block, distinct[:slots, :], count)
             return Outcome(*map(problem.fetch, found))
 
         row_bytes = problem.channels * footprints.least_squares(model.space, slots)

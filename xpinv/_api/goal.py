@@ -36,6 +36,7 @@ class Goal:
     rmse: float | None
     max_error: float | None
     effort: str
+    margin: float = 0.0  # how many times its noise each row stays below `max_error`
 
     @classmethod
     def read(
@@ -95,7 +96,7 @@ class Goal:
         """Spend the budget as well as we can. Without one, only rounding has stood in the way."""
         if self.budget is not None:
             return self._for_budget(block, task, tick)
-        bound = block.xp.where(good, math.inf, _scaled(self._limit, block))
+        bound = block.xp.where(good, math.inf, self._limit(block))
         return BoundSearch(task, bound, _measure(block, bound), tick, task.space.n).run("fast")
 
     def _on_the_host(self, block: Block) -> Fit:
@@ -116,9 +117,7 @@ class Goal:
             with working_on(np, None):
                 host = Block(model, raw, weights, np.dtype(dtype))
                 # The device will round the reconstruction a little differently.
-                rounding = 4 * float(np.max(np.nan_to_num(host.noise * host.scale)))
-                bound = self.max_error and max(self.max_error - rounding, self.max_error / 2)
-                goal = dataclasses.replace(self, max_error=bound)
+                goal = dataclasses.replace(self, margin=4.0)
                 knots, count, values, _ = goal._search(host, _task(host), unwatched)[0]
             knots, values = (
                 pad(a[..., :slots, :], 0, max(0, slots - a.shape[-2])) for a in (knots, values)
@@ -154,21 +153,26 @@ class Goal:
         rmse = min(e / c for e, c in ((self.rmse, 1), (self.max_error, 3)) if e is not None)
         return Fit(*by_size(demand(task, _scaled(rmse, block)), search, _GROUP_OVERHEAD))
 
-    @property
-    def _limit(self) -> float:
-        """A bound on every error that meets all targets."""
-        return min(target for target in (self.rmse, self.max_error) if target is not None)
+    def _bound(self, block: Block) -> Array:
+        """Return `max_error` in the block's units, less the margin."""
+        bound = _scaled(math.inf if self.max_error is None else self.max_error, block)
+        return at_least(bound - self.margin * block.noise, bound / 2)
+
+    def _limit(self, block: Block) -> Array:
+        """Return a bound on every error that meets all targets."""
+        bound = self._bound(block)
+        return bound if self.rmse is None else at_most(bound, _scaled(self.rmse, block))
 
     def _for_targets(self, block: Block, task: Task, tick: Tick) -> Fit:
         def exactly(rows: Array | None) -> Fit:
             part, own = block.rows(rows), task.rows(rows)
-            bound = _scaled(self._limit, part)
+            bound = self._limit(part)
             return BoundSearch(own, bound, _measure(part, bound), tick, self._most(task)).exactly()
 
         def nearly(rows: Array | None) -> Fit:
             return self._above_rounding(block.rows(rows), task.rows(rows), tick)
 
-        return Fit(*branch(_scaled(self._limit, block) <= _LAST_BIT * block.noise, exactly, nearly))
+        return Fit(*branch(self._limit(block) <= _LAST_BIT * block.noise, exactly, nearly))
 
     def _above_rounding(self, block: Block, task: Task, tick: Tick) -> Fit:
         most, allowed, start = self._most(task), None, None
@@ -182,12 +186,12 @@ class Goal:
             if self.max_error is None:
                 return search_robustly(block, task, search, target)
             start = task.sites_of(search(task, None))
-        assert self.max_error is not None
-        bound = _scaled(self.max_error, block)
+        bound = self._bound(block)
         bounded = BoundSearch(task, bound, _measure(block, bound), tick, most, allowed)
         return bounded.run(self.effort, start)
 
     def _judged(self, block: Block, fit: Fit) -> Outcome:
+        block.tolerate(self._limit(block))
         outcome = block.outcome(fit)
         met = outcome.converged
         for error, target in ((outcome.rmse, self.rmse), (outcome.max_error, self.max_error)):

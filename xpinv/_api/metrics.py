@@ -19,7 +19,7 @@ def psnr(u: Array, f: Array, *, peak: float = 1.0, axis: int | None = None) -> A
     """Return the peak signal-to-noise ratio of `u` against `f` along `axis`, in dB.
 
     It is 10 log₁₀(peak² / mean squared error), and infinite where the two are equal. By
-    default the samples run along the last axis, or along the rows of a pandas object.
+    default the samples run along the last axis, or along the rows of a DataFrame.
 
     Examples
     --------
@@ -28,8 +28,9 @@ def psnr(u: Array, f: Array, *, peak: float = 1.0, axis: int | None = None) -> A
     """
     peak = positive("peak", peak)
     if is_pandas(u) or is_pandas(f):
-        axis = 0 if axis is None else axis
-        u, f = _without_labels(u, f, axis)
+        if axis is None and any(is_pandas(each) and each.ndim == 2 for each in (u, f)):
+            axis = 0
+        u, f = _without_labels(u, f, along_rows=axis in (0, -2))
     u, f = real_arrays(u=u, f=f)
     xp = namespace(u)
     shape = np.broadcast_shapes(u.shape, f.shape)
@@ -53,13 +54,14 @@ def psnr(u: Array, f: Array, *, peak: float = 1.0, axis: int | None = None) -> A
         return xp.astype(ratio, xp.result_type(result_float(u), result_float(f)))
 
 
-def _without_labels(u: Any, f: Any, axis: int) -> tuple[Array, Array]:
-    """Return the numbers of two arguments, one of pandas, with a lone signal along `axis`."""
+def _without_labels(u: Any, f: Any, *, along_rows: bool) -> tuple[Array, Array]:
+    """Return the numbers of two arguments, one of them from pandas, paired by position."""
     u, own = Labels.split(u, "u") if is_pandas(u) else (real_array("u", u), None)
     f, other = Labels.split(f, "f") if is_pandas(f) else (real_array("f", f), None)
-    along = 0 if axis in (0, -2) else max(u.ndim, f.ndim) - 1
-    if own and other and not (own.matches(other, along) or other.matches(own, along)):
-        raise ValueError("u has other labels than f. Reindex it to match.")
-    if {u.ndim, f.ndim} == {1, 2} and along == 0:
+    if own and other and (along_rows or u.ndim == f.ndim):
+        for first, second in zip(own.axes, other.axes, strict=False):
+            if not first.equals(second) and set(first) == set(second):
+                raise ValueError("u has the labels of f in another order. Reindex it to match.")
+    if along_rows and {u.ndim, f.ndim} == {1, 2}:  # One signal is compared with each column.
         return (u[:, None], f) if u.ndim == 1 else (u, f[:, None])
     return u, f

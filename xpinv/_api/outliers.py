@@ -20,6 +20,9 @@ _GROUP = 4  # So a quarter of a row is enough for a bulk.
 # An empty range is wide if it ends this many times as far from the bulk as it begins. Below that,
 # even float32's rounding of the huge samples is a ten-thousandth of the bulk.
 WIDE_GAP = 1024.0
+# The mean step of white noise is 1.4 times its mean distance from its centre, and that of a signal
+# is far less.
+_ROUGH = 0.7
 
 
 class Probe(NamedTuple):
@@ -34,7 +37,7 @@ def probe(samples: Array, observed: Array | None) -> Probe:
     xp, (channels, batch, n) = namespace(samples), samples.shape
     rows, shares = xp.reshape(samples, (channels * batch, n)), 2 * indices(_PROBES, samples) + 1
     if observed is None:
-        few = lookup(rows, shares * (n - 1) // (2 * _PROBES))
+        few = lookup(rows, shares * n // (2 * _PROBES))
     else:
         order, count = known_first(xp.reshape(observed, rows.shape))
         few = take_in_rows(rows, take_in_rows(order, shares * count[:, None] // (2 * _PROBES)))
@@ -49,32 +52,50 @@ def probe(samples: Array, observed: Array | None) -> Probe:
     return Probe(xp.reshape(centre, (channels, batch)), xp.where(width > 0, width, math.inf))
 
 
-def bulk_radii(
-    samples: Array, observed: Array | None, group: Probe, suspect: Array, resolution: Array
-) -> tuple[Array, Array]:
-    """Return how far from the centre of `group` the samples before a wide gap reach, (batch,).
+class Bulk(NamedTuple):
+    """How far the samples before a wide gap reach from the closest group, (batch,)."""
 
-    The first radius is the least one above `resolution`, and infinite if there is none. The second
-    is the greatest one below it, or 0. Only the `suspect` rows are examined.
-    """
+    radius: Array  # the least such reach that rounding resolves; infinite if there is none
+    faint: Array  # the greatest that it does not; 0 if there is none
+    is_dust: Array  # whether that one is white noise around 0, as rounding errors are
+
+
+def find_bulk(
+    samples: Array, observed: Array | None, group: Probe, suspect: Array, resolution: Array
+) -> Bulk:
+    """Examine the `suspect` rows. Rounding resolves a reach above `resolution` (batch,)."""
     xp = namespace(samples)
 
     def examined(rows: Array | None) -> Batched:
-        distances = xp.abs(take_rows(samples - group.centre[..., None], rows, 1))
+        centre = take_rows(group.centre, rows, 1)
+        offsets = take_rows(samples, rows, 1) - centre[..., None]
         if observed is not None:
-            distances = xp.where(take_rows(observed, rows, 1), distances, 0.0)
-        ascending = sort_slots(transpose(xp.max(distances, axis=0)))
+            offsets = xp.where(take_rows(observed, rows, 1), offsets, math.nan)
+        distances = xp.max(xp.where(xp.isnan(offsets), 0.0, xp.abs(offsets)), axis=0)
+        ascending = sort_slots(transpose(distances))
         near, far = ascending[:-1, :], ascending[1:, :]
         before_gap = (far / WIDE_GAP > near) & (near >= take_rows(group.width, rows, 0) / 2)
         resolved = near > take_rows(resolution, rows, 0)
-        return (
-            xp.min(xp.where(before_gap & resolved, near, math.inf), axis=0),
-            xp.max(xp.where(before_gap & ~resolved, near, 0.0), axis=0),
-        )
+        radius = xp.min(xp.where(before_gap & resolved, near, math.inf), axis=0)
+        faint = xp.max(xp.where(before_gap & ~resolved, near, 0.0), axis=0)
+        around_zero = xp.max(xp.abs(centre), axis=0) <= faint
+        return radius, faint, around_zero & _is_rough(offsets, faint)
 
     def plain(rows: Array | None) -> Batched:
         zero = xp.zeros_like(take_rows(resolution, rows, 0))
-        return zero + math.inf, zero
+        return zero + math.inf, zero, zero > 0
 
-    radius, faint = branch(suspect, examined, plain)
-    return radius, faint
+    return Bulk(*branch(suspect, examined, plain))
+
+
+def _is_rough(offsets: Array, reach: Array) -> Array:
+    """Whether the `offsets` within `reach` (batch,) jump from each sample to the next."""
+    xp = namespace(offsets)
+    offsets = xp.where(xp.abs(offsets) <= reach[:, None], offsets, math.nan)
+    steps = xp.abs(offsets[..., 1:] - offsets[..., :-1])
+    within = ~xp.isnan(steps)
+    sums = (
+        xp.sum(xp.where(within, a, 0.0), axis=(0, 2)) for a in (steps, xp.abs(offsets[..., 1:]))
+    )
+    total_step, total_distance = sums
+    return total_step >= _ROUGH * total_distance

@@ -7,14 +7,14 @@ from .._splines.least_squares import least_squares
 from .._splines.mesh import Mesh
 from .._splines.spline import Fit
 from .block import Block, Outcome
-from .rounding import is_delicate, round_carefully
+from .rounding import magnifies_rounding, round_carefully
 
 
 def refit(block: Block, knots: Array, count: Array) -> Outcome:
     """Fit at the user's ascending `knots` (k, batch), of which `count` (batch,) are in use."""
     scaled = _least_squares(block, knots, count, in_gaps=True)
     fit = block.restore(scaled)
-    if is_delicate(block):
+    if magnifies_rounding(block):
         fit = round_carefully(block, scaled, fit).fit
     return block.outcome(fit, least_squares=True)
 

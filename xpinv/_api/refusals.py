@@ -13,9 +13,6 @@ from .._splines.space import Space
 # and a way out.
 Refuse: TypeAlias = Callable[[str, Array, Array, str], None]
 
-# Beside a sample of an ordinary size, others that are 1e12 times smaller are the rounding of some
-# earlier computation, as in sinc(k). From this size on, the one sample is the suspect instead.
-_FILL_VALUE = 1e7
 _EXACT = 1e-6  # A fit this close, as a share of the other samples' reach, has lost nothing.
 
 
@@ -39,7 +36,7 @@ def is_drowned(rmse: Array, size: Array, faint: Array) -> Array:
     `size` is the largest magnitude in each row, and `faint` is as in `Scaling`.
     """
     singled_out = rmse < epsilon(rmse) ** 0.5 * size
-    return (faint > 0) & (size > _FILL_VALUE) & singled_out & (rmse > _EXACT * faint)
+    return (faint > 0) & singled_out & (rmse > _EXACT * faint)
 
 
 def refuse_drowned(refuse: Refuse, samples: Array, rows: Array) -> None:

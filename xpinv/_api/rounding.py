@@ -42,8 +42,8 @@ def restored(block: Block, fit: Fit) -> Fit:
     return fit._replace(values=block.snap(fit.knots, fit.values, lambda far: far <= block.noise))
 
 
-def is_delicate(block: Block) -> bool:
-    """Whether rounding can be magnified, and its harm be looked at."""
+def magnifies_rounding(block: Block) -> bool:
+    """Whether the spline can magnify rounding, and the values are there to tell if it does."""
     return block.model.space.degree == 3 and not is_traced(block.signals)
 
 
@@ -53,7 +53,7 @@ def search_robustly(block: Block, task: Task, search: Search, target: Array | No
     `target` (batch,) is the scaled rmse that the search aims at, if it has one.
     """
     xp, scaled = block.xp, search(task, None)
-    if not is_delicate(block):
+    if not magnifies_rounding(block):
         return restored(block, scaled)
     best, promised, least = round_carefully(block, scaled, restored(block, scaled), target)
     spoilt, stride = _is_spoilt(block, promised, least, target), 1

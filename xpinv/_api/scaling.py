@@ -15,6 +15,11 @@ _CAREFUL_ROUNDING = 1
 _RESOLVED_DIGITS = 0.25
 # The plain scorers serve a bulk down to ε to this power of the spread: a millionth in float64.
 _PLAIN_DIGITS = 0.38
+# A bulk that is lost in rounding matters only if the huge samples may be fill values. The smallest
+# in common use is -999. A bulk that looks like rounding itself, as beside the peak of a spectrum,
+# matters only beside one like 1e20.
+_FILL_VALUE = 999.0
+_FILL_VALUE_IN_DUST = 1e15
 
 
 class Extent(NamedTuple):
@@ -23,6 +28,7 @@ class Extent(NamedTuple):
     middle: Array  # (channels, batch) halfway between the extremes; NaN where nothing is known
     spread: Array  # (batch,) the largest distance from there
     size: Array  # (batch,) the largest magnitude
+    varying_size: Array  # (batch,) that of the channels which vary; a constant is fitted exactly
 
     @classmethod
     def between(cls, high: Array, low: Array) -> "Extent":
@@ -30,7 +36,8 @@ class Extent(NamedTuple):
         xp, known = namespace(high), high >= low
         spread = xp.max(xp.where(known, high / 2 - low / 2, 0.0), axis=0)
         size = xp.max(xp.where(known, xp.maximum(high, -low), 0.0), axis=0)
-        return cls(high / 2 + low / 2, spread, size)
+        varying_size = xp.max(xp.where(high > low, xp.maximum(high, -low), 0.0), axis=0)
+        return cls(high / 2 + low / 2, spread, size, xp.where(spread > 0, varying_size, size))
 
 
 class Scaling(NamedTuple):
@@ -40,14 +47,14 @@ class Scaling(NamedTuple):
     scale: Array  # (batch,) a power of two, so that dividing by it rounds nothing
     noise: Array  # (batch,) the residual, after scaling, that rounding alone can explain
     wide: Array | None = None  # (batch,) rows that are scaled by a bulk far below their spread
-    faint: Array | None = None  # (batch,) the reach of a bulk that is lost in rounding, or 0
+    faint: Array | None = None  # (batch,) the reach of a bulk that a fill value drowns, or 0
 
 
 def by_extremes(extent: Extent, dtype: DType) -> Scaling:
     """Scale each row into [-2, 2]. Its results will be rounded to `dtype`."""
     work = _WORK_ROUNDING * epsilon(extent.spread) * extent.spread
     scale = power_of_two(extent.spread)
-    noise = _epsilon(extent, dtype) * extent.size + work
+    noise = _epsilon(extent, dtype) * extent.varying_size + work
     return Scaling(extent.middle, scale, at_most(noise / scale, 4.0))
 
 
@@ -67,12 +74,14 @@ def by_bulk(
     last_place = epsilon(samples) * extent.spread
     suspect = may_have_outliers(extent, group, dtype)
     resolution = last_place * epsilon(samples) ** -_RESOLVED_DIGITS
-    radius, faint = outliers.bulk_radii(samples, observed, group, suspect, resolution)
+    radius, faint, is_dust = outliers.find_bulk(samples, observed, group, suspect, resolution)
+    least_fill_value = xp.where(is_dust, _FILL_VALUE_IN_DUST, xp.full_like(faint, _FILL_VALUE))
+    faint = xp.where(extent.size >= least_fill_value, faint, 0.0)
 
     wide = radius < extent.spread * epsilon(samples) ** _PLAIN_DIGITS
     centre = xp.where(wide & ~xp.isnan(plain.centre), group.centre, plain.centre)
     scale = xp.where(wide, power_of_two(at_most(radius, extent.spread)), plain.scale)
-    size = at_most(xp.max(xp.abs(group.centre), axis=0) + radius, extent.size)
+    size = at_most(xp.max(xp.abs(group.centre), axis=0) + radius, extent.varying_size)
     work = xp.where(wide, _CAREFUL_ROUNDING * last_place, _WORK_ROUNDING * last_place)
     noise = _epsilon(extent, dtype) * size + work
     return Scaling(centre, scale, at_most(noise / scale, 4.0), wide, faint)

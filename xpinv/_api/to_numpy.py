@@ -26,4 +26,8 @@ def to_numpy(array: Approximation | Array) -> Approximation | np.ndarray[Any, An
     >>> xpinv.to_numpy(xpinv.fit_values(xp.arange(3), [0, 2])).knots
     array([0, 2])
     """
-    return array.to("numpy") if isinstance(array, Approximation) else download(array)
+    if isinstance(array, Approximation):
+        return array.to("numpy")
+    if isinstance(array, list | tuple) and any(isinstance(item, Approximation) for item in array):
+        raise TypeError("array is a list of results. Call to_numpy on each of them.")
+    return download(array)

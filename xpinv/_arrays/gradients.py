@@ -14,7 +14,9 @@ def is_differentiated(array: Array) -> bool:
     JAX can differentiate a function after it has been traced, so any of its tracers counts.
     """
     if compat.is_torch_array(array):
-        return bool(array.requires_grad and sys.modules["torch"].is_grad_enabled())
+        torch = sys.modules["torch"]
+        backwards = array.requires_grad and torch.is_grad_enabled()
+        return backwards or torch.autograd.forward_ad.unpack_dual(array).tangent is not None
     jax = sys.modules.get("jax")
     return jax is not None and isinstance(array, jax.core.Tracer)
 

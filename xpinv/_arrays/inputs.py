@@ -1,6 +1,7 @@
 """Turning what users pass into real arrays, with errors that say what is wrong."""
 
 import operator
+from collections import deque
 from functools import partial
 from typing import Any
 
@@ -77,7 +78,7 @@ def real_arrays(**named: Any) -> list[Array]:
 
 def _from_host(name: str, value: Any) -> Array:
     """Return a plain NumPy array that has lost neither a mask nor the digits of an integer."""
-    listed = isinstance(value, list | tuple)
+    listed = _is_list(value)
     try:
         value = _without_masks(name, value) if listed else value
         array = np.asanyarray(value)
@@ -96,6 +97,10 @@ def _from_host(name: str, value: Any) -> Array:
     return as_floats(name, array)
 
 
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | deque)
+
+
 def _with_gaps(name: str, masked: Array) -> Array:
     """Return a masked array with NaN in place of its masked entries."""
     if masked.dtype.kind == "f":
@@ -109,7 +114,7 @@ def _without_masks(name: str, items: Any) -> Any:
     """Return nested lists with NaN for what is masked in them. NumPy would drop the masks."""
     if isinstance(items, np.ma.MaskedArray):
         return _from_host(name, items)
-    if not isinstance(items, list | tuple) or set(map(type, items)) <= {bool, int, float}:
+    if not _is_list(items) or set(map(type, items)) <= {bool, int, float}:
         return items
     return [_without_masks(name, item) for item in items]
 
@@ -161,9 +166,14 @@ def index_array(
                     f"{name} holds the index {index}, outside {least} to {n - 1}. Use that range."
                 )
         array = cast(array, indices(0, here))
-        if negative:
+        if negative and not is_traced(array):
             array = xp.where(array < 0, array + n, array)
     return array if near is None else _beside((name, array), near)
+
+
+def is_outside(index: Array, n: int) -> Array:
+    """Mark what `index_array` would have refused, had the indices not been traced."""
+    return (index < 0) | (index >= n)
 
 
 def first_true(mask: Array) -> tuple[int, ...]:

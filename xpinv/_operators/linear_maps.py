@@ -1,6 +1,7 @@
 """The operator objects: symmetric n×n matrices that are never formed unless asked."""
 
 import abc
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -8,11 +9,20 @@ import numpy as np
 
 from .._arrays.chunks import like_result, whole_along
 from .._arrays.digits import lost_digits
-from .._arrays.inputs import axis_index, choice, index_array, integer, real_array, real_arrays
+from .._arrays.inputs import (
+    axis_index,
+    choice,
+    index_array,
+    integer,
+    is_outside,
+    real_array,
+    real_arrays,
+)
 from .._arrays.memory import require_room
 from .._arrays.namespaces import (
     device,
     is_dask,
+    is_traced,
     namespace,
     result_float,
     standard,
@@ -207,15 +217,21 @@ class PseudoInverse(_SymmetricMap):
         cols = index_array("cols", cols, self.shape[0])
         rows, cols = real_arrays(rows=rows, cols=cols)
         with working_on(namespace(rows), device(rows)):
-            return self._rows(widen(rows), widen(cols))
+            return self._rows(self._as_floats(rows), self._as_floats(cols))
 
     def columns(self, indices: Array) -> Array:
         """Return ``dense()[:, indices]`` without forming the other columns."""
         chosen = index_array("indices", indices, self.shape[0])
         with working_on(namespace(chosen), device(chosen)):
-            chosen = widen(chosen)
+            chosen = self._as_floats(chosen)
             rows = arange(0, self.shape[0], chosen)[(slice(None), *[None] * chosen.ndim)]
             return self._rows(rows, chosen)
+
+    def _as_floats(self, index: Array) -> Array:
+        """Return checked indices as floats. Traced ones were not, and become NaN if outside."""
+        if not is_traced(index):
+            return widen(index)
+        return namespace(index).where(is_outside(index, self.shape[0]), math.nan, widen(index))
 
     def column_norms(
         self, *, xp: Namespace | None = None, dtype: DType | None = None, device: Device = None

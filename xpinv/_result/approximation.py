@@ -28,7 +28,7 @@ from .._arrays.transfers import GET_FLOAT64, has_float64, move, place
 from .._arrays.types import Array
 from .._splines.spline import Fit, Spline
 from . import evaluation, export, lazy
-from .indexing import batch_key, index_batch
+from .indexing import batch_key, index_batch, outside
 from .model import Model
 from .pytree import register_with_jax
 
@@ -116,8 +116,8 @@ class Approximation:
     def positions(self) -> Array:
         """(..., k) `x` at the knots; without `x`, the knots.
 
-        What the device cannot hold comes as NumPy's: datetimes, in UTC, and numbers that need
-        float64 where it has none.
+        They have no gradient. What the device cannot hold comes as NumPy's: datetimes, in UTC, and
+        numbers that need float64 where it has none.
         """
         positions = self._model.positions
         if positions and is_dask(self.knots):
@@ -289,6 +289,8 @@ class Approximation:
             full = batch_key(key, self.knots)
             arrays = {name: index_batch(array, full) for name, array in self._arrays().items()}
             model = self._model_of(full)
+            if (bad := outside(full, self.converged)) is not None:
+                arrays |= _failed(arrays, bad)
         layout = self._model.layout.indexed(full, arrays["rmse"].ndim)
         labels = labels and labels.indexed(full, self._model.layout)
         return type(self)(**arrays, _model=dataclasses.replace(model, layout=layout, labels=labels))
@@ -352,6 +354,17 @@ class Approximation:
         return xp.reshape(
             xp.permute_dims(rows, (1, 0, 2)), (*self.values.shape[:-1], rows.shape[-1])
         )
+
+
+def _failed(arrays: dict[str, Array], bad: Array) -> dict[str, Array]:
+    """Return a result's arrays as those of rows that could not be fitted, where `bad` holds."""
+    xp, blanks = namespace(bad), {"knots": 0, "n_knots": 0, "converged": False}
+    return {
+        name: xp.where(
+            bad[(..., *[None] * (array.ndim - bad.ndim))], blanks.get(name, math.nan), array
+        )
+        for name, array in arrays.items()
+    }
 
 
 def _decibels(peak: float, rmse: Array) -> Array:

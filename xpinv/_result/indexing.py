@@ -1,8 +1,8 @@
 """Indexing a result's arrays along their batch axes, on any back end."""
 
-import operator
 from typing import Any
 
+import array_api_compat as compat
 import numpy as np
 
 from .._arrays.inputs import index_array, real_array
@@ -35,12 +35,14 @@ def _read(item: Any) -> Any:
     """Return one item of a key as None, an ellipsis, a slice, a Python integer or an array."""
     if item is None or item is ... or isinstance(item, slice | int):
         return item
+    if isinstance(item, str):
+        raise IndexError(f"This fit has no labels, so {item!r} names no signal. Pass its number.")
     array = real_array("the index", item)
     if not _is_mask(array) and 0 not in array.shape:
         if not namespace(array).isdtype(array.dtype, "integral"):
             raise IndexError(f"The index holds {array.dtype}. Pass integers, slices or a mask.")
         if array.ndim == 0 and not is_traced(array):
-            return operator.index(array)
+            return int(array)
     return array
 
 
@@ -51,13 +53,20 @@ def _checked(item: Any, sizes: tuple[int, ...], near: tuple[str, Array]) -> Any:
     if not is_array(item):
         return item
     if not _is_mask(item):
-        return index_array("The index", item, sizes[0], near, negative=True)
+        return index_array("The key", item, sizes[0], near, negative=True)
     if tuple(item.shape) != sizes:
         raise IndexError(f"The mask has shape {tuple(item.shape)}, but the batch has {sizes}.")
     # JAX needs the values of a mask for the shape, which `jit` would hide once it is moved.
     if is_numpy(item) and is_traced(near[1]) and item.ndim == 1:
         return _checked(np.flatnonzero(item), sizes, near)
     return real_array("the index", item, near)
+
+
+def outside(key: tuple[Any, ...], converged: Array) -> Array | None:
+    """Mark the results of a traced `key` of JAX that lie outside the batch; None for other keys."""
+    if not any(compat.is_jax_array(item) and is_traced(item) for item in key):
+        return None
+    return namespace(converged).zeros_like(converged).at[key].get(mode="fill", fill_value=True)
 
 
 def index_batch(array: Array, key: tuple[Any, ...]) -> Array:

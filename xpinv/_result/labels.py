@@ -60,8 +60,8 @@ class Labels:
         pandas, index = sys.modules["pandas"], self.axes[axis]
         if isinstance(index, pandas.MultiIndex):
             return None
-        if isinstance(index, pandas.CategoricalIndex) or index.dtype == object:
-            index = index.astype(object).infer_objects()
+        if index.dtype == object:
+            index = index.infer_objects()
         if isinstance(index, pandas.PeriodIndex):
             return index.to_timestamp()
         if index.dtype == object and all(isinstance(label, Number) for label in index):

@@ -97,6 +97,17 @@ class Positions:
         shortest = float(np.min(np.diff(np.sort(exact)), initial=np.inf))
         return distance / self.unit if distance <= ROUNDING_SHARE * shortest else None
 
+    def _rounding_of(self, positions: Array) -> float:
+        """Return how far the type of `positions` moves x, and refuse one that cannot hold it."""
+        if not namespace(positions).isdtype(positions.dtype, "real floating"):
+            return 0.0
+        if (rounding := self._rounding_on(positions)) is None:
+            raise ValueError(
+                "positions is on a device without float64, which cannot tell the x of this fit "
+                f"apart. {GET_FLOAT64}, or pass positions as a NumPy array that is not traced."
+            )
+        return rounding
+
     def to_model(self, positions: Any, near: tuple[str, Array]) -> tuple[Array, float]:
         """Return the user's `positions` in the model's units, on the device of `near`.
 
@@ -107,13 +118,14 @@ class Positions:
             wanted = self.given.dtype if self.are_times else "numbers"
             raise TypeError(f"positions must be of the same kind as the x of this fit: {wanted}.")
         if times is not None:
-            self._check_zone(positions, timezone)
+            if not np.all(np.isnat(times)):
+                self._check_zone(positions, timezone)
             distances = seconds_since(self.origin, times)
         else:
             numbers = real_array("positions", positions)
             if not is_numpy(numbers):
                 numbers = real_array("positions", numbers, near)
-                slack = self.jitter + 2 * (self._rounding_on(numbers) or 0.0)
+                slack = self.jitter + 2 * self._rounding_of(numbers)
                 return offsets(numbers, self.origin) / self.unit, slack
             distances = offsets(numbers, self.origin)
         # On the host, float64 is certain.

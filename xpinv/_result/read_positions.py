@@ -118,6 +118,8 @@ def _allowed_jitter(ascending: Array, model: Array, unit: float) -> float:
 def _read_period(period: Any, span: float, in_seconds: bool) -> float | None:
     if period is None:
         return None
+    if is_differentiated(period):
+        raise TypeError("period is traced or requires a gradient, but is a constant. Pass a float.")
     duration, _ = as_times(period)
     try:
         length = float(duration / SECOND if in_seconds and duration is not None else period)

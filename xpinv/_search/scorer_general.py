@@ -102,13 +102,15 @@ class GeneralScorer:
         return self.task.squared_error(self.xp.reshape(samples, self.task.signals.shape))
 
     def residuals(self, knots: Array) -> Array:
-        """Return √w (u - f) at each site (channels, batch, n). Its squares add up to `error`."""
+        """Return √w (u - f) at each site (channels, batch, n). Past the sites it is 0."""
         task, xp = self.task, self.xp
         samples = self._trials(knots, invert=False).samples()
         residuals = xp.reshape(samples, task.signals.shape) - task.signals
         if task.weights is None:
             return residuals
-        return xp.stack([task.by_site(part) for part in unstack(residuals * xp.sqrt(task.weights))])
+        weighted = unstack(residuals * xp.sqrt(task.weights))
+        is_site = arange(0, task.space.n, task.sites) < task.sites[:, None]
+        return xp.stack([xp.where(is_site, task.by_site(part), 0.0) for part in weighted])
 
     def values(self, knots: Array) -> Array:
         """Return the least-squares values (channels, slots, batch), without the care of `fit`."""

@@ -9,6 +9,7 @@ the noise. Adding rⱼ (cⱼ - bⱼ)² to the squared error, with b the line acr
 brings that variance down to V, and leaves alone every weight whose variance is lower.
 """
 
+from .._arrays.namespaces import namespace
 from .._arrays.ops import at_least, cast, clamp, divide
 from .._arrays.types import Array
 from .mesh import Mesh
@@ -16,23 +17,29 @@ from .mesh import Mesh
 # V. A weight may be ten times as uncertain as one sample. Knots on observed samples stay below
 # a tenth of this, and the first knot inside a gap mostly below half.
 _VARIANCE = 100.0
+# A departure of up to 4 standard errors may be noise, and one of 8 or more is not.
+_DOUBTFUL, _CERTAIN = 4.0**2, 8.0**2
 
 
-def swing(mesh: Mesh, departures: Array, in_gap: Array, ranges: Array) -> Array:
-    """Tell (batch,) how much damping each row needs, from 0 to 1.
-
-    It needs none while every weight in a gap departs from the line across it by less than half
-    the signal's range. So clean data that determine such weights keep their exact fit.
-    """
-    xp = mesh.xp
-    largest = xp.max(xp.where(in_gap, xp.abs(departures), 0.0), axis=0)
-    return clamp(2 * divide(largest, ranges) - 1, 0.0, 1.0)
-
-
-def ridge(mesh: Mesh, rows: Array, in_gap: Array) -> Array:
-    """Return r (k, batch). `rows` is G for samples of weight 1, laid out for `Mesh.solve`."""
+def variances(mesh: Mesh, rows: Array) -> Array:
+    """Return Zⱼⱼ (k, batch). `rows` is G for samples of weight 1, laid out for `Mesh.solve`."""
     _, inverse = mesh.solve(rows, mesh.xp.zeros_like(rows[:1, ...]), invert=True)
     assert inverse is not None
-    variances = mesh.covariances(inverse, 1)[0, mesh.halo : mesh.halo + mesh.size, :]
+    return mesh.covariances(inverse, 1)[0, mesh.halo : mesh.halo + mesh.size, :]
+
+
+def ridge(variance: Array, departures: Array, in_gap: Array, noise: Array, ranges: Array) -> Array:
+    """Return r (k, batch), but less where the undamped `departures` c - b deserve trust.
+
+    They do if they stand out from the `noise` (batch,), the mean squared residual, as those of
+    clean data do. That tells nothing if the fit passes through every sample, so none is trusted in
+    a row where one exceeds half the signal's range.
+    """
+    xp = namespace(variance)
     # Rounding can make a huge variance negative, and `divide` then takes it as infinite.
-    return at_least(1 / _VARIANCE - divide(1.0, variances), 0.0) * cast(in_gap, variances)
+    full = at_least(1 / _VARIANCE - divide(1.0, variance), 0.0) * cast(in_gap, variance)
+    significance = divide(departures * departures, noise * variance)
+    doubt = (_CERTAIN - significance) / (_CERTAIN - _DOUBTFUL)
+    largest = xp.max(xp.where(in_gap, xp.abs(departures), 0.0), axis=0)
+    swing = 2 * divide(largest, ranges) - 1
+    return full * clamp(xp.maximum(doubt, swing), 0.0, 1.0)

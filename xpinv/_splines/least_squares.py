@@ -4,7 +4,18 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from .._arrays.banded import InverseBand
-from .._arrays.ops import add_all, cast, combine, divide, epsilon, pad, take_samples, total, unstack
+from .._arrays.ops import (
+    add_all,
+    cast,
+    combine,
+    divide,
+    dot,
+    epsilon,
+    pad,
+    take_samples,
+    total,
+    unstack,
+)
 from .._arrays.rows import is_none
 from .._arrays.types import Array
 from . import damping
@@ -151,6 +162,9 @@ def _weighted(shared: Mesh, signals: Array, weights: Array, in_gaps: bool) -> Fi
     observed = weights > 0
     line = bridge(mesh, signals, observed)[None, ...]
 
+    def samples_of(departures: Array) -> Array:
+        return Spline(mesh, equations.basis.values(line + departures)).samples()
+
     def solved(ridge: Array | None) -> Array:
         """Return how far the B-splines' weights depart from `line`, which `ridge` pulls them to."""
         rows, departures = equations.rows, xp.zeros_like(line)
@@ -159,22 +173,24 @@ def _weighted(shared: Mesh, signals: Array, weights: Array, in_gaps: bool) -> Fi
         # A knot stays on the line if no sample constrains it. Solving twice takes out the pull of
         # the tiny ridge in `equations`, and most of the rounding.
         for _ in range(2):
-            spline = Spline(mesh, equations.basis.values(line + departures))
-            loads = equations.loads(moments((signals - spline.samples()) * weights, degree + 1))
+            rest = (signals - samples_of(departures)) * weights
+            loads = equations.loads(moments(rest, degree + 1))
             step, _ = mesh.solve(rows, loads if ridge is None else loads - ridge * departures)
             departures = departures + step
         return departures
 
     departures = solved(None)
-    if in_gaps:
-        in_gap = mesh.live & ~take_samples(observed, mesh.knots)
+    if in_gaps and not is_none(in_gap := mesh.live & ~take_samples(observed, mesh.knots)):
+        counted = cast(observed, signals)
+        residual = (signals - samples_of(departures))[0, ...] * counted
+        noise = divide(dot(residual, residual), xp.sum(counted, axis=-1))
         seen = xp.where(observed, signals, xp.matrix_transpose(line[0, :1, :]))
         ranges = xp.max(seen, axis=-1) - xp.min(seen, axis=-1)
-        need = damping.swing(mesh, departures[0, ...], in_gap, ranges)
-        if not is_none(need > 0):
-            plain = NormalEquations(mesh, moments(cast(observed, signals), 2 * degree + 1)).rows
-            mean_weights = divide(equations.rows[degree, ...], plain[degree, ...])
-            departures = solved(need * mean_weights * damping.ridge(mesh, plain, in_gap))
+        plain = NormalEquations(mesh, moments(counted, 2 * degree + 1)).rows
+        variances = damping.variances(mesh, plain)
+        ridge = damping.ridge(variances, departures[0, ...], in_gap, noise, ranges)
+        mean_weights = divide(equations.rows[degree, ...], plain[degree, ...])
+        departures = solved(ridge * mean_weights)
     values = unrepeated(equations.basis.values(line + departures), channels)
     return Fit(shared.knots, shared.count, values, xp.zeros_like(values[:, :1, :]))
 

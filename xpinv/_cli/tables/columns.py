@@ -21,6 +21,7 @@ _DATE_WORDS = {"date", "datum", "datetime", "day", "month", "timestamp", "time",
 _SURE = {"date", "datum", "datetime", "timestamp", "time", "zeit", "wavelength", "wavenumber"}
 _LIKELY = {"x", "t", "ts", "epoch", "elapsed", "seconds", "year", "day", "depth", "frequency"}
 _COUNTERS = {"", "index", "id", "row", "no", "nr", "n", "sample", "unnamed", "record"}
+_NOTES = {"note", "notes", "comment", "comments", "remark", "remarks", "flag", "flags", "status"}
 _FIELDS = ("year", "month", "day", "hour", "minute", "second")
 
 
@@ -122,10 +123,12 @@ class Columns:
     def require_a_signal(self, axis: Axis | None) -> None:
         """Refuse a table whose signal has no values, so that its x is not fitted in that place."""
         others = [c for c in self.numeric if axis is None or c not in axis.columns]
-        after = others[0] if others else -1
-        named = (c for c, name in enumerate(self.sheet.names) if name and c > after)
-        empty = [column for column in named if self.kinds[column] == "gap"]
-        if not empty or (others and not (axis is None and self._is_lone_x(others))):
+        empty = [
+            column
+            for column, name in enumerate(self.sheet.names)
+            if name and self.kinds[column] == "gap" and self._words[column] not in _NOTES
+        ]
+        if not empty or self._has_a_signal(others, axis):
             return
         way_out = (
             f", or pass --columns {others[0] + 1} to fit {self.listed(others)}" if others else ""
@@ -135,11 +138,12 @@ class Columns:
             f"Check the file{way_out}."
         )
 
-    def _is_lone_x(self, numeric: list[int]) -> bool:
-        """Whether the one column of numbers would be x if there were another beside it."""
-        if len(numeric) > 1 or self._hints.no_x:
-            return False
-        return self._words[numeric[0]] in _SURE | _LIKELY or self._order(numeric[0]) >= 0.98
+    def _has_a_signal(self, numeric: list[int], axis: Axis | None) -> bool:
+        """Whether one of the `numeric` columns is no row counter, and would not serve as x."""
+        rest = [column for column in numeric if not self.is_counter(column)]
+        if len(rest) != 1 or axis is not None or self._hints.no_x:
+            return bool(rest)
+        return self._words[rest[0]] not in _SURE | _LIKELY and self._order(rest[0]) < 0.98
 
     def _order(self, column: int) -> float:
         """Return the share of a column's steps that go one way, or 0 if any goes the other way."""
