@@ -68,6 +68,7 @@ def test_a_plain_broken_line(check, monkeypatch, n, knots, effort):
     "options",
     [
         {"x": np.arange(96.0) ** 2, "weights": np.arange(96.0), "channel_axis": 1},
+        slow({"effort": "normal", "channel_axis": 1}),
         slow({"effort": "best", "channel_axis": 1}),
         slow({"effort": "normal", "channel_axis": 1, **CUBIC}),
     ],
@@ -137,9 +138,13 @@ CALLS = {
 
 @pytest.mark.parametrize("name", [slow("approximate"), slow("omp"), slow("fit_values"), "inpaint"])
 def test_a_file_of_ten_times_the_card(simulator, name):
+    import cupy
+
     np.save("signals.npy", walks(600, 2048))
     signals = np.load("signals.npy", mmap_mode="r")
     with simulator.small_card(signals.nbytes / 10):
+        with pytest.raises(MemoryError):
+            cupy.empty(signals.nbytes // 8, "b")
         found = CALLS[name](signals, backend="cupy")
     assert_allclose(found, CALLS[name](signals), atol=1e-8)
 

@@ -69,11 +69,11 @@ def measure(call):
 
 @contextlib.contextmanager
 def small_card(spare_bytes):
-    """Shrink the cards, so that the fullest has `spare_bytes` left."""
+    """Shrink each card, so that it has `spare_bytes` left."""
     _empty_pools()
-    capacity = card.capacity
-    card.capacity = max(card.used) + int(spare_bytes)
+    before = card.capacities.copy()
+    card.capacities[:] = [used + int(spare_bytes) for used in card.used]
     try:
         yield
     finally:
-        card.capacity = capacity
+        card.capacities[:] = before

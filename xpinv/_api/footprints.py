@@ -18,8 +18,8 @@ def search(space: Space, goal: Goal, gaps: bool) -> int:
         slots = min(space.n, 32 * budget)
         return 576 * space.n + (6000 if space.degree == 3 else 2800) * slots
     slots = min(space.n, max(5 * budget, budget + 24))  # It starts from several times too many.
-    if goal.effort == "best":  # Its second descent passes through other sizes again.
-        slots += slots // 2
+    if goal.effort == "best":  # Its many detours each leave their sizes in a memory pool.
+        slots *= 3
     if space.degree == 3:
         return 576 * space.n + 4500 * slots
     if gaps or space.periodic or space.x is not None:
