@@ -22,8 +22,8 @@ from .tables.hints import Hints
 from .tables.rewrite import with_gaps_filled
 
 _PICTURES = (".png", ".svg", ".pdf")
-# A GPU first compiles some hundred kernels, for up to a minute. One core fits this many samples
-# in a few seconds, and with --backend auto nothing smaller leaves it.
+# A GPU first has to compile some hundred kernels. One core fits this many samples in a few seconds,
+# so with --backend auto nothing smaller leaves the CPU.
 _LEAST_FOR_A_GPU = 10**7
 
 
