@@ -36,8 +36,6 @@ _SAFETY = 16.0  # Wrong picks begin to pass at about 1.
 
 def is_suited(space: Space, steps: int, like: Array) -> bool:
     """Whether most rows will come out sure, and sooner than with splines."""
-    if rows_at_a_time(like, _WINDOW_BYTES, space.n * _WINDOW_BYTES) < space.n:
-        return False  # A nearly full GPU has no room for the table of windows.
     most = 80 if space.degree == 1 else 20
     return epsilon(like) < 1e-15 and steps <= min(most, space.n // 2) and space.n <= 1 << 14
 
@@ -50,13 +48,15 @@ class Gram:
         self._space = space
         self.scale = 1 / column_norms(arange(0, n, like), n, space.reach, space.periodic)
         # A row is one or two stretches of the ring's kernel, copied in pieces from a table
-        # of its short windows.
+        # of its short windows. A nearly full GPU has no room for those, and copies single entries.
+        has_room = n <= rows_at_a_time(like, _WINDOW_BYTES, n * _WINDOW_BYTES)
+        window = _WINDOW if has_room else 1
         size = n if space.periodic else 2 * n
-        lag = xp.abs(arange(-n, 2 * n + 2 * _WINDOW, like))
+        lag = xp.abs(arange(-n, 2 * n + 2 * window, like))
         kernel = ring_kernel(lag, size, power) * kernel_unit(n, power, space.periodic)
-        starts = indices(3 * n + _WINDOW, like)
-        self._windows = lookup(kernel, starts[:, None] + starts[:_WINDOW])
-        self._starts = starts[:n:_WINDOW] + n
+        starts = indices(3 * n + window, like)
+        self._windows = lookup(kernel, starts[:, None] + starts[:window])
+        self._starts = starts[:n:window] + n
         self._table = None
         fits = n * n <= _TABLE_ENTRIES and n <= rows_at_a_time(like, 16 * n, 16 * n * n)
         if fits and rows_needed > 2 * n:  # A table pays once its rows are used twice.
