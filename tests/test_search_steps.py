@@ -154,7 +154,7 @@ def test_rounding_does_not_decide_the_picks_on_a_long_signal(rng, monkeypatch):
 
 
 def test_picks_that_may_be_exact_are_not_sure():
-    inverse = np.linalg.pinv(reference.matrix("laplace", "neumann", 32))
+    inverse = reference.pinv(reference.matrix("laplace", "neumann", 32))
     signals = np.stack([inverse[9], inverse[9] + 0.1 * inverse[25]])
     gram = pursuit_gram.Gram(Space(32, 1, False, None, None), 2, signals)
     nearly_all = (1 - 1e-9) * np.sum(signals**2, axis=1)
