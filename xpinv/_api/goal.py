@@ -71,7 +71,10 @@ class Goal:
 
     def _search(self, block: Block, task: Task, tick: Tick) -> tuple[Fit, Outcome]:
         xp, fit = block.xp, self._in_groups(block, task, tick)
-        for mend in (self._with_more_knots, self._last_resort, None):
+        mends = [self._last_resort]
+        if self.max_error is None and self.budget is None:  # The goal is an rmse alone.
+            mends.insert(0, self._with_more_knots)
+        for mend in (*mends, None):
             outcome = self._judged(block, fit)
             good = (outcome.converged & (fit.count <= self._most(task))) | (task.sites == 0)
             if mend is None or xp.all(good):
@@ -81,8 +84,7 @@ class Goal:
 
     def _with_more_knots(self, block: Block, task: Task, fit: Fit, good: Array, tick: Tick) -> Fit:
         """Add knots where rounding or damping has taken a fit just past its rmse."""
-        if self.rmse is None or self.max_error is not None or self.budget is not None:
-            return fit
+        assert self.rmse is not None
         xp, target = block.xp, _scaled(self.rmse, block)
         within_reach = ~good & (target > block.noise)
         if not xp.any(within_reach):

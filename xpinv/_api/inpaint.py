@@ -105,7 +105,8 @@ def _filled(
     """Fill a block (1, rows, n), whose samples are sorted, and return it as (rows, n)."""
     xp, model = namespace(given), problem.working_model
     kept = ~xp.isnan(given) if mask is None else _as_mask(mask, refuse)
-    finite = xp.where(kept & xp.isfinite(given), given, 0.0)[0, ...]
+    is_finite = xp.isfinite(given)
+    finite = xp.where(kept & is_finite, given, 0.0)[0, ...]
     rows = kept[0, ...]
     if model.matrix is None:
         filled = fill(model.space, finite, rows)
@@ -113,7 +114,7 @@ def _filled(
         filled = fill_with_matrix(model.matrix, finite, rows[:1, :] if shared else rows)
     filled = xp.astype(xp.where(rows, finite, filled), problem.working_dtype, copy=False)
 
-    fault, some = kept & ~xp.isfinite(given), xp.any(rows, axis=-1)
+    fault, some = kept & ~is_finite, xp.any(rows, axis=-1)
     failed = xp.any(fault, axis=(0, 2))
     overflowed = some & ~xp.all(xp.isfinite(filled), axis=-1)
     if not is_traced(overflowed):

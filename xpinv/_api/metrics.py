@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays.chunks import whole_along
 from .._arrays.digits import difference
 from .._arrays.inputs import axis_index, positive, real_array, real_arrays
-from .._arrays.namespaces import device, is_dask, namespace, result_float, working_on
+from .._arrays.namespaces import is_dask, namespace, result_float, working_beside
 from .._arrays.ops import divide
 from .._arrays.types import Array
 from .._result.labels import Labels, is_pandas
@@ -46,7 +46,7 @@ def psnr(u: Array, f: Array, *, peak: float = 1.0, axis: int | None = None) -> A
         return da.blockwise(
             one, index[:axis] + index[axis + 1 :], u, index, f, index, dtype=dtype, concatenate=True
         )
-    with working_on(xp, device(u)):
+    with working_beside(u):
         error = xp.abs(difference(u, f))
         top = xp.max(error, axis=axis, keepdims=True)  # Squares could overflow.
         rmse = xp.sqrt(xp.mean(divide(error, top) ** 2, axis=axis)) * xp.squeeze(top, axis=axis)

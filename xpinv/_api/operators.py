@@ -4,7 +4,7 @@ from typing import overload
 
 from .._arrays.chunks import like_result, whole_along
 from .._arrays.inputs import real_array
-from .._arrays.namespaces import device, is_dask, namespace, result_float, working_on
+from .._arrays.namespaces import is_dask, namespace, result_float, working_beside
 from .._arrays.types import Array
 from .._operators.linear_maps import DifferenceOperator, PseudoInverse
 from .._operators.matrices import difference_matrix, invert, require_square
@@ -69,6 +69,6 @@ def pinv(operator: DifferenceOperator | Array) -> PseudoInverse | Array:
         require_square(_NAME, matrix)
         return whole_along(matrix, -2, -1).map_blocks(pinv, **like_result(matrix))
     xp = namespace(matrix)
-    with working_on(xp, device(matrix)):
+    with working_beside(matrix):
         inverse = invert(difference_matrix(_NAME, matrix))
         return xp.astype(inverse, result_float(matrix), copy=False)

@@ -20,7 +20,6 @@ from .._arrays.inputs import (
 )
 from .._arrays.memory import require_room
 from .._arrays.namespaces import (
-    device,
     is_dask,
     is_traced,
     namespace,
@@ -28,6 +27,7 @@ from .._arrays.namespaces import (
     standard,
     widen,
     widest_float,
+    working_beside,
     working_on,
 )
 from .._arrays.ops import arange, assign, cast
@@ -77,7 +77,7 @@ class _SymmetricMap(abc.ABC):
         if is_dask(u):
             return whole_along(u, axis).map_blocks(self.apply, axis, **like_result(u))
         xp = namespace(u)
-        with working_on(xp, device(u)):
+        with working_beside(u):
             vectors = xp.moveaxis(u, axis, -1)
             product = self._apply(widen(vectors))
             if (lost := lost_digits(vectors)) is not None:
@@ -216,13 +216,13 @@ class PseudoInverse(_SymmetricMap):
         rows = index_array("rows", rows, self.shape[0])
         cols = index_array("cols", cols, self.shape[0])
         rows, cols = real_arrays(rows=rows, cols=cols)
-        with working_on(namespace(rows), device(rows)):
+        with working_beside(rows):
             return self._rows(self._as_floats(rows), self._as_floats(cols))
 
     def columns(self, indices: Array) -> Array:
         """Return ``dense()[:, indices]`` without forming the other columns."""
         chosen = index_array("indices", indices, self.shape[0])
-        with working_on(namespace(chosen), device(chosen)):
+        with working_beside(chosen):
             chosen = self._as_floats(chosen)
             rows = arange(0, self.shape[0], chosen)[(slice(None), *[None] * chosen.ndim)]
             return self._rows(rows, chosen)

@@ -74,7 +74,7 @@ def or_exact(scorer: Scorer, knots: Array, error: Array, bends: Array | None = N
     """
     task, xp = scorer.task, namespace(knots)
     kinks, count = seeds.kinks(task, bends), task.count(knots)
-    rounding = task.noise * (4**task.space.reach * task.signals.shape[0])
+    rounding = seeds.kink_rounding(task)
     clear = xp.maximum(1e-2 * xp.max(kinks, axis=-1), 16 * rounding)
     plausible = count_true(kinks > clear[:, None], axis=-1) <= count
     if is_none(plausible):

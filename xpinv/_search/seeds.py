@@ -96,6 +96,12 @@ def kinks(task: Task, bends: Array | None = None) -> Array:
     return task.by_site(xp.sum(xp.reshape(jumps, task.signals.shape), axis=0))
 
 
+def kink_rounding(task: Task) -> Array:
+    """Return the largest of `kinks` (batch,) that rounding alone can explain."""
+    # The entries of a row of L add up to 4 or 16 in magnitude, and the channels add up too.
+    return task.noise * (4**task.space.reach * task.signals.shape[0])
+
+
 def strongest(
     task: Task, scores: Array, goal: Array, slots: int, above: Array | None = None
 ) -> Array:

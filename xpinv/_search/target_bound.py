@@ -97,7 +97,7 @@ class BoundSearch:
         It takes the signal's own knots, and then the samples that rounding still misses.
         """
         task, n = self.task, self.task.space.n
-        rounding = task.noise * (4**task.space.reach * task.signals.shape[0])
+        rounding = seeds.kink_rounding(task)
         own = seeds.strongest(task, seeds.kinks(task), task.sites, n, above=rounding)
         return self._as_fit(self._repaired(task.trimmed(own), None, patience=0))
 
