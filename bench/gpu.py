@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 import xpinv
-from xpinv._api.schedule import default_workers
 from xpinv._arrays.backends import device_names
+from xpinv._run.blocks import default_workers
 
 from .harness import markdown, race
 

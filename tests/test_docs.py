@@ -6,8 +6,8 @@ from pathlib import Path
 
 from xpinv._cli.commands import xpinv as command
 
-from .cli import run
-from .test_cli import CO2
+from .cli.test_cli import CO2
+from .commands import run
 
 ROOT = Path(__file__).parents[1]
 
@@ -31,7 +31,7 @@ def test_the_options_exist():
 
 
 def test_the_tests_of_the_theorems_exist():
-    sources = "".join(page(path) for path in ROOT.glob("tests/*.py"))
+    sources = "".join(page(path) for path in ROOT.glob("tests/**/*.py"))
     for name in re.findall(r"`(test_\w+)`", page("docs/mathematics.md")):
         assert f"def {name}(" in sources
 

@@ -10,7 +10,20 @@ import pytest
 import xpinv
 
 ROOT = Path(xpinv.__file__).parent
-LAYERS = ["_cli", "_api", "_result", "_search", "_splines", "_operators", "_arrays", "_extras"]
+LAYERS = [
+    "_cli",
+    "_api",
+    "_result",
+    "_io",
+    "_run",
+    "_inputs",
+    "_search",
+    "_omp",
+    "_splines",
+    "_operators",
+    "_arrays",
+    "_extras",
+]
 SOURCES = sorted(path for path in ROOT.glob("_*/**/*.py"))
 
 

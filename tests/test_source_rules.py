@@ -14,21 +14,20 @@ TRAPS = {
 MAKERS = {"arange", "asarray", "empty", "eye", "full", "linspace", "ones", "zeros"}
 BACK_ENDS = {"numpy", "scipy", "cupy", "torch", "jax", "dask", "array_api_compat"}
 # Every other layer is numerical, with all its subfolders, and so is any that is added.
-NOT_NUMERICAL = ("_arrays", "_cli", "_api", "_result")
-EXPORTS_TO_SCIPY = "_operators/linear_maps.py"
+NOT_NUMERICAL = ("_arrays", "_cli", "_api", "_result", "_io", "_run", "_inputs")
 
 
 def faults(name, source):
     """Yield what the file `name`, relative to the package, may not contain."""
     layer = name.split("/")[0]
     for node in ast.walk(ast.parse(source)):
-        if layer not in ("_arrays", "_cli") and is_a_trap(node):
+        if layer not in ("_arrays", "_cli", "_io") and is_a_trap(node):
             yield f"{name}:{node.lineno} calls {node.attr}, which only _arrays may"
         if layer in NOT_NUMERICAL:
             continue
         if lacks_a_device(node):
             yield f"{name}:{node.lineno} makes an array without naming its device"
-        if imported_packages(node) & BACK_ENDS and name != EXPORTS_TO_SCIPY:
+        if imported_packages(node) & BACK_ENDS:
             yield f"{name}:{node.lineno} imports a back end"
 
 
@@ -55,7 +54,7 @@ def imported_packages(node):
 
 def test_the_source_keeps_the_rules():
     names = {path: path.relative_to(ROOT).as_posix() for path in SOURCES}
-    assert "_cli/tables/bulk.py" in names.values()
+    assert "_io/tables/bulk.py" in names.values()
     assert not [f for path, name in names.items() for f in faults(name, path.read_text("utf-8"))]
 
 

@@ -4,17 +4,17 @@ from functools import partial
 from typing import Any
 
 from .._arrays.namespaces import is_dask, is_numpy, namespace
+from .._arrays.progress import Progress
 from .._arrays.types import Array
+from .._inputs.problem import Problem, read_problem
 from .._result.approximation import Approximation
-from .._search.watch import Tick
-from . import footprints
-from .batch import Rows, assemble
-from .block import Outcome
-from .goal import Goal
-from .lazy import lazy_fit
-from .problem import Problem, read_problem
-from .refit import with_gradients
-from .schedule import run_blocks
+from .._run import footprints
+from .._run.blocks import run_blocks
+from .._run.dask import lazy_fit
+from .._run.members import Rows, assemble
+from .._search.goal import Goal
+from .._splines.block import Outcome
+from .._splines.refit import with_gradients
 
 _BLOCK_BYTES = 64 << 20
 # For an error target the estimate is that of pure noise, and usual signals take a fifth of it.
@@ -126,7 +126,7 @@ def _approximate(
     with problem.working():
         source = Rows(problem, weights)
 
-        def work(rows: slice, tick: Tick) -> Outcome:
+        def work(rows: slice, tick: Progress) -> Outcome:
             found = goal.reach(source.block(rows), tick)
             if source.are_differentiated:
                 found = with_gradients(found, source.block(rows, gradients=True))

@@ -2,20 +2,21 @@
 
 from typing import Any
 
-from .._arrays.inputs import index_array, is_outside
 from .._arrays.namespaces import is_dask, is_traced, namespace
-from .._arrays.ops import cast, shift, transpose
+from .._arrays.ops import cast
+from .._arrays.progress import Progress
 from .._arrays.ranking import sort_slots
+from .._arrays.slicing import shift, transpose
 from .._arrays.types import Array
+from .._inputs.arrays import index_array, is_outside
+from .._inputs.problem import Problem, broadcasts_to, read_problem
 from .._result.approximation import Approximation
-from .._search.watch import Tick
-from . import footprints
-from .batch import Rows, assemble
-from .block import Outcome
-from .lazy import lazy_fit
-from .problem import Problem, broadcasts_to, read_problem
-from .refit import refit
-from .schedule import run_blocks
+from .._run import footprints
+from .._run.blocks import run_blocks
+from .._run.dask import lazy_fit
+from .._run.members import Rows, assemble
+from .._splines.block import Outcome
+from .._splines.refit import refit
 
 _BLOCK_BYTES = 32 << 20
 
@@ -87,7 +88,7 @@ def _fit_values(problem: Problem, weights: Array | None, knots: Array) -> Approx
         source = Rows(problem, weights)
         knots = namespace(knots).reshape(knots, (problem.rows, knots.shape[-1]))
 
-        def work(rows: slice, tick: Tick) -> Outcome:
+        def work(rows: slice, tick: Progress) -> Outcome:
             block, given = source.block(rows, gradients=True), problem.send(knots[rows, :])
             if is_traced(given):
                 block.failed = block.failed | block.xp.any(is_outside(given, model.n), axis=1)

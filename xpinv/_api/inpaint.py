@@ -8,16 +8,16 @@ import numpy as np
 
 from .._arrays.namespaces import device, is_dask, is_traced, namespace, widen
 from .._arrays.ops import assign
+from .._arrays.progress import Progress
 from .._arrays.rows import any_of_each
 from .._arrays.types import Array
+from .._inputs.problem import Problem, read_problem
+from .._inputs.refusals import Refuse, refuse_overflow
 from .._operators.matrices import fill_with_matrix
-from .._search.watch import Tick
+from .._run import footprints
+from .._run.blocks import run_blocks
+from .._run.dask import lazy_samples
 from .._splines.gaps import fill
-from . import footprints
-from .lazy import lazy_samples
-from .problem import Problem, read_problem
-from .refusals import Refuse, refuse_overflow
-from .schedule import run_blocks
 
 _BLOCK_BYTES = 64 << 20
 
@@ -82,7 +82,7 @@ def _inpaint(shared: bool, problem: Problem, known: Array | None) -> Array:
         def block(name: str, array: Array, rows: slice) -> Array:
             return model.sorted_samples(problem.send(problem.take(name, array, rows)))
 
-        def work(rows: slice, tick: Tick) -> None:
+        def work(rows: slice, tick: Progress) -> None:
             nonlocal result
             given = widen(block("signals", problem.signals, rows))
             mask = None if known is None else block("known", known, rows)

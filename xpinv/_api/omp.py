@@ -4,25 +4,27 @@ import dataclasses
 from functools import partial
 from typing import Any
 
+from .._arrays.gathers import take_samples
 from .._arrays.gradients import without_gradient
-from .._arrays.inputs import flag, integer
 from .._arrays.namespaces import is_dask, is_numpy, is_traced, namespace, widen
-from .._arrays.ops import at_most, cast, indices, take_samples, transpose
+from .._arrays.ops import at_most, cast, indices
+from .._arrays.progress import Progress
+from .._arrays.slicing import transpose
 from .._arrays.types import Array
+from .._inputs.arrays import flag, integer
+from .._inputs.problem import Problem, read_problem
+from .._omp import with_matrix
+from .._omp.pursuit import Pursuit
 from .._operators.matrices import invert
 from .._result.approximation import Approximation
 from .._result.matrix_approximation import synthesise
-from .._search import pursuit_matrix
-from .._search.pursuit import Pursuit
-from .._search.watch import Tick
+from .._run import footprints
+from .._run.blocks import run_blocks
+from .._run.dask import lazy_fit
+from .._run.members import Rows, assemble
+from .._splines.block import Block, Outcome
+from .._splines.refit import with_gradients
 from .._splines.spline import Fit
-from . import footprints
-from .batch import Rows, assemble
-from .block import Block, Outcome
-from .lazy import lazy_fit
-from .problem import Problem, read_problem
-from .refit import with_gradients
-from .schedule import run_blocks
 
 _BLOCK_BYTES = 32 << 20
 
@@ -122,7 +124,7 @@ def _omp(
                 is_traced(problem.signals),
             )
 
-        def with_splines(rows: slice, tick: Tick) -> Outcome:
+        def with_splines(rows: slice, tick: Progress) -> Outcome:
             block = source.block(rows)
             fit = pursuit(block.signals[0, ...], block.noise, tick)
             found = block.outcome(block.restore(fit), constrained=constrained, least_squares=True)
@@ -130,7 +132,7 @@ def _omp(
                 return with_gradients(found, source.block(rows, gradients=True))
             return found
 
-        def work(rows: slice, tick: Tick) -> Outcome:
+        def work(rows: slice, tick: Progress) -> Outcome:
             if model.matrix is None:
                 found = with_splines(rows, tick)
             else:
@@ -150,11 +152,11 @@ def _omp(
 
 
 def _with_matrix(
-    block: Block, inverse: Array, tick: Tick, size: int, extra: int, constrained: bool
+    block: Block, inverse: Array, tick: Progress, size: int, extra: int, constrained: bool
 ) -> Outcome:
     xp, signals, n = namespace(inverse), block.signals[0, ...], block.model.n
     unit = xp.max(xp.abs(inverse)) if n > 1 else 1.0
-    knots, g = pursuit_matrix.pursue(
+    knots, g = with_matrix.pursue(
         inverse / unit, signals, block.noise, tick, size=size, extra=extra, constrained=constrained
     )
     count, knots = xp.sum(cast(knots < n, knots), axis=1), at_most(knots, n - 1)

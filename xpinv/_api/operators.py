@@ -3,11 +3,11 @@
 from typing import overload
 
 from .._arrays.chunks import like_result, whole_along
-from .._arrays.inputs import real_array
 from .._arrays.namespaces import is_dask, namespace, result_float, working_beside
 from .._arrays.types import Array
-from .._operators.linear_maps import DifferenceOperator, PseudoInverse
+from .._inputs.arrays import real_array
 from .._operators.matrices import difference_matrix, invert, require_square
+from .._result.linear_maps import DifferenceOperator, PseudoInverse
 
 _NAME = "The matrix given as operator"
 

@@ -6,8 +6,10 @@ operations. Blocks are stored as (row, column, block, batch).
 
 from typing import NamedTuple
 
+from .gathers import take_knots
 from .namespaces import namespace
-from .ops import add_all, arange, at_most, cast, identity, interleave, pad, shift, take_knots
+from .ops import add_all, arange, at_most, cast, identity
+from .slicing import interleave, pad, shift
 from .types import Array
 
 

@@ -3,13 +3,13 @@
 import contextlib
 import sys
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeGuard
 
 import array_api_compat as compat
 import numpy as np
 
 from .quick_numpy import quick_numpy
-from .types import Array, Device, DType, Namespace
+from .types import AnyArray, Array, Device, DType, HostArray, Namespace
 
 _NAMESPACES: dict[type, Namespace] = {}
 _NUMPY_TYPES = (np.ndarray, np.generic)
@@ -54,8 +54,17 @@ def device(array: Array) -> Device:
     return on if array.committed and not hasattr(on, "device_set") else None
 
 
-def is_numpy(array: Array) -> bool:
+def is_numpy(array: object) -> TypeGuard[HostArray]:
     """Whether `array` is NumPy's: its values are free to read, and its work gains from threads."""
+    return isinstance(array, _NUMPY_TYPES)
+
+
+def has_shortcuts(array: Array) -> TypeGuard[HostArray]:
+    """Whether to take a faster way to the same result, with what only NumPy has.
+
+    Each such branch is a line that a GPU does not run, so it has to earn its place:
+    `python -m bench shortcuts` turns each one off and shows what that costs.
+    """
     return isinstance(array, _NUMPY_TYPES)
 
 
@@ -77,7 +86,7 @@ def is_dask(array: Array) -> bool:
     return not is_numpy(array) and bool(compat.is_dask_array(array))
 
 
-def chunk_like(array: Array) -> Array:
+def chunk_like(array: AnyArray) -> Array:
     """Return an array of the back end that does the work: `array`, or an empty Dask chunk."""
     return array._meta if is_dask(array) else array
 
@@ -126,9 +135,6 @@ def working_on(xp: Namespace, on: Device) -> Iterator[None]:
     # Kernels compute every lane and discard the dead ones, which may hold 0/0. Only NumPy
     # would warn of that.
     with np.errstate(all="ignore"), current or contextlib.nullcontext():
-        # NumPy copies a broadcast operand into a buffer unless its rows fill half of one.
-        # With rows of a few hundred entries, the copy doubles the cost of an operation.
-        np.setbufsize(400)
         yield
 
 

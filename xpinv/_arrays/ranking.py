@@ -1,16 +1,15 @@
 """Sorting knot arrays, and finding the largest entries."""
 
-from .namespaces import is_numpy, namespace
-from .ops import at_most, cast, clamp, take_knots, take_samples, transpose
+from .gathers import take_knots, take_samples
+from .namespaces import has_shortcuts, namespace
+from .ops import at_most, cast, clamp
+from .slicing import transpose
 from .types import Array
 
 
 def _sorted_rows(array: Array) -> Array:
     """Sort a knot array into (batch, k)."""
     rows = transpose(array)
-    if is_numpy(rows):
-        rows.sort()
-        return rows
     return namespace(rows).sort(rows, axis=-1, stable=False)
 
 
@@ -21,7 +20,7 @@ def sort_slots(array: Array, keep: int | None = None) -> Array:
     )
 
 
-def lowest(scores: Array, count: Array) -> Array:
+def mark_lowest(scores: Array, count: Array) -> Array:
     """Mark the `count` (batch,) lowest of `scores` (k, batch), and any that equal those."""
     last = clamp(count - 1, 0, scores.shape[0] - 1)
     return (scores <= take_samples(_sorted_rows(scores), last)) & (count > 0)
@@ -30,7 +29,7 @@ def lowest(scores: Array, count: Array) -> Array:
 def highest_samples(scores: Array, slots: int) -> Array:
     """Return the indices (slots, batch) of the highest `scores` (batch, n), in any order."""
     xp, n = namespace(scores), scores.shape[-1]
-    order = scores.argpartition(n - slots) if is_numpy(scores) else xp.argsort(scores, axis=-1)
+    order = scores.argpartition(n - slots) if has_shortcuts(scores) else xp.argsort(scores, axis=-1)
     return transpose(order[:, n - slots :])
 
 

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
+from .gathers import lookup
 from .loops import if_any
 from .namespaces import is_numpy, is_traced, namespace
-from .ops import arange, cast, indices, lookup, pad
+from .ops import arange, cast, indices
+from .slicing import pad
 from .types import Array
 
 Batched: TypeAlias = tuple[Array, ...]  # Arrays whose last axis is the batch.
@@ -19,7 +21,7 @@ def _same_slots(arrays: Sequence[Array]) -> Sequence[Array]:
     return [pad(array, 0, slots - array.shape[-2]) for array in arrays]
 
 
-def join(parts: Sequence[Batched]) -> Batched:
+def join_rows(parts: Sequence[Batched]) -> Batched:
     """Concatenate the results for consecutive rows."""
     if len(parts) == 1:
         return parts[0]
@@ -27,13 +29,13 @@ def join(parts: Sequence[Batched]) -> Batched:
     return tuple(xp.concat(_same_slots(arrays), axis=-1) for arrays in zip(*parts, strict=True))
 
 
-def select(chosen: Array, first: Batched, second: Batched) -> Batched:
+def where_rows(chosen: Array, first: Batched, second: Batched) -> Batched:
     """Take the chosen rows from `first` and the others from `second`."""
     xp = namespace(chosen)
     return tuple(xp.where(chosen, *_same_slots(pair)) for pair in zip(first, second, strict=True))
 
 
-def is_none(chosen: Array) -> bool:
+def marks_nothing(chosen: Array) -> bool:
     """Whether no row is chosen, if that can be told without waiting for a device."""
     return is_numpy(chosen) and not chosen.any()
 
@@ -51,7 +53,7 @@ def any_of_each(*masks: Array) -> list[bool]:
     return [bool(bits >> i & 1) for i in range(len(masks))]
 
 
-def branch(
+def split_rows(
     chosen: Array,
     first: Callable[[Array | None], Batched],
     second: Callable[[Array | None], Batched],
@@ -62,7 +64,7 @@ def branch(
     """
     xp = namespace(chosen)
     if is_traced(chosen):
-        return select(
+        return where_rows(
             chosen, if_any(chosen, lambda: first(None)), if_any(~chosen, lambda: second(None))
         )
     others = cast(~chosen, indices(0, chosen))
@@ -73,7 +75,7 @@ def branch(
         return second(None)
     order = xp.argsort(others, stable=True)
     back = xp.argsort(order)
-    return tuple(lookup(a, back) for a in join([first(order[:split]), second(order[split:])]))
+    return tuple(lookup(a, back) for a in join_rows([first(order[:split]), second(order[split:])]))
 
 
 def by_size(sizes: Array, work: Callable[[Array | None], Batched], overhead: int) -> Batched:
@@ -94,7 +96,7 @@ def by_size(sizes: Array, work: Callable[[Array | None], Batched], overhead: int
         def within(part: Array | None) -> Batched:
             return grouped(part if rows is None else take_rows(rows, part, 0))
 
-        return branch(own <= ascending[best], within, within)
+        return split_rows(own <= ascending[best], within, within)
 
     return grouped(None)
 

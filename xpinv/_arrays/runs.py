@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from .namespaces import is_numpy, namespace
-from .ops import arange, at_least, differences, flatten, lookup, pad, take_samples, transpose
+from .gathers import lookup, take_samples
+from .namespaces import has_shortcuts, namespace
+from .ops import arange, at_least
+from .slicing import differences, flatten, pad, transpose
 from .types import Array
 
 
@@ -15,7 +17,7 @@ class Runs:
         xp = namespace(edges)
         batch = edges.shape[1]
         self._shape, self._edges = (batch, n), edges
-        if is_numpy(edges):  # `repeat` is 30 times faster here, but its shape depends on data.
+        if has_shortcuts(edges):  # `repeat` is 30 times faster here, but its shape depends on data.
             self._lengths = flatten(transpose(differences(edges)))
         else:
             ends = flatten(transpose(edges[1:, :] + n * arange(0, batch, edges)))
@@ -25,13 +27,15 @@ class Runs:
         """Copy a value per run (..., runs, batch) to each of its samples (..., batch, n)."""
         xp = namespace(values)
         flat = flatten(xp.matrix_transpose(values))
-        spread = flat.repeat(self._lengths, axis=-1) if is_numpy(flat) else lookup(flat, self._run)
+        spread = (
+            flat.repeat(self._lengths, axis=-1) if has_shortcuts(flat) else lookup(flat, self._run)
+        )
         return xp.reshape(spread, (*values.shape[:-2], *self._shape))
 
     def maximum(self, samples: Array) -> Array:
         """Return each run's largest entry of `samples` (batch, n), or 0 if that is larger."""
         xp, edges, (batch, n) = namespace(samples), self._edges, self._shape
-        if is_numpy(samples):
+        if has_shortcuts(samples):
             starts = edges[:-1, :] + n * np.arange(batch)
             found = (
                 np.maximum.reduceat(np.append(samples, 0), starts.T.ravel()).reshape(batch, -1).T

@@ -34,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: list[str]) -> int:
     if arguments == ["info"] and not importlib.util.find_spec("click"):
-        from .info import report  # It has to work where the install is what went wrong.
+        from .info import report
 
         print(*report(), sep="\n")
         return 0

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .. import __version__
-from .._search.plans import EFFORTS
+from .._search.schedule import EFFORTS
 from . import options
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ import platform
 from collections.abc import Iterator
 
 from .. import __version__, backend
-from .._api.schedule import default_workers
 from .._arrays.backends import NAMES, device_names, why_not, wished_backend
+from .._run.blocks import default_workers
 
 _PACKAGES = ("numpy", "scipy", "array-api-compat", "array-api-extra", "pandas", "dask")
 

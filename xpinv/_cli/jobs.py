@@ -14,12 +14,12 @@ import pandas as pd
 from .. import Approximation, approximate, inpaint, omp
 from .._arrays.backends import wished_backend
 from .._extras import require
-from .._result.labels import Labels
-from .._result.read_positions import read_positions
+from .._inputs.labels import Labels
+from .._inputs.read_positions import read_positions
+from .._io.tables.hints import Hints
+from .._io.tables.rewrite import with_gaps_filled
 from .outputs import check_target, opened, write_bytes, write_csv
 from .sources import Source, read_source
-from .tables.hints import Hints
-from .tables.rewrite import with_gaps_filled
 
 _PICTURES = (".png", ".svg", ".pdf")
 # A GPU first has to compile some hundred kernels. One core fits this many samples in a few seconds,

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 import click
 
 from .._arrays.backends import NAMES
-from .._operators.linear_maps import BOUNDARIES, OPERATORS
-from .tables.hints import Hints
+from .._io.tables.hints import Hints
+from .._result.linear_maps import BOUNDARIES, OPERATORS
 
 Decorator: TypeAlias = Callable[[Callable[..., None]], Callable[..., None]]
 

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from .._result.files import replacing
-from .tables.rewrite import guarded
+from .._io.files import replacing
+from .._io.tables.rewrite import guarded
 
 _CELLS = 1 << 18  # Written at a time.
 

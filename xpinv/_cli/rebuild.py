@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .. import Approximation, load
+from .._io import limits
 from .._result.export import positions_index
-from . import limits
 from .outputs import check_target, opened, write_csv
 
 

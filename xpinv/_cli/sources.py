@@ -10,11 +10,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._result.files import read_header
-from . import limits
-from .tables.bulk import read_bulk
-from .tables.hints import Hints
-from .tables.table import Table, read_table
+from .._io import limits
+from .._io.files import read_header
+from .._io.tables.bulk import read_bulk
+from .._io.tables.hints import Hints
+from .._io.tables.table import Table, read_table
 
 
 @dataclass(frozen=True)

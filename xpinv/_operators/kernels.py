@@ -7,7 +7,7 @@ Laplace operator is -(-Δ)¹ and the biharmonic operator is -(-Δ)², so `power`
 import math
 
 from .._arrays.namespaces import namespace
-from .._arrays.ops import polynomial, running_sum, subtract_from
+from .._arrays.ops import polynomial, running_sum
 from .._arrays.types import Array
 
 
@@ -17,9 +17,11 @@ def apply_operator(u: Array, power: int, periodic: bool) -> Array:
     for _ in range(power):
         first, last = u[..., :1], u[..., -1:]
         # steps[i] = u[i] - u[i - 1], for i up to n.
-        steps = xp.concat([u, first if periodic else last], axis=-1)
-        steps = subtract_from(steps, slice(1, None), u)
-        steps = subtract_from(steps, slice(1), last if periodic else first)
+        before = last if periodic else first
+        after = first if periodic else last
+        extended = xp.concat([before, u, after], axis=-1)
+        steps = extended[..., 1:] - extended[..., :-1]
+        del extended
         u = steps[..., 1:] - steps[..., :-1]
     return u if power == 1 else -u
 

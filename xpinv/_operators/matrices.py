@@ -2,10 +2,11 @@
 
 import math
 
-from .._arrays.inputs import first_true
+from .._arrays.linalg import solve, symmetric_eigenvalues
 from .._arrays.namespaces import is_traced, namespace, result_float, widen
-from .._arrays.ops import count_true, divide, identity, solve, symmetric_eigenvalues
+from .._arrays.ops import count_true, divide_or_zero, identity
 from .._arrays.types import Array
+from .._inputs.arrays import first_true
 
 
 def require_square(name: str, matrix: Array) -> None:
@@ -92,7 +93,7 @@ def fill_with_matrix(matrix: Array, signals: Array, known: Array) -> Array:
     """
     xp, n = namespace(matrix), matrix.shape[-1]
     known = known | ~xp.any(known, axis=-1, keepdims=True)  # Or the system would be singular.
-    scaled = divide(matrix, xp.max(xp.abs(matrix), axis=-1, keepdims=True))
+    scaled = divide_or_zero(matrix, xp.max(xp.abs(matrix), axis=-1, keepdims=True))
     system = xp.where(known[:, :, None], identity(n, matrix), scaled)
     shared = known.shape[0] == 1
     right = xp.matrix_transpose(signals)[None, ...] if shared else signals[:, :, None]

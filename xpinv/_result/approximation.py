@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from .._arrays.backends import named_backend
-from .._arrays.inputs import integer, positive, real_array
 from .._arrays.namespaces import (
     is_dask,
     is_numpy,
@@ -23,13 +22,14 @@ from .._arrays.namespaces import (
     widen,
     working_beside,
 )
-from .._arrays.ops import transpose
+from .._arrays.slicing import transpose
 from .._arrays.transfers import GET_FLOAT64, has_float64, move, place
 from .._arrays.types import Array
+from .._inputs.arrays import integer, positive, real_array
+from .._inputs.model import Model
 from .._splines.spline import Fit, Spline
 from . import evaluation, export, lazy
 from .indexing import batch_key, index_batch, outside
-from .model import Model
 from .pytree import register_with_jax
 
 if TYPE_CHECKING:
@@ -257,7 +257,7 @@ class Approximation:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to an ``.npz`` file for `load`. If that fails, an old file stays whole."""
-        from .storage import write
+        from .._io.stored_fit import write
 
         write(self.to("numpy"), path)
 

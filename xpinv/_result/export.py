@@ -8,15 +8,15 @@ import numpy as np
 from .._arrays.namespaces import working_on
 from .._arrays.types import Array
 from .._extras import require
-from .positions import Positions
-from .times import seconds_since
+from .._inputs.positions import Positions
+from .._inputs.times import seconds_since
 
 if TYPE_CHECKING:
     from .approximation import Approximation
 
 
 def to_ppoly(approx: "Approximation") -> Any:
-    """Return the `PPoly` whose breakpoints are the two walls and all knots of the batch."""
+    """Return the `PPoly` whose breakpoints are the two boundaries and all knots of the batch."""
     from scipy.interpolate import PPoly
 
     model, shape = approx._model, approx._batch_shape
@@ -26,7 +26,7 @@ def to_ppoly(approx: "Approximation") -> Any:
     with working_on(np, None):
         spline = approx._spline(slice(None))
         samples = np.unique(model.sorted_index(approx.knots))
-        starts = np.r_[low, space.position(samples, spline.values)]
+        starts = np.r_[low, space.position_of(samples, spline.values)]
         taylor = [
             spline.at(starts, power) / (math.factorial(power) * model.unit**power)
             for power in reversed(range(len(spline.pieces)))

@@ -5,9 +5,9 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from .._arrays.inputs import index_array, real_array
 from .._arrays.namespaces import is_array, is_dask, is_numpy, is_traced, namespace
 from .._arrays.types import Array
+from .._inputs.arrays import index_array, real_array
 
 
 def batch_key(key: Any, knots: Array) -> tuple[Any, ...]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from .._arrays.chunks import empty_chunk
 from .._arrays.namespaces import namespace
 from .._arrays.types import Array
-from .model import Model
+from .._inputs.model import Model
 
 if TYPE_CHECKING:
     from .approximation import Approximation

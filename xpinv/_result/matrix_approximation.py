@@ -7,9 +7,9 @@ from typing import Any, NoReturn
 from .._arrays.namespaces import namespace, unwrap, widen
 from .._arrays.ops import add_all, cast, indices
 from .._arrays.types import Array
+from .._inputs.model import Model
 from .approximation import Approximation
 from .indexing import index_batch
-from .model import Model
 
 
 def synthesise(inverse: Array, knots: Array, terms: Array) -> Array:

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays.inputs import real_array
 from .._arrays.memory import require_room
 from .._arrays.transfers import download
 from .._extras import require
-from .labels import Labels, is_pandas
+from .._inputs.arrays import real_array
+from .._inputs.labels import Labels, is_pandas
 
 if TYPE_CHECKING:
     from .approximation import Approximation

@@ -13,7 +13,7 @@ from typing import Any
 import array_api_compat as compat
 
 from .._arrays.types import Array
-from .model import Model
+from .._inputs.model import Model
 
 
 def register_with_jax(kind: type, array: Array) -> None:

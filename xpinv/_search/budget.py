@@ -5,20 +5,20 @@ import math
 from .._arrays.loops import compiles_each_shape, run_steps
 from .._arrays.namespaces import namespace
 from .._arrays.ops import count_true, epsilon
-from .._arrays.rows import is_none
+from .._arrays.progress import Progress
+from .._arrays.rows import marks_nothing
 from .._arrays.types import Array
 from . import seeds
 from .lobes import evenly_spread, in_lobes
-from .plans import MOVE, PRUNE, plan
 from .rounds import grown, pruned, respaced
-from .scorer_general import GeneralScorer
-from .task import Scorer
-from .watch import Tick
+from .schedule import MOVE, PRUNE, plan
+from .scoring.general import GeneralScorer
+from .sites import Scorer
 
 _State = tuple[Array, Array, Array]  # The knots now, the best ones so far, and their error.
 
 
-def within_budget(scorer: Scorer, budget: int, effort: str, tick: Tick) -> Array:
+def within_budget(scorer: Scorer, budget: int, effort: str, progress: Progress) -> Array:
     """Return up to `budget` knots (budget, batch) with a low squared error."""
     task, xp = scorer.task, namespace(scorer.task.signals)
     start, steps = plan(budget, task.space.n, task.space.degree, effort)
@@ -33,7 +33,7 @@ def within_budget(scorer: Scorer, budget: int, effort: str, tick: Tick) -> Array
         return pruned(scorer, state[0], zero + goal, padded or goal, chance), *state[1:]
 
     def move(state: _State, goal: int, phase: float) -> _State:
-        tick(1 / moves)
+        progress(1 / moves)
         return scorer.moved(state[0], phase), *state[1:]
 
     def respace(state: _State, goal: int, phase: float) -> _State:
@@ -77,7 +77,7 @@ def or_exact(scorer: Scorer, knots: Array, error: Array, bends: Array | None = N
     rounding = seeds.kink_rounding(task)
     clear = xp.maximum(1e-2 * xp.max(kinks, axis=-1), 16 * rounding)
     plausible = count_true(kinks > clear[:, None], axis=-1) <= count
-    if is_none(plausible):
+    if marks_nothing(plausible):
         return knots
     own = seeds.strongest(task, kinks, count, knots.shape[0], above=rounding)
     slack = task.exact + task.mass * epsilon(error) ** 1.3

@@ -9,6 +9,7 @@ holes, which no single knot can close. This start puts the knots into the lobes 
 
 import math
 
+from .._arrays.gathers import take_knots, take_samples
 from .._arrays.namespaces import namespace
 from .._arrays.ops import (
     arange,
@@ -16,20 +17,15 @@ from .._arrays.ops import (
     at_most,
     cast,
     clamp,
-    differences,
-    divide,
+    divide_or_zero,
     indices,
-    pad,
     running_sum,
-    shift,
-    take_knots,
-    take_samples,
-    transpose,
 )
-from .._arrays.ranking import lowest, sort_slots
+from .._arrays.ranking import mark_lowest, sort_slots
+from .._arrays.slicing import differences, pad, shift, transpose
 from .._arrays.types import Array
-from .scorer_general import GeneralScorer
-from .task import Task
+from .scoring.general import GeneralScorer
+from .sites import Task
 from .ties import handicaps, loose_tie
 
 # How often each lobe's energy is averaged with its neighbours', so that the chosen ones lie side
@@ -66,7 +62,7 @@ def in_lobes(scorer: GeneralScorer, trend: Array, goal: Array, slots: int) -> Ar
     start, stop = (take_knots(edges, at_most(lobe + i, n)) for i in (0, 1))
     moments = running_sum(squares * arange(0, n, squares))
     energy, moment = (take_samples(a, stop) - take_samples(a, start) for a in (sums, moments))
-    centre = xp.floor(xp.where(lobe < n, divide(moment, energy), 0.0) + _NEARLY_HALF)
+    centre = xp.floor(xp.where(lobe < n, divide_or_zero(moment, energy), 0.0) + _NEARLY_HALF)
     knots = xp.where(lobe < n, clamp(cast(centre, trend), start, stop - 1), n)
     return task.resized(task.select(lobe[0, :] < n, knots, trend), slots)
 
@@ -90,7 +86,7 @@ def _strongest(task: Task, energy: Array, goal: Array, slots: int) -> Array:
     # The energies are differences of running sums, so the faintest are mostly rounding.
     counts = energy > loose_tie(energy) * xp.max(energy, axis=0) + task.exact
     rank = -_smoothed(energy) / handicaps(n, energy)[:, None]
-    chosen = counts & lowest(xp.where(counts, rank, math.inf), goal)
+    chosen = counts & mark_lowest(xp.where(counts, rank, math.inf), goal)
     return sort_slots(xp.where(chosen, arange(0, n, goal)[:, None], n), slots)
 
 

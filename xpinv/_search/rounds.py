@@ -4,11 +4,13 @@ import functools
 import math
 import operator
 
+from .._arrays.gathers import take_knots
 from .._arrays.namespaces import namespace
-from .._arrays.ops import arange, at_least, cast, clamp, running_sum, shift, take_knots, transpose
-from .._arrays.ranking import last_not_above, lowest, sort_slots
+from .._arrays.ops import arange, at_least, cast, clamp, running_sum
+from .._arrays.ranking import last_not_above, mark_lowest, sort_slots
+from .._arrays.slicing import shift, transpose
 from .._arrays.types import Array
-from .task import Scorer, Task
+from .sites import Scorer, Task
 from .ties import handicap
 
 
@@ -18,7 +20,7 @@ def grown(scorer: Scorer, knots: Array, goal: Array, slots: int, phase: Array | 
     place, gain = scorer.insertions(knots, phase)
     free = task.room(knots)[1] > 0
     gain = xp.where(gain > task.floor, gain, task.floor) / handicap(place, n, gain)
-    chosen = free & lowest(xp.where(free, -gain, math.inf), goal - task.count(knots))
+    chosen = free & mark_lowest(xp.where(free, -gain, math.inf), goal - task.count(knots))
     new = xp.where(chosen, cast(place, knots), n)
     return task.resized(sort_slots(xp.concat([knots, new]), slots), slots)
 
@@ -77,7 +79,7 @@ def pruned(
         cost *= 1000.0 ** (arange(1, knots.shape[0] + 1, cost)[:, None] * chance % 1)
     # Where cheap knots crowd, two neighbours are a smaller loss than a dear knot elsewhere.
     rank = cost * (1 + 30 * cast(~allowed, cost))
-    return without(scorer, knots, lowest(rank, scorer.task.count(knots) - goal), slots)
+    return without(scorer, knots, mark_lowest(rank, scorer.task.count(knots) - goal), slots)
 
 
 def respaced(scorer: Scorer, knots: Array) -> Array:

@@ -1,28 +1,17 @@
 """First guesses at the knots, each from one pass over the samples."""
 
+from .._arrays.gathers import take_in_rows, take_samples
 from .._arrays.namespaces import namespace
-from .._arrays.ops import (
-    add_all,
-    arange,
-    assign,
-    at_least,
-    cast,
-    count_true,
-    epsilon,
-    running_sum,
-    take_in_rows,
-    take_samples,
-    transpose,
-    unstack,
-)
-from .._arrays.ranking import highest_samples, lowest, sort_slots
+from .._arrays.ops import add_all, arange, assign, at_least, cast, count_true, epsilon, running_sum
+from .._arrays.ranking import highest_samples, mark_lowest, sort_slots
+from .._arrays.slicing import transpose, unstack
 from .._arrays.types import Array
 from .._operators.kernels import apply_operator
 from .._splines.gaps import known_first
 from .._splines.mesh import Mesh
 from .._splines.space import Space
 from .._splines.spline import Spline
-from .task import Task
+from .sites import Task
 from .ties import handicaps
 
 _UNUSUAL = 5.48  # times the mean bend: 4.4 standard deviations of Gaussian noise
@@ -115,7 +104,7 @@ def strongest(
     if task.weights is not None:
         ranks = xp.where(arange(0, n, task.sites) < task.sites[:, None], ranks, -1.0)
     sites = highest_samples(ranks, min(slots, n))
-    chosen = (sites < task.sites) & lowest(-take_samples(ranks, sites), goal)
+    chosen = (sites < task.sites) & mark_lowest(-take_samples(ranks, sites), goal)
     if above is not None:
         chosen = chosen & (take_samples(scores, sites) > above)
     knots = sort_slots(xp.where(chosen, sites, n))

@@ -3,28 +3,31 @@
 import math
 
 from .._arrays.namespaces import namespace
-from .._arrays.ops import at_least, at_most, cast, count_true, running_sum, transpose
-from .._arrays.ranking import lowest, sort_slots
+from .._arrays.ops import at_least, at_most, cast, count_true, running_sum
+from .._arrays.progress import Progress
+from .._arrays.ranking import mark_lowest, sort_slots
+from .._arrays.slicing import transpose
 from .._arrays.types import Array
 from . import seeds
 from .budget import or_exact
-from .plans import detours, phase
 from .rounds import droppable, grown, pruned, respaced, without
-from .task import Scorer
-from .watch import Tick
+from .schedule import detours, phase
+from .sites import Scorer
 
 
-def within_error(scorer: Scorer, allowed: Array, most: int, effort: str, tick: Tick) -> Array:
+def within_error(
+    scorer: Scorer, allowed: Array, most: int, effort: str, progress: Progress
+) -> Array:
     """Return few knots with a squared error of at most `allowed` (batch,).
 
     A row that clearly needs more than `most` is given up, and misses its target.
     """
-    search = _Search(scorer, at_least(allowed, scorer.task.exact), tick)
+    search = _Search(scorer, at_least(allowed, scorer.task.exact), progress)
     task, xp = scorer.task, namespace(allowed)
     best, hopeful = search.start(most)
     best, error = search.descend(best, scorer.error(best), hopeful)
     for index, detour in enumerate(plans := detours(effort)):
-        tick(1 / (len(plans) + 2))
+        progress(1 / (len(plans) + 2))
         knots, count = best, task.count(best)
         knots = knots if detour else respaced(scorer, knots)
         for step, share in enumerate((*detour, 0)):
@@ -41,8 +44,8 @@ def within_error(scorer: Scorer, allowed: Array, most: int, effort: str, tick: T
 class _Search:
     """Steps whose phases depend on their place in the plan alone, never on other rows."""
 
-    def __init__(self, scorer: Scorer, allowed: Array, tick: Tick) -> None:
-        self.scorer, self.task, self.allowed, self.tick = scorer, scorer.task, allowed, tick
+    def __init__(self, scorer: Scorer, allowed: Array, progress: Progress) -> None:
+        self.scorer, self.task, self.allowed, self.progress = scorer, scorer.task, allowed, progress
         self.xp = namespace(allowed)
 
     def _slots(self, goal: Array) -> int:
@@ -59,7 +62,7 @@ class _Search:
             knots = seeds.strongest(task, details, 0 * goal + size, size)
             goal = xp.where(missed, size, goal)
             missed = missed & ~(self.scorer.error(knots) <= self.allowed)
-            self.tick(0)
+            self.progress(0)
             if size >= min(n, 16 * most) or not xp.any(missed):
                 break
             size *= 2
@@ -69,7 +72,7 @@ class _Search:
     def relax(self, knots: Array, index: int, rounds: int) -> Array:
         for offset in range(rounds):
             knots = self.scorer.moved(knots, phase(index + offset))
-        self.tick(0)
+        self.progress(0)
         return knots
 
     def resize(self, knots: Array, goal: Array, index: int, *, settle: bool) -> Array:
@@ -97,7 +100,9 @@ class _Search:
             affordable = count_true(spent <= (boldness * (self.allowed - error))[:, None], axis=1)
             most = at_least(count // (4 + 2 * task.space.degree), 1)
             number = at_most(xp.maximum(affordable, stride), most)
-            trial = self.relax(without(self.scorer, now, lowest(cost, number), slots), index, 1)
+            trial = self.relax(
+                without(self.scorer, now, mark_lowest(cost, number), slots), index, 1
+            )
             trial_error = self.scorer.error(trial)
             met = going & (trial_error <= self.allowed) & (task.count(trial) < count)
             knots, error = task.select(met, trial, knots), xp.where(met, trial_error, error)

@@ -4,16 +4,7 @@ from .._arrays.namespaces import namespace
 from .._arrays.ops import arange, cast, epsilon
 from .._arrays.types import Array
 
-TIE = 1e-10  # In the pursuit, scores this close to the best, relative to it, tie.
 LOOSE_TIE = 1e-6  # The same for `approximate`, whose scores lose more digits.
-
-
-def first_best(scores: Array, axis: int) -> Array:
-    """Return the lowest index along `axis` whose score ties with the highest."""
-    xp = namespace(scores)
-    best = xp.max(scores, axis=axis, keepdims=True)
-    near = scores >= best - xp.abs(best) * max(TIE, 8 * epsilon(scores))
-    return xp.argmax(xp.astype(near, xp.int8), axis=axis)
 
 
 def loose_tie(like: Array) -> float:

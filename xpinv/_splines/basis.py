@@ -7,7 +7,8 @@ z are far better conditioned than powers of the distance from one end.
 import math
 from collections.abc import Sequence
 
-from .._arrays.ops import add_all, differences, polynomial, unstack
+from .._arrays.ops import add_all, polynomial
+from .._arrays.slicing import differences, unstack
 from .._arrays.types import Array
 from .mesh import Mesh
 
@@ -28,13 +29,13 @@ class Basis:
         if mesh.space.degree == 1:
             half = xp.full_like(mesh.lengths, 0.5)
             self.pieces = xp.stack([xp.stack([half, half]), xp.stack([-half, half])])
-            self.steepness = [-1 / mesh.lengths, 1 / mesh.lengths]
+            self.top_derivatives = [-1 / mesh.lengths, 1 / mesh.lengths]
             return
 
         # Value and second derivative, at knots -1, ..., k, of the B-splines before and after
         # each. A discrete cubic spline is s - s''/6 for an ordinary one, s.
-        t = mesh.positions(3)
-        h = differences(mesh.positions(2))
+        t = mesh.knot_positions(3)
+        h = differences(mesh.knot_positions(2))
         across = (h[:-1, :] + h[1:, :]) / 6
         three = t[3:, :] - t[:-3, :]
         bend_before, bend_after = 1 / (across * three[:-1, :]), 1 / (across * three[1:, :])
@@ -53,7 +54,7 @@ class Basis:
         area = mesh.lengths * mesh.lengths
         square, cube = bend * (area / 16), twist * (area / 48)
         self.pieces = xp.stack([level / 2 - square, rise / 2 - cube, square, cube])
-        self.steepness = list(unstack(twist / -mesh.lengths))
+        self.top_derivatives = list(unstack(twist / -mesh.lengths))
 
     def values(self, weights: Array) -> Array:
         """Return at the knots the spline with the given B-spline `weights` (..., k, batch)."""
@@ -65,12 +66,12 @@ class Basis:
 
     def jumps(self) -> list[Array]:
         """Return the factors (k, batch) that give a knot's g from the weights around it."""
-        left = [each[:-1, :] for each in self.steepness]
-        right = [each[1:, :] for each in self.steepness]
+        left = [each[:-1, :] for each in self.top_derivatives]
+        right = [each[1:, :] for each in self.top_derivatives]
         zero = self.mesh.xp.zeros_like(left[0])
         return [b - a for a, b in zip([*left, zero], [zero, *right], strict=True)]
 
-    def loads(self, moments: Sequence[Array]) -> list[Array]:
+    def right_side(self, moments: Sequence[Array]) -> list[Array]:
         """Turn Σ f zᵖ per segment, by power, into ⟨f, B-spline⟩ for each B-spline on it."""
         size = self.pieces.shape[0]
         each = add_all(self.pieces[p, :, None, ...] * moments[p] for p in range(size))

@@ -10,7 +10,7 @@ brings that variance down to V, and leaves alone every weight whose variance is 
 """
 
 from .._arrays.namespaces import namespace
-from .._arrays.ops import at_least, cast, clamp, divide
+from .._arrays.ops import at_least, cast, clamp, divide_or_zero
 from .._arrays.types import Array
 from .mesh import Mesh
 
@@ -25,7 +25,7 @@ def variances(mesh: Mesh, rows: Array) -> Array:
     """Return Zⱼⱼ (k, batch). `rows` is G for samples of weight 1, laid out for `Mesh.solve`."""
     _, inverse = mesh.solve(rows, mesh.xp.zeros_like(rows[:1, ...]), invert=True)
     assert inverse is not None
-    return mesh.covariances(inverse, 1)[0, mesh.halo : mesh.halo + mesh.size, :]
+    return mesh.covariances(inverse, 1)[0, mesh.halo : mesh.halo + mesh.slots, :]
 
 
 def ridge(variance: Array, departures: Array, in_gap: Array, noise: Array, ranges: Array) -> Array:
@@ -36,10 +36,10 @@ def ridge(variance: Array, departures: Array, in_gap: Array, noise: Array, range
     a row where one exceeds half the signal's range.
     """
     xp = namespace(variance)
-    # Rounding can make a huge variance negative, and `divide` then takes it as infinite.
-    full = at_least(1 / _VARIANCE - divide(1.0, variance), 0.0) * cast(in_gap, variance)
-    significance = divide(departures * departures, noise * variance)
+    # Rounding can make a huge variance negative, and `divide_or_zero` then takes it as infinite.
+    full = at_least(1 / _VARIANCE - divide_or_zero(1.0, variance), 0.0) * cast(in_gap, variance)
+    significance = divide_or_zero(departures * departures, noise * variance)
     doubt = (_CERTAIN - significance) / (_CERTAIN - _DOUBTFUL)
     largest = xp.max(xp.where(in_gap, xp.abs(departures), 0.0), axis=0)
-    swing = 2 * divide(largest, ranges) - 1
+    swing = 2 * divide_or_zero(largest, ranges) - 1
     return full * clamp(xp.maximum(doubt, swing), 0.0, 1.0)

@@ -1,7 +1,9 @@
 """Filling the samples that are not known."""
 
+from .._arrays.gathers import take_samples
 from .._arrays.namespaces import is_traced, namespace
-from .._arrays.ops import at_least, cast, clamp, divide, running_sum, take_samples, transpose
+from .._arrays.ops import at_least, cast, clamp, divide_or_zero, running_sum
+from .._arrays.slicing import transpose
 from .._arrays.types import Array
 from .mesh import Mesh
 from .space import Space
@@ -32,6 +34,8 @@ def bridge(mesh: Mesh, signals: Array, known: Array) -> Array:
     before = take_samples(running_sum(cast(known, order)), mesh.knots + 1)
     ends = mesh.xp.stack([before - 1, before])
     ends = take_samples(order, clamp(ends, 0, at_least(count - 1, 0)))
-    x, y = mesh.space.position(ends, signals), take_samples(signals, ends)
-    share = divide(mesh.space.position(mesh.knots, signals) - x[0, ...], x[1, ...] - x[0, ...])
+    x, y = mesh.space.position_of(ends, signals), take_samples(signals, ends)
+    share = divide_or_zero(
+        mesh.space.position_of(mesh.knots, signals) - x[0, ...], x[1, ...] - x[0, ...]
+    )
     return y[0, ...] + share * (y[1, ...] - y[0, ...])

@@ -4,26 +4,25 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from .._arrays.banded import InverseBand
+from .._arrays.gathers import take_samples
 from .._arrays.ops import (
     add_all,
     cast,
-    combine,
-    divide,
+    divide_or_zero,
     dot,
     epsilon,
-    pad,
-    take_samples,
-    total,
-    unstack,
+    sum_of_products,
+    sum_over_knots,
 )
-from .._arrays.rows import is_none
+from .._arrays.rows import marks_nothing
+from .._arrays.slicing import pad, unstack
 from .._arrays.types import Array
 from . import damping
 from .basis import Basis, centred
 from .gaps import bridge
 from .mesh import Mesh, unrepeated
 from .moments import grid_moments, local_coordinate, needs_compensation, segment_moments
-from .spline import Fit, Spline, arch_energy, arch_loads, hat_rows, knot_widths, slope_jumps
+from .spline import Fit, Spline, arch_energy, arch_right_side, hat_rows, knot_widths, slope_jumps
 
 
 class NormalEquations:
@@ -33,9 +32,11 @@ class NormalEquations:
         self.mesh, self.basis, xp = mesh, Basis(mesh), mesh.xp
         degree, pieces = mesh.space.degree, unstack(self.basis.pieces)
         self.moments = moments or grid_moments(mesh, 2 * degree + 3)
-        weighted = [combine(self.moments[p : p + degree + 1], pieces) for p in range(degree + 1)]
+        weighted = [
+            sum_of_products(self.moments[p : p + degree + 1], pieces) for p in range(degree + 1)
+        ]
         # (degree + 1, degree + 1, k + 1, batch) the products of the B-splines on each segment
-        self.elements = combine([w[:, None, ...] for w in weighted], pieces)
+        self.elements = sum_of_products([w[:, None, ...] for w in weighted], pieces)
         by_offset = [
             pad(row, degree - i, i, axis=0) for i, row in enumerate(unstack(self.elements))
         ]
@@ -46,11 +47,11 @@ class NormalEquations:
             ridge = 8 * eps * (xp.abs(moments[0]) + eps * mesh.space.n) * xp.ceil(mesh.shares)
             ridge = pad(ridge[None, ...], degree, degree, axis=0)
             by_offset = [part + ridge for part in by_offset]
-        self.rows = mesh.fold(by_offset, offsets=True)
+        self.gram = mesh.fold(by_offset, offsets=True)
 
-    def loads(self, moments: Sequence[Array]) -> Array:
+    def right_side(self, moments: Sequence[Array]) -> Array:
         """Return ⟨f, B-spline⟩ (channels, k, batch) from Σ w f zᵖ per segment."""
-        return self.mesh.fold(self.basis.loads(moments))
+        return self.mesh.fold(self.basis.right_side(moments))
 
     def variances(self, inverse: InverseBand) -> Array:
         """Return JᵀG⁻¹J (k, batch), where J gives a knot's g. Dropping it costs g² over this."""
@@ -59,9 +60,9 @@ class NormalEquations:
         first = mesh.halo - mesh.space.reach
         return add_all(
             jump
-            * combine(
+            * sum_of_products(
                 [jump, *(2 * later for later in jumps[i + 1 :])],
-                covariance[: len(jumps) - i, first + i : first + i + mesh.size, :],
+                covariance[: len(jumps) - i, first + i : first + i + mesh.slots, :],
             )
             for i, jump in enumerate(jumps)
         )
@@ -83,13 +84,15 @@ class Arch:
         self.spline = Spline(mesh, zero, self.source)
         self.pieces = centred(self.spline.pieces, mesh.lengths)
         size = len(self.pieces)
-        moments = [combine(equations.moments[p : p + size], self.pieces) for p in range(size)]
-        self.loads = equations.loads(moments)
+        moments = [
+            sum_of_products(equations.moments[p : p + size], self.pieces) for p in range(size)
+        ]
+        self.right_side = equations.right_side(moments)
         self.energy = self.product(moments)
 
     def product(self, moments: Sequence[Array]) -> Array:
         """Return ⟨f, arch⟩ (channels, 1, batch) from Σ f zᵖ per segment."""
-        return total(combine(moments, self.pieces))[..., None, :]
+        return sum_over_knots(sum_of_products(moments, self.pieces))[..., None, :]
 
     @cached_property
     def coefficients(self) -> Array:
@@ -107,8 +110,8 @@ def solve_with_arch(
     """
     both, _ = mesh.solve(rows, mesh.xp.concat([loads, arch[0]]))
     # Take the splines out of both, and regress what is left of one on the other.
-    explained = total(both * arch[0])[..., None, :]
-    source = divide(product - explained[:-1, ...], arch[1] - explained[-1:, ...])
+    explained = sum_over_knots(both * arch[0])[..., None, :]
+    source = divide_or_zero(product - explained[:-1, ...], arch[1] - explained[-1:, ...])
     return both[:-1, ...] - source * both[-1:, ...], source
 
 
@@ -135,17 +138,17 @@ def least_squares(
         mesh, signals, local_coordinate(mesh), powers, compensated=compensated
     )
     equations = NormalEquations(mesh)
-    loads = equations.loads(moments)
+    loads = equations.right_side(moments)
     if constrained:
-        solution, _ = mesh.solve(equations.rows, loads)
+        solution, _ = mesh.solve(equations.gram, loads)
         source = mesh.xp.zeros_like(solution[:, :1, :])
     else:
         arch = Arch(equations)
         solution, source = solve_with_arch(
-            mesh, equations.rows, loads, arch.product(moments), (arch.loads, arch.energy)
+            mesh, equations.gram, loads, arch.product(moments), (arch.right_side, arch.energy)
         )
         source = source * arch.source
-    return Fit(mesh.knots, mesh.count, equations.basis.values(solution), source)
+    return Fit(mesh.knots, mesh.n_knots, equations.basis.values(solution), source)
 
 
 def _weighted(shared: Mesh, signals: Array, weights: Array, in_gaps: bool) -> Fit:
@@ -167,32 +170,32 @@ def _weighted(shared: Mesh, signals: Array, weights: Array, in_gaps: bool) -> Fi
 
     def solved(ridge: Array | None) -> Array:
         """Return how far the B-splines' weights depart from `line`, which `ridge` pulls them to."""
-        rows, departures = equations.rows, xp.zeros_like(line)
+        rows, departures = equations.gram, xp.zeros_like(line)
         if ridge is not None:
             rows = rows + pad(ridge[None, ...], degree, degree, axis=0)
         # A knot stays on the line if no sample constrains it. Solving twice takes out the pull of
         # the tiny ridge in `equations`, and most of the rounding.
         for _ in range(2):
             rest = (signals - samples_of(departures)) * weights
-            loads = equations.loads(moments(rest, degree + 1))
+            loads = equations.right_side(moments(rest, degree + 1))
             step, _ = mesh.solve(rows, loads if ridge is None else loads - ridge * departures)
             departures = departures + step
         return departures
 
     departures = solved(None)
-    if in_gaps and not is_none(in_gap := mesh.live & ~take_samples(observed, mesh.knots)):
+    if in_gaps and not marks_nothing(in_gap := mesh.in_use & ~take_samples(observed, mesh.knots)):
         counted = cast(observed, signals)
         residual = (signals - samples_of(departures))[0, ...] * counted
-        noise = divide(dot(residual, residual), xp.sum(counted, axis=-1))
+        noise = divide_or_zero(dot(residual, residual), xp.sum(counted, axis=-1))
         seen = xp.where(observed, signals, xp.matrix_transpose(line[0, :1, :]))
         ranges = xp.max(seen, axis=-1) - xp.min(seen, axis=-1)
-        plain = NormalEquations(mesh, moments(counted, 2 * degree + 1)).rows
+        plain = NormalEquations(mesh, moments(counted, 2 * degree + 1)).gram
         variances = damping.variances(mesh, plain)
         ridge = damping.ridge(variances, departures[0, ...], in_gap, noise, ranges)
-        mean_weights = divide(equations.rows[degree, ...], plain[degree, ...])
+        mean_weights = divide_or_zero(equations.gram[degree, ...], plain[degree, ...])
         departures = solved(ridge * mean_weights)
     values = unrepeated(equations.basis.values(line + departures), channels)
-    return Fit(shared.knots, shared.count, values, xp.zeros_like(values[:, :1, :]))
+    return Fit(shared.knots, shared.n_knots, values, xp.zeros_like(values[:, :1, :]))
 
 
 def broken_line_from_potential(mesh: Mesh, potential: Array, *, constrained: bool) -> Fit:
@@ -205,7 +208,7 @@ def broken_line_from_potential(mesh: Mesh, potential: Array, *, constrained: boo
     rows, loads = hat_rows(mesh), slope_jumps(mesh, heights)
     if constrained:
         values, _ = mesh.solve(rows, loads)
-        return Fit(mesh.knots, mesh.count, values, mesh.xp.zeros_like(values[:, :1, :]))
-    product = total(heights * knot_widths(mesh) * cast(mesh.live, heights))[..., None, :]
-    arch = arch_loads(mesh)[None, ...], arch_energy(mesh)
-    return Fit(mesh.knots, mesh.count, *solve_with_arch(mesh, rows, loads, product, arch))
+        return Fit(mesh.knots, mesh.n_knots, values, mesh.xp.zeros_like(values[:, :1, :]))
+    product = sum_over_knots(heights * knot_widths(mesh) * cast(mesh.in_use, heights))[..., None, :]
+    arch = arch_right_side(mesh)[None, ...], arch_energy(mesh)
+    return Fit(mesh.knots, mesh.n_knots, *solve_with_arch(mesh, rows, loads, product, arch))

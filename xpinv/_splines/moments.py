@@ -3,15 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from .._arrays.ops import (
-    add_all,
-    differences,
-    epsilon,
-    polynomial,
-    running_sum,
-    running_sum_error,
-    take_samples,
-)
+from .._arrays.gathers import take_samples
+from .._arrays.ops import add_all, epsilon, polynomial, running_sum, running_sum_error
+from .._arrays.slicing import differences
 from .._arrays.types import Array
 from .mesh import Mesh
 
@@ -68,7 +62,7 @@ def grid_norm(cubic: Sequence[Array], start: Array, stop: Array, step: Array) ->
 def local_coordinate(mesh: Mesh) -> Array:
     """Return z (batch, n) at every sample."""
     z = mesh.runs.spread(-mesh.middles)
-    z += mesh.space.positions(z)
+    z += mesh.space.sample_positions(z)
     z /= mesh.runs.spread(mesh.lengths / 2)
     return z
 

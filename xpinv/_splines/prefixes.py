@@ -8,20 +8,11 @@ import itertools
 from collections.abc import Sequence
 from typing import Protocol
 
+from .._arrays.gathers import lookup, take_samples
 from .._arrays.namespaces import namespace
-from .._arrays.ops import (
-    at_least,
-    at_most,
-    epsilon,
-    flatten,
-    indices,
-    lookup,
-    pad,
-    running_sum,
-    running_sum_error,
-    take_samples,
-)
+from .._arrays.ops import at_least, at_most, epsilon, indices, running_sum, running_sum_error
 from .._arrays.runs import Runs
+from .._arrays.slicing import flatten, pad
 from .._arrays.types import Array
 from .mesh import Mesh
 from .moments import local_coordinate, needs_compensation, running_moments
@@ -72,8 +63,8 @@ class Bins:
             return xp.reshape(samples, (*samples.shape[:-1], self.whole + 1, size))
 
         middle = at_most(indices(self.whole + 1, loads) * size + size // 2, n - 1)
-        self.centres = space.position(middle, loads)
-        distance = binned(space.positions(loads)) - self.centres[:, None]
+        self.centres = space.position_of(middle, loads)
+        distance = binned(space.sample_positions(loads)) - self.centres[:, None]
         self.sums: list[list[Array]] = []  # by series and power: (..., batch, bins × (size + 1))
         self.totals: list[list[Array]] = []  # likewise, (..., batch, whole bins)
         for series, count in ((loads, space.degree + 1), (weights, 2 * space.degree + 1)):

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from .._arrays.ops import arange, cast, lookup
+from .._arrays.gathers import lookup
+from .._arrays.ops import arange, cast
 from .._arrays.types import Array
 
 
@@ -14,7 +15,7 @@ class Space:
     degree: int  # 1 for the Laplace operator, 3 for the biharmonic one
     periodic: bool
     x: Array | None = None  # (n,) uneven positions, ascending from 0; None for 0, ..., n - 1
-    walls: tuple[Array | float, Array | float] | None = (
+    boundaries: tuple[Array | float, Array | float] | None = (
         None  # with x: the two mirrors, or one period
     )
     crowding: float = 1.0  # with x: the most by which 32 nearby steps together exceed one
@@ -32,13 +33,13 @@ class Space:
     @property
     def bounds(self) -> tuple[Array | float, Array | float]:
         """The interval that is mirrored or repeated to cover the whole line."""
-        return self.walls or (-0.5, self.n - 0.5)
+        return self.boundaries or (-0.5, self.n - 0.5)
 
-    def position(self, index: Array, like: Array) -> Array:
+    def position_of(self, index: Array, like: Array) -> Array:
         """Return the positions of the samples at `index`, in the dtype of `like`."""
         return cast(index, like) if self.x is None else lookup(self.x, index)
 
-    def positions(self, like: Array, stretch: slice | None = None) -> Array:
+    def sample_positions(self, like: Array, stretch: slice | None = None) -> Array:
         """Return the positions of all samples, or of a stretch of them."""
         stretch = stretch or slice(0, self.n)
         return arange(stretch.start, stretch.stop, like) if self.x is None else self.x[stretch]

@@ -3,17 +3,11 @@
 from functools import cached_property
 from typing import NamedTuple
 
-from .._arrays.ops import (
-    clamp,
-    differences,
-    epsilon,
-    polynomial,
-    take_knots,
-    total,
-    transpose,
-)
+from .._arrays.gathers import take_knots
+from .._arrays.ops import clamp, epsilon, polynomial, sum_over_knots
 from .._arrays.ranking import last_not_above
 from .._arrays.runs import Runs
+from .._arrays.slicing import differences, transpose
 from .._arrays.types import Array
 from .mesh import Mesh
 from .space import Space
@@ -23,7 +17,7 @@ class Fit(NamedTuple):
     """All that defines the splines of a batch."""
 
     knots: Array  # (k, batch) ascending sample indices
-    count: Array  # (batch,) slots in use
+    n_knots: Array  # (batch,) slots in use
     values: Array  # (channels, k, batch) the spline at its knots
     source: Array  # (channels, 1, batch) Σg / n: off the knots, Lu is minus this
 
@@ -47,7 +41,7 @@ def slope_jumps(mesh: Mesh, values: Array) -> Array:
     return differences(differences(mesh.extend(values, 1)) / mesh.lengths)
 
 
-def arch_loads(mesh: Mesh) -> Array:
+def arch_right_side(mesh: Mesh) -> Array:
     """Return ⟨hat, arch⟩ for each knot. On a segment, the arch is (x - left)(right - x) / 2."""
     h = mesh.lengths
     each = h * (h * h - 1) / 24
@@ -68,7 +62,7 @@ class Spline:
     @classmethod
     def of(cls, space: Space, fit: Fit, *, constrained: bool) -> "Spline":
         """Return the spline that `fit` defines. A constrained one has no source."""
-        mesh = Mesh(space, fit.knots, fit.count, fit.values)
+        mesh = Mesh(space, fit.knots, fit.n_knots, fit.values)
         return cls(mesh, fit.values, None if constrained else fit.source)
 
     @cached_property
@@ -80,7 +74,7 @@ class Spline:
         """
         right = slope_jumps(self.mesh, self.values)
         if self.source is not None:
-            right = right + self.source * arch_loads(self.mesh)
+            right = right + self.source * arch_right_side(self.mesh)
         return solve_hats(self.mesh, right)
 
     @cached_property
@@ -117,9 +111,9 @@ class Spline:
         else:
             edges = clamp(mesh.edges, stretch.start, stretch.stop) - stretch.start
             runs = Runs(edges, stretch.stop - stretch.start)
-        left = mesh.positions(1)[:-1, :]
+        left = mesh.knot_positions(1)[:-1, :]
         distance = runs.spread(-left)
-        distance += mesh.space.positions(left, stretch)
+        distance += mesh.space.sample_positions(left, stretch)
         highest, *lower = pieces
         result = runs.spread(highest)
         for piece in lower:  # In place, as this array is ours.
@@ -138,7 +132,7 @@ class Spline:
         if len(self.pieces) == 2 and not mesh.space.periodic:
             turns = xp.zeros_like(turns)  # A broken line stays flat.
         inside, sign = positions - turns * (high - low), xp.ones_like(positions)
-        # Folding a position back between the walls rounds it once more.
+        # Folding a position back between the boundaries rounds it once more.
         ahead = xp.where(turns == 0, 0.0, 4 * epsilon(positions) * xp.abs(positions)) + slack
         if not mesh.space.periodic:
             mirrored = turns % 2 == 1
@@ -146,8 +140,8 @@ class Spline:
             inside = xp.where(mirrored, (low + high) - inside, inside)
             sign = xp.where(mirrored, (-1.0) ** derivative, sign)
 
-        left, inside = mesh.positions(1)[:-1, :], inside[:, None]
-        segment = last_not_above(left, inside + ahead[:, None], mesh.count)
+        left, inside = mesh.knot_positions(1)[:-1, :], inside[:, None]
+        segment = last_not_above(left, inside + ahead[:, None], mesh.n_knots)
 
         pieces = self.pieces
         for _ in range(min(derivative, len(pieces))):
@@ -166,11 +160,11 @@ class Spline:
             jumps = -slope_jumps(mesh, self.bends)
         if self.source is not None:
             jumps = jumps + self.source * knot_widths(mesh)
-        return mesh.xp.where(mesh.live, jumps, 0.0)
+        return mesh.xp.where(mesh.in_use, jumps, 0.0)
 
 
 def arch_energy(mesh: Mesh) -> Array:
     """Return the squared norm of the arches, (batch,)."""
     h = mesh.lengths
     squares = h * h
-    return total(mesh.shares * h * (squares * squares - 1)) / 120
+    return sum_over_knots(mesh.shares * h * (squares * squares - 1)) / 120

@@ -1,0 +1,27 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from matplotlib import image
+
+
+def test_demo_prints_the_psnrs_of_exact_arithmetic_and_saves_the_figures():
+    command = [
+        sys.executable,
+        "-W",
+        "error",
+        "-W",
+        "ignore::DeprecationWarning",
+        "-m",
+        "xpinv",
+        "demo",
+    ]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    for case in json.loads((Path(__file__).parents[1] / "data" / "omp_exact.json").read_text())[:4]:
+        for key in ("mse", "mse_constrained"):
+            assert f"{10 * np.log10(255**2 / case[key]):.2f}" in output
+    assert "signals per second" in output
+    for name in ("comparison.png", "approximate.png", "figure1.png", "figure2.png"):
+        assert image.imread(Path("xpinv-demo", name)).std() > 0.05

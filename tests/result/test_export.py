@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import xpinv
+
+from ..reference import every_kind
+
+
+@every_kind
+@pytest.mark.parametrize("constrained", [False, True])
+def test_the_ppoly_equals_the_fit(xp, rng, operator, boundary, constrained):
+    options = {"operator": operator, "boundary": boundary, "constrained": constrained}
+    fit = xp.call(xpinv.omp, rng.normal(size=(2, 50, 3)), 7, axis=1, **options)
+    assert_allclose(fit.approx.to_scipy()(np.arange(50)), fit.u, atol=1e-10)
+    one, between = fit.approx[1, 2], np.linspace(-0.4, 49.4, 77)
+    assert len(one.to_scipy().x) == 9
+    assert_allclose(one.to_scipy()(between, 1), xp.host(one(between.tolist(), 1)), atol=1e-10)
+
+
+def test_the_ppoly_is_over_x_or_over_seconds(rng):
+    signals, steps = rng.normal(size=(30, 2)), rng.permutation(np.cumsum(rng.integers(1, 5, 30)))
+    times = np.datetime64("2020-01-01") + steps * np.timedelta64(1, "m")
+    for x, at in [(steps / 7 - 3, steps / 7 - 3), (times, 60 * (steps - steps.min()))]:
+        fit = xpinv.approximate(
+            signals, 6, x=x, axis=0, channel_axis=1, operator="biharmonic", effort="fast"
+        )
+        assert_allclose(fit.to_scipy()(at), fit.reconstruct(), atol=1e-9)
+
+
+def test_the_table_has_a_row_for_each_knot_in_use(xp):
+    signals = np.array([[[0.0, 1, 2, 2]], [[5, 5, 5, 5]]])
+    table = xp.call(xpinv.approximate, signals, 3, effort="fast").approx.to_frame()
+    assert list(table) == ["signal_0", "signal_1", "knot", "position", "value"]
+    assert_array_equal(table, [[0, 0, 0, 0, 0], [0, 0, 2, 2, 2], [1, 0, 0, 0, 5]])
+
+
+@pytest.mark.parametrize(
+    "use", [lambda a: a.to_scipy(), lambda a: a.to_frame(), lambda a: a.save("f.npz")]
+)
+def test_a_fit_with_a_matrix_is_not_exported(use):
+    with pytest.raises(TypeError, match="matrix as its operator"):
+        use(xpinv.omp([1, 2, 4], 1, operator=xpinv.laplace(3).dense()))

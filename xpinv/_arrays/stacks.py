@@ -1,0 +1,33 @@
+"""A stack of arrays (batch, n) that grows by a layer at each step, for matrix products.
+
+NumPy multiplies a view of the layers that are written so far. CuPy would copy such a view, in
+a new size at each step, and its memory pool would keep every one of them. So on the other back
+ends each row's layers lie together, and products take the whole stack, whose rest is 0.
+"""
+
+import numpy as np
+
+from .namespaces import has_shortcuts, namespace
+from .ops import assign, full
+from .types import Array
+
+
+def new_stack(layers: int, batch: int, n: int, like: Array) -> Array:
+    """Return room for a stack (layers, batch, n)."""
+    if has_shortcuts(like):
+        return np.empty((layers, batch, n), like.dtype)
+    return namespace(like).permute_dims(full((batch, layers, n), 0, like), (1, 0, 2))
+
+
+def first_layers(stack: Array, written: int) -> Array:
+    """Return (batch, m, n): the `written` layers of each row, perhaps followed by layers of 0."""
+    layers = stack[:written] if has_shortcuts(stack) else stack
+    return namespace(stack).permute_dims(layers, (1, 0, 2))
+
+
+def assign_rows(stack: Array, layer: int, table: Array, index: Array) -> Array:
+    """Return `stack` with table[index] as its layer, which NumPy copies in a single pass."""
+    if has_shortcuts(stack):
+        table.take(index, axis=0, out=stack[layer], mode="clip")
+        return stack
+    return assign(stack, (layer, ...), namespace(table).take(table, index, axis=0))

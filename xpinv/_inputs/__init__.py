@@ -1,0 +1,1 @@
+"""From what users pass to checked arrays and a model: axes, positions, labels and scales."""

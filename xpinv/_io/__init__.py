@@ -1,0 +1,1 @@
+"""Files: stored fits, tables, and writes that are whole or not at all."""

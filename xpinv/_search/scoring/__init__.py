@@ -1,0 +1,1 @@
+"""By how much a change of knots changes the squared error."""
