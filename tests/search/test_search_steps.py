@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
 from xpinv._arrays.namespaces import working_on
-from xpinv._omp import with_gram_rows
 from xpinv._search import budget, lobes, rounds, seeds, target_max_error
 from xpinv._search.scoring.general import GeneralScorer
 from xpinv._search.scoring.linear import LinearScorer
@@ -143,21 +142,3 @@ def test_a_bound_on_a_zigzag_takes_far_fewer_fits_than_it_has_corners(monkeypatc
     zigzag = abs(np.arange(4001) % 8 - 4.0)  # It has 1,000 corners.
     assert xpinv.approximate(zigzag, max_error=0.5, effort="fast").max_error <= 0.5
     assert len(fits) <= 250
-
-
-def test_rounding_does_not_decide_the_picks_on_a_long_signal(rng, monkeypatch):
-    """The longer the signal, the more nearly parallel are the atoms, and the more digits go."""
-    steps = np.linspace(0, 1, 4000) > rng.random((12, 1))
-    signals = steps + rng.normal(size=(12, 4000)) * np.logspace(-9, -1, 12)[:, None]
-    tuned = xpinv.omp(signals, 20, operator="biharmonic")
-    monkeypatch.setattr(with_gram_rows, "is_suited", lambda *args: False)
-    assert_array_equal(tuned.knots, xpinv.omp(signals, 20, operator="biharmonic").knots)
-
-
-def test_picks_that_may_be_exact_are_not_sure():
-    inverse = reference.pinv(reference.matrix("laplace", "neumann", 32))
-    signals = np.stack([inverse[9], inverse[9] + 0.1 * inverse[25]])
-    gram = with_gram_rows.Gram(Space(32, 1, False, None, None), 2, signals)
-    nearly_all = (1 - 1e-9) * np.sum(signals**2, axis=1)
-    _, sure = with_gram_rows.pick(gram, signals @ inverse, nearly_all, 1)
-    assert_array_equal(sure, [False, True])

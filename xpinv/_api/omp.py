@@ -11,7 +11,7 @@ from .._arrays.ops import at_most, cast, indices
 from .._arrays.progress import Progress
 from .._arrays.slicing import transpose
 from .._arrays.types import Array
-from .._inputs.arrays import flag, integer
+from .._inputs.options import flag, integer
 from .._inputs.problem import Problem, read_problem
 from .._omp import with_matrix
 from .._omp.pursuit import Pursuit

@@ -11,8 +11,9 @@ from .._arrays.digits import difference
 from .._arrays.namespaces import is_dask, namespace, result_float, working_beside
 from .._arrays.ops import divide_or_zero
 from .._arrays.types import Array
-from .._inputs.arrays import axis_index, positive, real_array, real_arrays
+from .._inputs.arrays import real_array, real_arrays
 from .._inputs.labels import Labels, is_pandas
+from .._inputs.options import axis_index, positive
 
 
 def psnr(u: Array, f: Array, *, peak: float = 1.0, axis: int | None = None) -> Array:

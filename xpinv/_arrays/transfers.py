@@ -155,3 +155,8 @@ def with_automatic_sharding(array: Array) -> Array:
     jax = sys.modules["jax"]
     automatic = jax.sharding.Mesh(mesh.devices, mesh.axis_names)
     return jax.device_put(array, jax.sharding.NamedSharding(automatic, sharding.spec))
+
+
+def first_true(mask: Array) -> tuple[int, ...]:
+    """Return the index of the first true entry, for an error message."""
+    return tuple(int(i) for i in np.unravel_index(np.argmax(download(mask)), mask.shape))

@@ -14,7 +14,7 @@ from .. import Approximation, approximate, backend, omp, to_numpy
 from .._arrays.namespaces import library_name
 from .._arrays.types import Array
 from .._extras import require
-from .._result.linear_maps import OPERATORS
+from .._operators.differences import OPERATORS
 
 KNOTS = 13
 CASES = list(itertools.product(("periodic", "neumann"), OPERATORS))

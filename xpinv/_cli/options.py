@@ -10,7 +10,7 @@ import click
 
 from .._arrays.backends import NAMES
 from .._io.tables.hints import Hints
-from .._result.linear_maps import BOUNDARIES, OPERATORS
+from .._operators.differences import BOUNDARIES, OPERATORS
 
 Decorator: TypeAlias = Callable[[Callable[..., None]], Callable[..., None]]
 

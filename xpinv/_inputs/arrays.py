@@ -1,6 +1,5 @@
 """Turning what users pass into real arrays, with errors that say what is wrong."""
 
-import operator
 from collections import deque
 from functools import partial
 from typing import Any
@@ -22,7 +21,7 @@ from .._arrays.namespaces import (
     working_beside,
 )
 from .._arrays.ops import cast, indices
-from .._arrays.transfers import download, require_range, upload, with_automatic_sharding
+from .._arrays.transfers import first_true, require_range, upload, with_automatic_sharding
 from .._arrays.types import Array
 
 
@@ -174,64 +173,3 @@ def index_array(
 def is_outside(index: Array, n: int) -> Array:
     """Mark what `index_array` would have refused, had the indices not been traced."""
     return (index < 0) | (index >= n)
-
-
-def first_true(mask: Array) -> tuple[int, ...]:
-    """Return the index of the first true entry, for an error message."""
-    return tuple(int(i) for i in np.unravel_index(np.argmax(download(mask)), mask.shape))
-
-
-def integer(name: str, value: Any, *, least: int | None = None) -> int:
-    """Return `value` as a Python integer, no smaller than `least`."""
-    try:
-        number = None if isinstance(value, bool) else operator.index(value)
-    except TypeError:
-        number = None
-    if number is None:
-        raise TypeError(f"{name} must be an integer, not {value!r}. Convert it with int().")
-    if least is not None and number < least:
-        raise ValueError(f"{name} must be at least {least}, not {number}.")
-    return number
-
-
-def axis_index(name: str, axis: Any, owner: str, shape: tuple[int, ...]) -> int:
-    """Return `axis` counted from the front of `shape`."""
-    if not shape:
-        raise ValueError(f"{owner} is a single number. Pass an array with an axis of samples.")
-    number = integer(name, axis)
-    if not -len(shape) <= number < len(shape):
-        raise ValueError(
-            f"{name}={number} does not exist in {owner}, whose shape is {tuple(shape)}. "
-            f"Choose from {-len(shape)} to {len(shape) - 1}."
-        )
-    return number % len(shape)
-
-
-def choice(name: str, value: Any, options: tuple[str, ...]) -> str:
-    """Return `value` if it is one of `options`."""
-    if not isinstance(value, str) or value not in options:
-        raise ValueError(
-            f"{name}={value!r} is unknown. Choose from {', '.join(map(repr, options))}."
-        )
-    return value
-
-
-def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
-    """Return `value` as a finite Python float above 0."""
-    try:
-        number = None if isinstance(value, bool | str | bytes) else float(value)
-    except (TypeError, ValueError):
-        number = None
-    if number is None:
-        raise TypeError(f"{name} must be one real number, not {value!r}.")
-    if not (0 < number < np.inf or (or_zero and number == 0)):
-        bound = "0 or more" if or_zero else "above 0"
-        raise ValueError(f"{name} must be a finite number, {bound}, not {number}.")
-    return number
-
-
-def flag(name: str, value: Any) -> bool:
-    """Return `value` if it is True or False."""
-    if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)

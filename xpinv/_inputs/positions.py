@@ -12,9 +12,9 @@ from .._arrays.gathers import lookup
 from .._arrays.gradients import is_differentiated, without_gradient
 from .._arrays.namespaces import eagerly, is_numpy, is_traced, namespace, widen
 from .._arrays.ops import clamp, indices
-from .._arrays.transfers import GET_FLOAT64, download, has_float64, move, upload
+from .._arrays.transfers import GET_FLOAT64, download, first_true, has_float64, move, upload
 from .._arrays.types import Array
-from .arrays import first_true, real_array
+from .arrays import real_array
 from .times import as_times, is_numpy_time, seconds_since
 
 # Rounding may move a position by this share of a step, and still leave it at its sample.

@@ -17,14 +17,23 @@ from .._arrays.namespaces import (
     result_float,
     working_beside,
 )
-from .._arrays.transfers import GET_FLOAT64, download, has_float64, place, require_range, upload
+from .._arrays.transfers import (
+    GET_FLOAT64,
+    download,
+    first_true,
+    has_float64,
+    place,
+    require_range,
+    upload,
+)
 from .._arrays.types import Array, DType
+from .._operators.differences import BOUNDARIES, OPERATORS, NamedOperator
 from .._operators.matrices import difference_matrix
-from .._result.linear_maps import BOUNDARIES, OPERATORS, DifferenceOperator
-from .arrays import axis_index, choice, first_true, real_array
+from .arrays import real_array
 from .labels import Labels, is_pandas
 from .layout import Layout
 from .model import Model
+from .options import axis_index, choice
 from .read_positions import read_positions
 
 # Past these, float32 cannot tell the samples apart, or hold a segment's length to the 7th power.
@@ -233,7 +242,7 @@ def _read_operator(
     if boundary is not None:
         choice("boundary", boundary, BOUNDARIES)
     found: tuple[str, str | None, Array | None]
-    if isinstance(operator, DifferenceOperator):
+    if isinstance(operator, NamedOperator):
         if boundary not in (None, operator.boundary):
             raise ValueError(
                 f"boundary={boundary!r} conflicts with operator={operator!r}. Leave boundary out."

@@ -9,9 +9,9 @@ import numpy as np
 from .._arrays.gradients import is_differentiated, without_gradient
 from .._arrays.namespaces import is_numpy, is_traced, namespace
 from .._arrays.ops import arange, epsilon
-from .._arrays.transfers import download
+from .._arrays.transfers import download, first_true
 from .._arrays.types import Array
-from .arrays import first_true, real_array
+from .arrays import real_array
 from .positions import ROUNDING_SHARE, Positions, crowding, offsets
 from .times import SECOND, as_times, seconds_since
 

@@ -10,13 +10,13 @@ import numpy as np
 from .._arrays.namespaces import working_on
 from .._arrays.types import Array
 from .._extras import MissingExtraError
-from .._inputs.arrays import integer
 from .._inputs.labels import Labels
 from .._inputs.layout import Layout
 from .._inputs.model import Model
+from .._inputs.options import integer
 from .._inputs.read_positions import read_positions
+from .._operators.differences import BOUNDARIES, OPERATORS
 from .._result.approximation import Approximation
-from .._result.linear_maps import BOUNDARIES, OPERATORS
 from . import stored_labels
 from .files import TooLargeError, read_arrays, replacing
 

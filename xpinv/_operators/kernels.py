@@ -11,21 +11,6 @@ from .._arrays.ops import polynomial, running_sum
 from .._arrays.types import Array
 
 
-def apply_operator(u: Array, power: int, periodic: bool) -> Array:
-    """Return Lu along the last axis."""
-    xp = namespace(u)
-    for _ in range(power):
-        first, last = u[..., :1], u[..., -1:]
-        # steps[i] = u[i] - u[i - 1], for i up to n.
-        before = last if periodic else first
-        after = first if periodic else last
-        extended = xp.concat([before, u, after], axis=-1)
-        steps = extended[..., 1:] - extended[..., :-1]
-        del extended
-        u = steps[..., 1:] - steps[..., :-1]
-    return u if power == 1 else -u
-
-
 def apply_inverse(g: Array, power: int, periodic: bool) -> Array:
     """Return L⁺g along the last axis, in O(n)."""
     xp = namespace(g)

@@ -5,8 +5,8 @@ import math
 from .._arrays.linalg import solve, symmetric_eigenvalues
 from .._arrays.namespaces import is_traced, namespace, result_float, widen
 from .._arrays.ops import count_true, divide_or_zero, identity
+from .._arrays.transfers import first_true
 from .._arrays.types import Array
-from .._inputs.arrays import first_true
 
 
 def require_square(name: str, matrix: Array) -> None:

@@ -25,8 +25,9 @@ from .._arrays.namespaces import (
 from .._arrays.slicing import transpose
 from .._arrays.transfers import GET_FLOAT64, has_float64, move, place
 from .._arrays.types import Array
-from .._inputs.arrays import integer, positive, real_array
+from .._inputs.arrays import real_array
 from .._inputs.model import Model
+from .._inputs.options import integer, positive
 from .._splines.spline import Fit, Spline
 from . import evaluation, export, lazy
 from .indexing import batch_key, index_batch, outside

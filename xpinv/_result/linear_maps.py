@@ -24,22 +24,14 @@ from .._arrays.namespaces import (
 from .._arrays.ops import arange, assign, cast
 from .._arrays.transfers import find_device
 from .._arrays.types import Array, Device, DType, Namespace
-from .._inputs.arrays import (
-    axis_index,
-    choice,
-    index_array,
-    integer,
-    is_outside,
-    real_array,
-    real_arrays,
-)
+from .._inputs.arrays import index_array, is_outside, real_array, real_arrays
+from .._inputs.options import axis_index, choice, integer
 from .._operators import kernels
+from .._operators.differences import BOUNDARIES, OPERATORS, NamedOperator, apply_operator
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
-OPERATORS = ("laplace", "biharmonic")
-BOUNDARIES = ("neumann", "periodic")
 _DENSE_BLOCK = 1 << 20  # Entries formed at a time.
 
 
@@ -163,12 +155,8 @@ def _float_dtype(xp: Namespace, dtype: DType | None, on: Device) -> DType:
 
 
 @dataclass(frozen=True, repr=False)
-class DifferenceOperator(_SymmetricMap):
+class DifferenceOperator(NamedOperator, _SymmetricMap):
     """A discrete Laplace or biharmonic operator. Make one with `laplace` or `biharmonic`."""
-
-    name: str
-    n: int
-    boundary: str = "neumann"
 
     def __post_init__(self) -> None:
         choice("operator", self.name, OPERATORS)
@@ -188,7 +176,7 @@ class DifferenceOperator(_SymmetricMap):
         return 1 + OPERATORS.index(self.name), self.boundary == "periodic"
 
     def _apply(self, u: Array) -> Array:
-        return kernels.apply_operator(u, *self._kind)
+        return apply_operator(u, *self._kind)
 
     def _rows(self, rows: Array, columns: Array) -> Array:
         return self._apply(cast(rows == columns, rows)) + 0.0  # No negative zeros.

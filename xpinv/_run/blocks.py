@@ -16,7 +16,7 @@ from .._arrays.memory import halving, row_slices, rows_at_a_time
 from .._arrays.namespaces import is_numpy
 from .._arrays.progress import Progress
 from .._extras import require
-from .._inputs.arrays import flag, integer
+from .._inputs.options import flag, integer
 from .._inputs.problem import Problem
 
 Result = TypeVar("Result")

@@ -13,7 +13,7 @@ from .._arrays.progress import Progress, no_progress
 from .._arrays.rows import by_size, split_rows, take_rows, where_rows
 from .._arrays.slicing import pad
 from .._arrays.types import Array
-from .._inputs.arrays import choice, integer, positive
+from .._inputs.options import choice, integer, positive
 from .._splines.block import Block, Outcome
 from .._splines.mesh import Mesh
 from .._splines.rounding import search_robustly

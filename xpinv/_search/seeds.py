@@ -6,7 +6,7 @@ from .._arrays.ops import add_all, arange, assign, at_least, cast, count_true, e
 from .._arrays.ranking import highest_samples, mark_lowest, sort_slots
 from .._arrays.slicing import transpose, unstack
 from .._arrays.types import Array
-from .._operators.kernels import apply_operator
+from .._operators.differences import apply_operator
 from .._splines.gaps import known_first
 from .._splines.mesh import Mesh
 from .._splines.space import Space
