@@ -7,12 +7,12 @@ their application to sparse signal approximation*, on any Array API back end.
 from ._api.approximate import approximate
 from ._api.fit_values import fit_values
 from ._api.inpaint import inpaint
+from ._api.load import load
 from ._api.omp import omp
 from ._api.operators import biharmonic, laplace, pinv
 from ._api.psnr import psnr
 from ._api.to_numpy import to_numpy
 from ._arrays.backends import backend
-from ._io.stored_fit import load
 from ._result.approximation import Approximation
 from ._result.linear_maps import DifferenceOperator, PseudoInverse
 

@@ -1,1 +1,1 @@
-"""The public functions: docstrings, checks, axes, dtypes, blocks and threads."""
+"""The public functions. Each checks its arguments, runs a kernel and wraps the result."""

@@ -1,24 +1,22 @@
-"""`approximate`, the main job."""
+"""`approximate`, the main job. The search itself begins in `_search/find_knots.py`."""
 
 from functools import partial
 from typing import Any
 
-from .._arrays.namespaces import is_dask, is_numpy, namespace
+from .._arrays.namespaces import is_traced
 from .._arrays.progress import Progress
-from .._arrays.types import Array
-from .._inputs.problem import Problem, read_problem
-from .._result.approximation import Approximation
+from .._inputs.blocks import read_block
+from .._inputs.options import choice, integer, positive
+from .._inputs.problem import Problem
+from .._inputs.read_problem import read_problem
+from .._result.approximation import Approximation, as_result
 from .._run import footprints
-from .._run.blocks import run_blocks
-from .._run.dask import lazy_fit
-from .._run.members import Rows, assemble
+from .._run.dask import map_fit
+from .._run.jax import find_knots_on_the_host
+from .._run.members import Members, as_members, fit_blocks, with_gradients
+from .._search.find_knots import find_knots
 from .._search.goal import Goal
-from .._splines.block import Outcome
-from .._splines.refit import with_gradients
-
-_BLOCK_BYTES = 64 << 20
-# For an error target the estimate is that of pure noise, and usual signals take a fifth of it.
-_TARGET_BLOCK_BYTES = 6 * _BLOCK_BYTES
+from .._search.schedule import EFFORTS
 
 
 def approximate(
@@ -110,39 +108,44 @@ def approximate(
         channel_axis=channel_axis,
         x=x,
         period=period,
+        weights=weights,
         backend=backend,
+        workers=workers,
+        progress=progress,
     )
-    goal = Goal.read(problem.model.n, n_knots, rmse, max_error, effort)
-    with problem.working():
-        weights = None if weights is None else problem.alongside("weights", weights)
-    if is_dask(problem.signals):
-        return lazy_fit(partial(_approximate, goal, 1, False), problem, goal.budget, weights)
-    return _approximate(goal, workers, progress, problem, weights)
+    goal = read_goal(problem.model.n, n_knots, rmse, max_error, effort)
+    return run_approximate(problem, goal)
 
 
-def _approximate(
-    goal: Goal, workers: int | None, progress: bool, problem: Problem, weights: Array | None
-) -> Approximation:
-    with problem.working():
-        source = Rows(problem, weights)
+def read_goal(n: int, n_knots: object, rmse: object, max_error: object, effort: object) -> Goal:
+    """Check the arguments that say when to stop, for signals of n samples."""
+    if n_knots is None and rmse is None and max_error is None:
+        raise ValueError("approximate needs to know when to stop. Pass n_knots, rmse or max_error.")
+    return Goal(
+        budget=None if n_knots is None else min(integer("n_knots", n_knots, least=1), n),
+        rmse=None if rmse is None else positive("rmse", rmse, or_zero=True),
+        max_error=None if max_error is None else positive("max_error", max_error, or_zero=True),
+        effort=choice("effort", effort, EFFORTS),
+    )
 
-        def work(rows: slice, tick: Progress) -> Outcome:
-            found = goal.reach(source.block(rows), tick)
-            if source.are_differentiated:
-                found = with_gradients(found, source.block(rows, gradients=True))
-            return Outcome(*map(problem.fetch, found))
 
-        # Gaps show only once a block is there. They make NumPy's too large for the cache, but
-        # a GPU's too large for its memory.
-        gaps = weights is not None or not is_numpy(problem.workplace)
-        outcomes = run_blocks(
-            work,
-            problem,
-            row_bytes=problem.channels * footprints.search(problem.model.space, goal, gaps),
-            block_bytes=_TARGET_BLOCK_BYTES if goal.has_target else _BLOCK_BYTES,
-            workers=workers,
-            progress=progress,
-        )
-        xp = namespace(problem.signals)
-        slots = goal.budget or max([1, *(int(xp.max(outcome.n_knots)) for outcome in outcomes)])
-        return assemble(outcomes, problem, slots)
+def run_approximate(problem: Problem, goal: Goal) -> Approximation:
+    """Do what `approximate` does once its arguments are checked."""
+    members = map_fit(partial(_fit_batch, goal), problem, goal.budget)
+    return as_result(members, problem.model)
+
+
+def _fit_batch(goal: Goal, problem: Problem) -> Members:
+    footprint = footprints.search(problem, goal)
+    return fit_blocks(partial(_fit_rows, goal), problem, footprint, goal.budget)
+
+
+def _fit_rows(goal: Goal, problem: Problem, rows: slice, progress: Progress) -> Members:
+    block = read_block(problem, rows)
+    if goal.has_target and is_traced(block.signals):
+        fit, errors = find_knots_on_the_host(problem.working_model, block, goal)
+    else:
+        fit, errors = find_knots(block, goal, progress)
+    members = as_members(problem, rows, block, fit, errors)
+    members["converged"] = members["converged"] & goal.is_met(block, errors)
+    return with_gradients(problem, rows, members)

@@ -1,24 +1,22 @@
 """`fit_values`: least squares for knots that the user chooses."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from .._arrays.namespaces import is_dask, is_traced, namespace
-from .._arrays.ops import cast
+from .._arrays.namespaces import is_traced, namespace
 from .._arrays.progress import Progress
-from .._arrays.ranking import sort_slots
-from .._arrays.slicing import shift, transpose
+from .._arrays.slicing import transpose
 from .._arrays.types import Array
-from .._inputs.arrays import index_array, is_outside
-from .._inputs.problem import Problem, broadcasts_to, read_problem
-from .._result.approximation import Approximation
+from .._inputs.arrays import is_outside
+from .._inputs.blocks import read_block
+from .._inputs.problem import Problem
+from .._inputs.read_problem import read_problem, with_knots
+from .._result.approximation import Approximation, as_result
 from .._run import footprints
-from .._run.blocks import run_blocks
-from .._run.dask import lazy_fit
-from .._run.members import Rows, assemble
-from .._splines.block import Outcome
-from .._splines.refit import refit
-
-_BLOCK_BYTES = 32 << 20
+from .._run.dask import map_fit
+from .._run.members import Members, as_members, fit_blocks
+from .._splines.given_knots import fit_given_knots
 
 
 def fit_values(
@@ -66,54 +64,33 @@ def fit_values(
         channel_axis=channel_axis,
         x=x,
         period=period,
+        weights=weights,
         backend=backend,
     )
+    problem = with_knots(problem, knots)
+    assert problem.knots is not None
+    slots = min(problem.knots.shape[-1], problem.model.n)
+    members = map_fit(partial(_fit_batch, slots), problem, slots)
+    return as_result(members, problem.model)
+
+
+def _fit_batch(slots: int, problem: Problem) -> Members:
+    assert problem.knots is not None
+    xp = namespace(problem.knots)
+    k = problem.knots.shape[-1]
     with problem.working():
-        knots = _read_knots(knots, problem)
-        weights = None if weights is None else problem.alongside("weights", weights)
-    if is_dask(problem.signals):
-        slots = min(knots.shape[-1], problem.model.n)
-        return lazy_fit(_fit_chunk, problem, slots, weights, knots=knots)
-    return _fit_values(problem, weights, knots)
+        knots = xp.broadcast_to(problem.knots, (*problem.batch_shape, k))
+        knots = xp.reshape(knots, (problem.n_rows, k))
+    footprint = footprints.least_squares(problem, slots)
+    return fit_blocks(partial(_fit_rows, knots), problem, footprint, slots)
 
 
-def _fit_chunk(problem: Problem, weights: Array | None, knots: Array) -> Approximation:
-    """Knots that were lazy themselves can only be checked now."""
-    return _fit_values(problem, weights, index_array("knots", knots, problem.model.n))
-
-
-def _fit_values(problem: Problem, weights: Array | None, knots: Array) -> Approximation:
-    model, slots = problem.working_model, min(knots.shape[-1], problem.model.n)
-    with problem.working():
-        source = Rows(problem, weights)
-        knots = namespace(knots).reshape(knots, (problem.rows, knots.shape[-1]))
-
-        def work(rows: slice, tick: Progress) -> Outcome:
-            block, given = source.block(rows, gradients=True), problem.send(knots[rows, :])
-            if is_traced(given):
-                block.failed = block.failed | block.xp.any(is_outside(given, model.n), axis=1)
-            distinct, count = _distinct(model.sorted_index(given), model.n)
-            found = refit(block, distinct[:slots, :], count)
-            return Outcome(*map(problem.fetch, found))
-
-        row_bytes = problem.channels * footprints.least_squares(model.space, slots)
-        outcomes = run_blocks(work, problem, row_bytes=row_bytes, block_bytes=_BLOCK_BYTES)
-        return assemble(outcomes, problem, slots)
-
-
-def _read_knots(knots: Any, problem: Problem) -> Array:
-    knots = index_array("knots", knots, problem.model.n, ("signals", problem.signals))
-    xp, shape = namespace(knots), problem.batch_shape
-    if knots.ndim == 0 or knots.shape[-1] == 0 or not broadcasts_to(knots.shape[:-1], shape):
-        raise ValueError(
-            f"knots has shape {tuple(knots.shape)}, which does not fit a batch of shape {shape}. "
-            "Pass (k,) to share k knots, or the batch's shape and then k, with k of at least 1."
-        )
-    return xp.broadcast_to(knots, (*shape, knots.shape[-1]))
-
-
-def _distinct(knots: Array, n: int) -> tuple[Array, Array]:
-    """Turn knots (batch, k) into ascending ones (k, batch) without repeats, and their count."""
-    xp, knots = namespace(knots), sort_slots(transpose(knots))
-    fresh = knots != shift(knots, -1, -1)
-    return sort_slots(xp.where(fresh, knots, n)), xp.sum(cast(fresh, knots), axis=0)
+def _fit_rows(all_knots: Array, problem: Problem, rows: slice, progress: Progress) -> Members:
+    model = problem.working_model
+    block = read_block(problem, rows, gradients=True)
+    knots = problem.send(all_knots[rows, :])
+    if is_traced(knots):  # They could not be checked, so a row with a bad one fails.
+        has_bad_knot = namespace(knots).any(is_outside(knots, model.n), axis=1)
+        block = replace(block, failed=block.failed | has_bad_knot)
+    fit, errors = fit_given_knots(block, transpose(model.sorted_index(knots)))
+    return as_members(problem, rows, block, fit, errors)

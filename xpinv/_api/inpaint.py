@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.namespaces import device, is_dask, is_traced, namespace, widen
+from .._arrays.namespaces import device, is_traced, namespace, widen
 from .._arrays.ops import assign
 from .._arrays.progress import Progress
 from .._arrays.rows import any_of_each
-from .._arrays.types import Array
-from .._inputs.problem import Problem, read_problem
-from .._inputs.refusals import Refuse, refuse_overflow
+from .._arrays.types import AnyArray, Array
+from .._inputs.problem import Problem
+from .._inputs.read_problem import read_problem
+from .._inputs.refusals import refuse, refuse_overflow
 from .._operators.matrices import fill_with_matrix
 from .._run import footprints
 from .._run.blocks import run_blocks
-from .._run.dask import lazy_samples
+from .._run.dask import map_samples
 from .._splines.gaps import fill
-
-_BLOCK_BYTES = 64 << 20
 
 
 def inpaint(
@@ -32,7 +31,7 @@ def inpaint(
     x: Any = None,
     period: Any = None,
     backend: str | None = None,
-) -> Array:
+) -> AnyArray:
     """Keep the known samples and fill in the others so that Lu = 0 there, in O(n).
 
     The Laplace operator fills gaps with straight lines and the biharmonic one with a cubic
@@ -61,77 +60,76 @@ def inpaint(
         axis=axis,
         x=x,
         period=period,
+        known=known,
         backend=backend,
-        matrices=True,
+        allow_matrix=True,
     )
-    with problem.working():
-        mask = None if known is None else problem.alongside("known", known)
-    work = partial(_inpaint, known is not None and np.ndim(known) == 1)
-    if is_dask(problem.signals):
-        return lazy_samples(work, problem, mask)
-    labels, filled = problem.model.labels, work(problem, mask)
+    shares_mask = known is not None and np.ndim(known) == 1
+    filled = map_samples(partial(_fill_batch, shares_mask), problem)
+    labels = problem.model.labels
     return labels.wrap(filled) if labels else filled
 
 
-def _inpaint(shared: bool, problem: Problem, known: Array | None) -> Array:
-    xp, model, whole = namespace(problem.signals), problem.working_model, slice(0, problem.rows)
+def _fill_batch(shares_mask: bool, problem: Problem) -> Array:
+    xp = namespace(problem.signals)
     with problem.working():
-        shape = (problem.rows, model.n)
+        shape = problem.n_rows, problem.model.n
         result = xp.empty(shape, dtype=problem.dtype, device=device(problem.signals))
 
-        def block(name: str, array: Array, rows: slice) -> Array:
-            return model.sorted_samples(problem.send(problem.take(name, array, rows)))
-
-        def work(rows: slice, tick: Progress) -> None:
+        # Each block goes straight into the result, which is as large as the input.
+        def write(problem: Problem, rows: slice, progress: Progress) -> None:
             nonlocal result
-            given = widen(block("signals", problem.signals, rows))
-            mask = None if known is None else block("known", known, rows)
-            filled = _filled(problem, given, mask, shared, partial(problem.refuse, rows))
-            filled = problem.fetch(model.user_samples(filled))
-            result = filled if rows == whole else assign(result, (rows, ...), filled)
+            filled = _fill_rows(shares_mask, problem, rows)
+            filled = problem.fetch(problem.working_model.user_samples(filled))
+            is_whole = rows == slice(0, problem.n_rows)
+            result = filled if is_whole else assign(result, (rows, ...), filled)
 
-        row_bytes = footprints.filling(model, shared)
-        block_bytes = _BLOCK_BYTES
-        if model.matrix is not None and shared:
-            # Each block factorises the matrix, which costs as much as n of its signals.
-            block_bytes = max(block_bytes, model.n * row_bytes)
-        run_blocks(work, problem, row_bytes=row_bytes, block_bytes=block_bytes)
-        return model.layout.from_rows(result[None, ...], problem.batch_shape)
+        run_blocks(write, problem, footprints.filling(problem, shares_mask))
+        return problem.model.layout.from_rows(result[None, ...], problem.batch_shape)
 
 
-def _filled(
-    problem: Problem, given: Array, mask: Array | None, shared: bool, refuse: Refuse
-) -> Array:
-    """Fill a block (1, rows, n), whose samples are sorted, and return it as (rows, n)."""
-    xp, model = namespace(given), problem.working_model
-    kept = ~xp.isnan(given) if mask is None else _as_mask(mask, refuse)
+def _fill_rows(shares_mask: bool, problem: Problem, rows: slice) -> Array:
+    """Return some rows filled in, (rows, n), with their samples sorted."""
+    model = problem.working_model
+    given = widen(problem.send_sorted(problem.take("signals", problem.signals, rows)))
+    xp = namespace(given)
+    is_known = ~xp.isnan(given) if problem.known is None else _read_mask(problem, rows)
     is_finite = xp.isfinite(given)
-    finite = xp.where(kept & is_finite, given, 0.0)[0, ...]
-    rows = kept[0, ...]
-    if model.matrix is None:
-        filled = fill(model.space, finite, rows)
-    else:
-        filled = fill_with_matrix(model.matrix, finite, rows[:1, :] if shared else rows)
-    filled = xp.astype(xp.where(rows, finite, filled), problem.working_dtype, copy=False)
+    signals = xp.where(is_known & is_finite, given, 0.0)[0, ...]
+    mask = is_known[0, ...]
 
-    fault, some = kept & ~is_finite, xp.any(rows, axis=-1)
-    failed = xp.any(fault, axis=(0, 2))
-    overflowed = some & ~xp.all(xp.isfinite(filled), axis=-1)
+    if model.matrix is None:
+        filled = fill(model.space, signals, mask)
+    else:
+        filled = fill_with_matrix(model.matrix, signals, mask[:1, :] if shares_mask else mask)
+    filled = xp.astype(xp.where(mask, signals, filled), problem.working_dtype, copy=False)
+
+    is_fault = is_known & ~is_finite
+    failed = xp.any(is_fault, axis=(0, 2))
+    has_samples = xp.any(mask, axis=-1)
+    overflowed = has_samples & ~xp.all(xp.isfinite(filled), axis=-1)
     if not is_traced(overflowed):
         any_failed, any_overflowed = any_of_each(failed, overflowed)
-        if any_failed and mask is None:
-            refuse("signals", given, fault, "Set it to NaN to have it filled in.")
         if any_failed:
-            refuse("signals", given, fault, "It is marked as known: set known to False there.")
+            way_out = "It is marked as known: set known to False there."
+            if problem.known is None:
+                way_out = "Set it to NaN to have it filled in."
+            refuse(problem, rows, "signals", given, is_fault, way_out)
         if any_overflowed:
-            refuse_overflow(refuse, finite[None, ...], overflowed, model.space)
-    return xp.where((some & ~failed & ~overflowed)[:, None], filled, math.nan)
+            refuse_overflow(problem, rows, signals[None, ...], overflowed)
+    is_sound = has_samples & ~failed & ~overflowed
+    return xp.where(is_sound[:, None], filled, math.nan)
 
 
-def _as_mask(mask: Array, refuse: Refuse) -> Array:
+def _read_mask(problem: Problem, rows: slice) -> Array:
+    """Return `known` for some rows as booleans, (1, rows, n). It may hold 0 and 1 instead."""
+    assert problem.known is not None
+    mask = problem.send_sorted(problem.take("known", problem.known, rows))
     xp = namespace(mask)
     if mask.dtype == xp.bool:
         return mask
-    if not is_traced(mask) and xp.any(other := (mask != 0) & (mask != 1)):
-        refuse("known", mask, other, "Pass a mask, True at the known samples, not their indices.")
+    is_other = (mask != 0) & (mask != 1)
+    if not is_traced(mask) and xp.any(is_other):
+        way_out = "Pass a mask, True at the known samples, not their indices."
+        refuse(problem, rows, "known", mask, is_other, way_out)
     return mask != 0

@@ -1,32 +1,25 @@
-"""`omp`, the paper's method."""
+"""`omp`, the paper's method. The algorithm itself begins in `_omp/pursuit.py`."""
 
-import dataclasses
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .._arrays.gathers import take_samples
 from .._arrays.gradients import without_gradient
-from .._arrays.namespaces import is_dask, is_numpy, is_traced, namespace, widen
-from .._arrays.ops import at_most, cast, indices
+from .._arrays.namespaces import is_traced, widen
+from .._arrays.ops import indices
 from .._arrays.progress import Progress
-from .._arrays.slicing import transpose
-from .._arrays.types import Array
+from .._inputs.blocks import read_block
 from .._inputs.options import flag, integer
-from .._inputs.problem import Problem, read_problem
-from .._omp import with_matrix
+from .._inputs.problem import Problem
+from .._inputs.read_problem import read_problem
+from .._omp.matrix_fit import fit_with_matrix
 from .._omp.pursuit import Pursuit
 from .._operators.matrices import invert
-from .._result.approximation import Approximation
-from .._result.matrix_approximation import synthesise
+from .._result.approximation import Approximation, as_result
 from .._run import footprints
-from .._run.blocks import run_blocks
-from .._run.dask import lazy_fit
-from .._run.members import Rows, assemble
-from .._splines.block import Block, Outcome
-from .._splines.refit import with_gradients
-from .._splines.spline import Fit
-
-_BLOCK_BYTES = 32 << 20
+from .._run.dask import map_fit
+from .._run.members import Members, as_members, fit_blocks, with_gradients
+from .._splines.errors import measure_least_squares
 
 
 def omp(
@@ -87,80 +80,69 @@ def omp(
     (array([20]), array([2.]))
     """
     problem = read_problem(
-        signals, operator=operator, boundary=boundary, axis=axis, backend=backend, matrices=True
+        signals,
+        operator=operator,
+        boundary=boundary,
+        axis=axis,
+        backend=backend,
+        workers=workers,
+        progress=progress,
+        allow_matrix=True,
     )
-    model = dataclasses.replace(problem.model, constrained=flag("constrained", constrained))
-    size = min(integer("n_knots", n_knots, least=1), model.n)
-    extra = min(integer("extra_steps", extra_steps, least=0), model.n)
+    return run_omp(problem, n_knots, extra_steps, constrained)
+
+
+def run_omp(
+    problem: Problem, n_knots: int, extra_steps: int = 0, constrained: bool = False
+) -> Approximation:
+    """Do what `omp` does once the arguments that it shares with the others are checked."""
+    model = replace(problem.model, constrained=flag("constrained", constrained))
+    n_knots = min(integer("n_knots", n_knots, least=1), model.n)
+    extra_steps = min(integer("extra_steps", extra_steps, least=0), model.n)
     if model.space.x is not None:
         raise ValueError(
             "The index of signals is unevenly spaced, and omp needs even spacing. "
             "Use approximate, or pass signals.to_numpy() to ignore the index."
         )
-    if model.matrix is not None:
+    if model.matrix is not None:  # The atoms are the columns of L⁺, so L has done its part.
         with problem.working():
-            model = dataclasses.replace(model, matrix=invert(without_gradient(model.matrix)))
-    problem = Problem(problem.signals, model, problem.backend)
-    if is_dask(problem.signals):
-        return lazy_fit(partial(_omp, size, extra, 1, False), problem, size)
-    return _omp(size, extra, workers, progress, problem)
+            model = replace(model, matrix=None, inverse=invert(without_gradient(model.matrix)))
+    problem = replace(problem, model=model, allows_gaps=False)
+    members = map_fit(partial(_fit_batch, n_knots, extra_steps), problem, n_knots)
+    return as_result(members, model)
 
 
-def _omp(
-    size: int, extra: int, workers: int | None, progress: bool, problem: Problem
-) -> Approximation:
-    model, constrained = problem.working_model, problem.model.constrained
-    with problem.working():
-        source = Rows(problem, gaps=False)
-        if model.matrix is None:
+def _fit_batch(n_knots: int, extra_steps: int, problem: Problem) -> Members:
+    model = problem.working_model
+    if model.inverse is not None:
+        kernel = partial(_fit_rows_with_matrix, n_knots, extra_steps)
+    else:
+        with problem.working():
             like = widen(indices(0, problem.workplace))
+            traced = is_traced(problem.signals)
             pursuit = Pursuit(
-                model.space,
-                size,
-                extra,
-                constrained,
-                problem.rows,
-                like,
-                is_traced(problem.signals),
+                model.space, n_knots, extra_steps, model.constrained, problem.n_rows, like, traced
             )
-
-        def with_splines(rows: slice, tick: Progress) -> Outcome:
-            block = source.block(rows)
-            fit = pursuit(block.signals[0, ...], block.noise, tick)
-            found = block.outcome(block.restore(fit), constrained=constrained, least_squares=True)
-            if source.are_differentiated:
-                return with_gradients(found, source.block(rows, gradients=True))
-            return found
-
-        def work(rows: slice, tick: Progress) -> Outcome:
-            if model.matrix is None:
-                found = with_splines(rows, tick)
-            else:
-                block = source.block(rows, gradients=True)
-                found = _with_matrix(block, model.matrix, tick, size, extra, constrained)
-            return Outcome(*map(problem.fetch, found))
-
-        outcomes = run_blocks(
-            work,
-            problem,
-            row_bytes=footprints.pursuit(model, size + extra, is_numpy(problem.workplace)),
-            block_bytes=_BLOCK_BYTES,
-            workers=workers,
-            progress=progress,
-        )
-        return assemble(outcomes, problem, size)
+        kernel = partial(_fit_rows, pursuit)
+    footprint = footprints.pursuit(problem, n_knots + extra_steps)
+    return fit_blocks(kernel, problem, footprint, n_knots)
 
 
-def _with_matrix(
-    block: Block, inverse: Array, tick: Progress, size: int, extra: int, constrained: bool
-) -> Outcome:
-    xp, signals, n = namespace(inverse), block.signals[0, ...], block.model.n
-    unit = xp.max(xp.abs(inverse)) if n > 1 else 1.0
-    knots, g = with_matrix.pursue(
-        inverse / unit, signals, block.noise, tick, size=size, extra=extra, constrained=constrained
+def _fit_rows(pursuit: Pursuit, problem: Problem, rows: slice, progress: Progress) -> Members:
+    block = read_block(problem, rows)
+    fit = block.unscaled(pursuit(block.signals[0, ...], block.noise, progress))
+    fit, errors = measure_least_squares(block, fit, constrained=problem.model.constrained)
+    members = as_members(problem, rows, block, fit, errors)
+    return with_gradients(problem, rows, members)
+
+
+def _fit_rows_with_matrix(
+    n_knots: int, extra_steps: int, problem: Problem, rows: slice, progress: Progress
+) -> Members:
+    model = problem.working_model
+    assert model.inverse is not None
+    block = read_block(problem, rows, gradients=True)
+    fit, errors, mean, g = fit_with_matrix(
+        block, model.inverse, n_knots, extra_steps, model.constrained, progress
     )
-    count, knots = xp.sum(cast(knots < n, knots), axis=1), at_most(knots, n - 1)
-    mean = xp.mean(signals, axis=-1) * block.scale + block.centre[0, :]
-    terms = xp.concat([mean[:, None], g * (block.scale / unit)[:, None]], axis=1)
-    samples, knots = synthesise(inverse, knots, terms)[None, ...], transpose(knots)
-    return block.package(Fit(knots, count, take_samples(samples, knots), None), samples, terms)
+    return as_members(problem, rows, block, fit, errors) | {"mean": mean, "coefficients": g}

@@ -2,12 +2,12 @@
 
 from typing import overload
 
-from .._arrays.chunks import like_result, whole_along
-from .._arrays.namespaces import is_dask, namespace, result_float, working_beside
-from .._arrays.types import Array
+from .._arrays.namespaces import namespace, result_float, working_beside
+from .._arrays.types import AnyArray, Array
 from .._inputs.arrays import real_array
 from .._operators.matrices import difference_matrix, invert, require_square
 from .._result.linear_maps import DifferenceOperator, PseudoInverse
+from .._run.dask import map_along
 
 _NAME = "The matrix given as operator"
 
@@ -39,8 +39,8 @@ def biharmonic(n: int, boundary: str = "neumann") -> DifferenceOperator:
 @overload
 def pinv(operator: DifferenceOperator) -> PseudoInverse: ...
 @overload
-def pinv(operator: Array) -> Array: ...
-def pinv(operator: DifferenceOperator | Array) -> PseudoInverse | Array:
+def pinv(operator: AnyArray) -> AnyArray: ...
+def pinv(operator: DifferenceOperator | AnyArray) -> PseudoInverse | AnyArray:
     """Return the Moore-Penrose inverse of a difference operator or of difference matrices.
 
     Parameters
@@ -65,10 +65,11 @@ def pinv(operator: DifferenceOperator | Array) -> PseudoInverse | Array:
     if isinstance(operator, PseudoInverse):
         return operator.operator
     matrix = real_array("operator", operator)
-    if is_dask(matrix):
-        require_square(_NAME, matrix)
-        return whole_along(matrix, -2, -1).map_blocks(pinv, **like_result(matrix))
-    xp = namespace(matrix)
-    with working_beside(matrix):
-        inverse = invert(difference_matrix(_NAME, matrix))
-        return xp.astype(inverse, result_float(matrix), copy=False)
+    require_square(_NAME, matrix)
+    return map_along(_invert_matrices, [matrix], [-2, -1], result_float(matrix))
+
+
+def _invert_matrices(matrices: Array) -> Array:
+    with working_beside(matrices):
+        inverses = invert(difference_matrix(_NAME, matrices))
+        return namespace(matrices).astype(inverses, result_float(matrices), copy=False)

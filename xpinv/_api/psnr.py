@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.chunks import whole_along
 from .._arrays.digits import difference
-from .._arrays.namespaces import is_dask, namespace, result_float, working_beside
+from .._arrays.namespaces import chunk_like, namespace, result_float, working_beside
 from .._arrays.ops import divide_or_zero
-from .._arrays.types import Array
+from .._arrays.types import AnyArray, Array, DType
 from .._inputs.arrays import real_array, real_arrays
 from .._inputs.labels import Labels, is_pandas
 from .._inputs.options import axis_index, positive
+from .._run.dask import map_along
 
 
-def psnr(u: Array, f: Array, *, peak: float = 1.0, axis: int | None = None) -> Array:
+def psnr(u: AnyArray, f: AnyArray, *, peak: float = 1.0, axis: int | None = None) -> AnyArray:
     """Return the peak signal-to-noise ratio of `u` against `f` along `axis`, in dB.
 
     It is 10 log₁₀(peak² / mean squared error), and infinite where the two are equal. By
@@ -29,40 +29,38 @@ def psnr(u: Array, f: Array, *, peak: float = 1.0, axis: int | None = None) -> A
     """
     peak = positive("peak", peak)
     if is_pandas(u) or is_pandas(f):
-        if axis is None and any(is_pandas(each) and each.ndim == 2 for each in (u, f)):
+        has_a_frame = any(is_pandas(each) and each.ndim == 2 for each in (u, f))
+        if axis is None and has_a_frame:
             axis = 0
         u, f = _without_labels(u, f, along_rows=axis in (0, -2))
     u, f = real_arrays(u=u, f=f)
-    xp = namespace(u)
     shape = np.broadcast_shapes(u.shape, f.shape)
     axis = axis_index("axis", -1 if axis is None else axis, "u", shape)
     if shape[axis] == 0:
         raise ValueError(f"u has no samples along axis {axis}. Pass at least one.")
-    if is_dask(u) or is_dask(f):
-        import dask.array as da
 
-        u, f = (whole_along(da.broadcast_to(a, shape), axis) for a in (u, f))
-        index, one = tuple(range(len(shape))), partial(psnr, peak=peak, axis=axis)
-        dtype = np.result_type(result_float(u), result_float(f))
-        return da.blockwise(
-            one, index[:axis] + index[axis + 1 :], u, index, f, index, dtype=dtype, concatenate=True
-        )
+    from_the_end = axis - len(shape)
+    dtype = namespace(chunk_like(u)).result_type(result_float(u), result_float(f))
+    ratio = partial(_psnr, peak, from_the_end, dtype)
+    return map_along(ratio, [u, f], [from_the_end], dtype, reduces=True)
+
+
+def _psnr(peak: float, axis: int, dtype: DType, u: Array, f: Array) -> Array:
+    xp = namespace(u)
     with working_beside(u):
         error = xp.abs(difference(u, f))
-        top = xp.max(error, axis=axis, keepdims=True)  # Squares could overflow.
-        rmse = xp.sqrt(xp.mean(divide_or_zero(error, top) ** 2, axis=axis)) * xp.squeeze(
-            top, axis=axis
-        )
-        ratio = 20 * (math.log10(peak) - xp.log10(rmse))
-        return xp.astype(ratio, xp.result_type(result_float(u), result_float(f)))
+        largest = xp.max(error, axis=axis, keepdims=True)  # In this unit, no square overflows.
+        mean_square = xp.mean(divide_or_zero(error, largest) ** 2, axis=axis)
+        rmse = xp.sqrt(mean_square) * xp.squeeze(largest, axis=axis)
+        return xp.astype(20 * (math.log10(peak) - xp.log10(rmse)), dtype)
 
 
 def _without_labels(u: Any, f: Any, *, along_rows: bool) -> tuple[Array, Array]:
     """Return the numbers of two arguments, one of them from pandas, paired by position."""
-    u, own = Labels.split(u, "u") if is_pandas(u) else (real_array("u", u), None)
-    f, other = Labels.split(f, "f") if is_pandas(f) else (real_array("f", f), None)
-    if own and other and (along_rows or u.ndim == f.ndim):
-        for first, second in zip(own.axes, other.axes, strict=False):
+    u, u_labels = Labels.split(u, "u") if is_pandas(u) else (real_array("u", u), None)
+    f, f_labels = Labels.split(f, "f") if is_pandas(f) else (real_array("f", f), None)
+    if u_labels and f_labels and (along_rows or u.ndim == f.ndim):
+        for first, second in zip(u_labels.axes, f_labels.axes, strict=False):
             if not first.equals(second) and set(first) == set(second):
                 raise ValueError("u has the labels of f in another order. Reindex it to match.")
     if along_rows and {u.ndim, f.ndim} == {1, 2}:  # One signal is compared with each column.

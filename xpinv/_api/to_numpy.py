@@ -5,15 +5,15 @@ from typing import Any, overload
 import numpy as np
 
 from .._arrays.transfers import download
-from .._arrays.types import Array
+from .._arrays.types import AnyArray
 from .._result.approximation import Approximation
 
 
 @overload
 def to_numpy(array: Approximation) -> Approximation: ...
 @overload
-def to_numpy(array: Array) -> Any: ...
-def to_numpy(array: Approximation | Array) -> Approximation | np.ndarray[Any, Any]:
+def to_numpy(array: AnyArray) -> Any: ...
+def to_numpy(array: Approximation | AnyArray) -> Approximation | np.ndarray[Any, Any]:
     """Return an array from any back end as a NumPy copy, or a result with NumPy arrays.
 
     Floats that NumPy lacks, such as torch's bfloat16, come as float32.

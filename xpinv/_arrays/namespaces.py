@@ -20,15 +20,17 @@ def namespace(array: Array) -> Namespace:
     try:
         return _NAMESPACES[type(array)]
     except KeyError:
-        xp = quick_numpy if is_numpy(array) else compat.array_namespace(array)
+        xp: Namespace = quick_numpy if is_numpy(array) else compat.array_namespace(array)
         return _NAMESPACES.setdefault(type(array), xp)
 
 
-def standard(xp: Namespace | None) -> Namespace:
+def standard(xp: Any) -> Namespace:
     """Return the Array API namespace for a library such as `torch`; NumPy for None."""
     if xp is None:
         return quick_numpy
-    return namespace((xp.numpy if xp.__name__ == "jax" else xp).asarray(0))
+    if xp.__name__ == "jax":
+        xp = xp.numpy
+    return namespace(xp.asarray(0))
 
 
 def is_array(value: object) -> bool:
@@ -38,10 +40,11 @@ def is_array(value: object) -> bool:
 
 def library_name(array: Array) -> str:
     """Return the name under which users know the array's library."""
-    return str(namespace(array).__name__).removeprefix("array_api_compat.").split(".")[0]
+    module = namespace(array).__name__.removeprefix("array_api_compat.")
+    return module.split(".")[0]
 
 
-def device(array: Array) -> Device:
+def device(array: AnyArray) -> Device:
     """Return the device of `array`, or None where JAX decides.
 
     It does so under `jit`, for a sharded array, and for one that is not committed to a device.
@@ -51,7 +54,8 @@ def device(array: Array) -> Device:
     on = compat.device(array)
     if on is None or not compat.is_jax_array(array):
         return on
-    return on if array.committed and not hasattr(on, "device_set") else None
+    is_sharded = hasattr(on, "device_set")
+    return on if array.committed and not is_sharded else None
 
 
 def is_numpy(array: object) -> TypeGuard[HostArray]:
@@ -82,7 +86,7 @@ def is_traced(array: Array) -> bool:
 
 
 def is_dask(array: Array) -> bool:
-    """Whether `array` is a Dask array, whose chunks we hand to the other back ends."""
+    """Whether `array` is a Dask array. `_run/dask.py` hands its chunks to the other back ends."""
     return not is_numpy(array) and bool(compat.is_dask_array(array))
 
 
@@ -91,14 +95,14 @@ def chunk_like(array: AnyArray) -> Array:
     return array._meta if is_dask(array) else array
 
 
-def eagerly(near: Array) -> Any:
+def eagerly(near: Array) -> contextlib.AbstractContextManager[None]:
     """Return a context in which work on constants gives values, even under `jax.jit`."""
     if compat.is_jax_array(near):
         return sys.modules["jax"].ensure_compile_time_eval()
     return contextlib.nullcontext()
 
 
-def widest_float(xp: Namespace, on: Device) -> DType:
+def widest_float(xp: Any, on: Device) -> DType:
     """Return float64 if the device has it, else float32."""
     if compat.is_numpy_namespace(xp):
         return np.float64
@@ -122,7 +126,8 @@ def result_float(array: Array) -> DType:
 def widen(array: Array) -> Array:
     """Return `array` in the dtype that we work in."""
     if is_numpy(array):  # Row-major, so that sums round alike whatever the layout of the input.
-        return np.asarray(array, dtype=np.float64, order="C")
+        widened: HostArray = np.asarray(array, dtype=np.float64, order="C")
+        return widened
     xp = namespace(array)
     return xp.astype(array, widest_float(xp, device(array)), copy=False)
 
@@ -132,13 +137,13 @@ def working_on(xp: Namespace, on: Device) -> Iterator[None]:
     """Set this thread up for our kernels, and restore it afterwards."""
     # CuPy ignores `device=` and uses the current GPU.
     current: Any = on if compat.is_cupy_namespace(xp) and on is not None else None
-    # Kernels compute every lane and discard the dead ones, which may hold 0/0. Only NumPy
+    # Kernels also compute the unused slots, which may hold 0/0, and then discard them. Only NumPy
     # would warn of that.
     with np.errstate(all="ignore"), current or contextlib.nullcontext():
         yield
 
 
-def working_beside(array: Array) -> Any:
+def working_beside(array: Array) -> contextlib.AbstractContextManager[None]:
     """Return `working_on` for the device of `array`, or of its chunks."""
     near = chunk_like(array)
     return working_on(namespace(near), device(near))

@@ -47,6 +47,13 @@ def epsilon(like: Array) -> float:
     return float(namespace(like).finfo(like.dtype).eps)
 
 
+def power_of_two(size: Array) -> Array:
+    """Return the power of two at or below `size`, kept clear of the subnormal floats."""
+    xp = namespace(size)
+    smallest = float(xp.finfo(size.dtype).smallest_normal)
+    return 2.0 ** xp.floor(xp.log2(xp.maximum(size, 4 * smallest)))
+
+
 def at_least(array: Array, bound: Operand) -> Array:
     return namespace(array).maximum(array, bound)
 

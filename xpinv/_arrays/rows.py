@@ -1,24 +1,30 @@
 """Treating the rows of a batch in groups."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from functools import partial
+from typing import TypeAlias, overload
 
 from .gathers import lookup
 from .loops import if_any
 from .namespaces import is_numpy, is_traced, namespace
-from .ops import arange, cast, indices
+from .ops import cast, indices
 from .slicing import pad
 from .types import Array
 
-Batched: TypeAlias = tuple[Array, ...]  # Arrays whose last axis is the batch.
+Batched: TypeAlias = tuple[Array, ...]  # Arrays whose last axis is the batch, such as a `Fit`.
+# Work on some rows. It gets their indices, or None for all of them.
+OnRows: TypeAlias = Callable[[Array | None], Batched]
 
 
-def _same_slots(arrays: Sequence[Array]) -> Sequence[Array]:
-    """Pad knot arrays with unused slots."""
-    if arrays[0].ndim < 2:
-        return arrays
-    slots = max(array.shape[-2] for array in arrays)
-    return [pad(array, 0, slots - array.shape[-2]) for array in arrays]
+@overload
+def take_rows(array: Array, rows: Array | None, axis: int) -> Array: ...
+@overload
+def take_rows(array: None, rows: Array | None, axis: int) -> None: ...
+def take_rows(array: Array | None, rows: Array | None, axis: int) -> Array | None:
+    """Return some `rows` of an array whose batch is on `axis`, or all of them for None."""
+    if rows is None or array is None:
+        return array
+    return namespace(array).take(array, rows, axis=axis % array.ndim)
 
 
 def join_rows(parts: Sequence[Batched]) -> Batched:
@@ -30,79 +36,56 @@ def join_rows(parts: Sequence[Batched]) -> Batched:
 
 
 def where_rows(chosen: Array, first: Batched, second: Batched) -> Batched:
-    """Take the chosen rows from `first` and the others from `second`."""
+    """Take the `chosen` rows from `first` and the others from `second`."""
     xp = namespace(chosen)
     return tuple(xp.where(chosen, *_same_slots(pair)) for pair in zip(first, second, strict=True))
 
 
-def marks_nothing(chosen: Array) -> bool:
-    """Whether no row is chosen, if that can be told without waiting for a device."""
-    return is_numpy(chosen) and not chosen.any()
+def split_rows(chosen: Array, first: OnRows, second: OnRows) -> Batched:
+    """Run `first` on the `chosen` rows and `second` on the others, waiting for the device once."""
+    if is_traced(chosen):  # No shape may depend on the values, so both run on all rows.
+        from_first = if_any(chosen, partial(first, None))
+        from_second = if_any(~chosen, partial(second, None))
+        return where_rows(chosen, from_first, from_second)
+
+    xp = namespace(chosen)
+    is_other = cast(~chosen, indices(0, chosen))
+    batch = chosen.shape[0]
+    n_chosen = batch - int(xp.sum(is_other))
+    if n_chosen == batch:
+        return first(None)
+    if n_chosen == 0:
+        return second(None)
+    chosen_first = xp.argsort(is_other, stable=True)
+    joined = join_rows([first(chosen_first[:n_chosen]), second(chosen_first[n_chosen:])])
+    way_back = xp.argsort(chosen_first)
+    return tuple(lookup(array, way_back) for array in joined)
+
+
+def marks_nothing(mask: Array) -> bool:
+    """Whether `mask` is all false, if that can be told without waiting for a device.
+
+    Only use it to skip work that would change nothing.
+    """
+    return is_numpy(mask) and not mask.any()
 
 
 def any_of_each(*masks: Array) -> list[bool]:
-    """Tell for each of some masks of one shape whether it marks a row, waiting for the device once.
+    """Tell for each of some masks (batch,) whether it marks a row, waiting for the device once.
 
-    Traced masks may all do so.
+    A traced mask may always do so.
     """
     if any(map(is_traced, masks)):
         return [True] * len(masks)
     xp = namespace(masks[0])
-    found = cast(xp.any(xp.stack(masks), axis=1), indices(0, masks[0]))
-    bits = int(xp.sum(found << indices(len(masks), found)))
+    answers = cast(xp.any(xp.stack(masks), axis=1), indices(0, masks[0]))
+    bits = int(xp.sum(answers << indices(len(masks), answers)))  # One number brings them all.
     return [bool(bits >> i & 1) for i in range(len(masks))]
 
 
-def split_rows(
-    chosen: Array,
-    first: Callable[[Array | None], Batched],
-    second: Callable[[Array | None], Batched],
-) -> Batched:
-    """Run `first` on the chosen rows and `second` on the others, waiting for the device once.
-
-    Each function gets the indices of its rows, or None for all of them.
-    """
-    xp = namespace(chosen)
-    if is_traced(chosen):
-        return where_rows(
-            chosen, if_any(chosen, lambda: first(None)), if_any(~chosen, lambda: second(None))
-        )
-    others = cast(~chosen, indices(0, chosen))
-    split = chosen.shape[0] - int(xp.sum(others))
-    if split == chosen.shape[0]:
-        return first(None)
-    if split == 0:
-        return second(None)
-    order = xp.argsort(others, stable=True)
-    back = xp.argsort(order)
-    return tuple(lookup(a, back) for a in join_rows([first(order[:split]), second(order[split:])]))
-
-
-def by_size(sizes: Array, work: Callable[[Array | None], Batched], overhead: int) -> Batched:
-    """Run `work` on groups of rows with similar `sizes`, as each is padded to its largest.
-
-    A further group costs as much as `overhead` units of size. This reads `sizes` on the host.
-    """
-    xp = namespace(sizes)
-
-    def grouped(rows: Array | None) -> Batched:
-        own = take_rows(sizes, rows, 0)
-        ascending = xp.sort(own)
-        saving = (ascending[-1] - ascending) * arange(1, own.shape[0] + 1, own)
-        best = int(xp.argmax(saving))
-        if saving[best] <= overhead:
-            return work(rows)
-
-        def within(part: Array | None) -> Batched:
-            return grouped(part if rows is None else take_rows(rows, part, 0))
-
-        return split_rows(own <= ascending[best], within, within)
-
-    return grouped(None)
-
-
-def take_rows(array: Array, rows: Array | None, axis: int) -> Array:
-    """Return some rows of `array`, or all of them for None."""
-    if rows is None or array is None:
-        return array
-    return namespace(array).take(array, rows, axis=axis % array.ndim)
+def _same_slots(arrays: Sequence[Array]) -> Sequence[Array]:
+    """Pad knot arrays with unused slots, until all have the same number."""
+    if arrays[0].ndim < 2:
+        return arrays
+    slots = max(array.shape[-2] for array in arrays)
+    return [pad(array, 0, slots - array.shape[-2]) for array in arrays]

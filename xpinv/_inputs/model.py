@@ -1,4 +1,4 @@
-"""What all rows of a result share."""
+"""`Model`: what all the signals of a call share, and all those of its result."""
 
 from dataclasses import dataclass, replace
 
@@ -15,7 +15,7 @@ from .positions import Positions
 
 @dataclass(frozen=True)
 class Model:
-    """The operator, the samples' positions and the axes of the input."""
+    """The operator, the positions of the samples, and the axes and labels of the input."""
 
     n: int
     operator: str  # "laplace", "biharmonic" or "matrix"
@@ -23,56 +23,73 @@ class Model:
     layout: Layout
     positions: Positions | None = None
     constrained: bool = True  # whether Σg = 0
-    matrix: Array | None = None  # (n, n) for "matrix": L, or in a result L⁺; see `pytree`
     labels: Labels | None = None  # of a pandas input
+    matrix: Array | None = None  # (n, n) L, if the user gave one and the work needs it
+    inverse: Array | None = None  # (n, n) its L⁺, for `omp`; `jax.vmap` may add leading axes
 
     @property
     def space(self) -> Space:
-        """The splines of a named operator."""
-        kind = self.n, 3 if self.operator == "biharmonic" else 1, self.boundary == "periodic"
+        """The part that the numerical code needs: which splines, on which positions."""
+        degree = 3 if self.operator == "biharmonic" else 1
+        periodic = self.boundary == "periodic"
         if self.positions is None:
-            return Space(*kind)
-        x, boundaries = self.positions.uneven, self.positions.boundaries
-        if x is not None and is_differentiated(x) and self.boundary != "periodic":
-            # Each mirror stands half a step past its end, and moves with those two samples.
-            boundaries = (3 * x[0] - x[1]) / 2, (3 * x[-1] - x[-2]) / 2
-        return Space(*kind, x, boundaries, self.positions.crowding)
+            return Space(self.n, degree, periodic)
+        x = self.positions.uneven
+        crowding = self.positions.crowding
+        if x is None or periodic or not is_differentiated(x):
+            return Space(self.n, degree, periodic, x, self.positions.boundaries, crowding)
+        # Each mirror stands half a step past its end, so its gradient goes to those two samples.
+        low = (3 * x[0] - x[1]) / 2
+        high = (3 * x[-1] - x[-2]) / 2
+        return Space(self.n, degree, periodic, x, (low, high), crowding)
 
     @property
     def unit(self) -> float:
         """One step of the model in units of x."""
         return self.positions.unit if self.positions else 1.0
 
-    @property
-    def is_shuffled(self) -> bool:
-        """Whether the user's samples are not in ascending order of position."""
-        return self._shuffled is not None
-
-    @property
-    def _shuffled(self) -> Positions | None:
-        return self.positions if self.positions and self.positions.order is not None else None
-
     def moved(self, near: Array) -> "Model":
         """Return the model with its arrays on the device of `near`."""
-        matrix = None if self.matrix is None else widen(move(self.matrix, near))
-        return replace(self, matrix=matrix, positions=self.positions and self.positions.moved(near))
+        return replace(
+            self,
+            positions=None if self.positions is None else self.positions.moved(near),
+            matrix=None if self.matrix is None else widen(move(self.matrix, near)),
+            inverse=None if self.inverse is None else widen(move(self.inverse, near)),
+        )
 
     def without_gradient(self) -> "Model":
         """Return the model with constant positions."""
-        return replace(self, positions=self.positions and self.positions.without_gradient())
+        if self.positions is None:
+            return self
+        return replace(self, positions=self.positions.without_gradient())
+
+    # The user's x may come in any order, and all work is done in ascending order.
+
+    @property
+    def is_shuffled(self) -> bool:
+        """Whether the user's samples are not in ascending order of position."""
+        return self._order is not None
 
     def sorted_samples(self, samples: Array) -> Array:
         """Put the last axis in ascending order of position."""
-        return lookup(samples, self._shuffled.order) if self._shuffled else samples
+        return samples if self._order is None else lookup(samples, self._order)
 
     def user_samples(self, samples: Array) -> Array:
         """Undo `sorted_samples`."""
-        return lookup(samples, self._shuffled.rank) if self._shuffled else samples
+        return samples if self._rank is None else lookup(samples, self._rank)
 
     def sorted_index(self, index: Array) -> Array:
         """Translate the user's sample indices to indices in ascending order of position."""
-        return lookup(self._shuffled.rank, index) if self._shuffled else index
+        return index if self._rank is None else lookup(self._rank, index)
 
     def user_index(self, index: Array) -> Array:
         """Undo `sorted_index`."""
-        return lookup(self._shuffled.order, index) if self._shuffled else index
+        return index if self._order is None else lookup(self._order, index)
+
+    @property
+    def _order(self) -> Array | None:
+        return None if self.positions is None else self.positions.order
+
+    @property
+    def _rank(self) -> Array | None:
+        return None if self.positions is None else self.positions.rank

@@ -6,98 +6,119 @@ samples on the near side of a wide, empty range of values.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 from .._arrays.gathers import lookup, take_in_rows
 from .._arrays.namespaces import namespace
 from .._arrays.ops import indices
 from .._arrays.ranking import sort_slots
-from .._arrays.rows import Batched, split_rows, take_rows
+from .._arrays.rows import split_rows, take_rows
 from .._arrays.slicing import transpose
 from .._arrays.types import Array
 from .._splines.gaps import known_first
 
-_PROBES = 16  # Samples of each row that are looked at, whatever its length.
-_GROUP = 4  # So a quarter of a row is enough for a bulk.
+_PROBES = 16  # This many samples of each row are looked at first, whatever its length.
+_CLUSTER = 4  # This many of them make a cluster, so a quarter of a row is enough for a bulk.
 # An empty range is wide if it ends this many times as far from the bulk as it begins. Below that,
 # even float32's rounding of the huge samples is a ten-thousandth of the bulk.
 WIDE_GAP = 1024.0
 # The mean step of white noise is 1.4 times its mean distance from its centre, and that of a signal
-# is far less.
-_ROUGH = 0.7
+# is far less. Half of that tells the two apart.
+_ROUGHNESS = 0.7
 
 
-class Probe(NamedTuple):
-    """The closest group of values among a few samples of each row."""
+class Cluster(NamedTuple):
+    """The closest few values among the probed samples of each row."""
 
-    centre: Array  # (channels, batch) a value in the group
-    width: Array  # (batch,) its largest width over the channels; infinite if the row is constant
-
-
-def probe(samples: Array, observed: Array | None) -> Probe:
-    """Look at a few evenly spread samples of (channels, batch, n), or of those `observed`."""
-    xp, (channels, batch, n) = namespace(samples), samples.shape
-    rows, shares = xp.reshape(samples, (channels * batch, n)), 2 * indices(_PROBES, samples) + 1
-    if observed is None:
-        few = lookup(rows, shares * n // (2 * _PROBES))
-    else:
-        order, count = known_first(xp.reshape(observed, rows.shape))
-        few = take_in_rows(rows, take_in_rows(order, shares * count[:, None] // (2 * _PROBES)))
-    ascending = sort_slots(transpose(few))
-    lowest = ascending[: 1 - _GROUP, :]
-    widths = ascending[_GROUP - 1 :, :] - lowest
-    widths = xp.where(widths > 0, widths, math.inf)  # Equal values may be the fill value itself.
-    least = xp.min(widths, axis=0)
-    centre = xp.min(xp.where(widths == least, lowest, math.inf), axis=0)
-    least = xp.reshape(xp.where(least < math.inf, least, 0.0), (channels, batch))
-    width = xp.max(least, axis=0)
-    return Probe(xp.reshape(centre, (channels, batch)), xp.where(width > 0, width, math.inf))
+    centre: Array  # (channels, batch) one of those values
+    width: Array  # (batch,) their range, the largest over the channels; infinite for a constant
 
 
 class Bulk(NamedTuple):
-    """How far the samples before a wide gap reach from the closest group, (batch,)."""
+    """How far from the cluster the samples before a wide gap reach, (batch,)."""
 
-    radius: Array  # the least such reach that rounding resolves; infinite if there is none
-    faint: Array  # the greatest that it does not; 0 if there is none
-    is_dust: Array  # whether that one is white noise around 0, as rounding errors are
+    radius: Array  # the least such distance that rounding resolves; infinite if there is none
+    drowned_radius: Array  # the greatest that it does not resolve; 0 if there is none
+    is_like_rounding: Array  # whether the samples within that are white noise around 0
+
+
+def find_cluster(samples: Array, is_observed: Array | None) -> Cluster:
+    """Probe a few evenly spread observed samples of (channels, batch, n)."""
+    xp = namespace(samples)
+    channels, batch, _ = samples.shape
+    ascending = sort_slots(transpose(_probed(samples, is_observed)))
+
+    # Each run of `_CLUSTER` values in ascending order is a candidate.
+    starts = ascending[: 1 - _CLUSTER, :]
+    widths = ascending[_CLUSTER - 1 :, :] - starts
+    widths = xp.where(widths > 0, widths, math.inf)  # Equal values may be the fill value itself.
+    least = xp.min(widths, axis=0)
+    centre = xp.min(xp.where(widths == least, starts, math.inf), axis=0)
+
+    by_channel = xp.reshape(xp.where(least < math.inf, least, 0.0), (channels, batch))
+    width = xp.max(by_channel, axis=0)
+    return Cluster(xp.reshape(centre, (channels, batch)), xp.where(width > 0, width, math.inf))
+
+
+def _probed(samples: Array, is_observed: Array | None) -> Array:
+    """Return the middles of `_PROBES` equal parts of each channel, (channels × batch, probes)."""
+    xp = namespace(samples)
+    channels, batch, n = samples.shape
+    rows = xp.reshape(samples, (channels * batch, n))
+    odd = 2 * indices(_PROBES, samples) + 1
+    if is_observed is None:
+        return lookup(rows, odd * n // (2 * _PROBES))
+    order, count = known_first(xp.reshape(is_observed, rows.shape))
+    return take_in_rows(rows, take_in_rows(order, odd * count[:, None] // (2 * _PROBES)))
 
 
 def find_bulk(
-    samples: Array, observed: Array | None, group: Probe, suspect: Array, resolution: Array
+    samples: Array, is_observed: Array | None, cluster: Cluster, suspect: Array, resolution: Array
 ) -> Bulk:
-    """Examine the `suspect` rows. Rounding resolves a reach above `resolution` (batch,)."""
+    """Examine the `suspect` rows. Rounding resolves a distance above `resolution` (batch,)."""
+    examine = partial(_examine, samples, is_observed, cluster, resolution)
+    return Bulk(*split_rows(suspect, examine, partial(_no_bulk, resolution)))
+
+
+def _examine(
+    samples: Array,
+    is_observed: Array | None,
+    cluster: Cluster,
+    resolution: Array,
+    rows: Array | None,
+) -> Bulk:
+    """Sort the samples of some `rows` by their distance from the cluster, and look for gaps."""
     xp = namespace(samples)
+    centre = take_rows(cluster.centre, rows, 1)
+    offsets = take_rows(samples, rows, 1) - centre[..., None]
+    if is_observed is not None:
+        offsets = xp.where(take_rows(is_observed, rows, 1), offsets, math.nan)
+    distances = xp.max(xp.where(xp.isnan(offsets), 0.0, xp.abs(offsets)), axis=0)
+    ascending = sort_slots(transpose(distances))
+    near = ascending[:-1, :]
+    far = ascending[1:, :]
 
-    def examined(rows: Array | None) -> Batched:
-        centre = take_rows(group.centre, rows, 1)
-        offsets = take_rows(samples, rows, 1) - centre[..., None]
-        if observed is not None:
-            offsets = xp.where(take_rows(observed, rows, 1), offsets, math.nan)
-        distances = xp.max(xp.where(xp.isnan(offsets), 0.0, xp.abs(offsets)), axis=0)
-        ascending = sort_slots(transpose(distances))
-        near, far = ascending[:-1, :], ascending[1:, :]
-        before_gap = (far / WIDE_GAP > near) & (near >= take_rows(group.width, rows, 0) / 2)
-        resolved = near > take_rows(resolution, rows, 0)
-        radius = xp.min(xp.where(before_gap & resolved, near, math.inf), axis=0)
-        faint = xp.max(xp.where(before_gap & ~resolved, near, 0.0), axis=0)
-        around_zero = xp.max(xp.abs(centre), axis=0) <= faint
-        return radius, faint, around_zero & _is_rough(offsets, faint)
-
-    def plain(rows: Array | None) -> Batched:
-        zero = xp.zeros_like(take_rows(resolution, rows, 0))
-        return zero + math.inf, zero, zero > 0
-
-    return Bulk(*split_rows(suspect, examined, plain))
+    holds_the_cluster = near >= take_rows(cluster.width, rows, 0) / 2
+    is_before_a_gap = (far / WIDE_GAP > near) & holds_the_cluster
+    is_resolved = near > take_rows(resolution, rows, 0)
+    radius = xp.min(xp.where(is_before_a_gap & is_resolved, near, math.inf), axis=0)
+    drowned_radius = xp.max(xp.where(is_before_a_gap & ~is_resolved, near, 0.0), axis=0)
+    is_around_zero = xp.max(xp.abs(centre), axis=0) <= drowned_radius
+    return Bulk(radius, drowned_radius, is_around_zero & _is_rough(offsets, drowned_radius))
 
 
-def _is_rough(offsets: Array, reach: Array) -> Array:
-    """Whether the `offsets` within `reach` (batch,) jump from each sample to the next."""
+def _no_bulk(resolution: Array, rows: Array | None) -> Bulk:
+    zero = namespace(resolution).zeros_like(take_rows(resolution, rows, 0))
+    return Bulk(radius=zero + math.inf, drowned_radius=zero, is_like_rounding=zero > 0)
+
+
+def _is_rough(offsets: Array, radius: Array) -> Array:
+    """Whether the `offsets` within `radius` (batch,) jump from each sample to the next."""
     xp = namespace(offsets)
-    offsets = xp.where(xp.abs(offsets) <= reach[:, None], offsets, math.nan)
+    offsets = xp.where(xp.abs(offsets) <= radius[:, None], offsets, math.nan)
     steps = xp.abs(offsets[..., 1:] - offsets[..., :-1])
-    within = ~xp.isnan(steps)
-    sums = (
-        xp.sum(xp.where(within, a, 0.0), axis=(0, 2)) for a in (steps, xp.abs(offsets[..., 1:]))
-    )
-    total_step, total_distance = sums
-    return total_step >= _ROUGH * total_distance
+    is_within = ~xp.isnan(steps)
+    total_step = xp.sum(xp.where(is_within, steps, 0.0), axis=(0, 2))
+    total_distance = xp.sum(xp.where(is_within, xp.abs(offsets[..., 1:]), 0.0), axis=(0, 2))
+    return total_step >= _ROUGHNESS * total_distance

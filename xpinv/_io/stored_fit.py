@@ -1,81 +1,54 @@
 """The file format of a fit, described in docs/file-format.md."""
 
-import dataclasses
 import json
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._arrays.namespaces import working_on
-from .._arrays.types import Array
+from .._arrays.types import HostArray
 from .._extras import MissingExtraError
 from .._inputs.labels import Labels
 from .._inputs.layout import Layout
 from .._inputs.model import Model
 from .._inputs.options import integer
+from .._inputs.positions import Positions
 from .._inputs.read_positions import read_positions
 from .._operators.differences import BOUNDARIES, OPERATORS
-from .._result.approximation import Approximation
+from .._run.members import Members
 from . import stored_labels
 from .files import TooLargeError, read_arrays, replacing
 
 FORMAT = 1
 MAX_BYTES = 1 << 32
 MAX_SAMPLES = 1 << 32
-_MEMBERS = ("knots", "values", "n_knots", "rmse", "max_error", "converged", "source")
+_ONE_PER_SIGNAL = ("n_knots", "rmse", "max_error", "converged", "source")
+_MEMBERS = ("knots", "values", *_ONE_PER_SIGNAL)
 
 
-def write(approx: Approximation, path: str | os.PathLike[str]) -> None:
-    """Save a result whose arrays are NumPy's."""
-    model = approx._model
-    arrays: dict[str, Array] = dict(
-        zip(_MEMBERS, map(np.asarray, approx._arrays().values()), strict=True)
-    )
+def write_fit(members: Members, model: Model, path: str | os.PathLike[str]) -> None:
+    """Save a fit whose arrays are NumPy's."""
+    arrays: dict[str, Any] = {name: np.asarray(members[name]) for name in _MEMBERS}
     for name in ("knots", "n_knots"):
         arrays[name] = arrays[name].astype(np.min_scalar_type(model.n))
-    header: dict[str, Any] = {
+    header = {
         "n": model.n,
         "operator": model.operator,
         "boundary": model.boundary,
         "constrained": model.constrained,
         "axes": model.layout.roles,
-        "x": None,
-        "labels": None,
+        "x": None if model.positions is None else _pack_positions(model.positions, arrays),
+        "labels": None if model.labels is None else _pack_labels(model.labels, arrays),
     }
-    if positions := model.positions:
-        header["x"] = stored_labels.pack_sequence(positions.given, "x", arrays) | {
-            "even": positions.uneven is None,
-            "period": positions.period,
-            "timezone": stored_labels.pack_zone(positions.timezone),
-        }
-    if labels := model.labels:
-        axes = [
-            stored_labels.pack_index(a, f"labels_{i}", arrays) for i, a in enumerate(labels.axes)
-        ]
-        header["labels"] = {"axes": axes, "name": stored_labels.pack_label(labels.name)}
     with replacing(path) as file:
         np.savez_compressed(file, xpinv_format=FORMAT, header=json.dumps(header), **arrays)
 
 
-def load(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Approximation:
-    """Read a fit that `Approximation.save` wrote. Its arrays are NumPy's.
-
-    Nothing is unpickled, and sizes are checked before anything is allocated: the arrays may
-    take `max_bytes` in all, 4 GiB by default, and a signal may have 2³² samples.
-
-    Raises
-    ------
-    ValueError
-        If the file is damaged, holds something else, is too large or needs a newer xpinv.
-
-    Examples
-    --------
-    >>> xpinv.approximate([0, 1, 2, 1, 0], 3).save("fit.npz")
-    >>> xpinv.load("fit.npz").reconstruct()
-    array([0., 1., 2., 1., 0.])
-    """
-    name, max_bytes = repr(os.fspath(path)), integer("max_bytes", max_bytes, least=0)
+def read_fit(path: str | os.PathLike[str], max_bytes: int) -> tuple[Members, Model]:
+    """Undo `write_fit`, for a file that cannot be trusted."""
+    name = repr(os.fspath(path))
     with open(path, "rb") as file:
         try:
             arrays = read_arrays(file, max_bytes)
@@ -84,7 +57,7 @@ def load(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Approxi
             version = integer("xpinv_format", arrays["xpinv_format"], least=1)
             if version <= FORMAT:
                 with working_on(np, None):
-                    return _from_arrays(arrays)
+                    return _unpack(arrays)
         except TooLargeError as error:
             raise ValueError(f"{name} {error}. If you trust it, raise max_bytes.") from None
         except (MissingExtraError, MemoryError):
@@ -100,61 +73,97 @@ def load(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Approxi
     )
 
 
-def _expect(holds: Any, what: str) -> None:
-    if not holds:
-        raise ValueError(f"it is inconsistent in {what}")
+def _pack_positions(positions: Positions, arrays: dict[str, HostArray]) -> dict[str, Any]:
+    return stored_labels.pack_sequence(np.asarray(positions.given), "x", arrays) | {
+        "even": positions.uneven is None,
+        "period": positions.period,
+        "timezone": stored_labels.pack_zone(positions.timezone),
+    }
 
 
-def _from_arrays(arrays: dict[str, Array]) -> Approximation:
+def _pack_labels(labels: Labels, arrays: dict[str, HostArray]) -> dict[str, Any]:
+    axes = [
+        stored_labels.pack_index(index, f"labels_{axis}", arrays)
+        for axis, index in enumerate(labels.axes)
+    ]
+    return {"axes": axes, "name": stored_labels.pack_label(labels.name)}
+
+
+def _unpack(arrays: dict[str, HostArray]) -> tuple[Members, Model]:
     header = json.loads(arrays["header"].item())
-    n, roles = integer("n", header["n"], least=1), header["axes"]
+    model = _unpack_model(header)
+    members = _unpack_members(arrays, model)
+    if header["x"]:
+        model = replace(model, positions=_unpack_positions(header["x"], arrays, model))
+    if header["labels"]:
+        model = replace(model, labels=_unpack_labels(header["labels"], arrays, model))
+
+    steps = np.diff(np.asarray(model.sorted_index(members["knots"])))
+    is_used = np.arange(1, members["knots"].shape[-1]) < members["n_knots"][..., None]
+    _expect(np.all(np.where(is_used, steps > 0, steps == 0)), "the order of knots")
+    return dict(members), model
+
+
+def _unpack_model(header: dict[str, Any]) -> Model:
+    n = integer("n", header["n"], least=1)
+    roles = header["axes"]
     _expect(n <= MAX_SAMPLES, f"n, which is past the limit of {MAX_SAMPLES:,} samples")
     _expect(header["operator"] in OPERATORS and header["boundary"] in BOUNDARIES, "its operator")
     _expect(isinstance(roles, str) and roles.replace("b", "") in ("s", "cs", "sc"), "its axes")
     _expect(isinstance(header["constrained"], bool), "its constraint")
-
-    knots, values, count, rmse, worst, converged, source = (arrays[name] for name in _MEMBERS)
-    batch, slots = knots.shape[:-1], knots.shape[-1]
-    channels = values.shape[-2:-1] if "c" in roles else ()
-    _expect(len(batch) == roles.count("b") and 0 < slots <= n, "the shape of knots")
-    _expect(values.shape == (*batch, *channels, slots) and 0 not in channels, "the shape of values")
-    _expect(all(arrays[name].shape == batch for name in _MEMBERS[2:]), "the shapes of its arrays")
-    _expect(knots.dtype.kind in "iu" and count.dtype.kind in "iu", "the type of knots")
-    _expect(all(a.dtype.char in "fd" for a in (values, rmse, worst, source)), "the type of values")
-    _expect(converged.dtype == bool, "the type of converged")
-    knots, count = knots.astype(np.int64), count.astype(np.int64)
-    _expect(np.all((knots >= 0) & (knots < n)), "the range of knots")
-    _expect(np.all((count >= 0) & (count <= slots)), "n_knots")
-
-    positions = labels = None
-    if x := header["x"]:
-        given = stored_labels.unpack_sequence(x, arrays)
-        periodic = header["boundary"] == "periodic"
-        positions = read_positions(
-            given, x["period"], n, periodic, ("the fit", values), bool(x["even"])
-        )
-        assert positions is not None
-        positions = dataclasses.replace(
-            positions, timezone=stored_labels.unpack_zone(x["timezone"])
-        )
-    if entry := header["labels"]:
-        sizes = {"s": (n,), "c": channels, "b": batch}
-        _expect(len(entry["axes"]) == len(roles) <= 2, "its labels")
-        axes = [
-            stored_labels.unpack_index(a, arrays, sizes[r][0])
-            for a, r in zip(entry["axes"], roles, strict=True)
-        ]
-        labels = Labels(tuple(axes), stored_labels.unpack_label(entry["name"]))
-    layout = Layout(roles)
-    model = Model(
-        n,
-        header["operator"],
-        header["boundary"],
-        layout,
-        positions,
-        header["constrained"],
-        labels=labels,
+    return Model(
+        n, header["operator"], header["boundary"], Layout(roles), constrained=header["constrained"]
     )
-    steps, used = np.diff(model.sorted_index(knots)), np.arange(1, slots) < count[..., None]
-    _expect(np.all(np.where(used, steps > 0, steps == 0)), "the order of knots")
-    return Approximation(knots, values, count, rmse, worst, converged, source.astype(float), model)
+
+
+def _unpack_members(arrays: dict[str, HostArray], model: Model) -> dict[str, HostArray]:
+    members = {name: arrays[name] for name in _MEMBERS}
+    batch = members["knots"].shape[:-1]
+    slots = members["knots"].shape[-1]
+    values_shape = members["values"].shape
+    channels = values_shape[-2:-1] if model.layout.has_channels else ()
+    batch_axes = model.layout.roles.count("b")
+    _expect(len(batch) == batch_axes and 0 < slots <= model.n, "the shape of knots")
+    _expect(values_shape == (*batch, *channels, slots) and 0 not in channels, "the shape of values")
+    for name in _ONE_PER_SIGNAL:
+        _expect(members[name].shape == batch, "the shapes of its arrays")
+
+    for name in ("knots", "n_knots"):
+        _expect(members[name].dtype.kind in "iu", "the type of knots")
+        members[name] = members[name].astype(np.int64)
+    for name in ("values", "rmse", "max_error", "source"):
+        _expect(members[name].dtype.char in "fd", "the type of values")
+    _expect(members["converged"].dtype == bool, "the type of converged")
+    members["source"] = members["source"].astype(float)
+
+    _expect(np.all((members["knots"] >= 0) & (members["knots"] < model.n)), "the range of knots")
+    _expect(np.all((members["n_knots"] >= 0) & (members["n_knots"] <= slots)), "n_knots")
+    return members
+
+
+def _unpack_positions(
+    entry: dict[str, Any], arrays: dict[str, HostArray], model: Model
+) -> Positions:
+    x = stored_labels.unpack_sequence(entry, arrays)
+    periodic = model.boundary == "periodic"
+    near = "the fit", arrays["values"]
+    positions = read_positions(x, entry["period"], model.n, periodic, near, bool(entry["even"]))
+    assert positions is not None
+    return replace(positions, timezone=stored_labels.unpack_zone(entry["timezone"]))
+
+
+def _unpack_labels(entry: dict[str, Any], arrays: dict[str, HostArray], model: Model) -> Labels:
+    roles = model.layout.roles
+    _expect(len(entry["axes"]) == len(roles) <= 2, "its labels")
+    # A table has one axis beside its samples. That is the first of the values, whatever its role.
+    sizes = [model.n if role == "s" else arrays["values"].shape[0] for role in roles]
+    axes = [
+        stored_labels.unpack_index(index, arrays, size)
+        for index, size in zip(entry["axes"], sizes, strict=True)
+    ]
+    return Labels(tuple(axes), stored_labels.unpack_label(entry["name"]))
+
+
+def _expect(holds: Any, what: str) -> None:
+    if not holds:
+        raise ValueError(f"it is inconsistent in {what}")

@@ -1,70 +1,165 @@
-"""Evaluating a result's splines piece by piece, in memory that grows with the output only."""
+"""Evaluating a fit's splines piece by piece, in memory that grows with the output only."""
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Any
 
 from .._arrays.memory import halving, require_room, row_slices, rows_at_a_time
-from .._arrays.namespaces import device, is_traced, namespace
+from .._arrays.namespaces import device, is_traced, namespace, unwrap, widen, working_beside
 from .._arrays.ops import add_all, assign, cast
+from .._arrays.slicing import transpose
 from .._arrays.types import Array
-from .._splines.spline import Spline
+from .._inputs.arrays import real_array
+from .._inputs.model import Model
+from .._run.members import Members
+from .._splines.spline import Fit, Spline
 
-if TYPE_CHECKING:
-    from .approximation import Approximation
-
-_BLOCK_BYTES = 16 << 20
+_BLOCK_BYTES = 16 << 20  # On NumPy, so that a block's temporaries stay in the caches.
 _STRETCH = 1 << 21  # The most values of one signal, over all its channels, at a time.
+_HIGHEST_DERIVATIVE = 4  # All pieces have at most this degree, so higher ones are 0 in any unit.
+
+
+def batch_shape(members: Members) -> tuple[int, ...]:
+    """Return the shape of a fit's batch."""
+    return tuple(members["knots"].shape[:-1])
+
+
+def count_channels(members: Members, model: Model) -> int:
+    """Return the number of channels in each signal of a fit."""
+    return int(members["values"].shape[-2]) if model.layout.has_channels else 1
+
+
+def splines_of(members: Members, model: Model, rows: slice) -> Spline:
+    """Return the splines of some `rows` of the flattened batch, in the widest float."""
+    xp = namespace(members["values"])
+    slots = members["knots"].shape[-1]
+    knots = xp.reshape(members["knots"], (-1, slots))[rows, :]
+    values = xp.reshape(members["values"], (-1, count_channels(members, model), slots))[rows, ...]
+    fit = Fit(
+        knots=transpose(model.sorted_index(knots)),
+        n_knots=xp.reshape(members["n_knots"], (-1,))[rows],
+        values=widen(xp.permute_dims(values, (1, 2, 0))),
+        source=xp.reshape(members["source"], (-1,))[None, None, rows],
+    )
+    return Spline.of(model.space, fit, constrained=model.constrained)
+
+
+def samples(members: Members, model: Model) -> Array:
+    """Return u at every sample, laid out like the input."""
+    stretches = _stretches(model.n, count_channels(members, model))
+    if model.is_shuffled:  # Its x takes as much memory as a whole signal anyway.
+        stretches = [slice(0, model.n)]
+
+    def evaluate(spline: Spline, stretch: slice) -> Array:
+        return model.user_samples(spline.samples(stretch))
+
+    with working_beside(members["values"]):
+        rows = _gather(members, model, evaluate, stretches)
+        return model.layout.from_rows(rows, batch_shape(members))
+
+
+def at_positions(members: Members, model: Model, positions: Any, derivative: int) -> Array:
+    """Return a derivative of u at the user's `positions`, whose axes replace the sample axis."""
+    xp = namespace(members["values"])
+    near = "this fit", members["values"]
+    with working_beside(members["values"]):
+        if model.positions:
+            places, slack = model.positions.to_model(positions, near)
+        else:
+            places = widen(real_array("positions", positions, near))
+            slack = 0.0
+        flat = xp.reshape(places, (-1,))
+        to_user_units = model.unit ** -min(derivative, _HIGHEST_DERIVATIVE)
+
+        def evaluate(spline: Spline, stretch: slice) -> Array:
+            return spline.at(flat[stretch], derivative, slack) * to_user_units
+
+        stretches = _stretches(flat.shape[0], count_channels(members, model))
+        rows = _gather(members, model, evaluate, stretches)
+        found = model.layout.from_rows(rows, batch_shape(members))
+        axis = model.layout.axis
+        shape = (*found.shape[:axis], *places.shape, *found.shape[axis + 1 :])
+        return unwrap(xp.reshape(found, shape))
+
+
+def coefficients(members: Members, model: Model) -> Array:
+    """Return the paper's g, shaped like the values."""
+    unit = 1.0 if model.space.x is None else model.unit**model.space.degree
+
+    def evaluate(spline: Spline, _: slice) -> Array:
+        return transpose(spline.coefficients()) / unit
+
+    all_slots = slice(0, members["knots"].shape[-1])
+    with working_beside(members["values"]):
+        return _like_values(members, _gather(members, model, evaluate, [all_slots]))
+
+
+def mean(members: Members, model: Model) -> Array:
+    """Return the mean of u over all samples, for each signal and channel."""
+    xp = namespace(members["values"])
+    stretches = _stretches(model.n, count_channels(members, model))
+
+    def evaluate(spline: Spline, _: slice) -> Array:
+        shares = (spline.samples(stretch) / model.n for stretch in stretches)
+        return add_all(xp.sum(share, axis=-1, keepdims=True) for share in shares)
+
+    with working_beside(members["values"]):
+        means = _gather(members, model, evaluate, [slice(0, 1)], width=model.n)
+        return unwrap(_like_values(members, means)[..., 0])
 
 
 def row_bytes(channels: int, columns: int, slots: int, degree: int) -> int:
-    """Estimate the memory that evaluating one signal at `columns` places takes."""
+    """Estimate the memory of evaluating one signal at `columns` places; see `_run/footprints.py`."""
     return channels * (80 * columns + 200 * degree * slots)
 
 
-def stretches(columns: int, channels: int) -> list[slice]:
-    """Cut the columns of a long signal into pieces of a bounded size."""
+def _stretches(columns: int, channels: int) -> list[slice]:
+    """Cut the columns of a long signal into stretches of a bounded size."""
     return row_slices(columns, max(1, _STRETCH // channels))
 
 
-def gather(
-    approx: "Approximation",
-    function: Callable[[Spline, slice], Array],
-    pieces: list[slice],
+def _gather(
+    members: Members,
+    model: Model,
+    evaluate: Callable[[Spline, slice], Array],
+    stretches: list[slice],
     width: int = 0,
 ) -> Array:
-    """Return (channels, rows, columns), from `function` for each block and each piece of columns.
+    """Return (channels, rows, columns), from `evaluate` for each block and stretch of columns.
 
-    `width` is how many places `function` evaluates, if that is more than it returns.
+    `width` is at how many places it evaluates, if that is more than it returns.
     """
-    like, rows = approx.values, math.prod(approx._batch_shape)
-    xp, shape = namespace(like), (approx._channels, rows, pieces[-1].stop)
-    if not is_traced(like):
-        needed = math.prod(shape) * xp.finfo(like.dtype).bits // 8
+    values = members["values"]
+    xp = namespace(values)
+    channels = count_channels(members, model)
+    n_rows = math.prod(batch_shape(members))
+    shape = channels, n_rows, stretches[-1].stop
+    if not is_traced(values):
+        needed = math.prod(shape) * xp.finfo(values.dtype).bits // 8
         what = f"An array of {math.prod(shape):,} values"
         way_out = "Index the fit for fewer signals, or call it at the positions that you need."
-        require_room(needed, xp, device(like), what, way_out)
-    result = xp.empty(shape, dtype=like.dtype, device=device(like))
+        require_room(needed, xp, device(values), what, way_out)
+    result = xp.empty(shape, dtype=values.dtype, device=device(values))
     if 0 in shape:
         return result
 
-    def write(block: slice) -> None:
+    def write(rows: slice) -> None:
         nonlocal result
-        spline = approx._spline(block)
-        for piece in pieces:
-            part = cast(function(spline, piece), result)
-            whole = tuple(part.shape) == shape
-            result = part if whole else assign(result, (slice(None), block, piece), part)
+        spline = splines_of(members, model, rows)
+        for stretch in stretches:
+            part = cast(evaluate(spline, stretch), result)
+            is_whole = tuple(part.shape) == shape
+            result = part if is_whole else assign(result, (slice(None), rows, stretch), part)
 
-    widest = max(width, *(piece.stop - piece.start for piece in pieces))
-    each = row_bytes(shape[0], widest, approx.knots.shape[-1], approx._model.space.degree)
-    for block in row_slices(rows, rows_at_a_time(like, each, _BLOCK_BYTES)):
-        list(halving(write, block))
+    widest = max(width, *(stretch.stop - stretch.start for stretch in stretches))
+    per_row = row_bytes(channels, widest, values.shape[-1], model.space.degree)
+    for rows in row_slices(n_rows, rows_at_a_time(values, per_row, _BLOCK_BYTES)):
+        list(halving(write, rows))
     return result
 
 
-def mean(spline: Spline) -> Array:
-    """Return the mean over all samples, (channels, batch, 1)."""
-    n, xp = spline.mesh.space.n, spline.mesh.xp
-    pieces = stretches(n, spline.values.shape[0])
-    return add_all(xp.sum(spline.samples(piece) / n, axis=-1, keepdims=True) for piece in pieces)
+def _like_values(members: Members, rows: Array) -> Array:
+    """Give (channels, rows, columns) the leading axes of the values."""
+    xp = namespace(rows)
+    shape = (*members["values"].shape[:-1], rows.shape[-1])
+    return xp.reshape(xp.permute_dims(rows, (1, 0, 2)), shape)

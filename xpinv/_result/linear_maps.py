@@ -3,15 +3,14 @@
 import abc
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays.chunks import like_result, whole_along
 from .._arrays.digits import lost_digits
 from .._arrays.memory import require_room
 from .._arrays.namespaces import (
-    is_dask,
     is_traced,
     namespace,
     result_float,
@@ -28,6 +27,7 @@ from .._inputs.arrays import index_array, is_outside, real_array, real_arrays
 from .._inputs.options import axis_index, choice, integer
 from .._operators import kernels
 from .._operators.differences import BOUNDARIES, OPERATORS, NamedOperator, apply_operator
+from .._run.dask import map_along
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -66,8 +66,10 @@ class _SymmetricMap(abc.ABC):
                 f"u has {u.shape[axis]} samples along axis {axis}, but {self!r} takes "
                 f"{self.shape[0]}. Use apply(u, axis=...) if they run along another axis."
             )
-        if is_dask(u):
-            return whole_along(u, axis).map_blocks(self.apply, axis, **like_result(u))
+        along = axis - u.ndim
+        return map_along(partial(self._apply_along, along), [u], [along], result_float(u))
+
+    def _apply_along(self, axis: int, u: Array) -> Array:
         xp = namespace(u)
         with working_beside(u):
             vectors = xp.moveaxis(u, axis, -1)

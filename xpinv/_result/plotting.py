@@ -1,75 +1,120 @@
-"""Drawing a fit with matplotlib."""
+"""Drawing a fit with matplotlib. A curve is one channel of one signal."""
 
-from typing import TYPE_CHECKING, Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays.memory import require_room
 from .._arrays.transfers import download
+from .._arrays.types import HostArray
 from .._extras import require
 from .._inputs.arrays import real_array
 from .._inputs.labels import Labels, is_pandas
+from .._inputs.model import Model
+from .._run.members import Members
+from . import atoms, evaluation
+from .evaluation import batch_shape, count_channels
+from .indexing import index_fit
 
-if TYPE_CHECKING:
-    from .approximation import Approximation
-
-MOST_CURVES = 12
+_MOST_CURVES = 12
+_COLOURS = 10  # matplotlib's cycle has this many.
 _BYTES_PER_POINT = 64  # x, its order, the fit, and the copies that matplotlib keeps of a line.
+_MOST_LARGE_DOTS = 100
+_MOST_POINTS_TO_AVOID = 10**4  # With more, finding the best place for a legend takes long.
 
 
-def draw(approx: "Approximation", signals: Any, ax: Any) -> Any:
-    """Draw the first curves of `approx`, each with its knots and over its signal."""
-    model, shape = approx._model, approx._batch_shape
+class _Curve(NamedTuple):
+    """What is drawn for one curve. The samples are in the user's order."""
+
+    signal: HostArray | None
+    fit: HostArray
+    knots: HostArray
+
+
+def draw(members: Members, model: Model, signals: Any, ax: Any) -> Any:
+    """Draw the first curves of a fit, each with its knots and over its signal."""
     way_out = "Call the fit at fewer positions, and draw those."
-    needed = _BYTES_PER_POINT * approx.n
-    require_room(needed, np, None, f"A curve of {approx.n:,} samples", way_out)
-    data = None
-    if signals is not None:
-        signals = Labels.split(signals)[0] if is_pandas(signals) else signals
-        data = download(real_array("signals", signals))
-        sizes = {"s": iter([approx.n]), "c": iter([approx._channels]), "b": iter(shape)}
-        wanted = tuple(next(sizes[role]) for role in model.layout.roles)
-        if data.shape != wanted:
-            raise ValueError(
-                f"signals has shape {data.shape}, but this fit is of shape {wanted}. "
-                "Index both alike, as in approx[3].plot(signals[3])."
-            )
-        data = model.layout.to_rows(data)
+    require_room(_BYTES_PER_POINT * model.n, np, None, f"A curve of {model.n:,} samples", way_out)
+    rows = None if signals is None else _read_signals(signals, members, model)
     if ax is None:
         pyplot = require("matplotlib.pyplot", "plot()", "plot")
-        ax = pyplot.subplots(figsize=(9, 4), layout="constrained")[1]
+        _, ax = pyplot.subplots(figsize=(9, 4), layout="constrained")
 
-    x = download(model.positions.given) if model.positions else np.arange(approx.n)
-    order = np.argsort(x)
-    curves = int(np.prod(shape)) * approx._channels
-    axes, own = list(model.labels.axes if model.labels else ()), model.labels and model.labels.name
-    along = axes.pop(model.layout.axis).name if axes else None
-    names = axes[0] if axes else None
-    for curve in range(min(curves, MOST_CURVES)):
-        row, channel = divmod(curve, approx._channels)
-        one = approx[tuple(map(int, np.unravel_index(row, shape)))]
-        fit = one._model.layout.to_rows(download(one._samples()))[channel, 0]
-        knots, colour = download(one.knots)[: int(one.n_knots)], f"C{curve % 10}"
-        name = None if names is None else _plain(names[curve])
-        labels = ("signal", "fit", f"{len(knots)} knots") if curves == 1 else (None, name, None)
-        if data is not None:
-            shade = {"color": "0.65"} if curves == 1 else {"color": colour, "alpha": 0.3}
-            ax.plot(x[order], data[channel, row, order], lw=1, label=labels[0], **shade)
-        ax.plot(x[order], fit[order], color=colour, lw=1.5, label=labels[1])
-        size = 4.5 if len(knots) <= 100 else 2
-        ax.plot(x[knots], fit[knots], "o", color=colour, ms=size, label=labels[2])
+    x = download(model.positions.given) if model.positions else np.arange(model.n)
+    n_curves = math.prod(batch_shape(members)) * count_channels(members, model)
+    names = _names_of_curves(model)
+    for number in range(min(n_curves, _MOST_CURVES)):
+        name = None if names is None else _plain(names[number])
+        curve = _curve(members, model, rows, number)
+        _draw_curve(ax, x, curve, f"C{number % _COLOURS}", name, is_alone=n_curves == 1)
 
-    title = ", ".join(filter(None, [approx.operator, approx.boundary]))
-    if curves == 1:
-        title += f": rmse {download(approx.rmse).item():.3g}"
-    elif curves > MOST_CURVES:
-        title += f": the first {MOST_CURVES} of {curves:,} curves"
-    if curves == 1 or (curves and names is not None):
-        ax.legend(frameon=False, loc="best" if approx.n < 10**4 else "upper right")
-    ax.set(title=title, xlabel=_plain(along or "x") if model.positions else "sample")
-    if own is not None:
-        ax.set_ylabel(_plain(own))
+    if n_curves == 1 or (n_curves > 1 and names is not None):
+        ax.legend(frameon=False, loc="best" if model.n < _MOST_POINTS_TO_AVOID else "upper right")
+    _label_axes(ax, members, model, n_curves)
     return ax
+
+
+def _read_signals(signals: Any, members: Members, model: Model) -> HostArray:
+    """Return the signals as (channels, rows, n), if they have the shape of the fit."""
+    if is_pandas(signals):
+        signals, _ = Labels.split(signals)
+    data = download(real_array("signals", signals))
+    batch_sizes = iter(batch_shape(members))
+    sizes = {"s": model.n, "c": count_channels(members, model)}
+    wanted = tuple(next(batch_sizes) if role == "b" else sizes[role] for role in model.layout.roles)
+    if data.shape != wanted:
+        raise ValueError(
+            f"signals has shape {data.shape}, but this fit is of shape {wanted}. "
+            "Index both alike, as in approx[3].plot(signals[3])."
+        )
+    return np.asarray(model.layout.to_rows(data))
+
+
+def _curve(members: Members, model: Model, signals: HostArray | None, number: int) -> _Curve:
+    row, channel = divmod(number, count_channels(members, model))
+    key = tuple(int(index) for index in np.unravel_index(row, batch_shape(members)))
+    members, model = index_fit(members, model, key)
+    samples = evaluation.samples if model.inverse is None else atoms.samples
+    fit = np.asarray(model.layout.to_rows(download(samples(members, model))))
+    knots = download(members["knots"])[: int(members["n_knots"])]
+    return _Curve(None if signals is None else signals[channel, row], fit[channel, 0], knots)
+
+
+def _draw_curve(
+    ax: Any, x: HostArray, curve: _Curve, colour: str, name: str | None, *, is_alone: bool
+) -> None:
+    """Draw one curve. The legend explains the parts of a lone curve, and else names the curves."""
+    order = np.argsort(x)
+    if curve.signal is not None:
+        grey = {"color": "0.65", "label": "signal"}
+        pale = {"color": colour, "alpha": 0.3}
+        ax.plot(x[order], curve.signal[order], lw=1, **(grey if is_alone else pale))
+    ax.plot(x[order], curve.fit[order], color=colour, lw=1.5, label="fit" if is_alone else name)
+    n_knots = len(curve.knots)
+    size = 4.5 if n_knots <= _MOST_LARGE_DOTS else 2
+    label = f"{n_knots} knots" if is_alone else None
+    ax.plot(x[curve.knots], curve.fit[curve.knots], "o", color=colour, ms=size, label=label)
+
+
+def _names_of_curves(model: Model) -> Any:
+    """Return the labels of a table's other axis than that of its samples, or None."""
+    if model.labels is None or len(model.labels.axes) == 1:
+        return None
+    return model.labels.axes[1 - model.layout.axis]
+
+
+def _label_axes(ax: Any, members: Members, model: Model, n_curves: int) -> None:
+    title = model.operator if model.boundary is None else f"{model.operator}, {model.boundary}"
+    if n_curves == 1:
+        title += f": rmse {download(members['rmse']).item():.3g}"
+    elif n_curves > _MOST_CURVES:
+        title += f": the first {_MOST_CURVES} of {n_curves:,} curves"
+    labels = model.labels
+    name_of_x = labels.axes[model.layout.axis].name if labels else None
+    ax.set(title=title, xlabel=_plain(name_of_x or "x") if model.positions else "sample")
+    if labels and labels.name is not None:
+        ax.set_ylabel(_plain(labels.name))
 
 
 def _plain(label: Any) -> str:

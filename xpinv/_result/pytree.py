@@ -1,38 +1,51 @@
 """Letting a result pass through `jax.jit` and `jax.vmap`.
 
-JAX compares models by their values to reuse a trace. A matrix is one of the leaves, so `vmap`
-gives it leading axes, which are the first axes of the batch.
+JAX compares models by their values to reuse a trace. So a model's L⁺ is taken out, and becomes one
+of the leaves. `vmap` then gives it leading axes, which are the first axes of the batch.
 """
 
-import dataclasses
 import functools
 import sys
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import array_api_compat as compat
 
 from .._arrays.types import Array
 from .._inputs.model import Model
+from .._run.members import Members
+
+Build: TypeAlias = Callable[[Members, Model], Any]  # It makes a result.
+Structure: TypeAlias = tuple[tuple[str, ...], Model]  # The members' names, and the model.
 
 
-def register_with_jax(kind: type, array: Array) -> None:
+def register_with_jax(kind: type, build: Build, array: Array) -> None:
     """Make the result class `kind` a pytree, once it first holds an array of JAX."""
     if "jax" in sys.modules and compat.is_jax_array(array):
-        _register(kind)
+        _register(kind, build)
 
 
 @functools.cache
-def _register(kind: Any) -> None:
-    def flatten(approx: Any) -> tuple[list[Array], Model]:
-        model = approx._model
-        return [*approx._arrays().values(), model.matrix], dataclasses.replace(model, matrix=None)
+def _register(kind: Any, build: Build) -> None:
+    unflatten = functools.partial(_unflatten, build)
+    sys.modules["jax"].tree_util.register_pytree_node(kind, _flatten, unflatten)
 
-    def unflatten(model: Model, leaves: Sequence[Array]) -> Any:
-        *arrays, matrix = leaves
-        layout, ndim = model.layout, getattr(arrays[2], "ndim", None)
-        if ndim is not None:  # `vmap` adds and removes leading batch axes.
-            layout = layout.indexed((0,) * (layout.roles.count("b") - ndim), ndim)
-        return kind._rebuilt(arrays, dataclasses.replace(model, layout=layout, matrix=matrix))
 
-    sys.modules["jax"].tree_util.register_pytree_node(kind, flatten, unflatten)
+def _flatten(result: Any) -> tuple[list[Array | None], Structure]:
+    members = result._members
+    model = result._model
+    return [*members.values(), model.inverse], (tuple(members), replace(model, inverse=None))
+
+
+def _unflatten(build: Build, structure: Structure, leaves: Sequence[Array]) -> Any:
+    names, model = structure
+    *arrays, inverse = leaves
+    members = dict(zip(names, arrays, strict=True))
+    layout = model.layout
+    # `vmap` adds and removes leading batch axes. JAX also passes leaves that are no arrays.
+    batch_axes = getattr(members["n_knots"], "ndim", None)
+    if batch_axes is not None:
+        removed_axes = layout.roles.count("b") - batch_axes
+        layout = layout.indexed((0,) * removed_axes, batch_axes)
+    return build(members, replace(model, layout=layout, inverse=inverse))

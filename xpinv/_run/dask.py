@@ -1,129 +1,289 @@
-"""Dask input: one eager call for each chunk of the batch, as a task in a graph."""
+"""Dask. No other file builds a graph, or asks whether it has to.
+
+Each public function here takes an eager function and its arrays. For arrays in memory it just makes
+the call. For Dask arrays it returns a lazy result, with one call for each chunk of the batch.
+
+Dask matches the axes of arrays by name. Those that may be chunked are called "b0", "b1" and so on.
+"""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._arrays.chunks import empty_chunk, like_result, whole_along
-from .._arrays.namespaces import namespace, result_float
-from .._arrays.types import Array
-from .._inputs.arrays import real_array
+from .._arrays.namespaces import chunk_like, is_dask, namespace
+from .._arrays.types import AnyArray, DType
+from .._inputs.arrays import index_array, real_array
 from .._inputs.model import Model
 from .._inputs.problem import Problem
-from .._result.approximation import Approximation
-from .._result.lazy import input_axes, member_axes, only
-from .members import result_type, with_slots
+from .members import WITH_SLOTS, Members, fill_slots
+
+Axes: TypeAlias = tuple[str, ...]
+NamedArray: TypeAlias = tuple[AnyArray, Axes]
+OfFit: TypeAlias = Callable[[Members, Model], AnyArray]
 
 
-def lazy_samples(work: Callable[..., Array], problem: Problem, *alongside: Array | None) -> Array:
-    """Return `work(problem, *alongside)`, an array like the signals, lazily."""
-    signals = _rechunked(problem)
-    return _tasks(
-        work, problem, signals, alongside, input_axes(problem.model), like_result(signals)
+def map_entries(function: Callable[[AnyArray], AnyArray], array: AnyArray) -> AnyArray:
+    """Return `function(array)`, for a function that works entry by entry."""
+    if not is_dask(array):
+        return function(array)
+    return array.map_blocks(function, meta=function(chunk_like(array)))
+
+
+def map_along(
+    function: Callable[..., AnyArray],
+    arrays: Sequence[AnyArray],
+    axes: Sequence[int],
+    dtype: DType,
+    *,
+    reduces: bool = False,
+) -> AnyArray:
+    """Return `function(*arrays)`, for arrays that broadcast and a function that needs `axes` whole.
+
+    The axes count from the end. The result lacks them if the function `reduces` them.
+    """
+    if not any(map(is_dask, arrays)):
+        return function(*arrays)
+    ndim = max(array.ndim for array in arrays)
+    names = tuple(f"s{-axis}" if axis in axes else f"b{-axis}" for axis in range(-ndim, 0))
+    operands = _aligned([(array, names[ndim - array.ndim :]) for array in arrays])
+    result = tuple(filter(_is_batch, names)) if reduces else names
+    meta = _empty_chunk(operands[0][0], result, dtype)
+    return _blockwise(partial(_on_real_chunks, function), operands, result, meta=meta)
+
+
+def map_samples(solve: Callable[[Problem], AnyArray], problem: Problem) -> AnyArray:
+    """Return `solve(problem)`, an array like the signals."""
+    if not is_dask(problem.signals):
+        return solve(problem)
+    axes = _axes_of_signals(problem.model)
+    return _map_problem(solve, problem, axes, _empty_chunk(problem.signals, axes, problem.dtype))
+
+
+def map_fit(solve: Callable[[Problem], Members], problem: Problem, slots: int | None) -> Members:
+    """Return `solve(problem)`, the members of a result. Without `slots`, the knots decide them."""
+    if not is_dask(problem.signals):
+        return solve(problem)
+    # Each chunk's members travel together in a box, so that the chunk is searched only once.
+    axes = _axes_of_members(problem.model)
+    batch = axes["n_knots"]
+    boxes = _map_problem(
+        partial(_boxed, solve), problem, batch, np.empty((0,) * len(batch), object)
+    )
+
+    sizes = {"k": slots or math.nan, "c": problem.channels}
+    dtypes = {"knots": np.int64, "n_knots": np.int64, "converged": bool}
+    dtypes |= dict.fromkeys(("values", "rmse", "max_error"), problem.dtype)
+
+    def unbox(name: str, *others: NamedArray) -> AnyArray:
+        return _blockwise(
+            partial(_unboxed, name),
+            [(boxes, batch), *others],
+            axes[name],
+            new_axes={axis: sizes[axis] for axis in axes[name] if not _is_batch(axis)},
+            meta=_empty_chunk(problem.signals, axes[name], dtypes.get(name, np.float64)),
+        )
+
+    members = {name: unbox(name) for name in axes}
+    if slots is None and problem.n_rows > 0:  # All chunks need as many slots as the fullest.
+        most_knots = members["n_knots"].max(), ()
+        members |= {name: unbox(name, most_knots) for name in axes if name in WITH_SLOTS}
+    return members
+
+
+def map_per_knot(function: OfFit, members: Members, model: Model) -> AnyArray:
+    """Return `function(members, model)`, an array like the values."""
+    if not is_dask(members["values"]):
+        return function(members, model)
+    return _map_members(function, members, model, _axes_of_members(model)["values"], {})
+
+
+def map_per_channel(function: OfFit, members: Members, model: Model) -> AnyArray:
+    """Return `function(members, model)`, an array like the values without their slots."""
+    if not is_dask(members["values"]):
+        return function(members, model)
+    return _map_members(function, members, model, _axes_of_members(model)["values"][:-1], {})
+
+
+def map_per_position(
+    function: OfFit, members: Members, model: Model, positions: Any = None
+) -> AnyArray:
+    """Return `function(members, model)`, like the signals but at `positions`, if there are any."""
+    if not is_dask(members["values"]):
+        return function(members, model)
+    shape = (model.n,) if positions is None else np.shape(positions)
+    new_axes = {f"s{i}": size for i, size in enumerate(shape)}
+    axes = _axes_of_signals(model)
+    samples = model.layout.axis
+    result = (*axes[:samples], *new_axes, *axes[samples + 1 :])
+    return _map_members(function, members, model, result, new_axes)
+
+
+def computed(members: Members) -> Members | None:
+    """Compute lazy members together. Return None if they are not lazy."""
+    if not is_dask(members["values"]):
+        return None
+    import dask
+
+    return dict(zip(members, dask.compute(*members.values()), strict=True))
+
+
+# Building the graph.
+
+
+def _map_problem(
+    solve: Callable[[Problem], Any], problem: Problem, result: Axes, meta: AnyArray
+) -> AnyArray:
+    signal_axes = _axes_of_signals(problem.model)
+    knot_axes = _axes_of_members(problem.model)["knots"]
+    axes = {"signals": signal_axes, "weights": signal_axes, "known": signal_axes}
+    axes["knots"] = knot_axes
+    names = [name for name in axes if getattr(problem, name) is not None]
+    operands = _aligned([(getattr(problem, name), axes[name]) for name in names])
+    # The scheduler has the cores busy already, and its own display of progress.
+    settings = replace(problem, workers=1, shows_progress=False, **dict.fromkeys(names))
+    return _blockwise(partial(_on_problem, solve, settings, names), operands, result, meta=meta)
+
+
+def _map_members(
+    function: OfFit, members: Members, model: Model, result: Axes, new_axes: dict[str, int]
+) -> AnyArray:
+    axes = _axes_of_members(model)
+    return _blockwise(
+        partial(_on_members, function, tuple(members), model),
+        [(array, axes[name]) for name, array in members.items()],
+        result,
+        new_axes=new_axes,
+        align_arrays=False,  # They are chunked alike, but the number of slots may be unknown.
+        meta=_empty_chunk(members["values"], result, members["values"].dtype),
     )
 
 
-def lazy_fit(
-    work: Callable[..., Approximation],
-    problem: Problem,
-    slots: int | None,
-    *alongside: Array | None,
-    knots: Array | None = None,
-) -> Approximation:
-    """Return `work(problem, *alongside, knots)` lazily. Without `slots`, the data decide them."""
+def _blockwise(
+    function: Callable[..., Any], operands: Sequence[NamedArray], result: Axes, **options: Any
+) -> AnyArray:
     import dask.array as da
 
-    model, signals = problem.model, _rechunked(problem)
-    axes = member_axes(model)
-    batch = axes[2]
-    meta = {"meta": np.empty((0,) * len(batch), object)}
-    fits = _tasks(partial(_boxed, work), problem, signals, alongside, batch, meta, knots)
-
-    def member(index: int, dtype: Any, most: Array | None = None) -> Array:
-        sizes = {
-            "k": slots or math.nan,
-            "e": (slots or 0) + 1,
-            "c": model.layout.channels(signals.shape),
-        }
-        return da.blockwise(
-            partial(_member, index),
-            axes[index],
-            *(fits, batch, most, None if most is None else ()),
-            new_axes={name: sizes[name] for name in axes[index][len(batch) :]},
-            meta=empty_chunk(signals, len(axes[index]), dtype),
-            token="xpinv-array",
-        )
-
-    count, dtype = member(2, np.int64), result_float(signals)
-    most = None if slots or 0 in count.shape else count.max()
-    arrays = [
-        member(0, np.int64, most),
-        member(1, dtype, most),
-        count,
-        member(3, dtype),
-        member(4, dtype),
-    ]
-    return result_type(model)._rebuilt([*arrays, member(5, bool), member(6, np.float64)], model)
+    flat = [item for operand in operands for item in operand]
+    return da.blockwise(partial(_on_chunks, function), result, *flat, token="xpinv", **options)
 
 
-def _rechunked(problem: Problem) -> Array:
-    roles = problem.model.layout.roles
-    return whole_along(problem.signals, *(i for i, role in enumerate(roles) if role != "b"))
-
-
-def _tasks(
-    work: Callable[..., Any],
-    problem: Problem,
-    signals: Array,
-    alongside: tuple[Array | None, ...],
-    out: tuple[Any, ...],
-    meta: dict[str, Any],
-    knots: Array | None = None,
-) -> Array:
+def _aligned(operands: Sequence[NamedArray]) -> list[NamedArray]:
+    """Chunk all arrays like the first lazy one along the batch, and not at all along the rest."""
     import dask.array as da
 
-    model = problem.model
-    axes = input_axes(model)
-    operands = [signals, axes]
-    for array in alongside:
-        operands += [None, None] if array is None else [_chunked(array, signals.chunks), axes]
-    if knots is not None:
-        chunks = model.layout.batch_shape(signals.chunks)
-        operands += [_chunked(knots, (*chunks, -1)), member_axes(model)[0]]
-    run = partial(_run, work, model, problem.backend)
-    return da.blockwise(run, out, *operands, token="xpinv-fit", **meta)
+    chunks: dict[str, Any] = {}
+    for array, axes in operands:
+        if is_dask(array):
+            own = _whole_but_for_the_batch(array, axes).chunks
+            for axis, size, sizes in zip(axes, array.shape, own, strict=True):
+                if size != 1:
+                    chunks.setdefault(axis, sizes)
+
+    aligned = []
+    for array, axes in operands:
+        sizes = zip(axes, array.shape, strict=True)
+        wanted = tuple(-1 if size == 1 else chunks.get(axis, -1) for axis, size in sizes)
+        if isinstance(array, np.ndarray):
+            aligned.append((_from_numpy(array, wanted), axes))
+        else:
+            aligned.append((da.asarray(array).rechunk(wanted), axes))
+    return aligned
 
 
-def _chunked(array: Array, chunks: tuple[Any, ...]) -> Array:
-    """Chunk `array` like the signals, without writing out what is only broadcast."""
+def _whole_but_for_the_batch(array: AnyArray, axes: Axes) -> AnyArray:
+    """Join the chunks along the other axes, and split the batch if that keeps them small."""
+    if all(
+        _is_batch(axis) or count == 1 for axis, count in zip(axes, array.numblocks, strict=True)
+    ):
+        return array
+    return array.rechunk({i: "auto" if _is_batch(axis) else -1 for i, axis in enumerate(axes)})
+
+
+def _from_numpy(array: AnyArray, chunks: tuple[Any, ...]) -> AnyArray:
+    """Put a NumPy array into the graph, without writing out an axis that is only broadcast."""
     import dask.array as da
 
-    if not isinstance(array, np.ndarray):
-        return da.asarray(array).rechunk(chunks)
+    chunks = da.core.normalize_chunks(chunks, array.shape)
     core = array[tuple(slice(None) if stride else slice(1) for stride in array.strides)]
-    own = tuple(c if a == b else 1 for c, a, b in zip(chunks, core.shape, array.shape, strict=True))
-    return da.broadcast_to(da.from_array(core, chunks=own), array.shape, chunks=chunks)
+    sizes = zip(chunks, array.strides, strict=True)
+    core_chunks = tuple(own if stride else -1 for own, stride in sizes)
+    return da.broadcast_to(da.from_array(core, chunks=core_chunks), array.shape, chunks=chunks)
 
 
-def _run(work: Callable[..., Any], model: Model, backend: str | None, *chunks: Any) -> Any:
-    # A chunk can be masked although the array does not say so.
-    signals, *others = (None if c is None else real_array("A chunk", only(c)) for c in chunks)
+def _empty_chunk(like: AnyArray, axes: Axes, dtype: DType) -> AnyArray:
+    """Return what Dask calls a result's meta: it tells the chunks' type without a trial run."""
+    return namespace(chunk_like(like)).empty((0,) * len(axes), dtype=dtype)
+
+
+def _is_batch(axis: str) -> bool:
+    return axis.startswith("b")
+
+
+def _axes_of_signals(model: Model) -> Axes:
+    roles = model.layout.roles
+    return tuple(
+        f"b{roles[:i].count('b')}" if role == "b" else role for i, role in enumerate(roles)
+    )
+
+
+def _axes_of_members(model: Model) -> dict[str, Axes]:
+    batch = tuple(filter(_is_batch, _axes_of_signals(model)))
+    channels = ("c",) if model.layout.has_channels else ()
+    axes = {"knots": (*batch, "k"), "values": (*batch, *channels, "k")}
+    axes |= dict.fromkeys(("n_knots", "rmse", "max_error", "converged", "source"), batch)
+    if model.inverse is not None:
+        axes |= {"mean": batch, "coefficients": (*batch, "k")}
+    return axes
+
+
+# The tasks.
+
+
+def _on_chunks(function: Callable[..., Any], *chunks: Any) -> Any:
+    """Call `function`. Dask wraps a chunk in a list for each of its axes that the result lacks."""
+    unwrapped = []
+    for chunk in chunks:
+        while isinstance(chunk, list):
+            (chunk,) = chunk
+        unwrapped.append(chunk)
+    return function(*unwrapped)
+
+
+def _on_real_chunks(function: Callable[..., AnyArray], *chunks: AnyArray) -> AnyArray:
+    return function(*(real_array("A chunk", chunk) for chunk in chunks))
+
+
+def _on_problem(
+    solve: Callable[[Problem], Any], settings: Problem, names: Sequence[str], *chunks: AnyArray
+) -> Any:
+    # Only now can a chunk be checked, and it may be masked although its array does not say so.
+    arrays: dict[str, Any] = {}
+    for name, chunk in zip(names, chunks, strict=True):
+        if name == "knots":
+            arrays[name] = index_array(name, chunk, settings.model.n)
+        else:
+            arrays[name] = real_array("A chunk", chunk)
     try:
-        return work(Problem(signals, model, backend), *others)
+        return solve(replace(settings, **arrays))
     except ValueError as error:
         raise ValueError(f"{error} (Indices count from the start of one Dask chunk.)") from None
 
 
-def _boxed(work: Callable[..., Approximation], problem: Problem, *others: Any) -> Array:
+def _on_members(function: OfFit, names: Sequence[str], model: Model, *chunks: AnyArray) -> AnyArray:
+    found = function(dict(zip(names, chunks, strict=True)), model)
+    return namespace(found).asarray(found)
+
+
+def _boxed(solve: Callable[[Problem], Members], problem: Problem) -> AnyArray:
     box = np.empty((1,) * len(problem.batch_shape), object)
-    box[(0,) * box.ndim] = tuple(work(problem, *others)._arrays().values())
+    box.flat[0] = solve(problem)
     return box
 
 
-def _member(index: int, box: Array, most: Array | None) -> Array:
-    array = box.flat[0][index]
-    array = namespace(array).asarray(array)
-    return array if most is None else with_slots(array, max(1, int(most)))
+def _unboxed(name: str, box: AnyArray, most_knots: AnyArray = None) -> AnyArray:
+    array = box.flat[0][name]
+    return array if most_knots is None else fill_slots(array, max(1, int(most_knots)))

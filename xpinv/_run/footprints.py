@@ -1,50 +1,88 @@
-"""Estimates of the memory that one signal takes while it is worked on, in bytes.
+"""Estimates of the memory that one signal takes while it is worked on. They size the blocks.
 
-They size the blocks. Each has a part for every sample and a part for every slot of a knot. The
-constants are measured: tests/test_gpu_memory.py holds them to the growth of CuPy's memory pool.
+Each has some bytes for every sample and some for every slot of a knot. Those are measured:
+tests/run/test_gpu_memory.py holds them to the growth of CuPy's memory pool.
 """
 
-from .._inputs.model import Model
+from typing import NamedTuple
+
+from .._arrays.namespaces import is_numpy
+from .._inputs.problem import Problem
 from .._search.goal import Goal
-from .._splines.space import Space
+
+# Larger blocks spread the cost of each call into NumPy over more rows, and smaller ones stay in the
+# caches. These sizes were chosen by trial.
+_SMALL_BLOCK = 32 << 20
+_LARGE_BLOCK = 64 << 20
+# For an error target the estimate is that of pure noise, and usual signals take a fifth of it.
+_TARGET_BLOCK = 6 * _LARGE_BLOCK
 
 
-def search(space: Space, goal: Goal, gaps: bool) -> int:
-    """`approximate`, for each channel. `gaps` tells whether there may be gaps or weights."""
+class Footprint(NamedTuple):
+    """The memory of some work, in bytes."""
+
+    row_bytes: int  # what one signal needs
+    block_bytes: int  # what a block should need on NumPy; a GPU's follow its free memory
+
+
+def search(problem: Problem, goal: Goal) -> Footprint:
+    """`approximate`."""
+    space = problem.model.space
     budget = goal.budget or space.n
     if goal.has_target:
         # The number of slots changes from round to round, and a memory pool keeps each size.
         # Noise needs a knot at every sample, unless the search gives up far beyond its budget.
         slots = min(space.n, 32 * budget)
-        return 576 * space.n + (6000 if space.degree == 3 else 2800) * slots
+        per_slot = 6000 if space.degree == 3 else 2800
+        return Footprint(problem.channels * (576 * space.n + per_slot * slots), _TARGET_BLOCK)
+
     slots = min(space.n, max(5 * budget, budget + 24))  # It starts from several times too many.
-    if goal.effort == "best":  # Its many detours each leave their sizes in a memory pool.
+    if goal.effort == "best":  # Its many perturbations each leave their sizes in a memory pool.
         slots *= 3
     if space.degree == 3:
-        return 576 * space.n + 4500 * slots
-    if gaps or space.periodic or space.x is not None:
-        return 240 * space.n + 1000 * slots
-    return 96 * space.n + 270 * slots
+        per_channel = 576 * space.n + 4500 * slots
+    elif expects_gaps(problem) or space.periodic or space.x is not None:
+        per_channel = 240 * space.n + 1000 * slots
+    else:
+        per_channel = 96 * space.n + 270 * slots
+    return Footprint(problem.channels * per_channel, _LARGE_BLOCK)
 
 
-def pursuit(model: Model, steps: int, tiled: bool) -> int:
-    """`omp`, with `steps` atoms before any is dropped.
+def expects_gaps(problem: Problem) -> bool:
+    """Whether to allow for gaps, which show only once a block is there.
 
-    Each step adds a row of n floats, unless those are `tiled` to fit the cache.
+    Unexpected ones make NumPy's blocks too large for the cache, but a GPU's for its memory.
     """
-    if model.matrix is not None:
-        return 8 * (model.n + 4 * steps) * (steps + 8)
-    per_step = (3000 if model.space.degree == 3 else 1024) + (0 if tiled else 8 * model.n)
-    return (64 if tiled else 128) * model.n + per_step * steps
+    return problem.weights is not None or not is_numpy(problem.workplace)
 
 
-def least_squares(space: Space, slots: int) -> int:
-    """`fit_values`, for each channel."""
-    return 160 * space.n + (2600 if space.degree == 3 else 700) * slots
+def pursuit(problem: Problem, steps: int) -> Footprint:
+    """`omp`, with `steps` atoms before any is removed."""
+    model = problem.model
+    if model.inverse is not None:
+        return Footprint(8 * (model.n + 4 * steps) * (steps + 8), _SMALL_BLOCK)
+    per_step = 3000 if model.space.degree == 3 else 1024
+    if is_numpy(problem.workplace):
+        return Footprint(64 * model.n + per_step * steps, _SMALL_BLOCK)
+    # Each step adds a Gram row of n floats. Only NumPy takes those in tiles that fit the cache.
+    return Footprint(128 * model.n + (per_step + 8 * model.n) * steps, _SMALL_BLOCK)
 
 
-def filling(model: Model, shared: bool) -> int:
-    """`inpaint`. `shared` tells whether all signals have the same known samples."""
-    if model.matrix is not None:
-        return 96 * model.n + (0 if shared else 32 * model.n**2)
-    return (160 if model.space.degree == 1 else 576) * model.n
+def least_squares(problem: Problem, slots: int) -> Footprint:
+    """`fit_values`."""
+    space = problem.model.space
+    per_slot = 2600 if space.degree == 3 else 700
+    return Footprint(problem.channels * (160 * space.n + per_slot * slots), _SMALL_BLOCK)
+
+
+def filling(problem: Problem, shares_mask: bool) -> Footprint:
+    """`inpaint`. `shares_mask` tells whether all signals have the same known samples."""
+    model = problem.model
+    if model.matrix is None:
+        per_sample = 576 if model.space.degree == 3 else 160
+        return Footprint(per_sample * model.n, _LARGE_BLOCK)
+    if not shares_mask:  # Each signal has a system of its own.
+        return Footprint(96 * model.n + 32 * model.n**2, _LARGE_BLOCK)
+    # Each block factorises the matrix, which costs as much as n of its signals.
+    row_bytes = 96 * model.n
+    return Footprint(row_bytes, max(_LARGE_BLOCK, model.n * row_bytes))

@@ -1,106 +1,148 @@
-"""Cutting a batch into blocks, and joining their results."""
+"""From the fits of the blocks to the members of a result: its arrays, by name.
 
-from collections.abc import Callable, Sequence
+For one block, and for a batch of any shape in place of `rows`, they are:
+
+    knots                                (rows, k)
+    values                               (rows, k), or (rows, channels, k)
+    n_knots, rmse, max_error, converged  (rows,)
+    source                               (rows,)    Σg / n, in the widest float
+    mean, coefficients                   (rows,) and (rows, k), likewise; only for a matrix
+
+`Approximation` explains the first six.
+"""
+
+import math
 from functools import partial
+from typing import TypeAlias
 
-from .._arrays.digits import lost_digits
-from .._arrays.gathers import lookup
-from .._arrays.gradients import is_differentiated, without_gradient
-from .._arrays.namespaces import device, namespace, widen
-from .._arrays.ops import at_most, full, indices
+from .._arrays.gathers import lookup, take_knots
+from .._arrays.gradients import with_gradient_of
+from .._arrays.namespaces import device, is_traced, namespace, widen
+from .._arrays.ops import cast, clamp, full, indices
+from .._arrays.progress import Progress
+from .._arrays.rows import any_of_each
+from .._arrays.slicing import transpose
 from .._arrays.types import Array
-from .._inputs.model import Model
+from .._inputs.blocks import read_block
 from .._inputs.problem import Problem
-from .._result.approximation import Approximation
-from .._result.matrix_approximation import MatrixApproximation
-from .._splines.block import Block, Outcome
+from .._inputs.refusals import refuse_drowned, refuse_overflow
+from .._splines.block import Block
+from .._splines.errors import Errors, measure
+from .._splines.given_knots import scaled_fit
+from .._splines.spline import Fit, Spline
+from .blocks import Kernel, run_blocks
+from .footprints import Footprint
+
+Members: TypeAlias = dict[str, Array]
+
+WITH_SLOTS = ("knots", "values", "coefficients")  # The members whose last axis is k.
+_WITH_GRADIENTS = ("values", "rmse", "max_error", "source")
 
 
-class Rows:
-    """A problem's signals and weights, from which blocks are cut."""
+def fit_blocks(
+    kernel: Kernel[Members], problem: Problem, footprint: Footprint, slots: int | None
+) -> Members:
+    """Fit block after block, and join their members. Without `slots`, the knots decide them."""
+    xp = namespace(problem.signals)
+    with problem.working():
+        parts = run_blocks(partial(_fetched, kernel), problem, footprint)
+        if slots is None:
+            slots = max([1, *(int(xp.max(part["n_knots"])) for part in parts)])
+        parts = parts or [_without_rows(problem, slots)]
 
-    def __init__(
-        self, problem: Problem, weights: Array | None = None, *, gaps: bool = True
-    ) -> None:
-        """`weights` has the shape of the signals. `gaps` tells whether NaN is allowed."""
-        self.problem, self.weights, self.gaps = problem, weights, gaps
-
-    @property
-    def are_differentiated(self) -> bool:
-        """Whether a gradient may be asked for, with respect to the signals, the weights or x."""
-        inputs = self.problem.signals, self.weights, self.problem.model.space.x
-        return any(map(is_differentiated, inputs))
-
-    def block(self, rows: slice, *, gradients: bool = False) -> Block:
-        """Return some rows on the working device, checked.
-
-        A search takes them without `gradients`: it has none, and recording it takes much memory.
-        """
-        problem, model = self.problem, self.problem.working_model
-        given = problem.take("signals", problem.signals, rows)
-        lost = lost_digits(given)
-        samples = [given, lost, None]
-        if self.weights is not None:
-            samples[2] = problem.take("weights", self.weights, rows)
-        raw, lost, weights = (
-            None if array is None else model.sorted_samples(widen(problem.send(array)))
-            for array in samples
-        )
-        if not gradients:
-            model = model.without_gradient()
-            raw, weights = without_gradient(raw), without_gradient(weights)
-        refuse = partial(problem.refuse, rows)
-        return Block(
-            model,
-            raw,
-            weights,
-            problem.working_dtype,
-            lost=lost,
-            gaps=self.gaps,
-            gradients=gradients and self.are_differentiated,
-            refuse=refuse,
-        )
+        members = {}
+        for name in parts[0]:
+            arrays = [part[name] for part in parts]
+            if name in WITH_SLOTS:
+                arrays = [fill_slots(array, slots) for array in arrays]
+            joined = xp.concat(arrays)
+            members[name] = xp.reshape(joined, (*problem.batch_shape, *joined.shape[1:]))
+        return members
 
 
-def assemble(outcomes: Sequence[Outcome], problem: Problem, slots: int) -> Approximation:
-    """Join the blocks of a problem into one result with `slots` slots for each signal."""
-    xp, model, shape = namespace(problem.signals), problem.model, problem.batch_shape
-    channels = problem.channels
-    outcomes = outcomes or [_empty(problem, channels, slots)]
-
-    def joined(part: Callable[[Outcome], Array], *rest: int) -> Array:
-        return xp.reshape(xp.concat([part(outcome) for outcome in outcomes]), (*shape, *rest))
-
-    return result_type(model)(
-        joined(lambda o: with_slots(o.knots, slots), slots),
-        joined(
-            lambda o: with_slots(o.values, slots), *[channels][: model.layout.has_channels], slots
-        ),
-        joined(lambda o: o.n_knots),
-        joined(lambda o: o.rmse),
-        joined(lambda o: o.max_error),
-        joined(lambda o: o.converged),
-        joined(lambda o: o.extra, *outcomes[0].extra.shape[1:]),
-        model,
-    )
+def as_members(problem: Problem, rows: slice, block: Block, fit: Fit, errors: Errors) -> Members:
+    """Lay out the unscaled fit of some rows for the user, or raise if it is not sound."""
+    return _lay_out(problem, block, fit, errors, _check(problem, rows, block, errors))
 
 
-def result_type(model: Model) -> type[Approximation]:
-    """Return the class of the results of `model`."""
-    return Approximation if model.matrix is None else MatrixApproximation
+def with_gradients(problem: Problem, rows: slice, found: Members) -> Members:
+    """Give what a search has `found` the gradient of the least-squares fit at its knots.
+
+    The knots stay where they are under a small change of the input, so they have no gradient.
+    """
+    if not problem.is_differentiated:
+        return found
+    model = problem.working_model
+    block = read_block(problem, rows, gradients=True)
+    knots = transpose(model.sorted_index(found["knots"]))
+    fit = scaled_fit(block, knots, found["n_knots"], constrained=model.constrained)
+    fit = block.unscaled(fit)
+    errors = measure(block, Spline.of(block.space, fit, constrained=model.constrained).samples())
+    refitted = _lay_out(problem, block, fit, errors, block.failed)
+    return found | {name: with_gradient_of(refitted[name], found[name]) for name in _WITH_GRADIENTS}
 
 
-def with_slots(array: Array, slots: int) -> Array:
-    """Cut the last axis, or repeat its last entry."""
+def fill_slots(array: Array, slots: int) -> Array:
+    """Cut the last axis to `slots`, or repeat its last entry."""
     if array.shape[-1] == slots:
         return array
-    return lookup(array, at_most(indices(slots, array), array.shape[-1] - 1))
+    return lookup(array, namespace(array).minimum(indices(slots, array), array.shape[-1] - 1))
 
 
-def _empty(problem: Problem, channels: int, slots: int) -> Outcome:
-    like = problem.signals
-    none = indices(0, like)
-    errors = namespace(like).empty(0, dtype=problem.dtype, device=device(like))
-    extra = full((0,) if problem.model.matrix is None else (0, slots + 1), 0, widen(errors))
-    values = full((0, channels, slots), 0, errors)
-    return Outcome(full((0, slots), 0, none), values, none, errors, errors, none > 0, extra)
+def _fetched(kernel: Kernel[Members], problem: Problem, rows: slice, progress: Progress) -> Members:
+    members = kernel(problem, rows, progress)
+    return {name: problem.fetch(array) for name, array in members.items()}
+
+
+def _check(problem: Problem, rows: slice, block: Block, errors: Errors) -> Array:
+    """Mark the rows that have failed. Where their values can be read, raise instead."""
+    if errors.overflowed is None or errors.drowned is None:
+        return block.failed
+    if not is_traced(errors.rmse):
+        any_overflowed, any_drowned = any_of_each(errors.overflowed, errors.drowned)
+        if any_overflowed:
+            refuse_overflow(problem, rows, block.original, errors.overflowed)
+        if any_drowned:
+            refuse_drowned(problem, rows, block.original, errors.drowned)
+    return block.failed | errors.overflowed | errors.drowned
+
+
+def _lay_out(problem: Problem, block: Block, fit: Fit, errors: Errors, failed: Array) -> Members:
+    """Put the rows first. Unused slots repeat the last knot, and `failed` rows are blank."""
+    xp = namespace(failed)
+    model = problem.working_model
+    n_knots = xp.where(failed, 0, fit.n_knots)
+    slot = clamp(n_knots - 1, 0, indices(fit.knots.shape[0], n_knots)[:, None])
+    knots = model.user_index(xp.minimum(take_knots(fit.knots, slot), model.n - 1))
+    values = xp.where(failed, math.nan, take_knots(fit.values, slot))
+    values = xp.astype(xp.permute_dims(values, (2, 0, 1)), block.dtype)
+    return {
+        "knots": transpose(knots * cast(n_knots > 0, knots)),
+        "values": values if model.layout.has_channels else values[:, 0, :],
+        "n_knots": n_knots,
+        "rmse": xp.astype(xp.where(failed, math.nan, errors.rmse), block.dtype),
+        "max_error": xp.astype(xp.where(failed, math.nan, errors.max_error), block.dtype),
+        "converged": ~failed,
+        "source": fit.source[0, 0, :],
+    }
+
+
+def _without_rows(problem: Problem, slots: int) -> Members:
+    """Return the members of an empty batch."""
+    model = problem.model
+    integers = indices(0, problem.signals)
+    floats = namespace(integers).empty(0, dtype=problem.dtype, device=device(problem.signals))
+    widest = widen(floats)
+    channels = (problem.channels,) if model.layout.has_channels else ()
+    members = {
+        "knots": full((0, slots), 0, integers),
+        "values": full((0, *channels, slots), 0, floats),
+        "n_knots": integers,
+        "rmse": floats,
+        "max_error": floats,
+        "converged": integers > 0,
+        "source": widest,
+    }
+    if model.inverse is not None:
+        members |= {"mean": widest, "coefficients": full((0, slots), 0, widest)}
+    return members

@@ -1,108 +1,117 @@
-"""The steps of a search that change the number of knots, each for all rows and knots at once."""
+"""The rounds of a search, each for all rows and all knots at once.
 
-import functools
+A round is a pure function of arrays: it takes knots (slots, batch) and the scorer's tables, and
+returns new knots. It reads no value, so it never waits for a device and can be traced. The fourth
+kind of round, in which knots move between their neighbours, is the scorer's own `move_knots`.
+"""
+
 import math
-import operator
 
 from .._arrays.gathers import take_knots
 from .._arrays.namespaces import namespace
-from .._arrays.ops import arange, at_least, cast, clamp, running_sum
+from .._arrays.ops import arange, cast, clamp, running_sum
 from .._arrays.ranking import last_not_above, mark_lowest, sort_slots
 from .._arrays.slicing import shift, transpose
-from .._arrays.types import Array
-from .sites import Scorer, Task
-from .ties import handicap
+from .._arrays.types import Array, Operand
+from .independence import independent_knots
+from .scoring.scorer import Scorer
+from .slots import count_knots, with_slots, without_knots
+from .ties import NEARLY_HALF, tie_breaker
+
+# Removing a knot beside a cheaper one that goes too may cost far more than its score says. But
+# where cheap knots crowd, that is still better than removing a dear one elsewhere. So its cost
+# counts this many times over. The factor was chosen by trial.
+_NEIGHBOUR_PENALTY = 31
+_SCATTER = 1000.0  # Scattered costs are multiplied by up to this, which is three decades.
 
 
-def grown(scorer: Scorer, knots: Array, goal: Array, slots: int, phase: Array | float) -> Array:
-    """Split the segments that gain most, at most once each, to come near `goal`."""
-    task, xp, n = scorer.task, namespace(knots), scorer.task.space.n
-    place, gain = scorer.insertions(knots, phase)
-    free = task.room(knots)[1] > 0
-    gain = xp.where(gain > task.floor, gain, task.floor) / handicap(place, n, gain)
-    chosen = free & mark_lowest(xp.where(free, -gain, math.inf), goal - task.count(knots))
-    new = xp.where(chosen, cast(place, knots), n)
-    return task.resized(sort_slots(xp.concat([knots, new]), slots), slots)
-
-
-def apart(task: Task, knots: Array, rank: Array) -> Array:
-    """Mark knots that hardly interact, preferring a low `rank` and never an infinite one.
-
-    They are no neighbours, and in a cubic spline not the next but one either.
-    """
-    xp = namespace(knots)
-
-    def dips(a: Array) -> Array:
-        tests = ((a < shift(a, -by, math.inf)) & (a <= shift(a, by, math.inf)) for by in steps)
-        return functools.reduce(operator.and_, tests)
-
-    steps = range(1, task.space.reach + 1)
-    marked = dips(rank)
-    near = functools.reduce(operator.or_, (shift(marked, -by) | shift(marked, by) for by in steps))
-    marked = marked | dips(xp.where(marked | near, math.inf, rank))
-    if task.space.periodic:  # The last knot and the first are neighbours too.
-        last = at_least(task.count(knots) - 1, 0)
-        clash = marked[0, :] & take_knots(marked, last) & (last > 0)
-        loser = last * cast(take_knots(rank, last) >= rank[0, :], last)
-        marked = marked & ~(clash & (arange(0, knots.shape[0], last)[:, None] == loser))
-    return marked
-
-
-def droppable(scorer: Scorer, knots: Array) -> tuple[Array, Array]:
-    """Return the cost of dropping each knot, and mark cheap knots that can go together.
-
-    Two neighbours may each be free to drop only because the other is there.
-    """
-    task, xp = scorer.task, namespace(knots)
-    cost, live = scorer.removals(knots), knots < task.space.n
-    cost = xp.where(cost > task.floor, cost, task.floor) * handicap(knots, task.space.n, cost)
-    cost = xp.where(live, cost, math.inf)
-    return cost, apart(task, knots, cost)
-
-
-def without(scorer: Scorer, knots: Array, dropped: Array, slots: int) -> Array:
-    """Return the knots that are not `dropped`."""
-    kept = namespace(knots).where(dropped, scorer.task.space.n, knots)
-    return sort_slots(kept, slots)
-
-
-def pruned(
-    scorer: Scorer, knots: Array, goal: Array, slots: int, chance: Array | float | None = None
+def insert_knots(
+    scorer: Scorer, knots: Array, wanted: Array | int, slots: int, phase: Operand
 ) -> Array:
-    """Drop the cheapest knots until `goal` are left.
+    """Put a new knot into each of the segments that gain most, to come near `wanted` knots."""
+    xp = namespace(knots)
+    n = scorer.block.space.n
+    site, gain = scorer.insertion_gains(knots, phase)
+    gain = _above_rounding(scorer, gain) / tie_breaker(site, n, gain)
 
-    A `chance` between 0 and 1 scatters the costs over three decades, each in its own way, and
-    0 leaves them. That leads out of a local optimum to which the cheapest knots always return.
+    has_room = scorer.sites.room(knots).size > 0
+    rank = xp.where(has_room, -gain, math.inf)
+    is_chosen = has_room & mark_lowest(rank, wanted - count_knots(knots, n))
+    new_knots = xp.where(is_chosen, cast(site, knots), n)
+    return with_slots(sort_slots(xp.concat([knots, new_knots]), slots), slots, n)
+
+
+def remove_knots(
+    scorer: Scorer, knots: Array, wanted: Array | int, slots: int, scatter: Operand | None = None
+) -> Array:
+    """Remove the knots that cost least, until `wanted` are left.
+
+    A `scatter` between 0 and 1 multiplies each cost by a factor of its own, and 0 leaves them.
+    That leads out of a local optimum to which the cheapest knots always return.
     """
-    cost, allowed = droppable(scorer, knots)
-    if chance is not None:
-        cost *= 1000.0 ** (arange(1, knots.shape[0] + 1, cost)[:, None] * chance % 1)
-    # Where cheap knots crowd, two neighbours are a smaller loss than a dear knot elsewhere.
-    rank = cost * (1 + 30 * cast(~allowed, cost))
-    return without(scorer, knots, mark_lowest(rank, scorer.task.count(knots) - goal), slots)
+    n = scorer.block.space.n
+    cost, is_independent = removal_candidates(scorer, knots)
+    if scatter is not None:
+        number = arange(1, knots.shape[0] + 1, cost)[:, None]
+        cost *= _SCATTER ** (number * scatter % 1)
+    rank = namespace(cost).where(is_independent, cost, cost * _NEIGHBOUR_PENALTY)
+    is_removed = mark_lowest(rank, count_knots(knots, n) - wanted)
+    return without_knots(knots, is_removed, slots, n)
 
 
-def respaced(scorer: Scorer, knots: Array) -> Array:
+def removal_candidates(scorer: Scorer, knots: Array) -> tuple[Array, Array]:
+    """Return the cost of removing each knot, and mark cheap knots that can go together."""
+    space = scorer.block.space
+    cost = removal_costs(scorer, knots)
+    cost = cost * tie_breaker(knots, space.n, cost)
+    cost = namespace(knots).where(knots < space.n, cost, math.inf)
+    return cost, independent_knots(space, knots, cost)
+
+
+def removal_costs(scorer: Scorer, knots: Array) -> Array:
+    """Return the cost of removing each knot alone. Those that are only rounding are all equal."""
+    return _above_rounding(scorer, scorer.removal_costs(knots))
+
+
+def respace_knots(scorer: Scorer, knots: Array) -> Array:
     """Spread the inner knots so that all segments have the same error, as suits a smooth signal.
+
+    On a segment of length h, a spline of degree d leaves a squared error of about (ρ h)^(2d + 3),
+    where ρ depends on the signal's derivative of order d + 1. A knot's cost is a multiple of the
+    error around it, so its root is a multiple of ρ h. The new knots divide ∫ρ into equal parts.
 
     Moves would take about k² rounds to get there. Knots that land on one site merge.
     """
-    task, xp, n = scorer.task, namespace(knots), scorer.task.space.n
+    xp = namespace(knots)
+    space = scorer.block.space
     if knots.shape[0] < 3:
         return knots
-    last, slot = at_least(task.count(knots) - 1, 1), arange(0, knots.shape[0], knots)[:, None]
-    # A knot's cost is a multiple of the error around it, which grows as a power of the spacing.
-    cost = scorer.removals(knots)
-    share = xp.where(cost > task.floor, cost, task.floor) ** (1 / (2 * task.space.degree + 3))
-    share = take_knots(share, clamp(slot, 1, at_least(last - 1, 1)))  # Outer knots cost more.
-    reached = transpose(running_sum(transpose(share[:-1, :] + share[1:, :])))
-    wanted = take_knots(reached, last) * (cast(slot, cost) / cast(last, cost))
-    before = last_not_above(reached, wanted, last - 1)
-    low, high = (take_knots(xp.stack([reached, cast(knots, cost)]), before + i) for i in (0, 1))
-    step = (wanted - low[0, ...]) / (high[0, ...] - low[0, ...]) * (high[1, ...] - low[1, ...])
-    moved = cast(xp.floor(low[1, ...] + step + 0.499), knots)
-    moved = xp.where(
-        (slot > 0) & (slot < last) & (step >= 0), clamp(moved, 0, take_knots(knots, last)), knots
-    )
-    moved = sort_slots(moved)
-    return sort_slots(xp.where(moved == shift(moved, -1, -1), n, moved))
+    slot = arange(0, knots.shape[0], knots)[:, None]
+    last = xp.maximum(count_knots(knots, space.n) - 1, 1)
+
+    density = removal_costs(scorer, knots) ** (1 / (2 * space.degree + 3))
+    # The outer knots cost more for holding the ends, so their neighbours stand in for them.
+    density = take_knots(density, clamp(slot, 1, xp.maximum(last - 1, 1)))
+    integral = transpose(running_sum(transpose(density[:-1, :] + density[1:, :])))
+    wanted = take_knots(integral, last) * (cast(slot, density) / cast(last, density))
+
+    # Invert the integral, which is linear between the old knots.
+    left = last_not_above(integral, wanted, last - 1)
+    right = left + 1
+    site = cast(knots, density)
+    left_integral = take_knots(integral, left)
+    left_site = take_knots(site, left)
+    share = (wanted - left_integral) / (take_knots(integral, right) - left_integral)
+    offset = share * (take_knots(site, right) - left_site)
+    nearest = cast(xp.floor(left_site + offset + NEARLY_HALF), knots)
+
+    is_inner = (slot > 0) & (slot < last) & (offset >= 0)  # An offset of NaN fails too.
+    moved = sort_slots(xp.where(is_inner, clamp(nearest, 0, take_knots(knots, last)), knots))
+    is_repeat = moved == shift(moved, -1, -1)
+    return without_knots(moved, is_repeat, knots.shape[0], space.n)
+
+
+def _above_rounding(scorer: Scorer, scores: Array) -> Array:
+    """Raise the scores that are only rounding, or NaN, to one common level."""
+    least = scorer.block.least_gain
+    return namespace(scores).where(scores > least, scores, least)

@@ -1,124 +1,230 @@
 """The rounds that each effort runs. Their number hardly depends on the knots or the length.
 
-A search starts from several times too many knots and prunes them in steps, with moves in
-between. More effort appends detours: drop some knots and put them back where they gain
-most, or add some and prune again. Only a detour that helps is kept, so more effort is
-never worse. Between detours, cubics also start afresh from the signal's lobes; see `lobes`.
+A search starts from several times too many knots, and its *descent* removes them in steps, with
+moves in between. Then come *perturbations*: remove some knots and insert them where they gain
+most, or insert some and remove the cheapest. Only one that helps is kept. More effort appends
+more of them, so it is never worse.
+
+The numbers in this file were chosen by trial, for the gap to the optimum that docs/benchmarks.md
+reports. No theory stands behind their last digits.
 """
 
+import enum
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 EFFORTS = ("fast", "normal", "best")
-GROW, PRUNE, MOVE, RESPACE, KEEP, SPREAD, LOBES = range(7)  # The last two are for cubics alone.
 
-# The surplus left after each step of the first descent, as a share of the surplus at its
-# start, and the rounds of moves that follow. Moves matter little while knots are plenty. Knots
-# of cubics interact further, so fewer can go at once.
-_DESCENT = {
-    1: ((0.63, 0), (0.4, 0), (0.25, 0), (0.15, 1), (0.073, 1), (0.033, 1), (0, 1)),
-    3: (*((share, 1) for share in (0.75, 0.55, 0.39, 0.27, 0.18, 0.115, 0.07, 0.04, 0.02)), (0, 2)),
-}
-# For broken lines with a middling budget, one step less saves a tenth of "fast" and costs about
-# 0.02 dB. With fewer knots or more, the last steps would be too long.
-_MIDDLING, _SHORT_DESCENT = range(12, 41), (*_DESCENT[1][:3], (0.14, 1), (0.05, 1), (0, 1))
-_SURPLUS = 3  # times the budget
 
-# Each detour lists the counts that it passes through, as shares of the budget away from it.
-# The empty one spreads the knots afresh instead.
-_FAST = ((-0.07,),)
-_NORMAL = ((0.08,), (-0.04,), (-0.2,), (), (-0.1, 0.1), (0.08,))
-_BEST = (
-    *((-0.3, -0.15), (0.12,), (-0.08,), (0.6, 0.35, 0.18, 0.08), (-0.15,), (-0.04, 0.04)),
-    *((-0.25, -0.45, -0.2), (0.06,), (-0.2, 0.2, 0.08), (-0.1, 0.1), (-0.03,), (0.02,)),
-)
-_AFRESH = ((0.9, 2.5, 1.7, 1.15, 0.75, 0.5, 0.3, 0.18, 0.08),)  # A second, slower descent.
-_SETTLED = _FAST + _NORMAL + _AFRESH + _BEST
-_DETOURS = {
-    "fast": _FAST,
-    "normal": _FAST + _NORMAL,
-    "best": _SETTLED + _NORMAL + _BEST[:8],
-}
-# Up to this budget, the detours after `_SETTLED` prune partly by chance. With more knots, a
-# lucky drop in one place is lost among the unlucky ones elsewhere.
-_FEW = 40
+class Round(enum.IntEnum):
+    """The kinds of round."""
 
-# Before the detour with each of these indices, cubics start afresh from the lobes around a trend,
-# which has this share of the budget as its knots. A constant suits plain oscillations best, and
-# the others suit those on a slope or a step. The first is part of "fast", the second of "normal".
-_TRENDS = {0: 0.0, len(_FAST): 0.2, len(_FAST + _NORMAL): 0.1, len(_SETTLED): 0.35}
-# Each such start ends with this detour. It finds the knots that no lobe asks for: those of the
-# trend, and those at the ends of the stretches that are left out.
-_AFTER_LOBES = (0.08, 0.03)
+    INSERT = 0
+    REMOVE = 1
+    MOVE = 2
+    RESPACE = 3
+    KEEP_BEST = 4  # Go on from the better of the present knots and the best so far.
+    SPREAD = 5  # This and the next are for cubics alone; see `lobes.py`.
+    LOBES = 6
 
 
 class Step(NamedTuple):
-    """One round."""
+    """One round of a schedule."""
 
-    kind: int
-    goal: int  # the number of knots after it
-    phase: float  # which sites it tries; for pruning, its `chance`
+    kind: Round
+    n_knots: int  # after it
+    phase: float = 0.0  # which sites it tries; for REMOVE, how it scatters the costs
+
+
+class Schedule(NamedTuple):
+    """How a search gets to its budget."""
+
+    n_seeds: int  # the number of knots to start from
+    steps: list[Step]
+
+
+# The descent.
+
+_SURPLUS_PER_KNOT = 3  # So a search starts from four times its budget.
+_LEAST_SURPLUS = 24
+
+
+class _Stage(NamedTuple):
+    """One removal in the descent."""
+
+    surplus: float  # the share of the first surplus that is left after it
+    moves: int  # the rounds of moves that follow; they matter little while knots are plenty
+
+
+_LINEAR_DESCENT = (
+    _Stage(surplus=0.63, moves=0),
+    _Stage(surplus=0.4, moves=0),
+    _Stage(surplus=0.25, moves=0),
+    _Stage(surplus=0.15, moves=1),
+    _Stage(surplus=0.073, moves=1),
+    _Stage(surplus=0.033, moves=1),
+    _Stage(surplus=0, moves=1),
+)
+# For these budgets, one stage less saves a tenth of "fast" and costs about 0.02 dB. With fewer
+# knots or more, the last stages would be too long.
+_MIDDLING_BUDGETS = range(12, 41)
+_SHORT_LINEAR_DESCENT = (
+    *_LINEAR_DESCENT[:3],
+    _Stage(surplus=0.14, moves=1),
+    _Stage(surplus=0.05, moves=1),
+    _Stage(surplus=0, moves=1),
+)
+# The knots of a cubic interact further, so fewer can go at once.
+_CUBIC_SURPLUSES = (0.75, 0.55, 0.39, 0.27, 0.18, 0.115, 0.07, 0.04, 0.02)
+_CUBIC_DESCENT = (
+    *(_Stage(surplus, moves=1) for surplus in _CUBIC_SURPLUSES),
+    _Stage(surplus=0, moves=2),
+)
+
+# The perturbations.
+
+# The numbers of knots that one passes through on its way back to the budget, as shares of the
+# budget away from it. So (-0.1, 0.1) goes to 90% of the knots, then to 110%, and back to 100%.
+Perturbation: TypeAlias = tuple[float, ...]
+RESPACING: Perturbation = ()  # This one keeps their number, and spreads them afresh.
+LEAST_BASE = 8  # Shares are of at least this many knots, or the perturbations would all be alike.
+_MOVES_AT_THE_BUDGET = 3  # The rounds of moves that end a perturbation.
+
+_FAST: list[Perturbation] = [(-0.07,)]
+_NORMAL: list[Perturbation] = [(0.08,), (-0.04,), (-0.2,), RESPACING, (-0.1, 0.1), (0.08,)]
+_SECOND_DESCENT: Perturbation = (0.9, 2.5, 1.7, 1.15, 0.75, 0.5, 0.3, 0.18, 0.08)
+_LARGE_AND_SMALL: list[Perturbation] = [
+    (-0.3, -0.15),
+    (0.12,),
+    (-0.08,),
+    (0.6, 0.35, 0.18, 0.08),
+    (-0.15,),
+    (-0.04, 0.04),
+    (-0.25, -0.45, -0.2),
+    (0.06,),
+]
+_FINAL: list[Perturbation] = [(-0.2, 0.2, 0.08), (-0.1, 0.1), (-0.03,), (0.02,)]
+_UNTIL_SETTLED = [*_FAST, *_NORMAL, _SECOND_DESCENT, *_LARGE_AND_SMALL, *_FINAL]
+
+# Those of each effort begin with those of every lesser one.
+PERTURBATIONS = {
+    "fast": _FAST,
+    "normal": _FAST + _NORMAL,
+    "best": _UNTIL_SETTLED + _NORMAL + _LARGE_AND_SMALL,
+}
+# Up to this budget, the perturbations after `_UNTIL_SETTLED` scatter the costs. With more knots, a
+# lucky removal in one place is lost among the unlucky ones elsewhere.
+_MOST_KNOTS_TO_SCATTER = 40
+
+# The fresh starts of a cubic.
+
+# Before the perturbation with each of these numbers, a cubic starts afresh from the lobes around a
+# trend, which has this share of the budget as its knots. A constant suits plain oscillations best,
+# and the others suit those on a slope or a step.
+_TREND_SHARES = {
+    0: 0.0,
+    len(PERTURBATIONS["fast"]): 0.2,
+    len(PERTURBATIONS["normal"]): 0.1,
+    len(_UNTIL_SETTLED): 0.35,
+}
+# Each such start ends with this perturbation. It finds the knots that no lobe asks for: those of
+# the trend, and those at the ends of the stretches that are left out.
+_AFTER_LOBES = (0.08, 0.03)
+
+_FIRST_PHASE = 0.3  # Any number between 0 and 1 would do.
 
 
 def phase(index: int) -> float:
-    """Return a sequence that covers (0, 1) evenly, so that each round tries other sites."""
-    return (0.3 + index * (math.sqrt(5) - 1) / 2) % 1
+    """Return a number between 0 and 1 for each round, so that each one tries other sites."""
+    # Multiples of the golden ratio cover the interval most evenly.
+    return (_FIRST_PHASE + index * (math.sqrt(5) - 1) / 2) % 1
 
 
-def detours(effort: str) -> tuple[tuple[float, ...], ...]:
-    """Return the detours of an effort. They begin with those of every lesser one."""
-    return _DETOURS[effort]
+def make_schedule(budget: int, n: int, degree: int, effort: str) -> Schedule:
+    """Return the rounds that lead to `budget` knots on n samples."""
+    surplus = min(max(_SURPLUS_PER_KNOT * budget, _LEAST_SURPLUS), n - budget)
+    steps = _with_phases(_descent(budget, surplus, degree), first=0)
+    n_rounds = len(steps)  # The fresh starts count their own rounds.
+
+    for index, perturbation in enumerate(PERTURBATIONS[effort]):
+        if degree == 3 and index in _TREND_SHARES:
+            steps += _with_phases(_fresh_start(budget, n, _TREND_SHARES[index]), first=0)
+        is_hurried = degree == 1 and index < len(_FAST)
+        scatters = index >= len(_UNTIL_SETTLED) and budget <= _MOST_KNOTS_TO_SCATTER
+        rounds = _perturb(perturbation, budget, n, degree, is_hurried)
+        steps += _with_phases(rounds, first=n_rounds, scatters=scatters)
+        n_rounds += len(rounds)
+    return Schedule(budget + surplus, steps)
 
 
-def plan(budget: int, n: int, degree: int, effort: str) -> tuple[int, list[Step]]:
-    """Return how many knots to start from, and the rounds that lead to `budget`."""
-    surplus = min(max(_SURPLUS * budget, 24), n - budget)
-    rounds, now, by_rule = [], budget + surplus, math.inf
-    trends = {}  # by the number of rounds before each start from the lobes
-
-    def go(goal: int, moves: int) -> None:
-        nonlocal now
-        goal = max(1, min(goal, n))
-        if goal != now:
-            rounds.extend([(GROW if goal > now else PRUNE, goal), *[(MOVE, goal)] * moves])
-        now = goal
-
-    for share, moves in _SHORT_DESCENT if degree == 1 and budget in _MIDDLING else _DESCENT[degree]:
-        go(budget + math.ceil(surplus * share), moves)
-    rounds.append((KEEP, budget))
-    for index, detour in enumerate(detours(effort)):
-        if index == len(_SETTLED) and budget <= _FEW:
-            by_rule = len(rounds)
-        if degree == 3 and index in _TRENDS:
-            trends[len(rounds)] = _TRENDS[index]
-        hurry = index < len(_FAST) and degree == 1
-        for share in detour:
-            go(budget + _away(budget, share), 1 - hurry)
-        if not detour:
-            rounds += [(RESPACE, budget), (GROW, budget), *[(MOVE, budget)] * (degree // 2 + 3)]
-        go(budget, 3 - hurry)
-        rounds.append((KEEP, budget))
-
-    steps = []
-    for i, (kind, goal) in enumerate(rounds):
-        if i in trends:
-            steps += _from_lobes(budget, n, trends[i])
-        steps.append(Step(kind, goal, phase(i) * (kind != PRUNE or i >= by_rule)))
-    return budget + surplus, steps
+def _descent(budget: int, surplus: int, degree: int) -> list[Step]:
+    if degree == 3:
+        stages: tuple[_Stage, ...] = _CUBIC_DESCENT
+    elif budget in _MIDDLING_BUDGETS:
+        stages = _SHORT_LINEAR_DESCENT
+    else:
+        stages = _LINEAR_DESCENT
+    steps: list[Step] = []
+    n_knots = budget + surplus
+    for stage in stages:
+        wanted = budget + math.ceil(surplus * stage.surplus)
+        steps += _go(n_knots, wanted, stage.moves)
+        n_knots = wanted
+    return [*steps, Step(Round.KEEP_BEST, budget)]
 
 
-def _away(budget: int, share: float) -> int:
-    """Return the number of knots that a detour adds, or minus the number that it drops."""
-    # With few knots, a longer detour still has to differ from a shorter one.
-    return int(math.copysign(math.ceil(abs(share) * max(budget, 8)), share))
+def _perturb(
+    perturbation: Perturbation, budget: int, n: int, degree: int, is_hurried: bool
+) -> list[Step]:
+    """Return the rounds of one perturbation. A hurried one has a move less at each turn."""
+    if perturbation == RESPACING:  # The insertion replaces the knots that have merged.
+        moves = [Step(Round.MOVE, budget)] * (_MOVES_AT_THE_BUDGET + degree // 2)
+        respacing = [Step(Round.RESPACE, budget), Step(Round.INSERT, budget)]
+        return [*respacing, *moves, Step(Round.KEEP_BEST, budget)]
+
+    saved_moves = 1 if is_hurried else 0
+    steps: list[Step] = []
+    n_knots = budget
+    for share in perturbation:
+        wanted = _away_from(budget, share, n)
+        steps += _go(n_knots, wanted, 1 - saved_moves)
+        n_knots = wanted
+    steps += _go(n_knots, budget, _MOVES_AT_THE_BUDGET - saved_moves)
+    return [*steps, Step(Round.KEEP_BEST, budget)]
 
 
-def _from_lobes(budget: int, n: int, trend: float) -> list[Step]:
-    """Return the rounds of a start from the lobes, around a trend with a share of the knots."""
-    most, fewer = (min(budget + _away(budget, share), n) for share in _AFTER_LOBES)
-    rounds = [(SPREAD, max(1, math.ceil(trend * budget)))]
-    rounds += [(LOBES, budget), (MOVE, budget), (MOVE, budget)]
-    rounds += [(GROW, most), (MOVE, most)]
-    rounds += [(PRUNE, fewer), (MOVE, fewer)]
-    rounds += [(PRUNE, budget), (MOVE, budget), (MOVE, budget), (KEEP, budget)]
-    return [Step(kind, goal, phase(i) * (kind != PRUNE)) for i, (kind, goal) in enumerate(rounds)]
+def _fresh_start(budget: int, n: int, trend_share: float) -> list[Step]:
+    most, fewer = (_away_from(budget, share, n) for share in _AFTER_LOBES)
+    return [
+        Step(Round.SPREAD, max(1, math.ceil(trend_share * budget))),
+        *_then_move(Round.LOBES, budget, moves=2),
+        *_then_move(Round.INSERT, most, moves=1),
+        *_then_move(Round.REMOVE, fewer, moves=1),
+        *_then_move(Round.REMOVE, budget, moves=2),
+        Step(Round.KEEP_BEST, budget),
+    ]
+
+
+def _away_from(budget: int, share: float, n: int) -> int:
+    """Return the number of knots that lies a `share` away from the budget, between 1 and n."""
+    distance = math.ceil(abs(share) * max(budget, LEAST_BASE))
+    return min(budget + distance, n) if share > 0 else max(budget - distance, 1)
+
+
+def _go(n_knots: int, wanted: int, moves: int) -> list[Step]:
+    """Return the rounds that lead from `n_knots` to `wanted`; none if those are the same."""
+    if wanted == n_knots:
+        return []
+    return _then_move(Round.INSERT if wanted > n_knots else Round.REMOVE, wanted, moves)
+
+
+def _then_move(kind: Round, n_knots: int, moves: int) -> list[Step]:
+    return [Step(kind, n_knots)] + [Step(Round.MOVE, n_knots)] * moves
+
+
+def _with_phases(steps: list[Step], first: int, scatters: bool = False) -> list[Step]:
+    """Give each step the phase of its number. A removal gets one only if it `scatters`."""
+    return [
+        step._replace(phase=phase(index)) if scatters or step.kind != Round.REMOVE else step
+        for index, step in enumerate(steps, start=first)
+    ]

@@ -1,112 +1,128 @@
-"""First guesses at the knots, each from one pass over the samples."""
+"""First guesses at the knots, from how much the signal bends. Each takes one pass over it."""
 
-from .._arrays.gathers import take_in_rows, take_samples
+from dataclasses import replace
+
+from .._arrays.gathers import take_samples
 from .._arrays.namespaces import namespace
-from .._arrays.ops import add_all, arange, assign, at_least, cast, count_true, epsilon, running_sum
+from .._arrays.ops import add_all, arange, assign, cast, epsilon
 from .._arrays.ranking import highest_samples, mark_lowest, sort_slots
 from .._arrays.slicing import transpose, unstack
 from .._arrays.types import Array
 from .._operators.differences import apply_operator
-from .._splines.gaps import known_first
-from .._splines.mesh import Mesh
+from .._splines.block import Block
+from .._splines.gaps import fill
 from .._splines.space import Space
-from .._splines.spline import Spline
-from .sites import Task
-from .ties import handicaps
+from .sites import Sites
+from .slots import with_slots
+from .ties import all_tie_breakers
 
-_UNUSUAL = 5.48  # times the mean bend: 4.4 standard deviations of Gaussian noise
+# A jump bends by more than this many times the mean, which for Gaussian noise is 4.4 standard
+# deviations. About one sample of noise in 100,000 gets there.
+_JUMP = 5.48
+# Scores are at most about 1, so their squares' rounding is near ε². Scores below ε to this power,
+# halfway from there to ε, all tie.
+_NEGLIGIBLE_POWER = 1.5
+# At the optimum, the weakest of k knots is worth about this many times the squared error over k,
+# and a knot shows at about this many sites. Both are rough, and were chosen by trial.
+_WEAKEST_KNOT = 8
+_SITES_PER_KNOT = 3
 
 
-def _bend_energy(level: Array, space: Space) -> Array:
-    bend = apply_operator(level, space.reach, space.periodic)
-    bend *= bend
-    return add_all(unstack(bend))
+def multiscale_curvature(block: Block, sites: Sites, most_jumps: int = 0) -> tuple[Array, Array]:
+    """Return how much the signal bends around each site, and also |Lf|. Both are (batch, n).
 
+    Let F be the signal summed over cells of w = 1, 2, 4, ... samples. A cell's curvature is
 
-def details(task: Task, sharp: int = 0) -> tuple[Array, Array]:
-    """Return how much each site's surroundings bend (batch, n), at the scale that it stands for.
+        (LF)² / w,
 
-    The signal is halved again and again, and each site takes the energy of the cell whose
-    middle it is. The largest of these crowd where the knots should, however unevenly that is.
+    which is a multiple of the squared error that a knot in its middle would remove. Each site is
+    the middle of one sample and of at most one wider cell, and takes the larger of the two. The
+    highest sites crowd where the knots should, however unevenly that is.
 
-    A jump bends every scale, and its coarse cells would crowd out its own two samples. So the
-    sites that bend far more than usual come first, if there are at most `sharp` of them.
-
-    The second array is |Lf| alone, for `kinks`.
+    A jump bends every scale, and its wide cells would crowd out its own two samples. So the sites
+    that bend far more than usual come first, if a row has at most `most_jumps` of them.
     """
-    xp, space, level = namespace(task.signals), task.space, task.filled()
-    best = _bend_energy(level, space)
-    bends = xp.sqrt(best)
-    if sharp:
-        boost = cast(bends > _UNUSUAL * xp.mean(bends, axis=-1, keepdims=True), best)
-        boost *= cast(xp.sum(boost, axis=-1, keepdims=True) <= sharp, best) * space.n**2
-        boost += 1
-        best *= boost
-        del boost
-    half = 1
-    while (size := level.shape[-1]) >= 4:
-        level = level[..., : size - 1 : 2] + level[..., 1::2]
-        energy = _bend_energy(level, space)
-        energy *= 1 / (2 * half)  # Its samples are sums, on cells that many times as wide.
+    xp = namespace(block.signals)
+    cells = without_gaps(block)
+    curvature = squared_differences(cells, block.space)
+    kinks = xp.sqrt(curvature)
+    if most_jumps:
+        curvature *= _boost_of_jumps(kinks, most_jumps)
+
+    width = 1
+    while (n_cells := cells.shape[-1]) >= 4:
+        cells = cells[..., : n_cells - 1 : 2] + cells[..., 1::2]
+        width *= 2
+        coarse = squared_differences(cells, block.space)
+        coarse *= 1 / width
         # A cell's middle is the first sample of its second half, which no other cell shares.
-        middles = slice(None), slice(half, size // 2 * 2 * half, 2 * half)
-        best, half = assign(best, middles, xp.maximum(best[middles], energy)), 2 * half
-    best = best if task.weights is None else best * xp.max(task.weights, axis=0)
-    return task.by_site(best), bends
+        middles = slice(None), slice(width // 2, cells.shape[-1] * width, width)
+        curvature = assign(curvature, middles, xp.maximum(curvature[middles], coarse))
+
+    if block.weights is not None:
+        curvature = curvature * xp.max(block.weights, axis=0)
+    return sites.by_site(curvature), kinks
 
 
-def demand(task: Task, rmse: Array) -> Array:
-    """Guess how many knots each row needs for an `rmse` (batch,). It is good for ranking rows."""
-    # At the optimum, the weakest of k knots is worth a few times the squared error over k.
-    weakest_first = sort_slots(transpose(details(task)[0]))
-    rank = task.space.n - arange(0, task.space.n, rmse)[:, None]
-    return count_true(weakest_first * rank > 8 * task.mass * rmse**2, axis=0) // 3 + 1
-
-
-def kinks(task: Task, bends: Array | None = None) -> Array:
-    """Return |Lf| at each site (batch, n), in the signals' units. It is 0 off a spline's knots."""
-    xp, space = namespace(task.signals), task.space
-    if task.weights is None and space.x is None:
-        return xp.sqrt(_bend_energy(task.signals, space)) if bends is None else bends
-    # The spline through all observed samples is the signal itself, if that is a spline.
-    signals = xp.reshape(task.signals, (-1, space.n))
-    known = (
-        xp.ones_like(signals) > 0
-        if task.weights is None
-        else xp.reshape(task.weights > 0, signals.shape)
-    )
-    order, count = known_first(known)
-    mesh = Mesh(space, transpose(order), count, signals)
-    jumps = Spline(mesh, take_samples(signals, mesh.knots)[None, ...]).coefficients()[0, ...]
-    spacing = xp.minimum(mesh.lengths[:-1, :], mesh.lengths[1:, :])
-    jumps = transpose(xp.abs(jumps) * spacing**space.degree)
-    rank = at_least(running_sum(cast(known, order))[:, 1:] - 1, 0)
-    jumps = take_in_rows(jumps, rank) * cast(known, jumps)
-    return task.by_site(xp.sum(xp.reshape(jumps, task.signals.shape), axis=0))
-
-
-def kink_rounding(task: Task) -> Array:
-    """Return the largest of `kinks` (batch,) that rounding alone can explain."""
-    # The entries of a row of L add up to 4 or 16 in magnitude, and the channels add up too.
-    return task.noise * (4**task.space.reach * task.signals.shape[0])
-
-
-def strongest(
-    task: Task, scores: Array, goal: Array, slots: int, above: Array | None = None
+def highest_sites(
+    sites: Sites, scores: Array, wanted: Array, slots: int, above: Array | None = None
 ) -> Array:
-    """Return as knots the `goal` sites with the highest `scores`, or those of them `above` a level.
+    """Return as knots the `wanted` (batch,) sites with the highest `scores` (batch, n).
 
-    A row with any site gets at least one knot.
+    With a level `above` (batch,), only sites that score more are taken. A row with any site gets at
+    least one knot.
     """
-    xp, n = namespace(scores), task.space.n
-    ranks = scores + epsilon(scores) ** 1.5  # Scores that are all rounding tie.
-    ranks /= handicaps(n, scores)
-    if task.weights is not None:
-        ranks = xp.where(arange(0, n, task.sites) < task.sites[:, None], ranks, -1.0)
-    sites = highest_samples(ranks, min(slots, n))
-    chosen = (sites < task.sites) & mark_lowest(-take_samples(ranks, sites), goal)
+    xp = namespace(scores)
+    n = sites.space.n
+    rank = scores + epsilon(scores) ** _NEGLIGIBLE_POWER
+    rank /= all_tie_breakers(n, scores)
+    rank = sites.only_sites(rank, -1.0)
+
+    candidates = highest_samples(rank, min(slots, n))
+    is_chosen = sites.exist(candidates) & mark_lowest(-take_samples(rank, candidates), wanted)
     if above is not None:
-        chosen = chosen & (take_samples(scores, sites) > above)
-    knots = sort_slots(xp.where(chosen, sites, n))
-    first = xp.where((knots[:1, :] == n) & (task.sites > 0), 0, knots[:1, :])
-    return task.resized(xp.concat([first, knots[1:, :]]), slots)
+        is_chosen = is_chosen & (take_samples(scores, candidates) > above)
+    knots = sort_slots(xp.where(is_chosen, candidates, n))
+
+    needs_a_knot = (knots[:1, :] == n) & (sites.n_sites > 0)
+    first = xp.where(needs_a_knot, 0, knots[:1, :])
+    return with_slots(xp.concat([first, knots[1:, :]]), slots, n)
+
+
+def estimate_knots(block: Block, rmse: Array) -> Array:
+    """Guess how many knots each row needs for a scaled `rmse` (batch,), well enough to rank rows."""
+    xp = namespace(rmse)
+    n = block.space.n
+    curvature, _ = multiscale_curvature(block, Sites.of(block))
+    weakest_first = sort_slots(transpose(curvature))
+    k = n - arange(0, n, rmse)[:, None]  # Each site is the weakest of this many.
+    is_needed = weakest_first * k > _WEAKEST_KNOT * block.total_weight * rmse**2
+    return xp.count_nonzero(is_needed, axis=0) // _SITES_PER_KNOT + 1
+
+
+def without_gaps(block: Block) -> Array:
+    """Return the signals with straight lines across their gaps."""
+    if block.weights is None:
+        return block.signals
+    xp = namespace(block.signals)
+    signals = xp.reshape(block.signals, (-1, block.space.n))
+    known = xp.reshape(block.weights > 0, signals.shape)
+    lines = fill(replace(block.space, degree=1), signals, known, every_slot=True)
+    return xp.reshape(xp.where(known, signals, lines), block.signals.shape)
+
+
+def squared_differences(signals: Array, space: Space) -> Array:
+    """Return (Lf)² (batch, n), summed over the channels of f (channels, batch, n)."""
+    differences = apply_operator(signals, space.reach, space.periodic)
+    differences *= differences
+    return add_all(unstack(differences))
+
+
+def _boost_of_jumps(kinks: Array, most_jumps: int) -> Array:
+    """Return factors (batch, n): 1 + n² at the jumps, which outweighs any wider cell, else 1."""
+    xp = namespace(kinks)
+    boost = cast(kinks > _JUMP * xp.mean(kinks, axis=-1, keepdims=True), kinks)
+    has_few = xp.sum(boost, axis=-1, keepdims=True) <= most_jumps
+    boost *= cast(has_few, kinks) * kinks.shape[-1] ** 2
+    boost += 1
+    return boost

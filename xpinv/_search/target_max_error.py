@@ -1,195 +1,163 @@
 """Few knots for a bound on every residual.
 
-Splitting each segment at its worst sample until the bound holds is the Douglas-Peucker
-method, and gives the first answer. Then knots are dropped and moved under weights that grow
-where the residual is large (Lawson's iteration), which steers least squares towards the
-smallest maximum. Whatever breaks the bound is split again, and the fewest knots are kept.
+Splitting segments until the bound holds gives the first answer; see `splitting.py`. Then each
+cycle removes some knots, lets the others move under Lawson's weights, and splits again whatever
+breaks the bound. The answer with the fewest knots is kept.
 """
 
-import itertools
 import math
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
 
-from .._arrays.gathers import take_samples
 from .._arrays.namespaces import namespace
-from .._arrays.ops import arange, at_least, at_most, cast, clamp, divide_or_zero, dot
+from .._arrays.ops import cast
 from .._arrays.progress import Progress
-from .._arrays.ranking import mark_lowest, sort_slots
-from .._arrays.slicing import pad
+from .._arrays.ranking import mark_lowest
 from .._arrays.types import Array
-from .._splines.mesh import Mesh
+from .._splines.block import Block
 from .._splines.spline import Fit
-from . import seeds
-from .budget import or_exact
-from .rounds import apart, without
+from .exact_splines import own_knots, own_knots_if_better
+from .independence import independent_knots
+from .rounds import removal_costs
 from .schedule import phase
-from .scoring.general import GeneralScorer
-from .sites import Task
-from .ties import loose_tie
+from .scoring.scorer import Scorer
+from .seeds import without_gaps
+from .sites import Sites
+from .slots import count_knots, trimmed, without_knots
+from .splitting import (
+    Answer,
+    Bound,
+    reweight,
+    scorer_with,
+    split_until_met,
+    unscale_and_measure,
+    where_answer,
+)
 
-# Takes a mesh and scaled values on it. Returns the values as the user will get them, and the
-# scaled absolute residual (channels, batch, n) that they leave: within the bound at the knots.
-Measure: TypeAlias = Callable[[Mesh, Array], tuple[Array, Array]]
-
-# The share of the knots that each cycle drops.
-_CYCLES = (0.3, 0.3, 0.2, 0.2, 0.1, 0.1, 0.05, 0.3, 0.15, 0.05)
-_EFFORTS = {"fast": _CYCLES[:2], "normal": _CYCLES[:7], "best": _CYCLES * 3}
-_LEAST_SHARE = 1e-2  # of the bound; far above rounding, and far below what a knot could mend
-_PATIENCE = 64  # Rounds before segments are halved too: splits only peel a periodic signal.
-
-
-class _Answer(NamedTuple):
-    knots: Array
-    values: Array  # (channels, slots, batch) as the user will get them
+# The percentage of the knots that each cycle removes. These were chosen by trial, as were the next.
+_PERCENTAGES = (30, 30, 20, 20, 10, 10, 5, 30, 15, 5)
+_CYCLES = {"fast": _PERCENTAGES[:2], "normal": _PERCENTAGES[:7], "best": _PERCENTAGES * 3}
+_MOVES_PER_CYCLE = 2
+_REWEIGHTINGS_PER_SPLIT = 2
+# A row is given up once it has this many times its budget, and this many knots more.
+_HOPELESS_FACTOR = 8
+_HOPELESS_EXCESS = 64
 
 
-class BoundSearch:
-    """The search for one block."""
+def fit_within_bound(
+    block: Block,
+    max_error: Array,
+    most_knots: int,
+    effort: str,
+    progress: Progress,
+    start: tuple[Fit, Array] | None = None,
+) -> Fit:
+    """Return an unscaled fit with few knots, whose scaled residuals are at most `max_error`.
 
-    def __init__(
-        self,
-        task: Task,
-        bound: Array,
-        measure: Measure,
-        progress: Progress,
-        most: int,
-        allowed: Array | None = None,
-    ) -> None:
-        """Give up rows that need far more than `most` knots. `allowed` limits the squared error."""
-        self.xp = xp = namespace(bound)
-        self.weights = xp.ones_like(task.signals) if task.weights is None else task.weights
-        self.observed, self.filled = cast(self.weights > 0, bound), task.filled()
-        self.task, self.bound, self.measure, self.progress = task, bound, measure, progress
-        self.cap, self.allowed = 8 * most + 64, allowed
+    A row that needs far more than `most_knots` is given up. To meet an rmse as well, pass as
+    `start` a fit whose knots come near it, and the sum of squared errors (batch,) that is allowed.
+    """
+    n = block.space.n
+    if start is None:
+        bound = _bound(block, max_error, None, most_knots, progress)
+        # A cubic that interpolates few knots swings widely, so it starts from least squares.
+        first_weights = None if block.space.degree == 1 else bound.observed
+        best = split_until_met(bound, bound.sites.first_and_last(), first_weights)
+    else:
+        fit, allowed_error = start
+        bound = _bound(block, max_error, allowed_error, most_knots, progress)
+        best = split_until_met(bound, bound.sites.knots_of(fit), block.explicit_weights())
+    best = _fewer(_from_own_knots(bound, best.knots), best, n)
 
-    def run(self, effort: str, start: Array | None = None) -> Fit:
-        """Return the fit, in the user's units. `start` are knots that keep the squared error."""
-        task, xp, n = self.task, self.xp, self.task.space.n
-        first = xp.where(task.sites > 0, 0 * task.sites, n)
-        ends = xp.stack([first, xp.where(task.sites > 1, task.sites - 1, n)][:n])
-        weights = self.observed
-        if start is not None:
-            best = self._repaired(start, self.weights)
-        else:
-            best = self._repaired(ends, None if task.space.degree == 1 else weights)
-        plain = self._scorer(weights)
-        own = or_exact(plain, best.knots, plain.error(best.knots))
-        best = self._fewer(self._repaired(own, self.weights), best)
+    weights = bound.observed
+    for cycle, percentage in enumerate(_CYCLES[effort]):
+        knots = _remove_some(scorer_with(bound, weights), best.knots, percentage, cycle)
+        knots = trimmed(knots, n)
+        for move in range(_MOVES_PER_CYCLE):
+            index = _MOVES_PER_CYCLE * cycle + move
+            knots = scorer_with(bound, weights).move_knots(knots, phase(index))
+            weights = reweight(bound, knots, weights)
+        trial = split_until_met(bound, knots, weights, reweightings=_REWEIGHTINGS_PER_SPLIT)
+        best = _fewer(trial, best, n)
+        progress(1 / len(_CYCLES[effort]))
 
-        for cycle, share in enumerate(_EFFORTS[effort]):
-            knots = self._thinned(best.knots, weights, share, cycle)
-            for step in range(2):
-                knots = self._scorer(weights).moved(knots, phase(2 * cycle + step))
-                weights = self._reweighted(knots, weights)
-            best = self._fewer(self._repaired(knots, weights, settle=2), best)
-            self.progress(1 / len(_EFFORTS[effort]))
+    if start is None:
+        best = _or_a_constant(bound, best)
+    return _as_fit(bound.sites, best)
 
-        if start is None:  # The best constant lies halfway between the extremes.
-            lone = first[None, :]
-            middle = (xp.max(self.filled, axis=-1) + xp.min(self.filled, axis=-1)) / 2
-            values, residual = self.measure(task.mesh(lone), middle[:, None, :])
-            enough = xp.max(residual, axis=(0, 2)) <= self.bound
-            best = self._select(enough, _Answer(lone, values), best)
-        return self._as_fit(best)
 
-    def exactly(self) -> Fit:
-        """Return the fit for a bound below rounding, where least squares has nothing to gain.
+def fit_exactly(block: Block, max_error: Array, most_knots: int, progress: Progress) -> Fit:
+    """Do as `fit_within_bound` for a bound below rounding, where least squares gains nothing.
 
-        It takes the signal's own knots, and then the samples that rounding still misses.
-        """
-        task, n = self.task, self.task.space.n
-        rounding = seeds.kink_rounding(task)
-        own = seeds.strongest(task, seeds.kinks(task), task.sites, n, above=rounding)
-        return self._as_fit(self._repaired(task.trimmed(own), None, patience=0))
+    It takes the signal's own knots, and then the samples that rounding still misses.
+    """
+    bound = _bound(block, max_error, None, most_knots, progress)
+    knots = trimmed(own_knots(block, bound.sites), block.space.n)
+    return _as_fit(bound.sites, split_until_met(bound, knots, None, patience=0))
 
-    def _as_fit(self, answer: _Answer) -> Fit:
-        knots, source = answer.knots, self.xp.zeros_like(answer.values[:, :1, :])
-        return Fit(self.task.sample_index(knots), self.task.count(knots), answer.values, source)
 
-    def _scorer(self, weights: Array) -> GeneralScorer:
-        return GeneralScorer(self.task.reweighted(weights), many_rounds=False)
+def _bound(
+    block: Block, max_error: Array, allowed_error: Array | None, most_knots: int, progress: Progress
+) -> Bound:
+    return Bound(
+        block,
+        Sites.of(block),
+        max_error,
+        allowed_error,
+        give_up_at=_HOPELESS_FACTOR * most_knots + _HOPELESS_EXCESS,
+        filled=without_gaps(block),
+        observed=cast(block.explicit_weights() > 0, max_error),
+        progress=progress,
+    )
 
-    def _thinned(self, knots: Array, weights: Array, share: float, cycle: int) -> Array:
-        """Drop cheap knots, not always the same ones."""
-        task, xp, scorer = self.task, self.xp, self._scorer(weights)
-        cost, count = scorer.removals(knots), task.count(knots)
-        luck = 1 + cast((knots % 61 + 1) * (7 + 11 * cycle) % 67, cost) / 32
-        cost = xp.where(
-            knots < task.space.n, xp.where(cost > task.floor, cost, task.floor) * luck, math.inf
-        )
-        cost = xp.where(apart(task, knots, cost), cost, math.inf)
-        number = at_most(count * round(100 * share) // 100 + 1, count - 1)
-        dropped = mark_lowest(cost, number) & (cost < math.inf)
-        return task.trimmed(without(scorer, knots, dropped, knots.shape[0]))
 
-    def _fitted(self, knots: Array, weights: Array | None) -> tuple[Mesh, Array, Array]:
-        """Fit by least squares, or without weights by interpolation, and measure."""
-        mesh = self.task.mesh(knots)
-        values = samples = take_samples(self.filled, mesh.knots)
-        if weights is not None:
-            values = self._scorer(weights).values(knots)
-            near = clamp(values, samples - 0.99 * self.bound, samples + 0.99 * self.bound)
-            values = self.xp.where(take_samples(self.observed, mesh.knots) > 0, near, values)
-        return mesh, *self.measure(mesh, values)
+def _from_own_knots(bound: Bound, knots: Array) -> Answer:
+    """Start again from the signal's own knots if it is nearly a spline, else from `knots`."""
+    scorer = scorer_with(bound, bound.observed)
+    knots = own_knots_if_better(scorer, knots, scorer.squared_error(knots))
+    return split_until_met(bound, knots, bound.block.explicit_weights())
 
-    def _reweighted(self, knots: Array, weights: Array) -> Array:
-        mesh, _, residual = self._fitted(knots, weights)
-        # Each segment's weights are scaled to a largest of 1. Where it is fitted exactly, that
-        # would magnify mere rounding, so a small residual counts as the least one.
-        shares = divide_or_zero(residual, (self.bound + self.task.noise)[:, None])
-        weights = weights * clamp(shares, _LEAST_SHARE, 2.0)
-        top = mesh.runs.spread(mesh.runs.maximum(self.xp.max(weights, axis=0)))
-        return (divide_or_zero(weights, top) + 0.15) * self.observed
 
-    def _select(self, chosen: Array, first: _Answer, second: _Answer) -> _Answer:
-        knots = self.task.select(chosen, first.knots, second.knots)
-        values = [pad(a.values, 0, knots.shape[0] - a.knots.shape[0]) for a in (first, second)]
-        return _Answer(knots, self.xp.where(chosen, *values))
+def _remove_some(scorer: Scorer, knots: Array, percentage: int, cycle: int) -> Array:
+    """Remove a `percentage` of the knots, and one more: cheap ones, but not always the same."""
+    xp = namespace(knots)
+    space = scorer.block.space
+    cost = removal_costs(scorer, knots)
+    cost = xp.where(knots < space.n, cost * _luck(knots, cycle, cost), math.inf)
+    cost = xp.where(independent_knots(space, knots, cost), cost, math.inf)
+    n_knots = count_knots(knots, space.n)
+    n_removed = xp.minimum(n_knots * percentage // 100 + 1, n_knots - 1)
+    is_removed = mark_lowest(cost, n_removed) & (cost < math.inf)
+    return without_knots(knots, is_removed, knots.shape[0], space.n)
 
-    def _fewer(self, trial: _Answer, best: _Answer) -> _Answer:
-        return self._select(
-            self.task.count(trial.knots) <= self.task.count(best.knots), trial, best
-        )
 
-    def _repaired(
-        self, knots: Array, weights: Array | None, settle: int = 0, patience: int = _PATIENCE
-    ) -> _Answer:
-        """Split every segment that breaks the bound at its worst sample, until none does."""
-        task, xp, n = self.task, self.xp, self.task.space.n
-        done, answer = task.sites < 0, None
-        sample = arange(0, n, self.bound)
-        for index in itertools.count():
-            self.progress(0)
-            for _ in range(settle):
-                weights = self._reweighted(knots, weights)
-            mesh, values, residual = self._fitted(knots, weights)
-            answer = (
-                _Answer(knots, values)
-                if answer is None
-                else self._select(done, answer, _Answer(knots, values))
-            )
+def _luck(knots: Array, cycle: int, like: Array) -> Array:
+    """Return factors from 1 to about 3 that look random, but depend on the site and cycle alone.
 
-            starts = cast(pad(mesh.edges[1:-1, :], 1, 0, -1), sample)
-            worst = xp.max(residual, axis=0) * cast(mesh.runs.spread(starts) != sample, sample)
-            top, level = mesh.runs.maximum(worst), self.bound
-            if self.allowed is not None:
-                error = xp.sum(dot(residual * self.weights, residual), axis=0)
-                level = xp.where(
-                    error > self.allowed, at_most(level, 0.8 * xp.max(top, axis=0)), level
-                )
-            done = done | ~xp.any(top > level, axis=0) | (task.count(knots) > self.cap)
-            near = worst >= mesh.runs.spread(top * (1 - loose_tie(top)))
-            place = n - mesh.runs.maximum(cast(near, sample) * (n - sample))
-            splitting = (top > level) & ~done
-            new = [xp.where(splitting, task.site_index(cast(place, knots)), n)]
-            if index >= patience:
-                first, room = task.room(knots)
-                middle = cast(first + xp.floor(at_least(room, 0.0) / 2), knots)
-                new.append(xp.where(splitting & (room > 16) & (middle != new[0]), middle, n))
-            knots = sort_slots(xp.concat([knots, *new]))
-            if not (slots := task.slots_for(task.count(knots) * cast(~done, knots))):
-                break
-            knots = task.resized(knots, slots)
-        assert answer is not None
-        return answer
+    They are a multiplicative hash. Any small primes would do, and small ones keep the product
+    within 32-bit integers.
+    """
+    site_prime = 61
+    hash_prime = 67
+    multiplier = 7 + 11 * cycle
+    hashed = (knots % site_prime + 1) * multiplier % hash_prime
+    return 1 + cast(hashed, like) / 32  # The hash is below 67, so this adds up to about 2.
+
+
+def _or_a_constant(bound: Bound, best: Answer) -> Answer:
+    """Take a single knot where the best constant, halfway between the extremes, is close enough."""
+    xp = namespace(bound.filled)
+    knot = bound.sites.first_and_last()[:1, :]
+    middle = (xp.max(bound.filled, axis=-1) + xp.min(bound.filled, axis=-1)) / 2
+    value, residuals = unscale_and_measure(bound, bound.sites.mesh(knot), middle[:, None, :])
+    is_enough = xp.max(residuals, axis=(0, 2)) <= bound.max_error
+    return where_answer(is_enough, Answer(knot, value), best, bound.block.space.n)
+
+
+def _fewer(trial: Answer, best: Answer, n: int) -> Answer:
+    has_no_more = count_knots(trial.knots, n) <= count_knots(best.knots, n)
+    return where_answer(has_no_more, trial, best, n)
+
+
+def _as_fit(sites: Sites, answer: Answer) -> Fit:
+    n_knots = count_knots(answer.knots, sites.space.n)
+    source = namespace(n_knots).zeros_like(answer.values[:, :1, :])
+    return Fit(sites.sample_of(answer.knots), n_knots, answer.values, source)

@@ -1,113 +1,179 @@
-"""Few knots for a given squared error. Rows differ in their counts, and each round waits once."""
+"""Few knots for a given rmse.
+
+The rounds are those of a budget, but each row has its own number of knots, and removes them for as
+long as its target holds. Each step waits for the device once, to learn how many slots it needs.
+A step's phase depends on its place in the search alone, and never on the other rows.
+"""
 
 import math
+from typing import NamedTuple
 
 from .._arrays.namespaces import namespace
-from .._arrays.ops import at_least, at_most, cast, count_true, running_sum
+from .._arrays.ops import cast, running_sum
 from .._arrays.progress import Progress
 from .._arrays.ranking import mark_lowest, sort_slots
 from .._arrays.slicing import transpose
 from .._arrays.types import Array
-from . import seeds
-from .budget import or_exact
-from .rounds import droppable, grown, pruned, respaced, without
-from .schedule import detours, phase
-from .sites import Scorer
+from .exact_splines import own_knots_if_better
+from .goal import Goal
+from .rounds import insert_knots, removal_candidates, remove_knots, respace_knots
+from .schedule import LEAST_BASE, PERTURBATIONS, RESPACING, Perturbation, phase
+from .scoring.scorer import Scorer
+from .seeds import highest_sites, multiscale_curvature
+from .slots import count_knots, slots_for, trimmed, where_knots, with_slots, without_knots
+
+# All of these were chosen by trial.
+_FIRST_SEEDS = 8
+_HOPELESS = 16  # A row is given up if this many times its budget in seeds miss the target.
+_FIRST_BOLDNESS = 0.6  # The share of a row's slack that one removal may spend at first.
+_RETREAT = 4  # After a removal that missed the target, the next is this many times as careful.
+
+# Each perturbation, and each of its turns, starts at a phase of its own.
+_PHASES_PER_PERTURBATION = 100
+_PHASES_PER_TURN = 10
 
 
-def within_error(
-    scorer: Scorer, allowed: Array, most: int, effort: str, progress: Progress
-) -> Array:
-    """Return few knots with a squared error of at most `allowed` (batch,).
+class _Candidate(NamedTuple):
+    """Knots (slots, batch) and the squared error (batch,) that they leave."""
 
-    A row that clearly needs more than `most` is given up, and misses its target.
+    knots: Array
+    error: Array
+
+
+def search_rmse(scorer: Scorer, goal: Goal, progress: Progress) -> Array:
+    """Return few knots that meet the rmse of `goal`.
+
+    A row that clearly needs more than its budget is given up, and misses its target.
     """
-    search = _Search(scorer, at_least(allowed, scorer.task.exact), progress)
-    task, xp = scorer.task, namespace(allowed)
-    best, hopeful = search.start(most)
-    best, error = search.descend(best, scorer.error(best), hopeful)
-    for index, detour in enumerate(plans := detours(effort)):
-        progress(1 / (len(plans) + 2))
-        knots, count = best, task.count(best)
-        knots = knots if detour else respaced(scorer, knots)
-        for step, share in enumerate((*detour, 0)):
-            away = cast(xp.ceil(abs(share) * at_least(cast(count, error), 8.0)), count)
-            goal = at_least(count + (away if share > 0 else -away), 1)
-            knots = search.resize(knots, goal, 100 * index + 10 * step, settle=share == 0)
-        trial = scorer.error(knots)
-        better = hopeful & (trial < error) & (task.count(knots) <= count)
-        best, error = task.select(better, knots, best), xp.where(better, trial, error)
-        best, error = search.descend(best, error, better)
-    return task.trimmed(or_exact(scorer, best, error))
+    block = scorer.block
+    xp = namespace(block.signals)
+    n = block.space.n
+    allowed = xp.maximum(goal.allowed_error(block), block.exact_error)
+
+    seeds, is_hopeful = _enough_seeds(scorer, allowed, goal.most_knots(block), progress)
+    best = _Candidate(seeds, scorer.squared_error(seeds))
+    best = _descend(scorer, best, allowed, is_hopeful, progress)
+
+    # A perturbation that lowers the error leaves slack, which may pay for removing more knots.
+    perturbations = PERTURBATIONS[goal.effort]
+    for index, perturbation in enumerate(perturbations):
+        progress(1 / (len(perturbations) + 2))
+        first_phase = _PHASES_PER_PERTURBATION * index
+        knots = _perturb(scorer, best.knots, perturbation, first_phase, progress)
+        trial = _Candidate(knots, scorer.squared_error(knots))
+        has_no_more = count_knots(trial.knots, n) <= count_knots(best.knots, n)
+        is_better = is_hopeful & (trial.error < best.error) & has_no_more
+        best = _descend(scorer, _where(is_better, trial, best, n), allowed, is_better, progress)
+    return trimmed(own_knots_if_better(scorer, best.knots, best.error), n)
 
 
-class _Search:
-    """Steps whose phases depend on their place in the plan alone, never on other rows."""
+def _enough_seeds(
+    scorer: Scorer, allowed: Array, most_knots: int, progress: Progress
+) -> tuple[Array, Array]:
+    """Return twice as many seeds as each row needs, and mark the rows for which any were enough."""
+    sites = scorer.sites
+    xp = namespace(allowed)
+    n = sites.space.n
+    curvature, _ = multiscale_curvature(scorer.block, sites)
+    needed = 0 * sites.n_sites
+    is_missed = sites.n_sites > 0
+    n_seeds = min(_FIRST_SEEDS, n)
+    while True:
+        seeds = highest_sites(sites, curvature, 0 * needed + n_seeds, n_seeds)
+        needed = xp.where(is_missed, n_seeds, needed)
+        is_missed = is_missed & ~(scorer.squared_error(seeds) <= allowed)
+        progress(0)
+        if n_seeds >= min(n, _HOPELESS * most_knots) or not xp.any(is_missed):
+            break
+        n_seeds = min(2 * n_seeds, n)
+    wanted = xp.minimum(xp.where(is_missed, 1, 2 * needed), n)
+    return highest_sites(sites, curvature, wanted, max(1, slots_for(wanted, n))), ~is_missed
 
-    def __init__(self, scorer: Scorer, allowed: Array, progress: Progress) -> None:
-        self.scorer, self.task, self.allowed, self.progress = scorer, scorer.task, allowed, progress
-        self.xp = namespace(allowed)
 
-    def _slots(self, goal: Array) -> int:
-        return max(1, self.task.slots_for(goal))
+def _descend(
+    scorer: Scorer, best: _Candidate, allowed: Array, is_active: Array, progress: Progress
+) -> _Candidate:
+    """Remove knots from the active rows for as long as their error stays within `allowed`."""
+    space = scorer.block.space
+    xp = namespace(allowed)
+    boldness = xp.full_like(allowed, _FIRST_BOLDNESS)
+    # So many knots are tried even if the slack cannot pay for them, as the moves may make up for it.
+    on_credit = 0 * scorer.sites.n_sites + 1
+    index = 0
+    while True:
+        n_knots = count_knots(best.knots, space.n)
+        is_active = is_active & (n_knots > 1)
+        slots = slots_for(n_knots * cast(is_active, n_knots), space.n)
+        if slots == 0:
+            return best
 
-    def start(self, most: int) -> tuple[Array, Array]:
-        """Return a surplus of knots for each row, and whether they meet its target."""
-        task, xp, details = self.task, self.xp, seeds.details(self.task)[0]
-        n, missed = task.space.n, task.sites > 0
-        # A row's share of the sites doubles until it is enough.
-        goal, size = 0 * task.sites, 8
-        while True:
-            size = min(size, n)
-            knots = seeds.strongest(task, details, 0 * goal + size, size)
-            goal = xp.where(missed, size, goal)
-            missed = missed & ~(self.scorer.error(knots) <= self.allowed)
-            self.progress(0)
-            if size >= min(n, 16 * most) or not xp.any(missed):
-                break
-            size *= 2
-        goal = at_most(xp.where(missed, 1, 2 * goal), n)
-        return seeds.strongest(task, details, goal, self._slots(goal)), ~missed
+        # A sixth of a broken line's knots can go at once, and a tenth of a cubic's.
+        most = xp.maximum(n_knots // (4 + 2 * space.degree), 1)
+        slack = boldness * (allowed - best.error)
+        knots = with_slots(best.knots, slots, space.n)
+        knots, n_removed, n_affordable = _remove_for_slack(scorer, knots, slack, on_credit, most)
+        knots = _move(scorer, knots, index, 1, progress)
+        trial = _Candidate(knots, scorer.squared_error(knots))
 
-    def relax(self, knots: Array, index: int, rounds: int) -> Array:
-        for offset in range(rounds):
-            knots = self.scorer.moved(knots, phase(index + offset))
-        self.progress(0)
-        return knots
+        is_met = is_active & (trial.error <= allowed) & (count_knots(knots, space.n) < n_knots)
+        best = _where(is_met, trial, best, space.n)
+        is_active = is_met | (is_active & (n_removed > 1))
+        boldness = xp.where(is_met, boldness, boldness / _RETREAT)
+        half_as_many_again = xp.minimum(on_credit + on_credit // 2 + 1, most)
+        more_credit = xp.where(n_affordable < on_credit, half_as_many_again, on_credit)
+        on_credit = xp.where(is_met, more_credit, xp.maximum(on_credit // _RETREAT, 1))
+        index += 1
 
-    def resize(self, knots: Array, goal: Array, index: int, *, settle: bool) -> Array:
-        """Bring each row's count towards `goal`, and let the knots move."""
-        knots = pruned(self.scorer, knots, goal, knots.shape[0])
-        knots = grown(self.scorer, knots, goal, self._slots(goal), phase(index))
-        return self.relax(knots, index + 1, self.task.space.reach + settle)
 
-    def descend(self, knots: Array, error: Array, going: Array) -> tuple[Array, Array]:
-        """Drop knots from the rows that are `going` for as long as their target stays met."""
-        task, xp = self.task, self.xp
-        # The share of a row's slack that a round may spend. It falls when that was too much.
-        boldness = xp.full_like(error, 0.6)
-        # Some knots are tried anyway, as the moves may make up for them: more while they do.
-        stride, index = 0 * task.sites + 1, 0
-        while True:
-            count = task.count(knots)
-            going = going & (count > 1)
-            if not (slots := task.slots_for(count * cast(going, count))):
-                return knots, error
-            now = task.resized(knots, slots)
-            cost, allowed = droppable(self.scorer, now)
-            cost = xp.where(allowed, cost, math.inf)
-            spent = running_sum(transpose(sort_slots(cost)))[:, 1:]
-            affordable = count_true(spent <= (boldness * (self.allowed - error))[:, None], axis=1)
-            most = at_least(count // (4 + 2 * task.space.degree), 1)
-            number = at_most(xp.maximum(affordable, stride), most)
-            trial = self.relax(
-                without(self.scorer, now, mark_lowest(cost, number), slots), index, 1
-            )
-            trial_error = self.scorer.error(trial)
-            met = going & (trial_error <= self.allowed) & (task.count(trial) < count)
-            knots, error = task.select(met, trial, knots), xp.where(met, trial_error, error)
-            going = met | (going & (number > 1))
-            boldness = xp.where(met, boldness, boldness / 4)
-            longer = xp.where(affordable < stride, at_most(stride + stride // 2 + 1, most), stride)
-            stride = xp.where(met, longer, at_least(stride // 4, 1))
-            index += 1
+def _remove_for_slack(
+    scorer: Scorer, knots: Array, slack: Array, least: Array, most: Array
+) -> tuple[Array, Array, Array]:
+    """Remove the cheapest knots whose costs add up to `slack`, but from `least` to `most` of them.
+
+    Returns the knots that are left, how many were to go, and how many the slack paid for.
+    """
+    xp = namespace(knots)
+    cost, is_independent = removal_candidates(scorer, knots)
+    cost = xp.where(is_independent, cost, math.inf)
+    cost_of_the_cheapest = running_sum(transpose(sort_slots(cost)))[:, 1:]
+    n_affordable = xp.count_nonzero(cost_of_the_cheapest <= slack[:, None], axis=1)
+    n_removed = xp.minimum(xp.maximum(n_affordable, least), most)
+    is_removed = mark_lowest(cost, n_removed)
+    knots = without_knots(knots, is_removed, knots.shape[0], scorer.block.space.n)
+    return knots, n_removed, n_affordable
+
+
+def _perturb(
+    scorer: Scorer, knots: Array, perturbation: Perturbation, first_phase: int, progress: Progress
+) -> Array:
+    """Pass through the numbers of knots of a perturbation, and return to each row's own."""
+    space = scorer.block.space
+    xp = namespace(knots)
+    n_knots = count_knots(knots, space.n)
+    base = xp.maximum(cast(n_knots, scorer.block.noise), float(LEAST_BASE))
+    if perturbation == RESPACING:
+        knots = respace_knots(scorer, knots)
+    for turn, share in enumerate((*perturbation, 0)):
+        distance = cast(xp.ceil(abs(share) * base), n_knots)
+        wanted = xp.maximum(n_knots + distance if share > 0 else n_knots - distance, 1)
+        index = first_phase + _PHASES_PER_TURN * turn
+        slots = max(1, slots_for(wanted, space.n))
+        knots = remove_knots(scorer, knots, wanted, knots.shape[0])
+        knots = insert_knots(scorer, knots, wanted, slots, phase(index))
+        n_moves = space.reach + 1 if share == 0 else space.reach
+        knots = _move(scorer, knots, index + 1, n_moves, progress)
+    return knots
+
+
+def _move(
+    scorer: Scorer, knots: Array, first_phase: int, n_moves: int, progress: Progress
+) -> Array:
+    for index in range(first_phase, first_phase + n_moves):
+        knots = scorer.move_knots(knots, phase(index))
+    progress(0)
+    return knots
+
+
+def _where(chosen: Array, first: _Candidate, second: _Candidate, n: int) -> _Candidate:
+    knots = where_knots(chosen, first.knots, second.knots, n)
+    return _Candidate(knots, namespace(chosen).where(chosen, first.error, second.error))

@@ -1,124 +1,108 @@
-"""Cubic splines whose values do not survive being rounded to the type of the result.
+"""Rounding the values of a cubic spline to the dtype of the result, without spoiling it.
 
 A cubic through knots a few samples apart carries their differences far along the long segments
 beside them. If the values are coarse, as float32's are around a million, it carries their rounding
-errors too, and those can grow past the signal. Two things help: rounding one value after another,
-so that the later ones make up for the earlier, and knots that lie further apart.
+errors too, and those can grow past the signal. It helps to round one value after another, so that
+the later ones make up for the earlier. Where that is not enough, `_search/spacing.py` moves the
+knots further apart.
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from .._arrays.gradients import with_gradient_of
-from .._arrays.namespaces import is_traced
+from .._arrays.namespaces import is_traced, namespace
 from .._arrays.ops import epsilon, indices
-from .._arrays.rows import Batched, split_rows, take_rows, where_rows
 from .._arrays.slicing import pad, shift
 from .._arrays.types import Array
-from .._search.sites import Task
 from .block import Block
+from .errors import rmse_and_max_error, root_mean_square
 from .least_squares import least_squares
 from .mesh import Mesh
 from .spline import Fit, Spline
 
-# Searches the task of some rows, or of all for None, and returns a scaled fit.
-Search: TypeAlias = Callable[[Task, Array | None], Fit]
-
-_TOLERANCE = 1.01  # Rounding may add this much to the rmse, or 0.09 dB, before anything is done.
+_TOLERANCE = 1.01  # Rounding may multiply the rmse by this, or 0.09 dB, before anything is done.
+_UNAVOIDABLE = 0.3  # Rounding each sample alone leaves an rmse of 1 / √12 last places.
 _PASSES = 8  # Each rounds about one in five of the values that are left.
+_DIGITS_LEFT = 1e-4  # A held value's weight leaves the other samples four digits in a sum.
 
 
 class Rounded(NamedTuple):
-    """A restored fit, and what rounding has cost it. The errors are scaled, (batch,)."""
+    """An unscaled fit, and what rounding has cost it. The errors are scaled, (batch,)."""
 
     fit: Fit
-    promised: Array  # its rmse before rounding
+    rmse_before: Array
     rmse: Array
-
-
-def restored(block: Block, fit: Fit) -> Fit:
-    """Restore a fit, with the very samples as its values where only rounding tells them apart."""
-    fit = block.restore(fit)
-    return fit._replace(values=block.snap(fit.knots, fit.values, lambda far: far <= block.noise))
 
 
 def magnifies_rounding(block: Block) -> bool:
     """Whether the spline can magnify rounding, and the values are there to tell if it does."""
-    return block.model.space.degree == 3 and not is_traced(block.signals)
+    return block.space.degree == 3 and not is_traced(block.signals)
 
 
-def search_robustly(block: Block, task: Task, search: Search, target: Array | None = None) -> Fit:
-    """Return the restored fit of `search`, on sites as far apart as rounding requires.
-
-    `target` (batch,) is the scaled rmse that the search aims at, if it has one.
-    """
-    xp, scaled = block.xp, search(task, None)
-    if not magnifies_rounding(block):
-        return restored(block, scaled)
-    best, promised, least = round_carefully(block, scaled, restored(block, scaled), target)
-    spoilt, stride = _is_spoilt(block, promised, least, target), 1
-    while stride < task.space.n and xp.any(spoilt):
-        stride *= 2
-
-        def again(rows: Array | None, stride: int = stride) -> Batched:
-            return search(task.rows(rows).thinned(stride), rows)
-
-        def as_before(rows: Array | None, scaled: Fit = scaled) -> Batched:
-            return tuple(take_rows(array, rows, -1) for array in scaled)
-
-        scaled = Fit(*split_rows(spoilt, again, as_before))
-        trial = round_carefully(block, scaled, restored(block, scaled), target)
-        better = spoilt & (trial.rmse < least)
-        best, least = Fit(*where_rows(better, trial.fit, best)), xp.where(better, trial.rmse, least)
-        spoilt = spoilt & _is_spoilt(block, trial.promised, least, target)
-    return best
+def is_spoilt(block: Block, rmse_before: Array, rmse: Array, target: Array | None) -> Array:
+    """Mark the rows that rounding has made clearly worse, or has taken past their `target`."""
+    if target is not None:
+        return (rmse > target) & (rmse_before <= target)
+    return rmse**2 > (_TOLERANCE * rmse_before) ** 2 + (_UNAVOIDABLE * block.noise) ** 2
 
 
 def round_carefully(block: Block, scaled: Fit, plain: Fit, target: Array | None = None) -> Rounded:
-    """Improve on `plain`, the `scaled` fit with each value rounded alone, where that spoils it."""
-    xp, mesh = block.xp, Mesh(block.model.space, scaled.knots, scaled.n_knots, scaled.values)
+    """Improve on `plain`, which is the `scaled` fit with each value rounded alone, if it is spoilt.
 
-    def rmse_of(values: Array) -> Array:
-        return block.errors(Spline(mesh, values).samples())[0] / block.scale
-
-    promised, rmse = block.scaled_rmse(Spline(mesh, scaled.values).samples()), rmse_of(plain.values)
-    spoilt = _is_spoilt(block, promised, rmse, target)
+    `target` (batch,) is the scaled rmse that the fit has to meet, if it has one.
+    """
+    xp = namespace(scaled.values)
+    mesh = Mesh(block.space, scaled.knots, scaled.n_knots, scaled.values)
+    rmse_before = root_mean_square(block, Spline(mesh, scaled.values).samples() - block.signals)
+    plain_rmse = _scaled_rmse(block, mesh, plain.values)
+    spoilt = is_spoilt(block, rmse_before, plain_rmse, target)
     if not xp.any(spoilt):
-        return Rounded(plain, promised, rmse)
-    values = block.restored_values(_rounded_in_turn(block, mesh, scaled.values))
-    other = rmse_of(values)
-    better = spoilt & (other < rmse)
-    values = with_gradient_of(plain.values, xp.where(better, values, plain.values))
-    return Rounded(plain._replace(values=values), promised, xp.where(better, other, rmse))
+        return Rounded(plain, rmse_before, plain_rmse)
+
+    careful = block.unscaled_values(_round_in_turn(block, mesh, scaled.values))
+    careful_rmse = _scaled_rmse(block, mesh, careful)
+    is_better = spoilt & (careful_rmse < plain_rmse)
+    values = with_gradient_of(plain.values, xp.where(is_better, careful, plain.values))
+    rmse = xp.where(is_better, careful_rmse, plain_rmse)
+    return Rounded(plain._replace(values=values), rmse_before, rmse)
 
 
-def _is_spoilt(block: Block, promised: Array, rmse: Array, target: Array | None) -> Array:
-    if target is not None:
-        return (rmse > target) & (promised <= target)
-    # Rounding each sample of the reconstruction alone leaves an rmse of up to 0.3 last places.
-    return rmse**2 > (_TOLERANCE * promised) ** 2 + (0.3 * block.noise) ** 2
+def _scaled_rmse(block: Block, mesh: Mesh, unscaled_values: Array) -> Array:
+    rmse, _ = rmse_and_max_error(block, Spline(mesh, unscaled_values).samples())
+    return rmse / block.scaling.scale
 
 
-def _rounded_in_turn(block: Block, mesh: Mesh, values: Array) -> Array:
+def _round_in_turn(block: Block, mesh: Mesh, values: Array) -> Array:
     """Round a few scaled values, refit the others around them, and repeat: Babai's rounding.
 
     A value is held by putting it in place of its sample, with a huge weight. Those between the
     shortest segments go first, as they bend the spline most.
     """
-    xp, runs = block.xp, mesh.runs
-    weights = xp.ones_like(block.signals) if block.weights is None else block.weights
-    at_a_knot = runs.spread(pad(mesh.knots, 1, 0, -1)) == indices(mesh.space.n, values)
-    heavy = 1e-4 / epsilon(values)  # It leaves the other samples four digits in a sum.
-    order = xp.where(mesh.in_use, mesh.lengths[:-1, :] * mesh.lengths[1:, :], math.inf)
+    xp = namespace(values)
+    runs = mesh.runs
+    other_weights = block.explicit_weights() / (_DIGITS_LEFT / epsilon(values))
+    is_at_a_knot = runs.spread(pad(mesh.knots, 1, 0, -1)) == indices(block.space.n, values)
+    # The lowest turns come first. That of a value which is held already is infinite.
+    turn = xp.where(mesh.in_use, mesh.lengths[:-1, :] * mesh.lengths[1:, :], math.inf)
     for _ in range(_PASSES):
-        chosen = order < math.inf
-        for distance in (1, 2):
-            before, after = shift(order, -distance, math.inf), shift(order, distance, math.inf)
-            chosen = chosen & (order < before) & (order <= after)
-        order = xp.where(chosen, math.inf, order)
-        held = at_a_knot & runs.spread(pad(mesh.in_use & (order == math.inf), 1, 0))
-        rounded = (block.restored_values(values) - block.centre[:, None, :]) / block.scale
-        signals = xp.where(held, runs.spread(pad(rounded, 1, 0)), block.signals)
-        values = least_squares(mesh, signals, xp.where(held, 1.0, weights / heavy)).values
+        turn = xp.where(_is_next(turn), math.inf, turn)
+        knot_is_held = mesh.in_use & (turn == math.inf)
+        is_held = is_at_a_knot & runs.spread(pad(knot_is_held, 1, 0))
+
+        rounded = block.unscaled_values(values)
+        rounded = (rounded - block.scaling.centre[:, None, :]) / block.scaling.scale
+        signals = xp.where(is_held, runs.spread(pad(rounded, 1, 0)), block.signals)
+        weights = xp.where(is_held, 1.0, other_weights)
+        values = least_squares(mesh, signals, weights).values
     return values
+
+
+def _is_next(turn: Array) -> Array:
+    """Mark the knots whose `turn` (k, batch) comes before that of the two on either side."""
+    is_next = turn < math.inf
+    for distance in (1, 2):
+        before = shift(turn, -distance, math.inf)
+        after = shift(turn, distance, math.inf)
+        is_next = is_next & (turn < before) & (turn <= after)
+    return is_next

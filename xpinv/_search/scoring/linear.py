@@ -29,12 +29,14 @@ from ..._arrays.ops import (
 from ..._arrays.rows import marks_nothing
 from ..._arrays.slicing import differences, flatten, pad, unstack
 from ..._arrays.types import Array
+from ..._splines.block import Block
 from ..._splines.least_squares import least_squares
 from ..._splines.mesh import Mesh
 from ..._splines.spline import Fit, Spline, solve_hats
-from ..sites import Task
-from ..ties import best_candidate, loose_tie
+from ..sites import Sites
+from ..ties import best_candidate, tie_tolerance
 from .elimination import Links, Spring, around_each, around_pairs
+from .scorer import squared_distance
 
 _INSERTIONS = 4  # Sites tried in each segment for a new knot.
 # A knot tries to stay, and to move either way by a share of its room plus some samples. From
@@ -42,10 +44,10 @@ _INSERTIONS = 4  # Sites tried in each segment for a new knot.
 _MOVES = ((0.5, 0.25, 2.0), (0.12, 0.25, 1.0), (0.03, 0.1, 0.6))
 
 
-def is_suited(task: Task) -> bool:
+def suits_linear_scorer(block: Block) -> bool:
     """Whether this scorer applies to the rows that have no gaps and no weights."""
-    space = task.space
-    precise = space.n * epsilon(task.signals) < 1e-3  # Slopes of F are as large as n.
+    space = block.space
+    precise = space.n * epsilon(block.signals) < 1e-3  # Slopes of F are as large as n.
     return space.degree == 1 and not space.periodic and space.x is None and precise
 
 
@@ -73,11 +75,11 @@ class _Stretch(NamedTuple):
 class LinearScorer:
     """See `Scorer`."""
 
-    def __init__(self, task: Task) -> None:
-        self.task, self.xp = task, namespace(task.signals)
-        xp, (_, batch, n) = self.xp, task.signals.shape
-        mean = xp.sum(task.signals, axis=-1, keepdims=True) / n
-        centred, eps = task.signals - mean, epsilon(mean)
+    def __init__(self, block: Block, sites: Sites) -> None:
+        self.block, self.sites, self.xp = block, sites, namespace(block.signals)
+        xp, (_, batch, n) = self.xp, block.signals.shape
+        mean = xp.sum(block.signals, axis=-1, keepdims=True) / n
+        centred, eps = block.signals - mean, epsilon(mean)
         self._energy = xp.sum(dot(centred, centred), axis=0)
         once = running_sum(centred)
         if n * n * eps > 1e-9:
@@ -93,7 +95,7 @@ class LinearScorer:
         else:
             parts, blur = [running_sum(once[..., 1:-1])], (30 + n / 10) * eps
         # Above this, the energy less what the fit explains gives the error to seven digits.
-        self._resolution = 1e7 * blur * task.mass
+        self._resolution = 1e7 * blur * block.total_weight
         self._sums = [flatten(part) for part in parts]
         self._mean = xp.matrix_transpose(mean)
         self._start = indices(batch, mean) * n
@@ -111,7 +113,7 @@ class LinearScorer:
 
         The last array is the inverse of each length, or 0 where the fit is flat.
         """
-        n = self.task.space.n
+        n = self.block.space.n
         place = pad(pad(knots, before, 0, -1), 0, 1 + (knots.shape[0] + before) % 2, n)
         inside = clamp(place, 0.0, n - 1.0)
         fences = _Fences(place, cast(inside == place, place), self._at(inside))
@@ -157,7 +159,7 @@ class LinearScorer:
         level += 6 * reach * (small - spent)
         h = h + outward * self._far
 
-        anchor = xp.where(backwards, right.place, clamp(left.place, 0.0, self.task.space.n - 1.0))
+        anchor = xp.where(backwards, right.place, clamp(left.place, 0.0, self.block.space.n - 1.0))
         pairs = zip(left.sums, right.sums, strict=True)
         sums = [xp.where(backwards, b, a)[:, None, ...] for a, b in pairs]
         slope, tilt, height = (term[:, None, ...] for term in (slope, tilt, height))
@@ -189,7 +191,7 @@ class LinearScorer:
         low, high = xp.where(backwards, -room, 1.0), xp.where(backwards, -1.0, room)
         return _Stretch(anchor, low, high, gain)
 
-    def insertions(self, knots: Array, phase: Array | float) -> tuple[Array, Array]:
+    def insertion_gains(self, knots: Array, phase: Array | float) -> tuple[Array, Array]:
         fences, links, _ = self._fenced(cast(knots, self._mean), 1)
         size = knots.shape[0] + 1
         left, right = (spring.part(slice(size)) for spring in around_each(links))
@@ -201,7 +203,7 @@ class LinearScorer:
         offset, gains = best_candidate(offset, gain(offset))
         return anchor + offset, gains
 
-    def removals(self, knots: Array) -> Array:
+    def removal_costs(self, knots: Array) -> Array:
         """Each knot's jump of slope, squared, over its variance: 3 unknowns between 2 springs."""
         _, links, inverse = self._fenced(cast(knots, self._mean), 1)
         size, sides = knots.shape[0], []
@@ -220,7 +222,7 @@ class LinearScorer:
         jump += factor * load
         return add_all(unstack(jump * jump)) / (variance + factor * lever)
 
-    def moved(self, knots: Array, phase: Array | float) -> Array:
+    def move_knots(self, knots: Array, phase: Array | float) -> Array:
         if knots.shape[0] == 1:
             return knots
         shares, place = self._moves[0] * self._moves[1] ** phase, cast(knots, self._mean)
@@ -249,27 +251,31 @@ class LinearScorer:
         tried = clamp(tried, low, high)
         gains = gain(tried)
         best, top = best_candidate(tried[1:, ...], gains[1:, ...])
-        better = top > gains[0, ...] * (1 + loose_tie(top)) + self.task.floor
-        place = xp.where(better & (place < self.task.space.n) & (high >= low), best + anchor, place)
+        better = top > gains[0, ...] * (1 + tie_tolerance(top)) + self.block.least_gain
+        place = xp.where(
+            better & (place < self.block.space.n) & (high >= low), best + anchor, place
+        )
         return assign(knots, (slice(parity, None, 2), ...), place)
 
     def _solve(self, knots: Array) -> tuple[Mesh, Array, Array, Array]:
         """Return the mesh, the values, the squared error, and where rounding spoils those."""
-        xp, mesh = self.xp, self.task.mesh(knots)
+        xp, mesh = self.xp, self.sites.mesh(knots)
         slopes = add_all(differences(mesh.extend(part, 1)) for part in self._at(mesh.knots))
         loads = differences(slopes / mesh.lengths)
         values = solve_hats(mesh, loads)
         error = self._energy - xp.sum(sum_over_knots(values * loads), axis=0)
         return mesh, values + self._mean, error, ~(error > self._resolution)
 
-    def error(self, knots: Array) -> Array:
+    def squared_error(self, knots: Array) -> Array:
         mesh, values, error, tiny = self._solve(knots)
         if marks_nothing(tiny):
             return error
-        return self.xp.where(tiny, self.task.squared_error(Spline(mesh, values).samples()), error)
+        return self.xp.where(
+            tiny, squared_distance(self.block, Spline(mesh, values).samples()), error
+        )
 
     def fit(self, knots: Array) -> Fit:
         mesh, values, _, tiny = self._solve(knots)
         if not marks_nothing(tiny):
-            values = self.xp.where(tiny, least_squares(mesh, self.task.signals).values, values)
+            values = self.xp.where(tiny, least_squares(mesh, self.block.signals).values, values)
         return Fit(mesh.knots, mesh.n_knots, values, self.xp.zeros_like(values[:, :1, :]))

@@ -1,0 +1,28 @@
+"""`load`."""
+
+import os
+
+from .._inputs.options import integer
+from .._io.stored_fit import MAX_BYTES, read_fit
+from .._result.approximation import Approximation, as_result
+
+
+def load(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Approximation:
+    """Read a fit that `Approximation.save` wrote. Its arrays are NumPy's.
+
+    Nothing is unpickled, and sizes are checked before anything is allocated: the arrays may
+    take `max_bytes` in all, 4 GiB by default, and a signal may have 2³² samples.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, holds something else, is too large or needs a newer xpinv.
+
+    Examples
+    --------
+    >>> xpinv.approximate([0, 1, 2, 1, 0], 3).save("fit.npz")
+    >>> xpinv.load("fit.npz").reconstruct()
+    array([0., 1., 2., 1., 0.])
+    """
+    members, model = read_fit(path, integer("max_bytes", max_bytes, least=0))
+    return as_result(members, model)

@@ -1,0 +1,55 @@
+"""Checking `operator` and `boundary`. The operator is a name, an operator object or a matrix."""
+
+from typing import Any
+
+from .._arrays.types import Array
+from .._operators.differences import BOUNDARIES, OPERATORS, NamedOperator
+from .._operators.matrices import difference_matrix
+from .arrays import real_array
+from .layout import Layout
+from .model import Model
+from .options import choice
+
+
+def read_operator(
+    operator: Any, boundary: str | None, n: int, layout: Layout, near: Array, allow_matrix: bool
+) -> Model:
+    """Return the model for signals of n samples, which are on the device of `near`."""
+    if boundary is not None:
+        choice("boundary", boundary, BOUNDARIES)
+
+    if isinstance(operator, NamedOperator):
+        if boundary not in (None, operator.boundary):
+            raise ValueError(
+                f"boundary={boundary!r} conflicts with operator={operator!r}. Leave boundary out."
+            )
+        _require_size(operator.n, n)
+        return Model(n, operator.name, operator.boundary, layout)
+
+    is_matrix = not isinstance(operator, str) and (
+        hasattr(operator, "ndim") or type(operator) is list
+    )
+    if not is_matrix:
+        return Model(n, choice("operator", operator, OPERATORS), boundary or "neumann", layout)
+
+    if not allow_matrix:
+        raise TypeError(
+            "operator is a matrix, which only omp and inpaint take. "
+            "Pass 'laplace', 'biharmonic' or a DifferenceOperator."
+        )
+    if boundary is not None:
+        raise ValueError(f"boundary={boundary!r} means nothing to a matrix operator. Leave it out.")
+    matrix = real_array("operator", operator, ("signals", near))
+    if matrix.ndim != 2:
+        raise ValueError(f"operator has shape {tuple(matrix.shape)}. Pass one ({n}, {n}) matrix.")
+    matrix = difference_matrix("operator", matrix)
+    _require_size(matrix.shape[0], n)
+    return Model(n, "matrix", None, layout, matrix=matrix)
+
+
+def _require_size(size: int, n: int) -> None:
+    if size != n:
+        raise ValueError(
+            f"operator is for {size} samples, but signals has {n} along its axis. "
+            "Match the two, or set axis if the samples run along another one."
+        )

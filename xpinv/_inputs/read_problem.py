@@ -1,0 +1,209 @@
+"""Checking the arguments that the fitting functions share."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays.backends import named_backend
+from .._arrays.namespaces import (
+    chunk_like,
+    eagerly,
+    is_numpy,
+    library_name,
+    namespace,
+    working_beside,
+)
+from .._arrays.transfers import GET_FLOAT64, has_float64, place
+from .._arrays.types import Array
+from .arrays import index_array, real_array
+from .labels import Labels, is_pandas
+from .layout import Layout
+from .model import Model
+from .options import axis_index, flag, integer
+from .positions import Positions
+from .problem import Problem
+from .read_operator import read_operator
+from .read_positions import read_positions
+
+# Past these, float32 cannot tell the samples apart, or hold a segment's length to the 7th power.
+_MOST_SAMPLES_IN_FLOAT32 = {"laplace": 1 << 22, "biharmonic": 1 << 17}
+
+
+def read_problem(
+    signals: Any,
+    *,
+    operator: Any = "laplace",
+    boundary: str | None = None,
+    axis: int | None = None,
+    channel_axis: int | None = None,
+    x: Any = None,
+    period: Any = None,
+    weights: Any = None,
+    known: Any = None,
+    backend: str | None = None,
+    workers: int | None = 1,
+    progress: bool = False,
+    labels: Labels | None = None,
+    allow_matrix: bool = False,
+) -> Problem:
+    """Check the arguments, which mean what they do in `approximate` and `inpaint`.
+
+    `labels` are for an array that comes from a table, and never serve as `x`. `allow_matrix` tells
+    whether the operator may be a matrix.
+    """
+    is_table = is_pandas(signals)
+    if is_table:
+        signals, labels = Labels.split(signals)
+    if axis is None:
+        axis = 0 if is_table else -1
+    signals = real_array("signals", signals)
+    layout = _read_layout(tuple(signals.shape), axis, channel_axis)
+    near = chunk_like(signals)
+    backend = _read_backend(backend, near)
+
+    with working_beside(near):
+        model = read_operator(
+            operator, boundary, signals.shape[layout.axis], layout, near, allow_matrix
+        )
+        positions = _read_x(x, period, labels if is_table else None, model, near)
+    model = replace(model, positions=positions, labels=labels)
+    problem = Problem(
+        signals,
+        model,
+        backend=backend,
+        workers=None if workers is None else integer("workers", workers, least=1),
+        shows_progress=flag("progress", progress),
+    )
+    _require_precision(problem)
+    if weights is not None:
+        problem = replace(problem, weights=_read_per_sample("weights", weights, problem))
+    if known is not None:
+        problem = replace(problem, known=_read_per_sample("known", known, problem))
+    return problem
+
+
+def with_knots(problem: Problem, knots: Any) -> Problem:
+    """Check the knots of `fit_values`, and return the problem with them."""
+    batch_shape = problem.batch_shape
+    with problem.working():
+        knots = index_array("knots", knots, problem.model.n, ("signals", problem.signals))
+        shape = tuple(knots.shape)
+        if not shape or shape[-1] == 0 or not _broadcasts_to(shape[:-1], batch_shape):
+            raise ValueError(
+                f"knots has shape {shape}, which does not fit a batch of shape {batch_shape}. Pass "
+                "(k,) to share k knots, or the batch's shape and then k, with k of at least 1."
+            )
+        return replace(problem, knots=_with_leading_axes(knots, len(batch_shape) + 1))
+
+
+def _read_layout(shape: tuple[int, ...], axis: int, channel_axis: int | None) -> Layout:
+    if any(map(math.isnan, shape)):
+        raise ValueError("signals has chunks of unknown size. Call compute_chunk_sizes() on it.")
+    axis = axis_index("axis", axis, "signals", shape)
+    if channel_axis is not None:
+        channel_axis = axis_index("channel_axis", channel_axis, "signals", shape)
+    if channel_axis == axis:
+        raise ValueError(
+            f"channel_axis and axis both name axis {axis} of signals. Set axis to the one "
+            "along which the samples run."
+        )
+    for number, what in ((axis, "samples"), (channel_axis, "channels")):
+        if number is not None and shape[number] == 0:
+            raise ValueError(
+                f"signals has shape {shape}, with no {what} along axis {number}. Pass at least one."
+            )
+    return Layout.of(len(shape), axis, channel_axis)
+
+
+def _read_backend(backend: str | None, signals: Array) -> str | None:
+    """Return the name of the back end that `backend` means, or None if it is that of `signals`."""
+    if backend is None:
+        return None
+    name = library_name(place(named_backend("backend", backend)))
+    if name == library_name(signals):
+        return None
+    if not is_numpy(signals):
+        raise ValueError(
+            f"backend={backend!r} is for NumPy input, but signals is an array of "
+            f"{library_name(signals)}, which does its own work. Leave backend out, or pass "
+            "xpinv.to_numpy(signals)."
+        )
+    return name
+
+
+def _read_x(
+    x: Any, period: Any, labels: Labels | None, model: Model, near: Array
+) -> Positions | None:
+    """Check `x` and `period`. Without `x`, an index of numbers or times among `labels` serves."""
+    if model.matrix is not None:
+        if x is not None or period is not None:
+            raise ValueError("x and period mean nothing to a matrix operator. Leave them out.")
+        return None
+    index = None
+    if x is None and labels is not None:
+        x = index = labels.positions(model.layout.axis)
+    try:
+        with eagerly(near):
+            periodic = model.boundary == "periodic"
+            return read_positions(x, period, model.n, periodic, ("signals", near))
+    except ValueError as error:
+        if index is None:
+            raise
+        raise ValueError(f"{error} Here x is the index of signals; to_numpy() drops it.") from None
+
+
+def _read_per_sample(name: str, value: Any, problem: Problem) -> Array:
+    """Check an argument with one entry for each sample, and give it the axes of the signals."""
+    model = problem.model
+    axis = model.layout.axis
+    shape = tuple(problem.signals.shape)
+    if is_pandas(value):
+        value, labels = Labels.split(value, name)
+        if model.labels and not model.labels.matches(labels, axis):
+            raise ValueError(f"{name} has other labels than signals. Reindex it to match.")
+    with problem.working():
+        array = real_array(name, value, ("signals", problem.signals))
+        given_shape = tuple(array.shape)
+        if array.ndim == 1:  # It runs along the samples, wherever those are.
+            later_axes = (1,) * (len(shape) - axis - 1)
+            array = namespace(array).reshape(array, given_shape + later_axes)
+        if not _broadcasts_to(array.shape, shape):
+            raise ValueError(
+                f"{name} has shape {given_shape}, but signals has shape {shape} with {model.n} "
+                f"samples along axis {axis}. Pass ({model.n},) or the shape of signals, and "
+                "set axis if the samples run along another one."
+            )
+        return _with_leading_axes(array, len(shape))
+
+
+def _require_precision(problem: Problem) -> None:
+    """Refuse what a device without float64 cannot do to the accuracy of the result."""
+    if has_float64(problem.workplace):
+        return
+    model = problem.model
+    most = _MOST_SAMPLES_IN_FLOAT32.get(model.operator, model.n)
+    if model.n > most:
+        raise ValueError(
+            f"signals has {model.n:,} samples and its device has no float64, without which "
+            f"{model.operator} takes {most:,}. {GET_FLOAT64}, or split it."
+        )
+    if problem.backend is not None and problem.dtype != np.float32:
+        raise ValueError(
+            f"signals is {problem.signals.dtype} and gives results in float64, but "
+            f"backend={problem.backend!r} has no float64 here. {GET_FLOAT64}, or pass float32."
+        )
+
+
+def _broadcasts_to(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
+    try:
+        return np.broadcast_shapes(shape, target) == target
+    except ValueError:
+        return False
+
+
+def _with_leading_axes(array: Array, ndim: int) -> Array:
+    """Put axes of length 1 in front of `array`, until it has `ndim`."""
+    new_axes = (None,) * (ndim - array.ndim)
+    return array[*new_axes, ...]

@@ -1,0 +1,53 @@
+"""A fit in one line, for `repr`."""
+
+import math
+
+from .._arrays.namespaces import is_numpy, is_traced, library_name, namespace, widen, working_beside
+from .._arrays.types import Array
+from .._inputs.model import Model
+from .._run.members import Members
+from .evaluation import batch_shape, count_channels
+
+
+def summarise(members: Members, model: Model) -> str:
+    """Return the shape of a fit, the ranges of its knots and errors, its model and its back end."""
+    batch = batch_shape(members)
+    parts = []
+    if batch:
+        parts.append(f"batch={batch}")
+    if model.layout.has_channels:
+        parts.append(f"channels={count_channels(members, model)}")
+    parts.append(f"n={model.n}")
+    if is_traced(members["rmse"]) or 0 in batch:
+        parts.append(f"slots={members['knots'].shape[-1]}")
+    else:
+        parts += _knots_and_errors(members)
+    parts.append(model.operator)
+    if model.boundary:
+        parts.append(model.boundary)
+    if not is_numpy(members["values"]):
+        parts.append(library_name(members["values"]))
+    return ", ".join(parts)
+
+
+def _knots_and_errors(members: Members) -> list[str]:
+    with working_beside(members["values"]):
+        missed = int(namespace(members["rmse"]).count_nonzero(~members["converged"]))
+        parts = [
+            f"n_knots={_range(widen(members['n_knots']), '.0f')}",
+            f"rmse={_range(members['rmse'], '.3g')}",
+        ]
+    if missed:
+        parts.append(f"{missed} not converged")
+    return parts
+
+
+def _range(array: Array, style: str) -> str:
+    """Return "lowest..highest" without the NaN, or one number if the two read the same."""
+    xp = namespace(array)
+    is_number = ~xp.isnan(array)
+    if not xp.any(is_number):
+        return "nan"
+    lowest = format(float(xp.min(xp.where(is_number, array, math.inf))), style)
+    highest = format(float(xp.max(xp.where(is_number, array, -math.inf))), style)
+    return lowest if lowest == highest else f"{lowest}..{highest}"

@@ -1,0 +1,72 @@
+"""An error target under `jax.jit`.
+
+The rounds of that search depend on the values, which a traced array does not have. So it runs on
+the host, in a callback. This is the one exception to a single code path.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import array_api_compat as compat
+import numpy as np
+
+from .._arrays.namespaces import namespace, working_on
+from .._arrays.ops import full, indices
+from .._arrays.progress import no_progress
+from .._arrays.slicing import pad
+from .._arrays.types import Array, HostArray
+from .._inputs.blocks import make_block
+from .._inputs.model import Model
+from .._search.find_knots import find_knots, measure_against
+from .._search.goal import Goal
+from .._splines.block import Block
+from .._splines.errors import Errors
+from .._splines.space import Space
+from .._splines.spline import Fit
+
+# The device rounds the reconstruction a little differently from the host. So the host stays below
+# `max_error` by this many times the noise.
+_MARGIN = 4.0
+
+
+def find_knots_on_the_host(model: Model, block: Block, goal: Goal) -> tuple[Fit, Errors]:
+    """Do as `find_knots` for a traced block."""
+    if goal.budget is None:
+        raise TypeError(
+            "signals is traced, so the shape of the result cannot depend on its values. "
+            "Pass n_knots as a limit together with the error target."
+        )
+    xp = namespace(block.signals)
+    channels, batch, _ = block.signals.shape
+    integers = indices(0, block.signals)
+    knots = full((goal.budget, batch), 0, integers)
+    n_knots = full((batch,), 0, integers)
+    values = full((channels, goal.budget, batch), 0, block.signals)
+
+    if compat.is_jax_array(block.signals):  # torch's meta device has no values to compute with.
+        import jax
+
+        shapes = [jax.ShapeDtypeStruct(like.shape, like.dtype) for like in (knots, n_knots, values)]
+        host_space = model.moved(np.empty(0)).space
+        search = partial(_search, host_space, replace(goal, margin=_MARGIN), block.dtype, shapes)
+        knots, n_knots, values = jax.pure_callback(
+            search, shapes, block.original, block.weights, vmap_method="sequential"
+        )
+    fit = Fit(knots, n_knots, values, xp.zeros_like(values[:, :1, :]))
+    return fit, measure_against(goal, block, fit)
+
+
+def _search(
+    space: Space, goal: Goal, dtype: Any, shapes: list[Any], samples: Array, weights: Array
+) -> list[HostArray]:
+    """Return the knots, their number and the values, as NumPy arrays that have `shapes`."""
+    with working_on(np, None):
+        block, _ = make_block(space, np.asarray(samples), np.asarray(weights), np.dtype(dtype))
+        fit, _ = find_knots(block, goal, no_progress)
+    slots = goal.most_knots(block)
+    missing = max(0, slots - fit.knots.shape[0])
+    knots = pad(fit.knots[:slots, :], 0, missing)
+    values = pad(fit.values[:, :slots, :], 0, missing)
+    found = knots, fit.n_knots, values
+    return [np.asarray(array, like.dtype) for array, like in zip(found, shapes, strict=True)]

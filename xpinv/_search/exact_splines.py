@@ -1,0 +1,96 @@
+"""Noticing that a signal is a spline already.
+
+Its own knots are then where Lf is not 0. A search can miss them, and would not notice that it has
+knots to spare.
+"""
+
+from .._arrays.gathers import take_in_rows, take_samples
+from .._arrays.namespaces import namespace
+from .._arrays.ops import cast, epsilon, running_sum
+from .._arrays.rows import marks_nothing
+from .._arrays.slicing import transpose
+from .._arrays.types import Array
+from .._splines.block import Block
+from .._splines.gaps import known_first
+from .._splines.mesh import Mesh
+from .._splines.spline import Spline
+from .scoring.scorer import Scorer
+from .seeds import highest_sites, squared_differences
+from .sites import Sites
+from .slots import count_knots
+
+# A kink is clear if it reaches this share of the row's largest, and this many times its rounding.
+# They only decide which rows are worth a try; the error decides the rest.
+_CLEAR_SHARE = 1e-2
+_CLEAR_OF_ROUNDING = 16
+# Two errors of a nearly exact fit count as equal within ε to this power for each sample. That is
+# far above the ε² that rounding the samples leaves, and below the ε of a difference of energies.
+_EQUAL_ERROR_POWER = 1.3
+
+
+def own_knots_if_better(
+    scorer: Scorer, knots: Array, error: Array, plain_kinks: Array | None = None
+) -> Array:
+    """Replace `knots`, which leave `error`, by as many of the signal's own where that is no worse.
+
+    `plain_kinks` is |Lf| from `multiscale_curvature`, and saves a pass over the samples.
+    """
+    block = scorer.block
+    xp = namespace(knots)
+    kinks = _kinks(block, scorer.sites, plain_kinks)
+    rounding = _rounding_of_kinks(block)
+    n_knots = count_knots(knots, block.space.n)
+
+    clear = xp.maximum(_CLEAR_SHARE * xp.max(kinks, axis=-1), _CLEAR_OF_ROUNDING * rounding)
+    may_be_a_spline = xp.count_nonzero(kinks > clear[:, None], axis=-1) <= n_knots
+    if marks_nothing(may_be_a_spline):
+        return knots
+
+    own = highest_sites(scorer.sites, kinks, n_knots, knots.shape[0], above=rounding)
+    slack = block.exact_error + block.total_weight * epsilon(error) ** _EQUAL_ERROR_POWER
+    is_no_worse = scorer.squared_error(own) <= error + slack
+    return xp.where(may_be_a_spline & is_no_worse, own, knots)
+
+
+def own_knots(block: Block, sites: Sites) -> Array:
+    """Return as knots (n, batch) all the sites at which |Lf| is more than rounding."""
+    kinks = _kinks(block, sites, None)
+    rounding = _rounding_of_kinks(block)
+    return highest_sites(sites, kinks, sites.n_sites, block.space.n, above=rounding)
+
+
+def _kinks(block: Block, sites: Sites, plain_kinks: Array | None) -> Array:
+    """Return |Lf| at each site (batch, n), or with gaps or uneven x what takes its place."""
+    if block.weights is not None or block.space.x is not None:
+        return sites.by_site(_jumps_of_the_interpolant(block))
+    if plain_kinks is not None:
+        return plain_kinks
+    return namespace(block.signals).sqrt(squared_differences(block.signals, block.space))
+
+
+def _jumps_of_the_interpolant(block: Block) -> Array:
+    """Return |g| hᵈ (batch, n) of the spline through all observed samples, summed over channels.
+
+    That spline is the signal itself, if the signal is one. The spacing h to the power of the degree
+    gives g the units of the signal.
+    """
+    xp = namespace(block.signals)
+    space = block.space
+    signals = xp.reshape(block.signals, (-1, space.n))
+    known = xp.reshape(block.explicit_weights() > 0, signals.shape)
+    order, n_known = known_first(known)
+    mesh = Mesh(space, transpose(order), n_known, signals)
+    g = Spline(mesh, take_samples(signals, mesh.knots)[None, ...]).coefficients()[0, ...]
+    spacing = xp.minimum(mesh.lengths[:-1, :], mesh.lengths[1:, :])
+    by_knot = transpose(xp.abs(g) * spacing**space.degree)
+
+    knot_of_sample = xp.maximum(running_sum(cast(known, order))[:, 1:] - 1, 0)
+    by_sample = take_in_rows(by_knot, knot_of_sample) * cast(known, by_knot)
+    return xp.sum(xp.reshape(by_sample, block.signals.shape), axis=0)
+
+
+def _rounding_of_kinks(block: Block) -> Array:
+    """Return the largest kink (batch,) that rounding alone can explain."""
+    # The entries of a row of L add up to 4 or 16 in magnitude, and the channels add up too.
+    channels = block.signals.shape[0]
+    return block.noise * (4**block.space.reach * channels)

@@ -1,0 +1,137 @@
+"""The entry to the search: from a block and a goal to a fit and its errors."""
+
+import math
+from functools import partial
+
+from .._arrays.namespaces import is_numpy, namespace
+from .._arrays.progress import Progress
+from .._arrays.types import Array
+from .._splines.block import Block
+from .._splines.errors import Errors, measure, measure_least_squares
+from .._splines.spline import Fit, Spline
+from .budget import search_budget
+from .goal import Goal, scaled_target
+from .groups import in_groups_by_size, split_block, where_fit
+from .scorer_choice import fit_by_search
+from .seeds import estimate_knots
+from .spacing import fit_despite_rounding
+from .target_max_error import fit_exactly, fit_within_bound
+from .target_rmse import search_rmse
+
+# A target below this share of the noise, about a float64's last place, asks for the very samples.
+_LAST_BIT = 1 / 64
+_MAX_ERROR_OVER_RMSE = 3  # A fit's largest error is typically near three times its rmse.
+
+
+def find_knots(block: Block, goal: Goal, progress: Progress) -> tuple[Fit, Errors]:
+    """Return the best fit that we find for each row, in the user's units, and its errors."""
+    if goal.has_target:
+        return _meet_targets(block, goal, progress)
+    return measure_least_squares(block, _fit_for_budget(block, goal, progress))
+
+
+def _fit_for_budget(block: Block, goal: Goal, progress: Progress) -> Fit:
+    budget = goal.most_knots(block)
+    search = partial(search_budget, budget=budget, effort=goal.effort, progress=progress)
+    return fit_despite_rounding(block, search)
+
+
+# The rest is for error targets.
+
+
+def measure_against(goal: Goal, block: Block, fit: Fit) -> Errors:
+    """Return the errors of an unscaled fit that aims at the targets of `goal`."""
+    samples = Spline.of(block.space, fit, constrained=True).samples()
+    return measure(block, samples, goal.strictest_bound(block))
+
+
+def _meet_targets(block: Block, goal: Goal, progress: Progress) -> tuple[Fit, Errors]:
+    """Search, and mend the rows that then miss a target or exceed the budget."""
+    xp = namespace(block.signals)
+    fit = _fit_in_groups(block, goal, progress)
+    errors = measure_against(goal, block, fit)
+
+    is_rmse_alone = goal.max_error is None and goal.budget is None
+    for mend in (_add_knots, _last_resort) if is_rmse_alone else (_last_resort,):
+        is_done = _is_done(block, goal, fit, errors)
+        if xp.all(is_done):
+            break
+        fit = where_fit(is_done, fit, mend(block, goal, fit, is_done, progress))
+        errors = measure_against(goal, block, fit)
+    return fit, errors
+
+
+def _fit_in_groups(block: Block, goal: Goal, progress: Progress) -> Fit:
+    """On a CPU, spare the rows that need few knots the padding of those that need many."""
+    batch = block.signals.shape[1]
+    if not is_numpy(block.signals) or batch == 1:
+        return _fit_for_targets(block, goal, progress)
+
+    def fit_group(group: Block) -> Fit:
+        share = group.signals.shape[1] / batch
+        return _fit_for_targets(group, goal, lambda done: progress(share * done))
+
+    rmse = math.inf if goal.rmse is None else goal.rmse
+    if goal.max_error is not None:
+        rmse = min(rmse, goal.max_error / _MAX_ERROR_OVER_RMSE)
+    return in_groups_by_size(block, estimate_knots(block, scaled_target(rmse, block)), fit_group)
+
+
+def _fit_for_targets(block: Block, goal: Goal, progress: Progress) -> Fit:
+    wants_the_samples = goal.strictest_bound(block) <= _LAST_BIT * block.noise
+    return split_block(
+        block,
+        wants_the_samples,
+        partial(_fit_below_rounding, goal=goal, progress=progress),
+        partial(_fit_above_rounding, goal=goal, progress=progress),
+    )
+
+
+def _fit_below_rounding(block: Block, goal: Goal, progress: Progress) -> Fit:
+    return fit_exactly(block, goal.strictest_bound(block), goal.most_knots(block), progress)
+
+
+def _fit_above_rounding(block: Block, goal: Goal, progress: Progress) -> Fit:
+    search = partial(search_rmse, goal=goal, progress=progress)
+    if goal.max_error is None:
+        return fit_despite_rounding(block, search, goal.scaled_rmse(block))
+
+    bound = goal.scaled_max_error(block)
+    most_knots = goal.most_knots(block)
+    if goal.rmse is None:
+        return fit_within_bound(block, bound, most_knots, goal.effort, progress)
+    # With both targets, the knots that meet the rmse are the start for the bound.
+    start = fit_by_search(block, search), goal.allowed_error(block)
+    return fit_within_bound(block, bound, most_knots, goal.effort, progress, start)
+
+
+def _is_done(block: Block, goal: Goal, fit: Fit, errors: Errors) -> Array:
+    """Mark the rows that have reached the goal, and those that no other knots would help."""
+    is_done = goal.is_met(block, errors) & (fit.n_knots <= goal.most_knots(block))
+    if block.weights is not None:
+        is_done = is_done | (block.total_weight == 0)
+    for is_unsound in (errors.overflowed, errors.drowned):
+        if is_unsound is not None:
+            is_done = is_done | is_unsound
+    return is_done
+
+
+def _add_knots(block: Block, goal: Goal, fit: Fit, is_done: Array, progress: Progress) -> Fit:
+    """Add knots where rounding or damping has taken a fit just past its rmse."""
+    xp = namespace(is_done)
+    is_within_reach = ~is_done & (goal.scaled_rmse(block) > block.noise)
+    if not xp.any(is_within_reach):
+        return fit
+    allowed_error = xp.where(is_within_reach, goal.allowed_error(block), math.inf)
+    no_bound = scaled_target(None, block)
+    start = fit, allowed_error
+    mended = fit_within_bound(block, no_bound, block.space.n, "fast", progress, start)
+    return where_fit(is_within_reach, mended, fit)
+
+
+def _last_resort(block: Block, goal: Goal, fit: Fit, is_done: Array, progress: Progress) -> Fit:
+    """Spend the budget as well as we can. Without one, only rounding has stood in the way."""
+    if goal.budget is not None:
+        return _fit_for_budget(block, goal, progress)
+    bound = namespace(is_done).where(is_done, math.inf, goal.strictest_bound(block))
+    return fit_within_bound(block, bound, block.space.n, "fast", progress)
