@@ -1,30 +1,48 @@
-"""Batched solves with symmetric positive definite band matrices, by block cyclic reduction.
+"""Batched solves of G x = b for a symmetric positive definite band matrix G.
 
-Each level eliminates every second block at once, so the work is O(k) in O(log k) array
-operations. Blocks are stored as (row, column, block, batch).
+A matrix with no entry more than w from its diagonal is block tridiagonal in blocks of w × w:
+
+    Uᵢ₋₁ᵀ xᵢ₋₁ + Dᵢ xᵢ + Uᵢ xᵢ₊₁ = bᵢ.
+
+Block cyclic reduction eliminates all odd blocks at once, which leaves a system of the same form
+and half the size. So k unknowns take O(k) work in O(log k) array operations, where a Cholesky
+factorisation would take O(k) operations. The same recursion gives the band of Z = G⁻¹.
+
+Arrays of blocks are (row, column, block, batch).
 """
 
 from typing import NamedTuple
 
 from .gathers import take_knots
 from .namespaces import namespace
-from .ops import add_all, arange, at_most, cast, identity
+from .ops import add_all, arange, cast, identity
 from .slicing import interleave, pad, shift
 from .types import Array
 
 
 class InverseBand(NamedTuple):
-    """The entries of an inverse that lie within twice the matrix's bandwidth."""
+    """The entries of G⁻¹ that lie up to 2w from the diagonal."""
 
-    entries: Array  # (k * 3 * width, batch) each row, from the start of its diagonal block
-    width: int
+    entries: Array  # (k × 3w, batch) 3w entries of each row, from the start of its diagonal block
+    width: int  # w
 
     def at(self, rows: Array, columns: Array) -> Array:
-        """Return the entries at index arrays of shape (..., batch)."""
+        """Return the entries at index arrays (..., batch). Those off the band are meaningless."""
         xp = namespace(rows)
-        low, high = xp.minimum(rows, columns), xp.maximum(rows, columns)
-        offset = at_most(high - low // self.width * self.width, 3 * self.width - 1)
-        return take_knots(self.entries, low * (3 * self.width) + offset)
+        per_row = 3 * self.width
+        # The inverse is symmetric, so each entry is read from above the diagonal.
+        row = xp.minimum(rows, columns)
+        column = xp.maximum(rows, columns)
+        block_start = row // self.width * self.width
+        offset = xp.minimum(column - block_start, per_row - 1)
+        return take_knots(self.entries, row * per_row + offset)
+
+
+class _Tridiagonal(NamedTuple):
+    """The blocks (i, i) and (i, i + 1) of a symmetric matrix."""
+
+    diagonal: Array
+    upper: Array
 
 
 def band_from_entries(entries: Array, columns: Array, width: int) -> Array:
@@ -33,128 +51,203 @@ def band_from_entries(entries: Array, columns: Array, width: int) -> Array:
     Both are (terms, k, batch). Entries in the same column add up, and none may lie more
     than `width` from the diagonal.
     """
-    slot = arange(0, entries.shape[1], columns)[:, None]
-    wanted = (slot // width * width) + arange(0, 2 * width, columns)[:, None, None]
+    terms, size, _ = entries.shape
+    row = arange(0, size, columns)[:, None]
+    block_start = row // width * width
+    stored_columns = block_start + arange(0, 2 * width, columns)[:, None, None]
     return add_all(
-        entries[i, ...] * cast(columns[i, ...] == wanted, entries) for i in range(entries.shape[0])
+        entries[i, ...] * cast(columns[i, ...] == stored_columns, entries) for i in range(terms)
     )
 
 
 def solve_banded(
     rows: Array, right: Array, *, invert: bool = False, levels: int = -1
 ) -> tuple[Array, InverseBand | None]:
-    """Solve G x = right, and on request find the band of G⁻¹ as well.
+    """Return the x with G x = `right`, and with `invert` the band of G⁻¹ as well.
 
-    rows (2 width, k, batch) holds each row of G from the start of its diagonal block, which
-    for a tridiagonal G is the diagonal. `right` and x are (sides, k, batch). If the
-    coupling that is left after some `levels` is below rounding, the reduction may end there.
+    `rows` (2w, k, batch) holds each row of G from the start of its diagonal block. For w = 1
+    that is the diagonal and the entry beside it. `right` and x are (sides, k, batch).
+
+    After some `levels`, the blocks that remain lie 2^levels apart. A caller who knows that their
+    coupling is below rounding can end the reduction there. By default it runs to the end.
     """
-    xp = namespace(rows)
-    width, size = rows.shape[0] // 2, rows.shape[1]
+    width = rows.shape[0] // 2
+    size = rows.shape[1]
     blocks = _to_blocks(rows, width)
-    diagonal, upper, right = (
-        blocks[:, :width, ...],
-        blocks[:, width:, ...],
-        _to_blocks(right, width),
-    )
+    matrix = _Tridiagonal(blocks[:, :width, ...], blocks[:, width:, ...])
+    right = _to_blocks(right, width)
     if width == 1:
-        solution, inverse = _reduce(diagonal, upper, right, invert, levels)
+        solution, inverse = _reduce(matrix, right, invert, levels)
+        band = None if inverse is None else _as_band([*inverse, _second_upper(inverse)])
     else:
-        # A unit diagonal is what keeps `_invert` accurate. It also fills the padded rows.
-        eye = _identity(diagonal)
-        weight = xp.sum(diagonal * eye, axis=1, keepdims=True)
-        scale = 1 / xp.sqrt(xp.where(weight > 0, weight, 1.0))
-        scales = scale * _flip(scale), scale * _flip(shift(scale, 1))
-        diagonal = diagonal * (scales[0] * (1 - eye)) + eye
-        solution, inverse = _reduce(diagonal, upper * scales[1], right * scale, invert, levels)
-        solution = solution * scale
-    solution = _from_blocks(solution)[:, :size, :]
+        solution, band = _solve_scaled(matrix, right, invert, levels)
+    return _from_blocks(solution)[:, :size, :], band
+
+
+def _solve_scaled(
+    matrix: _Tridiagonal, right: Array, invert: bool, levels: int
+) -> tuple[Array, InverseBand | None]:
+    """Solve (S G S) y = S b with S = diag(G)^(-1/2). Then x = S y and G⁻¹ = S (S G S)⁻¹ S.
+
+    The unit diagonal keeps `_invert` accurate. It also fills the rows that pad the last block.
+    """
+    xp = namespace(right)
+    eye = _identity(matrix.diagonal)
+    diagonal_entries = xp.sum(matrix.diagonal * eye, axis=1, keepdims=True)
+    scale = 1 / xp.sqrt(xp.where(diagonal_entries > 0, diagonal_entries, 1.0))
+    diagonal_scale = scale * _transposed(scale)
+    upper_scale = scale * _transposed(shift(scale, 1))
+    diagonal = matrix.diagonal * (diagonal_scale * (1 - eye)) + eye
+
+    solution, inverse = _reduce(
+        _Tridiagonal(diagonal, matrix.upper * upper_scale), right * scale, invert, levels
+    )
+    solution = solution * scale
     if inverse is None:
         return solution, None
-
-    # A block tridiagonal inverse has Z[i, i+2] = Z[i, i+1] Z[i+1, i+1]⁻¹ Z[i+1, i+2].
-    same, beside = inverse
-    beyond = _times(beside, shift(_times(_invert(same), beside), 1))
-    if width > 1:
-        same, beside = same * scales[0], beside * scales[1]
-        beyond = beyond * (scale * _flip(shift(scale, 2)))
-    band = xp.permute_dims(xp.concat([same, beside, beyond], axis=1), (2, 0, 1, 3))
-    return solution, InverseBand(xp.reshape(band, (-1, band.shape[-1])), width)
+    second_upper = _second_upper(inverse) * (scale * _transposed(shift(scale, 2)))
+    inverse = _Tridiagonal(inverse.diagonal * diagonal_scale, inverse.upper * upper_scale)
+    return solution, _as_band([*inverse, second_upper])
 
 
 def _reduce(
-    diagonal: Array, upper: Array, right: Array, invert: bool, levels: int
-) -> tuple[Array, tuple[Array, Array] | None]:
-    """Solve a block tridiagonal system, in which upper[i] couples block i to block i + 1."""
-    xp = namespace(diagonal)
+    matrix: _Tridiagonal, right: Array, invert: bool, levels: int
+) -> tuple[Array, _Tridiagonal | None]:
+    """Return x, and with `invert` the tridiagonal blocks of Z = G⁻¹.
+
+    For an odd i, row i gives xᵢ from its two even neighbours:
+
+        xᵢ = yᵢ - Pᵢ xᵢ₋₁ - Qᵢ xᵢ₊₁,  where  [Pᵢ, Qᵢ, yᵢ] = Dᵢ⁻¹ [Uᵢ₋₁ᵀ, Uᵢ, bᵢ].
+
+    Putting that into each even row j leaves the Schur complement, which is tridiagonal again:
+
+        D'ⱼ = Dⱼ - Uⱼ Pⱼ₊₁ - Uⱼ₋₁ᵀ Qⱼ₋₁,   U'ⱼ = -Uⱼ Qⱼ₊₁,   b'ⱼ = bⱼ - Uⱼ yⱼ₊₁ - Uⱼ₋₁ᵀ yⱼ₋₁.
+    """
+    xp = namespace(right)
+    diagonal, upper = matrix
+    del matrix  # So that padding the two does not leave both versions in memory.
     width, _, size, batch = diagonal.shape
     if size == 1 or levels == 0:
-        pivot = _invert(diagonal)
-        return _times(pivot, right), (pivot, upper) if invert else None
-    if size % 2:
+        inverted = _invert(diagonal)
+        # No coupling is left, so `upper` serves as the zero blocks of the inverse.
+        return _times(inverted, right), _Tridiagonal(inverted, upper) if invert else None
+    if size % 2:  # One more block, with the equation x = 0, completes the last pair.
         filler = xp.broadcast_to(_identity(diagonal), (width, width, 1, batch))
         diagonal = xp.concat([diagonal, filler], axis=2)
-        upper, right = pad(upper, 0, 1), pad(right, 0, 1)
+        upper = pad(upper, 0, 1)
+        right = pad(right, 0, 1)
 
-    # Each odd block is x = rest - back @ (the even block before) - ahead @ (the one after).
-    pivot = _invert(diagonal[..., 1::2, :])
-    into, out_of = upper[..., ::2, :], upper[..., 1::2, :]
-    solved = _times(pivot, xp.concat([_flip(into), out_of, right[..., 1::2, :]], axis=1))
-    back, ahead, rest = _split(solved, width)
-    own = _split(_times(into, solved), width)
-    passed_on = shift(_times(_flip(out_of), solved[:, width:, ...]), -1)
+    # P, Q and y stand side by side, so that one product serves all three.
+    inverted = _invert(_odd(diagonal))
+    pqy = _times(inverted, xp.concat([_transposed(_even(upper)), _odd(upper), _odd(right)], axis=1))
+    p, q, y = _split(pqy, width)
+    next_p, next_q, next_y = _split(_times(_even(upper), pqy), width)  # Uⱼ [P, Q, y]ⱼ₊₁
+    previous = shift(_times(_transposed(_odd(upper)), pqy[:, width:, ...]), -1)  # Uⱼ₋₁ᵀ [Q, y]ⱼ₋₁
+    previous_q = previous[:, :width, ...]
+    previous_y = previous[:, width:, ...]
+
     even, inverse = _reduce(
-        diagonal[..., ::2, :] - own[0] - passed_on[:, :width, ...],
-        -own[1],
-        right[..., ::2, :] - own[2] - passed_on[:, width:, ...],
+        _Tridiagonal(_even(diagonal) - next_p - previous_q, -next_q),
+        _even(right) - next_y - previous_y,
         invert,
         levels - 1,
     )
-    solution = _interleave(even, rest - _times(back, even) - _times(ahead, shift(even, 1)), size)
+    solution = _merged(even, y - _times(p, even) - _times(q, shift(even, 1)), size)
     if inverse is None:
         return solution, None
+    return solution, _inverse_with_odd_blocks(inverse, inverted, p, q, size)
 
-    same, beside = inverse
-    before = -(_times(back, same) + _times(ahead, _flip(beside)))
-    after = -(_times(back, beside) + _times(ahead, shift(same, 1)))
-    odd = pivot - _times(before, _flip(back)) - _times(after, _flip(ahead))
-    return solution, (_interleave(same, odd, size), _interleave(_flip(before), after, size))
+
+def _inverse_with_odd_blocks(
+    even: _Tridiagonal, inverted: Array, p: Array, q: Array, size: int
+) -> _Tridiagonal:
+    """Complete Z from its `even` blocks, which are the inverse of the Schur complement.
+
+    The columns of Z solve G x = b for the columns b of the identity. So for an odd i, the formula
+    for xᵢ in `_reduce` gives, with Dᵢ⁻¹ = `inverted`,
+
+        Z[i, j] = -Pᵢ Z[i-1, j] - Qᵢ Z[i+1, j]  for j = i ± 1,
+        Z[i, i] = Dᵢ⁻¹ - Z[i, i-1] Pᵢᵀ - Z[i, i+1] Qᵢᵀ.
+    """
+    before = -(_times(p, even.diagonal) + _times(q, _transposed(even.upper)))
+    after = -(_times(p, even.upper) + _times(q, shift(even.diagonal, 1)))
+    odd_diagonal = inverted - _times(before, _transposed(p)) - _times(after, _transposed(q))
+    return _Tridiagonal(
+        diagonal=_merged(even.diagonal, odd_diagonal, size),
+        upper=_merged(_transposed(before), after, size),
+    )
+
+
+def _second_upper(inverse: _Tridiagonal) -> Array:
+    """Return Z[i, i+2] = Z[i, i+1] Z[i+1, i+1]⁻¹ Z[i+1, i+2], which holds as G is tridiagonal."""
+    ratio = _times(_invert(inverse.diagonal), inverse.upper)
+    return _times(inverse.upper, shift(ratio, 1))
+
+
+def _as_band(diagonals: list[Array]) -> InverseBand:
+    """Lay out the blocks Z[i, i], Z[i, i+1] and Z[i, i+2] row by row."""
+    xp = namespace(diagonals[0])
+    width, _, _, batch = diagonals[0].shape
+    band = xp.permute_dims(xp.concat(diagonals, axis=1), (2, 0, 1, 3))  # (block, row, column, ...)
+    return InverseBand(xp.reshape(band, (-1, batch)), width)
+
+
+def _invert(blocks: Array) -> Array:
+    """Invert each block A by Gauss-Jordan steps, each of which is a rank-one update:
+
+        A ← A - (A eᵢ - eᵢ)(eᵢᵀA + eᵢᵀ) / Aᵢᵢ.
+
+    This finds 1 / Aᵢᵢ as a difference of numbers of the size of Aᵢᵢ, so a pivot far above 1
+    costs digits.
+    """
+    width = blocks.shape[0]
+    if width == 1:
+        return 1 / blocks
+    eye = _identity(blocks)
+    for i in range(width):
+        row = (blocks[i : i + 1, ...] + eye[i : i + 1, ...]) / blocks[i, i, ...]
+        column = blocks[:, i : i + 1, ...] - eye[:, i : i + 1, ...]
+        blocks = blocks - column * row
+    return blocks
 
 
 def _times(a: Array, b: Array) -> Array:
+    """Return the matrix product of each pair of blocks."""
     if a.shape[1] == 1:
         return a * b
     return namespace(a).sum(a[:, :, None, ...] * b[None, ...], axis=1)
 
 
-def _flip(blocks: Array) -> Array:
-    return blocks if blocks.shape[0] == 1 else namespace(blocks).permute_dims(blocks, (1, 0, 2, 3))
+def _transposed(blocks: Array) -> Array:
+    if blocks.shape[0] == 1:
+        return blocks
+    return namespace(blocks).permute_dims(blocks, (1, 0, 2, 3))
 
 
 def _identity(blocks: Array) -> Array:
     return identity(blocks.shape[0], blocks)[..., None, None]
 
 
-def _invert(blocks: Array) -> Array:
-    """Invert by Gauss-Jordan steps, each a rank-one update. Pivots should be about 1 or less."""
-    if blocks.shape[0] == 1:
-        return 1 / blocks
-    eye = _identity(blocks)
-    for i in range(blocks.shape[0]):
-        row = (blocks[i : i + 1, ...] + eye[i : i + 1, ...]) / blocks[i, i, ...]
-        blocks = blocks - (blocks[:, i : i + 1, ...] - eye[:, i : i + 1, ...]) * row
-    return blocks
-
-
 def _split(blocks: Array, width: int) -> tuple[Array, Array, Array]:
+    """Part the columns into two square blocks and the rest."""
     return blocks[:, :width, ...], blocks[:, width : 2 * width, ...], blocks[:, 2 * width :, ...]
 
 
-def _interleave(even: Array, odd: Array, size: int) -> Array:
+def _even(blocks: Array) -> Array:
+    return blocks[..., ::2, :]
+
+
+def _odd(blocks: Array) -> Array:
+    return blocks[..., 1::2, :]
+
+
+def _merged(even: Array, odd: Array, size: int) -> Array:
+    """Interleave even and odd blocks, and drop the filler past `size`."""
     return interleave(even, odd)[..., :size, :]
 
 
 def _to_blocks(array: Array, width: int) -> Array:
+    """Turn (columns, k, batch) into blocks of `width` rows, the last one padded with zeros."""
     xp = namespace(array)
     if width == 1:
         return array[None, ...]
@@ -165,6 +258,7 @@ def _to_blocks(array: Array, width: int) -> Array:
 
 
 def _from_blocks(blocks: Array) -> Array:
+    """Undo `_to_blocks`, but for its padding."""
     xp = namespace(blocks)
     width, columns, size, batch = blocks.shape
     return xp.reshape(xp.permute_dims(blocks, (1, 2, 0, 3)), (columns, size * width, batch))

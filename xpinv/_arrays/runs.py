@@ -1,49 +1,72 @@
-"""Going between one value per sample and one value per run of samples."""
+"""Going between one value per sample and one value per run of consecutive samples."""
 
 import numpy as np
 
 from .gathers import lookup, take_samples
 from .namespaces import has_shortcuts, namespace
-from .ops import arange, at_least
+from .ops import arange
 from .slicing import differences, flatten, pad, transpose
-from .types import Array
+from .types import Array, HostArray
 
 
 class Runs:
-    """Consecutive runs of samples that cover each row."""
+    """A partition of each row's n samples into runs, some of which may be empty.
+
+    `edges` (runs + 1, batch) ascends from 0 to n in every row. Run r holds the samples i with
+    edges[r] ≤ i < edges[r + 1].
+    """
 
     def __init__(self, edges: Array, n: int) -> None:
-        """Take the ascending edges (runs + 1, batch) of the runs, from 0 to n in every row."""
         xp = namespace(edges)
         batch = edges.shape[1]
-        self._shape, self._edges = (batch, n), edges
+        self.edges = edges
+        self._shape = (batch, n)
+        # Both ways lay the rows end to end, and count the runs and the samples through all rows.
         if has_shortcuts(edges):  # `repeat` is 30 times faster here, but its shape depends on data.
             self._lengths = flatten(transpose(differences(edges)))
         else:
             ends = flatten(transpose(edges[1:, :] + n * arange(0, batch, edges)))
-            self._run = xp.searchsorted(ends, arange(0, batch * n, edges), side="right")
+            self._run_of_sample = xp.searchsorted(ends, arange(0, batch * n, edges), side="right")
 
     def spread(self, values: Array) -> Array:
         """Copy a value per run (..., runs, batch) to each of its samples (..., batch, n)."""
         xp = namespace(values)
         flat = flatten(xp.matrix_transpose(values))
-        spread = (
-            flat.repeat(self._lengths, axis=-1) if has_shortcuts(flat) else lookup(flat, self._run)
-        )
+        spread: Array
+        if has_shortcuts(flat):
+            spread = flat.repeat(np.asarray(self._lengths), axis=-1)
+        else:
+            spread = lookup(flat, self._run_of_sample)
         return xp.reshape(spread, (*values.shape[:-2], *self._shape))
 
     def maximum(self, samples: Array) -> Array:
-        """Return each run's largest entry of `samples` (batch, n), or 0 if that is larger."""
-        xp, edges, (batch, n) = namespace(samples), self._edges, self._shape
+        """Return each run's largest entry of `samples` (batch, n), or 0 if that is larger.
+
+        The result is (runs, batch). An empty run gives 0.
+        """
+        xp = namespace(samples)
         if has_shortcuts(samples):
-            starts = edges[:-1, :] + n * np.arange(batch)
-            found = (
-                np.maximum.reduceat(np.append(samples, 0), starts.T.ravel()).reshape(batch, -1).T
-            )
-        else:  # A scan within the runs, which doubles its reach at each step.
-            depth = arange(0, n, edges) - self.spread(edges[:-1, :])
-            for reach in (1 << bit for bit in range((n - 1).bit_length())):
-                earlier = pad(samples[:, :-reach], reach, 0, axis=-1)
-                samples = xp.where(depth >= reach, xp.maximum(samples, earlier), samples)
-            found = take_samples(samples, at_least(edges[1:, :] - 1, 0))
-        return xp.where(differences(edges) > 0, at_least(found, 0.0), 0.0)
+            largest = self._maximum_by_reduceat(samples)
+        else:
+            largest = self._maximum_by_scan(samples)
+        has_samples = differences(self.edges) > 0
+        return xp.where(has_samples, xp.maximum(largest, 0.0), 0.0)
+
+    def _maximum_by_reduceat(self, samples: HostArray) -> Array:
+        batch, n = self._shape
+        starts = np.asarray(self.edges)[:-1, :] + n * np.arange(batch)
+        # An empty run at the very end starts past the last sample, so it needs one more.
+        largest = np.maximum.reduceat(np.append(samples, 0), starts.T.ravel())
+        return largest.reshape(batch, -1).T
+
+    def _maximum_by_scan(self, samples: Array) -> Array:
+        """Take a running maximum within each run in log₂ n steps, and read it at the run's end."""
+        xp = namespace(samples)
+        n = self._shape[1]
+        place_in_run = arange(0, n, self.edges) - self.spread(self.edges[:-1, :])
+        for step in range((n - 1).bit_length()):
+            distance = 2**step
+            earlier = pad(samples[:, :-distance], distance, 0, axis=-1)
+            samples = xp.where(place_in_run >= distance, xp.maximum(samples, earlier), samples)
+        last_sample = xp.maximum(self.edges[1:, :] - 1, 0)
+        return take_samples(samples, last_sample)
