@@ -2,7 +2,7 @@
 
 from .._arrays.gathers import take_samples
 from .._arrays.namespaces import is_traced, namespace
-from .._arrays.ops import at_least, cast, clamp, divide_or_zero, running_sum
+from .._arrays.ops import cast, clamp, divide_or_zero, running_sum
 from .._arrays.slicing import transpose
 from .._arrays.types import Array
 from .mesh import Mesh
@@ -14,28 +14,40 @@ def known_first(known: Array) -> tuple[Array, Array]:
     """Return each row's sample indices (batch, n), the known ones first, and how many those are."""
     xp = namespace(known)
     order = xp.argsort(xp.astype(~known, xp.int8), axis=-1, stable=True)
-    return order, xp.sum(cast(known, order), axis=-1)
+    count = xp.sum(cast(known, order), axis=-1)
+    return order, count
 
 
 def fill(space: Space, signals: Array, known: Array, *, every_slot: bool = False) -> Array:
     """Return the u (batch, n) that equals `signals` where `known` and has Lu = 0 elsewhere.
 
-    With `every_slot`, the solve is sized for n knots, which saves waiting for their count.
+    This is the paper's inpainting, and u is the spline with a knot on every known sample. With
+    `every_slot`, the solve is sized for n knots, which saves waiting for their count.
     """
+    xp = namespace(signals)
     order, count = known_first(known)
-    slots = space.n if every_slot or is_traced(count) else max(1, int(namespace(count).max(count)))
+    slots = space.n
+    if not (every_slot or is_traced(count)):
+        slots = max(1, int(xp.max(count)))
     mesh = Mesh(space, transpose(order[:, :slots]), count, signals)
-    return Spline(mesh, take_samples(signals, mesh.knots)[None, ...]).samples()[0, ...]
+    values = take_samples(signals, mesh.knots)
+    return Spline(mesh, values[None, ...]).samples()[0, ...]
 
 
 def bridge(mesh: Mesh, signals: Array, known: Array) -> Array:
-    """Return at the knots (k, batch) the broken line through the known samples."""
+    """Return at the knots (k, batch) the broken line through the known samples.
+
+    It is flat before a row's first known sample and after its last, on a ring too.
+    """
+    xp = mesh.xp
     order, count = known_first(known)
-    before = take_samples(running_sum(cast(known, order)), mesh.knots + 1)
-    ends = mesh.xp.stack([before - 1, before])
-    ends = take_samples(order, clamp(ends, 0, at_least(count - 1, 0)))
-    x, y = mesh.space.position_of(ends, signals), take_samples(signals, ends)
-    share = divide_or_zero(
-        mesh.space.position_of(mesh.knots, signals) - x[0, ...], x[1, ...] - x[0, ...]
-    )
+    # The last known sample up to each knot, and the first one after it.
+    known_so_far = take_samples(running_sum(cast(known, order)), mesh.knots + 1)
+    ranks = xp.stack([known_so_far - 1, known_so_far])
+    neighbours = take_samples(order, clamp(ranks, 0, xp.maximum(count - 1, 0)))
+
+    x = mesh.space.position_of(neighbours, signals)
+    y = take_samples(signals, neighbours)
+    knot_x = mesh.space.position_of(mesh.knots, signals)
+    share = divide_or_zero(knot_x - x[0, ...], x[1, ...] - x[0, ...])
     return y[0, ...] + share * (y[1, ...] - y[0, ...])

@@ -1,7 +1,37 @@
-"""The best values for given knots."""
+"""The best values for given knots.
 
+The normal equations of a least-squares fit by B-splines.
+
+The u = Σ cⱼ Bⱼ with the least Σ w (u - f)² solves
+
+    G c = b,   Gᵢⱼ = Σ w Bᵢ Bⱼ,   bⱼ = Σ w f Bⱼ.
+
+On a segment each B-spline is a polynomial Σₚ Pₚᵢ zᵖ, where P is `Basis.pieces`. So the samples
+enter only through their moments, and the segment adds
+
+    Σₚ Σᵣ Pₚᵢ Pᵣⱼ (Σ w zᵖ⁺ʳ)  to Gᵢⱼ,   and   Σₚ Pₚⱼ (Σ w f zᵖ)  to bⱼ.
+
+B-splines that lie more than `degree` knots apart do not overlap, so G is banded.
+
+The arch: the particular solution for Σg ≠ 0.
+
+The paper's pursuit leaves Σg free, and then u = mean + L⁺g has Lu = -Σg / n off the knots. As with
+any linear equation, u is a solution for 0, which is a spline, plus a multiple of one particular
+solution. We take the one that is 0 at every knot. For L = Δ it is a parabola over each segment,
+which gives it its name, and for L = -Δ² it is a quartic.
+
+Any chosen column of L⁺ would serve too, but the more knots there are, the closer such a column
+comes to the splines. The arch stays at a wide angle to them.
+
+Least squares with weights, gaps or uneven positions, where G has to be summed from the samples.
+
+The unknowns are the departures of the coefficients from the broken line through the observed
+samples. So a ridge pulls a knot towards that line and not towards 0, and a knot that no sample
+determines stays on it.
+"""
+
+import math
 from collections.abc import Sequence
-from functools import cached_property
 
 from .._arrays.banded import InverseBand
 from .._arrays.gathers import take_samples
@@ -11,108 +41,285 @@ from .._arrays.ops import (
     divide_or_zero,
     dot,
     epsilon,
+    polynomial,
     sum_of_products,
     sum_over_knots,
 )
 from .._arrays.rows import marks_nothing
 from .._arrays.slicing import pad, unstack
-from .._arrays.types import Array
+from .._arrays.types import Array, Operand
 from . import damping
-from .basis import Basis, centred
+from .basis import Basis
 from .gaps import bridge
 from .mesh import Mesh, unrepeated
 from .moments import grid_moments, local_coordinate, needs_compensation, segment_moments
-from .spline import Fit, Spline, arch_energy, arch_right_side, hat_rows, knot_widths, slope_jumps
+from .spline import Fit, Spline, hat_areas, hat_gram, parabola_right_side, slope_jumps
+
+# The ridge that keeps G positive definite, in units of ε times a segment's Σ w. It has to exceed
+# the few roundings in an entry of G, and to stay small because it biases the fit.
+_RIDGE = 8
 
 
 class NormalEquations:
-    """The Gram matrix of a mesh's B-splines, from Σ w zᵖ per segment (by default, w = 1)."""
+    """G for a mesh, from its `moments` Σ w zᵖ (k + 1, batch) for p ≤ 2 degree.
+
+    Without `moments`, the samples are evenly spaced and w = 1.
+
+    Attributes
+    ----------
+    gram
+        (2 degree + 1, k, batch) the rows of G, for `Mesh.solve`.
+    moments
+        Σ w zᵖ. The default ones go two powers further, for the arch.
+    """
 
     def __init__(self, mesh: Mesh, moments: Sequence[Array] | None = None) -> None:
-        self.mesh, self.basis, xp = mesh, Basis(mesh), mesh.xp
-        degree, pieces = mesh.space.degree, unstack(self.basis.pieces)
-        self.moments = moments or grid_moments(mesh, 2 * degree + 3)
-        weighted = [
-            sum_of_products(self.moments[p : p + degree + 1], pieces) for p in range(degree + 1)
-        ]
-        # (degree + 1, degree + 1, k + 1, batch) the products of the B-splines on each segment
-        self.elements = sum_of_products([w[:, None, ...] for w in weighted], pieces)
-        by_offset = [
-            pad(row, degree - i, i, axis=0) for i, row in enumerate(unstack(self.elements))
-        ]
-        if moments:
-            # Gaps can leave a B-spline undetermined. A ridge of the size of the rounding
-            # error keeps the matrix positive definite.
-            eps = epsilon(moments[0])
-            ridge = 8 * eps * (xp.abs(moments[0]) + eps * mesh.space.n) * xp.ceil(mesh.shares)
-            ridge = pad(ridge[None, ...], degree, degree, axis=0)
-            by_offset = [part + ridge for part in by_offset]
-        self.gram = mesh.fold(by_offset, offsets=True)
+        degree = mesh.space.degree
+        self.mesh = mesh
+        self.basis = Basis(mesh)
+        self.moments = grid_moments(mesh, 2 * degree + 3) if moments is None else list(moments)
+
+        # Move row i of each segment's matrix so that its diagonal entry is in the middle.
+        rows = unstack(self._segment_grams())
+        rows = [pad(row, degree - i, i, axis=0) for i, row in enumerate(rows)]
+        if moments is not None:
+            ridge = on_diagonal(self._rounding_ridge(), degree)
+            rows = [row + ridge for row in rows]
+        self.gram = mesh.fold(rows, offsets=True)
+
+    def _segment_grams(self) -> Array:
+        """Return Σ w Bᵢ Bⱼ over each segment, (degree + 1, degree + 1, k + 1, batch)."""
+        pieces = self.basis.pieces
+        by_power = polynomial_moments(pieces, self.moments)
+        return sum_of_products([moment[:, None, ...] for moment in by_power], pieces)
+
+    def _rounding_ridge(self) -> Array:
+        """Return a ridge (k + 1, batch) of the size of each segment's rounding error.
+
+        Gaps can leave a B-spline without a sample, and G singular. The term in ε² n keeps the
+        ridge positive even in a segment whose Σ w is 0.
+        """
+        xp = self.mesh.xp
+        total_weight = self.moments[0]
+        eps = epsilon(total_weight)
+        in_use = xp.ceil(self.mesh.shares)
+        return _RIDGE * eps * (xp.abs(total_weight) + eps * self.mesh.space.n) * in_use
 
     def right_side(self, moments: Sequence[Array]) -> Array:
-        """Return ⟨f, B-spline⟩ (channels, k, batch) from Σ w f zᵖ per segment."""
+        """Return b (channels, k, batch) from the `moments` Σ w f zᵖ, for p ≤ degree."""
         return self.mesh.fold(self.basis.right_side(moments))
 
     def variances(self, inverse: InverseBand) -> Array:
-        """Return JᵀG⁻¹J (k, batch), where J gives a knot's g. Dropping it costs g² over this."""
-        mesh, jumps = self.mesh, self.basis.jumps()
-        covariance = mesh.covariances(inverse, len(jumps))
-        first = mesh.halo - mesh.space.reach
-        return add_all(
-            jump
-            * sum_of_products(
-                [jump, *(2 * later for later in jumps[i + 1 :])],
-                covariance[: len(jumps) - i, first + i : first + i + mesh.slots, :],
-            )
-            for i, jump in enumerate(jumps)
-        )
+        """Return JᵀZJ (k, batch), where Z is the `inverse` of G and a knot's g is Jᵀc.
+
+        Dropping a knot imposes Jᵀc = 0, which raises the squared error by g² / JᵀZJ.
+        """
+        mesh = self.mesh
+        jumps = self.basis.jumps()
+        size = len(jumps)
+        covariances = mesh.covariances(inverse, size)
+        terms = []
+        for i, jump in enumerate(jumps):
+            # Z is symmetric, so take row i from its diagonal on, and the later entries twice.
+            start = mesh.halo - mesh.space.reach + i
+            row = covariances[: size - i, start : start + mesh.slots, :]
+            doubled = [2 * later for later in jumps[i + 1 :]]
+            terms.append(jump * sum_of_products([jump, *doubled], row))
+        return add_all(terms)
+
+
+def polynomial_moments(pieces: Array | list[Array], moments: list[Array]) -> list[Array]:
+    """Return Σ w φ zᵖ for φ = Σᵣ pieces[r] zʳ and p up to its degree, from `moments` Σ w zᵖ."""
+    pieces = list(unstack(pieces))
+    size = len(pieces)
+    return [sum_of_products(moments[p : p + size], pieces) for p in range(size)]
+
+
+def on_diagonal(entries: Array, width: int) -> Array:
+    """Return the rows (2 width + 1, k, batch) of the diagonal matrix with `entries` (k, batch)."""
+    return pad(entries[None, ...], width, width, axis=0)
 
 
 class Arch:
-    """The direction that the splines gain when Σg need not be 0.
+    """The e with e = 0 at every knot and Le = -`source` elsewhere, on evenly spaced samples.
 
-    It is the signal with the value 0 at every knot and Le = -`source` elsewhere. Unlike a
-    column of L⁺, it stands at a wide angle to the splines however many knots there are.
+    Attributes
+    ----------
+    source
+        (1, 1, batch) a scale that keeps the height of e from growing with the segments. With a
+        source of 1, the energy would overflow float32.
+    pieces
+        For each power of z from the lowest, its factor (1, k + 1, batch) in e.
+    right_side, energy
+        ⟨e, Bⱼ⟩ (1, k, batch) and ⟨e, e⟩ (1, 1, batch).
     """
 
     def __init__(self, equations: NormalEquations) -> None:
-        mesh = self.mesh = equations.mesh
-        zero = mesh.xp.zeros_like(mesh.lengths[None, 1:, :])
-        # For a height near 1. With a source of 1, the energy would overflow float32.
-        longest = mesh.xp.max(mesh.lengths, axis=0)[None, None, :]
+        mesh = equations.mesh
+        xp = mesh.xp
+        longest = xp.max(mesh.lengths, axis=0)[None, None, :]
         self.source = longest ** -(mesh.space.degree + 1.0)
-        self.spline = Spline(mesh, zero, self.source)
-        self.pieces = centred(self.spline.pieces, mesh.lengths)
-        size = len(self.pieces)
-        moments = [
-            sum_of_products(equations.moments[p : p + size], self.pieces) for p in range(size)
-        ]
+        zero_values = xp.zeros_like(mesh.lengths[None, 1:, :])
+        self.spline = Spline(mesh, zero_values, self.source).solved()
+        self.pieces = _in_powers_of_z(self.spline.pieces, mesh.lengths)
+
+        moments = polynomial_moments(self.pieces, equations.moments)
         self.right_side = equations.right_side(moments)
         self.energy = self.product(moments)
 
     def product(self, moments: Sequence[Array]) -> Array:
-        """Return ⟨f, arch⟩ (channels, 1, batch) from Σ f zᵖ per segment."""
-        return sum_over_knots(sum_of_products(moments, self.pieces))[..., None, :]
+        """Return ⟨f, e⟩ (channels, 1, batch) from the `moments` Σ f zᵖ, for p ≤ degree + 1."""
+        per_segment = sum_of_products(list(moments), self.pieces)
+        return sum_over_knots(per_segment)[..., None, :]
 
-    @cached_property
+    @property
     def coefficients(self) -> Array:
-        """(1, k, batch) its g."""
+        """(1, k, batch) the paper's g for e. It is computed on each use."""
         return self.spline.coefficients()
 
 
 def solve_with_arch(
-    mesh: Mesh, rows: Array, loads: Array, product: Array, arch: tuple[Array, Array]
+    mesh: Mesh, gram: Array, right_side: Array, product: Array, arch: tuple[Array, Array]
 ) -> tuple[Array, Array]:
-    """Return the B-spline weights and the multiple of the arch that together fit best.
+    """Return the c (channels, k, batch) and s (channels, 1, batch) of the best Σ cⱼ Bⱼ + s e.
 
-    `loads` and `product` are the signal's inner products with the B-splines and with the
-    arch, and `arch` holds the same two for the arch itself.
+    With b = `right_side`, p = ⟨f, e⟩ = `product`, and `arch` = (a, E), where aⱼ = ⟨e, Bⱼ⟩ and
+    E = ⟨e, e⟩, the normal equations gain one row and one column:
+
+        G c + a s = b,   aᵀc + E s = p.
+
+    Eliminating c leaves the Schur complement of G, and the solve stays banded:
+
+        s = (p - aᵀG⁻¹b) / (E - aᵀG⁻¹a),   c = G⁻¹b - s G⁻¹a.
+
+    With a knot on every sample, e is 0, and s is taken as 0.
     """
-    both, _ = mesh.solve(rows, mesh.xp.concat([loads, arch[0]]))
-    # Take the splines out of both, and regress what is left of one on the other.
-    explained = sum_over_knots(both * arch[0])[..., None, :]
-    source = divide_or_zero(product - explained[:-1, ...], arch[1] - explained[-1:, ...])
-    return both[:-1, ...] - source * both[-1:, ...], source
+    arch_right_side, arch_energy = arch
+    # The arch goes through the solve as one more channel, after those of the signal.
+    solutions, _ = mesh.solve(gram, mesh.xp.concat([right_side, arch_right_side]))
+    explained = sum_over_knots(solutions * arch_right_side)[..., None, :]
+    multiple = divide_or_zero(product - explained[:-1, ...], arch_energy - explained[-1:, ...])
+    return solutions[:-1, ...] - multiple * solutions[-1:, ...], multiple
+
+
+def parabola_energy(mesh: Mesh) -> Array:
+    """Return ⟨e, e⟩ (batch,) for L = Δ and a source of 1. A segment adds h (h⁴ - 1) / 120."""
+    h = mesh.lengths
+    h_squared = h * h
+    return sum_over_knots(mesh.shares * h * (h_squared * h_squared - 1)) / 120
+
+
+def _in_powers_of_z(pieces: list[Array], lengths: Array) -> list[Array]:
+    """Turn `Spline.pieces` into the factors of 1, z, z², ...
+
+    The distance from the left knot is d = (h / 2)(1 + z). So by Taylor's formula at the middle,
+    the factor of zᵖ is (h / 2)ᵖ u⁽ᵖ⁾(h / 2) / p!.
+    """
+    degree = len(pieces) - 1
+    half = lengths / 2
+    half_to_the_p: Operand = 1.0
+    factors = []
+    for p in range(degree + 1):
+        derivative = [math.comb(degree - i, p) * pieces[i] for i in range(degree - p + 1)]
+        factors.append(polynomial(derivative, half) * half_to_the_p)
+        half_to_the_p = half_to_the_p * half
+    return factors
+
+
+# One solve, and one step of iterative refinement. That step takes out the pull of the tiny ridge
+# in `NormalEquations`, and most of the rounding.
+_SOLVES = 2
+
+
+def weighted_least_squares(mesh: Mesh, signals: Array, weights: Array, *, damped: bool) -> Fit:
+    """Return the spline with the least Σ w (u - f)², for f and w (channels, batch, n).
+
+    If `damped`, the knots in gaps are held as `damping` describes.
+    """
+    xp = mesh.xp
+    channels, batch, n = signals.shape
+    # Channels can differ in their weights and gaps, so each becomes a row of its own.
+    rows = _WeightedRows(
+        mesh.repeated(channels),
+        xp.reshape(signals, (channels * batch, n)),
+        xp.reshape(weights, (channels * batch, n)),
+    )
+    departures = rows.solve()
+    if damped:
+        in_gap = rows.mesh.in_use & ~take_samples(rows.observed, rows.mesh.knots)
+        if not marks_nothing(in_gap):
+            departures = rows.solve(rows.damping_ridge(departures, in_gap))
+    values = unrepeated(rows.values(departures), channels)
+    return Fit(mesh.knots, mesh.n_knots, values, xp.zeros_like(values[:, :1, :]))
+
+
+class _WeightedRows:
+    """The normal equations of `signals` with `weights`, both (batch, n)."""
+
+    def __init__(self, mesh: Mesh, signals: Array, weights: Array) -> None:
+        self.mesh = mesh
+        self.signals = signals
+        self.weights = weights
+        self.runs = mesh.runs
+        self.z = local_coordinate(mesh, self.runs)
+        self.equations = self._equations_for(weights)
+        self.observed = weights > 0
+        self.line = bridge(mesh, signals, self.observed)[None, ...]  # (1, k, batch)
+
+    def values(self, departures: Array) -> Array:
+        """Return the values (1, k, batch) of the spline with c = line + `departures`."""
+        return self.equations.basis.values(self.line + departures)
+
+    def solve(self, ridge: Array | None = None) -> Array:
+        """Return the departures d (1, k, batch) with the least Σ w (u - f)² + Σ ridge d².
+
+        With R the diagonal matrix of the `ridge` (k, batch), each step solves
+
+            (G + R) step = ⟨f - u, B⟩ - R d.
+        """
+        degree = self.mesh.space.degree
+        gram = self.equations.gram
+        if ridge is not None:
+            gram = gram + on_diagonal(ridge, degree)
+        departures = self.mesh.xp.zeros_like(self.line)
+        for _ in range(_SOLVES):
+            moments = self._moments(self._residual(departures) * self.weights, degree + 1)
+            right_side = self.equations.right_side(moments)
+            if ridge is not None:
+                right_side = right_side - ridge * departures
+            step, _ = self.mesh.solve(gram, right_side)
+            departures = departures + step
+        return departures
+
+    def damping_ridge(self, departures: Array, in_gap: Array) -> Array:
+        """Return the ridge (k, batch) for the knots `in_gap`, given the undamped `departures`."""
+        xp = self.mesh.xp
+        unit_weights = cast(self.observed, self.signals)
+        residual = self._residual(departures)[0, ...] * unit_weights
+        noise = divide_or_zero(dot(residual, residual), xp.sum(unit_weights, axis=-1))
+
+        # The line lies within the range of the observed samples, so it can stand in for the others.
+        stand_in = xp.matrix_transpose(self.line[0, :1, :])
+        seen = xp.where(self.observed, self.signals, stand_in)
+        ranges = xp.max(seen, axis=-1) - xp.min(seen, axis=-1)
+
+        # The ridge is found for weights of 1, and then scaled by the mean weight under each
+        # B-spline, which is the ratio of the two diagonals.
+        unit_gram = self._equations_for(unit_weights).gram
+        variances = damping.variances(self.mesh, unit_gram)
+        ridge = damping.ridge(variances, departures[0, ...], in_gap, noise, ranges)
+        diagonal = self.mesh.space.degree
+        return ridge * divide_or_zero(self.equations.gram[diagonal, ...], unit_gram[diagonal, ...])
+
+    def _residual(self, departures: Array) -> Array:
+        """Return f - u (1, batch, n)."""
+        return self.signals - Spline(self.mesh, self.values(departures)).samples(runs=self.runs)
+
+    def _equations_for(self, weights: Array) -> NormalEquations:
+        return NormalEquations(self.mesh, self._moments(weights, 2 * self.mesh.space.degree + 1))
+
+    def _moments(self, f: Array, count: int) -> list[Array]:
+        return segment_moments(self.runs, f, self.z, count, compensated=True)
 
 
 def least_squares(
@@ -123,92 +330,63 @@ def least_squares(
     constrained: bool = True,
     in_gaps: bool = False,
 ) -> Fit:
-    """Return the closest spline to `signals` (channels, batch, n), with `weights` of that shape.
+    """Return the spline u with the least Σ w (u - f)², for f and w (channels, batch, n).
 
-    An unconstrained fit, whose Σg is free, needs evenly spaced samples and no weights.
-    `in_gaps` tells that knots may lie in gaps, as they always may if channels share them.
+    A fit that is not `constrained` to Σg = 0 takes the arch as well. It needs evenly spaced samples
+    and no weights. `in_gaps` tells that knots may lie in gaps, as they always may if channels
+    share them.
     """
-    if weights is not None or mesh.space.x is not None:
-        in_gaps = weights is not None and (in_gaps or signals.shape[0] > 1)
-        weights = mesh.xp.ones_like(signals) if weights is None else weights
-        return _weighted(mesh, signals, weights, in_gaps)
+    if weights is not None:
+        has_channels = signals.shape[0] > 1
+        return weighted_least_squares(mesh, signals, weights, damped=in_gaps or has_channels)
+    if mesh.space.x is not None:
+        return weighted_least_squares(mesh, signals, mesh.xp.ones_like(signals), damped=False)
+    return _unweighted(mesh, signals, constrained)
+
+
+def _unweighted(mesh: Mesh, signals: Array, constrained: bool) -> Fit:
+    """Fit evenly spaced samples of equal weight, for which G comes from a formula."""
+    degree = mesh.space.degree
+    highest_power = degree if constrained else degree + 1  # The arch has one degree more.
     compensated = needs_compensation(mesh.space.n, signals)
-    powers = mesh.space.degree + (1 if constrained else 2)
+    runs = mesh.runs
     moments = segment_moments(
-        mesh, signals, local_coordinate(mesh), powers, compensated=compensated
+        runs, signals, local_coordinate(mesh, runs), highest_power + 1, compensated=compensated
     )
     equations = NormalEquations(mesh)
-    loads = equations.right_side(moments)
+    right_side = equations.right_side(moments)
     if constrained:
-        solution, _ = mesh.solve(equations.gram, loads)
+        solution, _ = mesh.solve(equations.gram, right_side)
         source = mesh.xp.zeros_like(solution[:, :1, :])
     else:
         arch = Arch(equations)
-        solution, source = solve_with_arch(
-            mesh, equations.gram, loads, arch.product(moments), (arch.right_side, arch.energy)
+        solution, multiple = solve_with_arch(
+            mesh, equations.gram, right_side, arch.product(moments), (arch.right_side, arch.energy)
         )
-        source = source * arch.source
+        source = multiple * arch.source
+    # The arch is 0 at the knots, so it adds nothing to the values.
     return Fit(mesh.knots, mesh.n_knots, equations.basis.values(solution), source)
 
 
-def _weighted(shared: Mesh, signals: Array, weights: Array, in_gaps: bool) -> Fit:
-    """Fit each channel as a row of its own, since their weights and gaps can differ."""
-    xp, (channels, batch, n) = shared.xp, signals.shape
-    mesh, degree = shared.repeated(channels), shared.space.degree
-    signals, weights = (xp.reshape(a, (channels * batch, n)) for a in (signals, weights))
-    z = local_coordinate(mesh)
-
-    def moments(f: Array, powers: int) -> list[Array]:
-        return segment_moments(mesh, f, z, powers, compensated=True)
-
-    equations = NormalEquations(mesh, moments(weights, 2 * degree + 1))
-    observed = weights > 0
-    line = bridge(mesh, signals, observed)[None, ...]
-
-    def samples_of(departures: Array) -> Array:
-        return Spline(mesh, equations.basis.values(line + departures)).samples()
-
-    def solved(ridge: Array | None) -> Array:
-        """Return how far the B-splines' weights depart from `line`, which `ridge` pulls them to."""
-        rows, departures = equations.gram, xp.zeros_like(line)
-        if ridge is not None:
-            rows = rows + pad(ridge[None, ...], degree, degree, axis=0)
-        # A knot stays on the line if no sample constrains it. Solving twice takes out the pull of
-        # the tiny ridge in `equations`, and most of the rounding.
-        for _ in range(2):
-            rest = (signals - samples_of(departures)) * weights
-            loads = equations.right_side(moments(rest, degree + 1))
-            step, _ = mesh.solve(rows, loads if ridge is None else loads - ridge * departures)
-            departures = departures + step
-        return departures
-
-    departures = solved(None)
-    if in_gaps and not marks_nothing(in_gap := mesh.in_use & ~take_samples(observed, mesh.knots)):
-        counted = cast(observed, signals)
-        residual = (signals - samples_of(departures))[0, ...] * counted
-        noise = divide_or_zero(dot(residual, residual), xp.sum(counted, axis=-1))
-        seen = xp.where(observed, signals, xp.matrix_transpose(line[0, :1, :]))
-        ranges = xp.max(seen, axis=-1) - xp.min(seen, axis=-1)
-        plain = NormalEquations(mesh, moments(counted, 2 * degree + 1)).gram
-        variances = damping.variances(mesh, plain)
-        ridge = damping.ridge(variances, departures[0, ...], in_gap, noise, ranges)
-        mean_weights = divide_or_zero(equations.gram[degree, ...], plain[degree, ...])
-        departures = solved(ridge * mean_weights)
-    values = unrepeated(equations.basis.values(line + departures), channels)
-    return Fit(shared.knots, shared.n_knots, values, xp.zeros_like(values[:, :1, :]))
-
-
 def broken_line_from_potential(mesh: Mesh, potential: Array, *, constrained: bool) -> Fit:
-    """Return the closest linear spline to a signal f without a mean, from L⁺f (batch, n) alone.
+    """Return the closest linear spline to a signal f of mean 0, from L⁺f (batch, n) alone.
 
-    ⟨f, φ⟩ = ⟨L⁺f, Lφ⟩, and Lφ is 0 or constant off the knots, so no sample is visited. The
-    price is a rounding error of about n² ε.
+    For such an f and any φ = mean + L⁺g,
+
+        ⟨f, φ⟩ = ⟨L⁺f, Lφ⟩ = ⟨L⁺f, g⟩.
+
+    The g of a hat or of the arch is 0 off the knots, so no other sample is visited. The price is
+    a rounding error of about n² ε.
     """
-    heights = take_samples(potential, mesh.knots)[None, ...]
-    rows, loads = hat_rows(mesh), slope_jumps(mesh, heights)
+    at_knots = take_samples(potential, mesh.knots)[None, ...]
+    gram = hat_gram(mesh)
+    right_side = slope_jumps(mesh, at_knots)
     if constrained:
-        values, _ = mesh.solve(rows, loads)
+        values, _ = mesh.solve(gram, right_side)
         return Fit(mesh.knots, mesh.n_knots, values, mesh.xp.zeros_like(values[:, :1, :]))
-    product = sum_over_knots(heights * knot_widths(mesh) * cast(mesh.in_use, heights))[..., None, :]
-    arch = arch_right_side(mesh)[None, ...], arch_energy(mesh)
-    return Fit(mesh.knots, mesh.n_knots, *solve_with_arch(mesh, rows, loads, product, arch))
+
+    # With a source of 1, the arch is the parabola, and its g is the area of each hat.
+    product = sum_over_knots(at_knots * hat_areas(mesh) * cast(mesh.in_use, at_knots))[..., None, :]
+    arch = (parabola_right_side(mesh)[None, ...], parabola_energy(mesh))
+    values, source = solve_with_arch(mesh, gram, right_side, product, arch)
+    return Fit(mesh.knots, mesh.n_knots, values, source)

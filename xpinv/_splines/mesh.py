@@ -1,20 +1,27 @@
-"""The knots of a batch, continued past both ends by mirroring or wrapping.
+"""The knots of a batch, continued past both boundaries by mirroring or wrapping.
 
-Rows share their number of slots, k, but not their number of knots. The slots past a row's
-last knot go on with the images of its knots, so every formula sees the same ascending
-sequence and no segment has length 0. Only `Mesh` knows which image stands for which knot.
+A spline with Neumann or periodic boundaries is a spline on the whole line that has the same value
+at a knot and at all its images. With the knots a, b, c, the whole line holds
 
-Segment s, for s = 0, ..., k, lies between knots s - 1 and s. It owns the samples from its
-left knot up to, but not including, its right one.
+    Neumann    ... c b a | a b c | c b a ...
+    periodic   ... a b c | a b c | a b c ...
+
+So no formula needs a special case at a boundary. Only `Mesh` knows which knot an image stands for:
+`extend` copies values from the knots to their images, and `fold` adds sums the other way.
+
+Rows share their number of slots, k, but not their number of knots. The slots past a row's last
+knot go on with its images, so the positions always ascend and no segment has length 0.
+
+Segment s, for s = 0, ..., k, lies between knots s - 1 and s. It owns the samples from its left
+knot up to, but not including, its right one.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 
 from .._arrays.banded import InverseBand, band_from_entries, solve_banded
 from .._arrays.gathers import take_knots
 from .._arrays.namespaces import namespace
-from .._arrays.ops import add_all, arange, at_least, at_most, cast
+from .._arrays.ops import add_all, arange, cast
 from .._arrays.runs import Runs
 from .._arrays.slicing import differences, pad, shift
 from .._arrays.types import Array
@@ -22,146 +29,195 @@ from .space import Space
 
 
 class Mesh:
-    """Knots (k, batch) in ascending order, of which the first `count` (batch,) are in use."""
+    """Ascending sample indices `knots` (k, batch), of which the first `count` (batch,) are in use.
+
+    Positions take the dtype of `like`. The properties are computed on each use, as not every
+    caller needs them. Bind one to a name to use it twice.
+    """
 
     def __init__(self, space: Space, knots: Array, count: Array, like: Array) -> None:
-        self.xp = xp = namespace(knots)
-        self.space, self.slots = space, knots.shape[0]
-        self.knots = knots = at_most(knots, space.n - 1)  # Searches keep n in unused slots.
-        self.n_knots = count = at_least(count, 1)  # A row without knots is a constant as well.
-        self.halo = halo = space.reach + 1
+        xp = namespace(knots)
+        self.xp = xp
+        self.space = space
+        self.slots = knots.shape[0]
+        self.knots = xp.minimum(knots, space.n - 1)  # Searches keep n in unused slots.
+        self.n_knots = xp.maximum(count, 1)  # A row without knots is a constant, as with one.
+        self.halo = space.reach + 1  # How many images are kept on each side of the slots.
 
-        extended = arange(-halo, self.slots + halo, knots)[:, None]
-        turns = extended // count
-        self._image = extended - turns * count
+        # Each array here is (k + 2 halo, batch). Copy 0 is the signal itself.
+        extended = arange(-self.halo, self.slots + self.halo, knots)[:, None]
+        copy = extended // self.n_knots
+        original = extended - copy * self.n_knots
         low, high = space.bounds
-        if not space.periodic:
-            mirrored = (turns & 1) == 1
-            self._image = xp.where(mirrored, count - 1 - self._image, self._image)
-        position = space.position_of(take_knots(knots, self._image), like)
-        if not space.periodic:
+        if space.periodic:
+            position = space.position_of(take_knots(self.knots, original), like)
+        else:
+            mirrored = (copy & 1) == 1
+            original = xp.where(mirrored, self.n_knots - 1 - original, original)
+            position = space.position_of(take_knots(self.knots, original), like)
             position = xp.where(mirrored, (low + high) - position, position)
-        self._positions = position + cast(turns, like) * (high - low)
+        self._original = original  # The knot that each knot or image stands for.
+        self._positions = position + cast(copy, like) * (high - low)
 
-        self.slot = extended[halo:-halo, :]  # (k, 1)
-        self.in_use = self.slot < count  # (k, batch)
+        self.slot = self._with_margin(extended, 0)  # (k, 1) the numbers 0, ..., k - 1
+        self.in_use = self.slot < self.n_knots  # (k, batch)
+        self.lengths = differences(self.knot_positions(1))  # (k + 1, batch) h of each segment
+
+    @property
+    def middles(self) -> Array:
+        """(k + 1, batch) the middle of each segment. It is computed on each use."""
+        return self.knot_positions(1)[:-1, :] + self.lengths / 2
+
+    @property
+    def shares(self) -> Array:
+        """(k + 1, batch) how much of each segment counts. It is computed on each use.
+
+        The two outer segments count half: a mirror cuts each in the middle, and on a ring they
+        are the same segment. Those past them count 0.
+        """
+        in_use = cast(self.in_use, self.lengths)
+        return (pad(in_use, 1, 0) + pad(in_use, 0, 1)) / 2
+
+    @property
+    def edges(self) -> Array:
+        """(k + 2, batch) each segment's first sample, and then n. It is computed on each use."""
+        n = self.space.n
+        inner = self.xp.where(self.in_use, self.knots, n)
+        return pad(pad(inner, 1, 0), 0, 1, n)
+
+    @property
+    def runs(self) -> Runs:
+        """The samples of each segment. It is computed on each use, in a pass over the samples."""
+        return Runs(self.edges, self.space.n)
 
     def repeated(self, times: int) -> "Mesh":
         """Return the mesh of a batch that holds this one `times` over."""
         if times == 1:
             return self
-        knots, count = (self.xp.concat([a] * times, axis=-1) for a in (self.knots, self.n_knots))
+        knots = self.xp.concat([self.knots] * times, axis=-1)
+        count = self.xp.concat([self.n_knots] * times, axis=-1)
         return Mesh(self.space, knots, count, self._positions)
-
-    def _window(self, array: Array, margin: int) -> Array:
-        return array[..., self.halo - margin : self.halo + self.slots + margin, :]
 
     def knot_positions(self, margin: int) -> Array:
         """Return the positions of knots -margin, ..., k - 1 + margin."""
-        return self._window(self._positions, margin)
+        return self._with_margin(self._positions, margin)
 
     def extend(self, array: Array, margin: int) -> Array:
         """Continue a knot array (..., k, batch) to knots -margin, ..., k - 1 + margin."""
-        return take_knots(array, self._window(self._image, margin))
+        return take_knots(array, self._with_margin(self._original, margin))
 
-    @cached_property
-    def lengths(self) -> Array:
-        """(k + 1, batch) the length of each segment."""
-        return differences(self.knot_positions(1))
-
-    @cached_property
-    def middles(self) -> Array:
-        """(k + 1, batch) the middle of each segment."""
-        return self.knot_positions(1)[:-1, :] + self.lengths / 2
-
-    @cached_property
-    def shares(self) -> Array:
-        """(k + 1, batch) how much of each segment counts: half of the outer two, 0 past them."""
-        live = cast(self.in_use, self.lengths)
-        return (pad(live, 1, 0) + pad(live, 0, 1)) / 2
-
-    @cached_property
-    def edges(self) -> Array:
-        """(k + 2, batch) the first sample of each segment, and then n."""
-        n = self.space.n
-        return pad(pad(self.xp.where(self.in_use, self.knots, n), 1, 0), 0, 1, n)
-
-    @cached_property
-    def runs(self) -> Runs:
-        """The samples of each segment."""
-        return Runs(self.edges, self.space.n)
+    def _with_margin(self, array: Array, margin: int) -> Array:
+        """Cut an array that covers the whole halo to knots -margin, ..., k - 1 + margin."""
+        return array[..., self.halo - margin : self.halo + self.slots + margin, :]
 
     def fold(self, parts: Sequence[Array], *, offsets: bool = False) -> Array:
-        """Add up what segments contribute to the B-splines on them, giving (..., k, batch).
+        """Add up what the segments contribute to each knot's B-spline, giving (..., k, batch).
 
-        parts[i] (..., k + 1, batch) belongs to the i-th B-spline from the left. With
-        `offsets`, its first axis runs over neighbours, which a mirror reverses.
+        Segment s carries the B-splines s - reach, ..., s + reach - 1, and parts[i]
+        (..., k + 1, batch) belongs to the i-th of them. It must be 0 past a row's last segment.
+        A knot and its images share one coefficient, so what an image gets goes to its knot.
+
+        With `offsets`, the first axis runs over a B-spline's neighbours from left to right, as in
+        the rows for `solve`. A mirror reverses that order.
         """
-        xp, reach, last = self.xp, len(parts) // 2, len(parts) - 1
+        xp = self.xp
+        reach = len(parts) // 2
+        last = len(parts) - 1
+        # One sum for each of the B-splines -reach, ..., k - 1 + reach.
         sums = add_all(pad(part, i, last - i) for i, part in enumerate(parts))
-        # `sums` starts at B-spline -reach. Those past either end are images of real ones.
-        ghosts = arange(0, 2 * reach, self.knots)[:, None]
-        ghosts = ghosts + cast(ghosts >= reach, ghosts) * self.n_knots
-        spill = take_knots(sums, ghosts)
+
+        # The places in `sums` of the images just before a row's first knot and just past its last.
+        images = arange(0, 2 * reach, self.knots)[:, None]
+        images = images + cast(images >= reach, images) * self.n_knots
+        image_sums = take_knots(sums, images)
         if offsets and not self.space.periodic:
-            spill = xp.flip(spill, axis=0)
-        owner = take_knots(self._window(self._image, reach), ghosts)
-        spill = xp.sum(spill[..., None, :] * cast(owner[:, None, :] == self.slot, sums), axis=-3)
-        return sums[..., reach:-reach, :] * cast(self.in_use, sums) + spill
+            image_sums = xp.flip(image_sums, axis=0)
+
+        # The standard cannot add at an array of indices, so a mask routes each sum to its knot.
+        originals = take_knots(self._with_margin(self._original, reach), images)
+        routes = cast(originals[:, None, :] == self.slot, sums)  # (2 reach, k, batch)
+        from_images = xp.sum(image_sums[..., None, :] * routes, axis=-3)
+        return sums[..., reach:-reach, :] * cast(self.in_use, sums) + from_images
 
     def solve(
         self, rows: Array, right: Array, *, invert: bool = False, levels: int = -1
     ) -> tuple[Array, InverseBand | None]:
-        """Solve a symmetric positive definite system with one unknown per knot.
+        """Solve a symmetric positive definite system with one unknown per knot,
 
-        rows (2w + 1, k, batch) couples each knot to its neighbours from -w to w, images
-        included. `right` is (sides, k, batch). Unused slots come back as 0. Where the matrix
-        is tridiagonal, `levels` goes to `solve_banded`.
+            Σ rows[w + d, j] c[j + d] = right[j],  summed over d = -w, ..., w,
+
+        where c at an image is c at its knot. `rows` is (2w + 1, k, batch), and `right` and c are
+        (sides, k, batch). An unused slot gets the equation c = 0.
+
+        With `invert`, the band of the inverse comes back too, for `covariances` to read. `levels`
+        goes to `solve_banded` if the matrix is tridiagonal.
         """
-        xp, width = self.xp, rows.shape[0] // 2
-        live = cast(self.in_use, rows)
+        xp = self.xp
+        width = rows.shape[0] // 2
+        in_use = cast(self.in_use, rows)
         if width == 1 and not self.space.periodic:  # The common case, in a tenth of the work.
-            inner = shift(live, 1)
-            ends = rows[2, ...] * (live - inner) + pad(rows[0, :1, :], 0, self.slots - 1)
-            band = xp.stack([xp.where(self.in_use, rows[1, ...] + ends, 1.0), rows[2, ...] * inner])
-            return solve_banded(band, right * live, invert=invert, levels=levels)
+            band = self._tridiagonal_band(rows, in_use)
+            return solve_banded(band, right * in_use, invert=invert, levels=levels)
 
-        centre = arange(-width, width + 1, self.knots)[:, None, None] == 0
-        rows, right = rows * live + cast(centre, rows) * (1 - live), right * live
-        first = self.halo - width
-        neighbours = [self._order[first + i :, :][: self.slots, :] for i in range(2 * width + 1)]
-        neighbours[width] = own = xp.where(self.in_use, neighbours[width], self.slot)
+        is_diagonal = arange(-width, width + 1, self.knots)[:, None, None] == 0
+        rows = rows * in_use + cast(is_diagonal, rows) * (1 - in_use)
+        right = right * in_use
+        unknowns = self._with_margin(self._unknowns(), width)
+        neighbours = [unknowns[i : i + self.slots, :] for i in range(2 * width + 1)]
+        own_unknown = xp.where(self.in_use, neighbours[width], self.slot)
+        neighbours[width] = own_unknown
         columns = xp.stack(neighbours)
         if not self.space.periodic:
             return solve_banded(band_from_entries(rows, columns, width), right, invert=invert)
 
-        half = (self.slot + 1) // 2
-        knot = xp.where(
-            self.in_use, xp.where(self.slot & 1 == 1, self.n_knots - half, half), self.slot
-        )
-        rows, columns, right = (take_knots(a, knot) for a in (rows, columns, right))
-        solution, inverse = solve_banded(
-            band_from_entries(rows, columns, 2 * width), right, invert=invert
-        )
-        return take_knots(solution, own), inverse
+        order = self._ring_order()
+        rows = take_knots(rows, order)
+        columns = take_knots(columns, order)
+        right = take_knots(right, order)
+        band = band_from_entries(rows, columns, 2 * width)
+        solution, inverse = solve_banded(band, right, invert=invert)
+        return take_knots(solution, own_unknown), inverse
 
-    @cached_property
-    def _order(self) -> Array:
-        """Each image's place among the unknowns. 0, last, 1, last - 1, ... makes a ring banded."""
+    def _tridiagonal_band(self, rows: Array, in_use: Array) -> Array:
+        """Lay out three diagonals for `solve_banded`, between Neumann boundaries.
+
+        The outer neighbour of the first or the last knot is its own image, so that entry joins
+        the diagonal.
+        """
+        has_next = shift(in_use, 1)
+        last_to_image = rows[2, ...] * (in_use - has_next)
+        first_to_image = pad(rows[0, :1, :], 0, self.slots - 1)
+        diagonal = self.xp.where(self.in_use, rows[1, ...] + (last_to_image + first_to_image), 1.0)
+        return self.xp.stack([diagonal, rows[2, ...] * has_next])
+
+    def _unknowns(self) -> Array:
+        """Return the number of the unknown (k + 2 halo, batch) for each knot or image.
+
+        A ring couples its last knot to its first. Numbering the knots in the order first, last,
+        second, last but one, ... keeps the matrix banded, at twice the width.
+        """
         if not self.space.periodic:
-            return self._image
-        return self.xp.minimum(2 * self._image, 2 * (self.n_knots - self._image) - 1)
+            return self._original
+        return self.xp.minimum(2 * self._original, 2 * (self.n_knots - self._original) - 1)
+
+    def _ring_order(self) -> Array:
+        """Return the slot (k, batch) for each unknown of a ring: the inverse of `_unknowns`."""
+        half = (self.slot + 1) // 2
+        is_odd = (self.slot & 1) == 1
+        knot = self.xp.where(is_odd, self.n_knots - half, half)
+        return self.xp.where(self.in_use, knot, self.slot)
 
     def covariances(self, inverse: InverseBand, offsets: int) -> Array:
-        """Return the inverse (offsets, k + 2 halo, batch) from each knot to those after it.
+        """Return Z[j, j + d] for d < `offsets` and j = -halo, ..., k - 1 + halo.
 
-        Entries that would reach past the halo are meaningless.
+        Z is the `inverse` from `solve`, and the result is (offsets, k + 2 halo, batch). Entries
+        whose j + d lies past the halo are meaningless.
         """
-        order = pad(self._order, 0, offsets - 1)
-        size = self._order.shape[0]
-        return inverse.at(
-            self._order, self.xp.stack([order[i : i + size, :] for i in range(offsets)])
-        )
+        unknowns = self._unknowns()
+        size = unknowns.shape[0]
+        padded = pad(unknowns, 0, offsets - 1)
+        later = self.xp.stack([padded[d : d + size, :] for d in range(offsets)])
+        return inverse.at(unknowns, later)
 
 
 def unrepeated(values: Array, times: int) -> Array:
@@ -169,4 +225,5 @@ def unrepeated(values: Array, times: int) -> Array:
     if times == 1:
         return values
     xp = namespace(values)
-    return xp.permute_dims(xp.reshape(values, (values.shape[1], times, -1)), (1, 0, 2))
+    slots = values.shape[1]
+    return xp.permute_dims(xp.reshape(values, (slots, times, -1)), (1, 0, 2))

@@ -1,16 +1,28 @@
-"""The spline through given values at given knots, and its evaluation."""
+"""The spline through given values at given knots.
 
-from functools import cached_property
+It is the u that has those values and Lu = -source off the knots. For L = Δ,
+
+    u = (the broken line through the values) + source × parabola,
+
+where the parabola is (x - left)(right - x) / 2 between each two knots: the arch of L = Δ. For
+L = -Δ², the second difference Δu has that same form, with -source in place of source. Its values at
+the knots, which we call the bends, solve a tridiagonal system as in ordinary spline interpolation.
+"""
+
 from typing import NamedTuple
 
-from .._arrays.gathers import take_knots
-from .._arrays.ops import clamp, epsilon, polynomial, sum_over_knots
-from .._arrays.ranking import last_not_above
+from .._arrays.ops import polynomial
 from .._arrays.runs import Runs
-from .._arrays.slicing import differences, transpose
+from .._arrays.slicing import differences
 from .._arrays.types import Array
+from . import piecewise
 from .mesh import Mesh
 from .space import Space
+
+# In the inverse of the hats' Gram matrix, the coupling of two knots falls by a factor of about
+# 2 - √3 = 0.27 with each knot between them. Five levels of cyclic reduction leave every 32nd knot,
+# and 0.27³² < 1e-18.
+_HAT_LEVELS = 5
 
 
 class Fit(NamedTuple):
@@ -22,149 +34,151 @@ class Fit(NamedTuple):
     source: Array  # (channels, 1, batch) Σg / n: off the knots, Lu is minus this
 
 
-def hat_rows(mesh: Mesh) -> Array:
-    """Return the Gram matrix of the hat functions, as rows for `Mesh.solve`."""
-    h = mesh.lengths
-    correction = mesh.space.discrete / h
-    own, shared = (2 * h + correction) / 6, (h - correction) / 6
-    return mesh.xp.stack([shared[:-1, :], own[:-1, :] + own[1:, :], shared[1:, :]])
-
-
-def solve_hats(mesh: Mesh, loads: Array) -> Array:
-    """Return the values of the broken line whose inner products with the hats are `loads`."""
-    # A hat's pull falls to 0.27 or less with each knot, which is 1e-18 after 2⁵ of them.
-    return mesh.solve(hat_rows(mesh), loads, levels=5)[0]
-
-
-def slope_jumps(mesh: Mesh, values: Array) -> Array:
-    """Return how the slope of the broken line through `values` changes at each knot."""
-    return differences(differences(mesh.extend(values, 1)) / mesh.lengths)
-
-
-def arch_right_side(mesh: Mesh) -> Array:
-    """Return ⟨hat, arch⟩ for each knot. On a segment, the arch is (x - left)(right - x) / 2."""
-    h = mesh.lengths
-    each = h * (h * h - 1) / 24
-    return each[:-1, :] + each[1:, :]
-
-
-def knot_widths(mesh: Mesh) -> Array:
-    """Return the sum of each knot's hat."""
-    return (mesh.lengths[:-1, :] + mesh.lengths[1:, :]) / 2
-
-
 class Spline:
-    """The u with u = `values` (channels, k, batch) at the knots and Lu = -`source` elsewhere."""
+    """The u with u = `values` (channels, k, batch) at the knots and Lu = -`source` elsewhere.
 
-    def __init__(self, mesh: Mesh, values: Array, source: Array | None = None) -> None:
-        self.mesh, self.values, self.source = mesh, values, source
+    `source` is (channels, 1, batch), or None for 0. `bends` is for `solved` to pass.
+    """
+
+    def __init__(
+        self, mesh: Mesh, values: Array, source: Array | None = None, bends: Array | None = None
+    ) -> None:
+        self.mesh = mesh
+        self.values = values
+        self.source = source
+        self._bends = bends
 
     @classmethod
     def of(cls, space: Space, fit: Fit, *, constrained: bool) -> "Spline":
-        """Return the spline that `fit` defines. A constrained one has no source."""
+        """Return the `solved` spline that `fit` defines. A constrained one has no source."""
         mesh = Mesh(space, fit.knots, fit.n_knots, fit.values)
-        return cls(mesh, fit.values, None if constrained else fit.source)
+        source = None if constrained else fit.source
+        return cls(mesh, fit.values, source).solved()
 
-    @cached_property
+    def solved(self) -> "Spline":
+        """Return this spline with its bends at hand, so that several uses share one solve."""
+        if self.mesh.space.degree == 1:
+            return self
+        return Spline(self.mesh, self.values, self.source, self.bends)
+
+    @property
     def bends(self) -> Array:
-        """(channels, k, batch) the second differences of a cubic spline at its knots.
+        """(channels, k, batch) Δu at the knots of a cubic. Unless `solved`, each use computes it.
 
-        They form a broken line minus source × arch, and summation by parts turns its
-        product with a hat into the jump of the slope of `values`.
+        Δu = Σⱼ bendsⱼ hatⱼ - source × parabola. Summation by parts turns its inner product with a
+        hat into ⟨u, Δhat⟩, which needs u at the knots only. So with H the Gram matrix of the hats,
+
+            H bends = slope_jumps(values) + source ⟨hat, parabola⟩.
         """
-        right = slope_jumps(self.mesh, self.values)
+        if self._bends is not None:
+            return self._bends
+        right_side = slope_jumps(self.mesh, self.values)
         if self.source is not None:
-            right = right + self.source * arch_right_side(self.mesh)
-        return solve_hats(self.mesh, right)
+            right_side = right_side + self.source * parabola_right_side(self.mesh)
+        return solve_hats(self.mesh, right_side)
 
-    @cached_property
+    @property
     def pieces(self) -> list[Array]:
-        """Each segment's polynomial in the distance from its left knot, highest power first."""
-        mesh, source = self.mesh, self.source
-        h, values = mesh.lengths, mesh.extend(self.values, 1)
-        if mesh.space.degree == 1:
-            upper = [] if source is None else [mesh.xp.zeros_like(h) - source / 2]
-        else:
-            bends = mesh.extend(self.bends, 1)
-            upper = [differences(bends) / (6 * h), bends[..., :-1, :] / 2]
-            if source is not None:
-                quartic = mesh.xp.zeros_like(h) + source / 24
-                upper = [quartic, upper[0] - 2 * h * quartic, upper[1] - quartic]
+        """Each segment's polynomial in the distance d from its left knot, highest power first.
+
+        The coefficients are (channels, k + 1, batch). They are computed on each use.
+        """
+        h = self.mesh.lengths
+        values = self.mesh.extend(self.values, 1)
+        higher = self._higher_coefficients()
+        # The linear term makes the piece reach the next value at d = h.
         slope = differences(values) / h
-        if upper:
-            slope = slope - h * polynomial(upper, h)
-        return [*upper, slope, values[..., :-1, :]]
+        if higher:
+            slope = slope - h * polynomial(higher, h)
+        return [*higher, slope, values[..., :-1, :]]
 
-    def samples(self, stretch: slice | None = None) -> Array:
-        """Return the spline (channels, batch, samples) at every sample, or at a stretch of them."""
-        return self._sample(self.pieces, stretch)
+    def _higher_coefficients(self) -> list[Array]:
+        """Return the coefficients of the powers above d, highest first, which Δu determines.
 
-    def broken_line(self) -> Array:
+        They follow from Δd² = 2, Δd³ = 6d and Δd⁴ = 12d² + 2. For L = Δ we have Δu = -source, and
+        for L = -Δ², between the bends m₀ and m₁,
+
+            Δu = m₀ + (m₁ - m₀) d / h - source d (h - d) / 2.
+        """
+        xp = self.mesh.xp
+        h = self.mesh.lengths
+        if self.mesh.space.degree == 1:
+            if self.source is None:
+                return []
+            return [xp.zeros_like(h) - self.source / 2]
+
+        bends = self.mesh.extend(self.bends, 1)
+        cubic = differences(bends) / (6 * h)
+        quadratic = bends[..., :-1, :] / 2
+        if self.source is None:
+            return [cubic, quadratic]
+        quartic = xp.zeros_like(h) + self.source / 24
+        return [quartic, cubic - 2 * h * quartic, quadratic - quartic]
+
+    def samples(self, stretch: slice | None = None, *, runs: Runs | None = None) -> Array:
+        """Return u (channels, batch, samples). See `piecewise.at_samples`."""
+        return piecewise.at_samples(self.mesh, self.pieces, stretch, runs)
+
+    def broken_line(self, *, runs: Runs | None = None) -> Array:
         """Return the broken line through the values at every sample, whatever the degree."""
         values = self.mesh.extend(self.values, 1)
-        return self._sample([differences(values) / self.mesh.lengths, values[..., :-1, :]], None)
-
-    def _sample(self, pieces: list[Array], stretch: slice | None) -> Array:
-        mesh = self.mesh
-        if stretch is None or stretch == slice(0, mesh.space.n):
-            runs = mesh.runs
-        else:
-            edges = clamp(mesh.edges, stretch.start, stretch.stop) - stretch.start
-            runs = Runs(edges, stretch.stop - stretch.start)
-        left = mesh.knot_positions(1)[:-1, :]
-        distance = runs.spread(-left)
-        distance += mesh.space.sample_positions(left, stretch)
-        highest, *lower = pieces
-        result = runs.spread(highest)
-        for piece in lower:  # In place, as this array is ours.
-            result *= distance
-            result += runs.spread(piece)
-        return result
+        slopes = differences(values) / self.mesh.lengths
+        return piecewise.at_samples(self.mesh, [slopes, values[..., :-1, :]], runs=runs)
 
     def at(self, positions: Array, derivative: int = 0, slack: float = 0.0) -> Array:
-        """Return a derivative at `positions` (m,) on the whole line, (channels, batch, m).
-
-        At a knot it is the one to the right, and so it is up to `slack` before the knot.
-        """
-        mesh, xp = self.mesh, self.mesh.xp
-        low, high = mesh.space.bounds
-        turns = xp.floor((positions - low) / (high - low))
-        if len(self.pieces) == 2 and not mesh.space.periodic:
-            turns = xp.zeros_like(turns)  # A broken line stays flat.
-        inside, sign = positions - turns * (high - low), xp.ones_like(positions)
-        # Folding a position back between the boundaries rounds it once more.
-        ahead = xp.where(turns == 0, 0.0, 4 * epsilon(positions) * xp.abs(positions)) + slack
-        if not mesh.space.periodic:
-            mirrored = turns % 2 == 1
-            ahead = xp.where(mirrored, -ahead, ahead)
-            inside = xp.where(mirrored, (low + high) - inside, inside)
-            sign = xp.where(mirrored, (-1.0) ** derivative, sign)
-
-        left, inside = mesh.knot_positions(1)[:-1, :], inside[:, None]
-        segment = last_not_above(left, inside + ahead[:, None], mesh.n_knots)
-
-        pieces = self.pieces
-        for _ in range(min(derivative, len(pieces))):
-            powers = range(len(pieces) - 1, 0, -1)
-            pieces = [p * c for p, c in zip(powers, pieces, strict=False)] or [0 * pieces[0]]
-        distance = inside - take_knots(left, segment)
-        value = polynomial((take_knots(piece, segment) for piece in pieces), distance)
-        return transpose(value + 0 * distance) * sign  # A NaN position gives NaN.
+        """Return a derivative of u anywhere on the line. See `piecewise.at_positions`."""
+        return piecewise.at_positions(self.mesh, self.pieces, positions, derivative, slack)
 
     def coefficients(self) -> Array:
-        """Return the paper's g (channels, k, batch), with u = mean + L⁺g. Unused slots hold 0."""
+        """Return the paper's g (channels, k, batch), with u = mean + L⁺g. Unused slots hold 0.
+
+        At a knot, g = Lu + source. There, Δ of a broken line is the jump of its slope, and Δ of
+        the parabola is the hat's area minus 1.
+        """
         mesh = self.mesh
-        if mesh.space.degree == 1:
-            jumps = slope_jumps(mesh, self.values)
-        else:
-            jumps = -slope_jumps(mesh, self.bends)
+        is_linear = mesh.space.degree == 1
+        g = slope_jumps(mesh, self.values) if is_linear else -slope_jumps(mesh, self.bends)
         if self.source is not None:
-            jumps = jumps + self.source * knot_widths(mesh)
-        return mesh.xp.where(mesh.in_use, jumps, 0.0)
+            g = g + self.source * hat_areas(mesh)
+        return mesh.xp.where(mesh.in_use, g, 0.0)
 
 
-def arch_energy(mesh: Mesh) -> Array:
-    """Return the squared norm of the arches, (batch,)."""
+def hat_gram(mesh: Mesh) -> Array:
+    """Return the Gram matrix of the hats (3, k, batch), as rows for `Mesh.solve`.
+
+    Summed over the samples of a segment, either hat with itself gives (2h + 1/h) / 6, and one with
+    the other (h - 1/h) / 6. Ordinary splines integrate, which drops the terms in 1/h.
+    """
     h = mesh.lengths
-    squares = h * h
-    return sum_over_knots(mesh.shares * h * (squares * squares - 1)) / 120
+    correction = mesh.space.discrete / h
+    with_itself = (2 * h + correction) / 6
+    with_other = (h - correction) / 6
+    diagonal = with_itself[:-1, :] + with_itself[1:, :]
+    return mesh.xp.stack([with_other[:-1, :], diagonal, with_other[1:, :]])
+
+
+def solve_hats(mesh: Mesh, right_side: Array) -> Array:
+    """Return the values of the broken line whose inner products with the hats are `right_side`."""
+    values, _ = mesh.solve(hat_gram(mesh), right_side, levels=_HAT_LEVELS)
+    return values
+
+
+def slope_jumps(mesh: Mesh, values: Array) -> Array:
+    """Return how the slope of the broken line through `values` changes at each knot.
+
+    For any signal u with those values at the knots, this is ⟨u, Δhat⟩.
+    """
+    slopes = differences(mesh.extend(values, 1)) / mesh.lengths
+    return differences(slopes)
+
+
+def hat_areas(mesh: Mesh) -> Array:
+    """Return the sum (k, batch) of each knot's hat: the mean length of its two segments."""
+    return (mesh.lengths[:-1, :] + mesh.lengths[1:, :]) / 2
+
+
+def parabola_right_side(mesh: Mesh) -> Array:
+    """Return ⟨hat, parabola⟩ (k, batch). Each of a hat's two segments adds h (h² - 1) / 24."""
+    h = mesh.lengths
+    per_segment = h * (h * h - 1) / 24
+    return per_segment[:-1, :] + per_segment[1:, :]
