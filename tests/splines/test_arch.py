@@ -4,12 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from xpinv._splines.least_squares import (
-    Arch,
-    NormalEquations,
-    broken_line_from_potential,
-    least_squares,
-)
+from xpinv._splines.arch import Arch
+from xpinv._splines.least_squares import broken_line_from_potential, least_squares
+from xpinv._splines.normal_equations import NormalEquations
 from xpinv._splines.spline import Spline
 
 from .. import reference

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from xpinv._splines.basis import Basis
-from xpinv._splines.least_squares import NormalEquations
 from xpinv._splines.moments import local_coordinate, segment_moments
+from xpinv._splines.normal_equations import NormalEquations
 from xpinv._splines.spline import hat_gram
 
 from .. import reference

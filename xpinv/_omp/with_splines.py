@@ -23,8 +23,10 @@ from .._arrays.rows import marks_nothing
 from .._arrays.slicing import pad
 from .._arrays.types import Array
 from .._operators.kernels import apply_inverse, column_norms
-from .._splines.least_squares import Arch, NormalEquations, least_squares, solve_with_arch
+from .._splines.arch import Arch, solve_with_arch
+from .._splines.least_squares import least_squares
 from .._splines.mesh import Mesh
+from .._splines.normal_equations import NormalEquations
 from .._splines.space import Space
 from .._splines.spline import Spline
 from .ties import first_best

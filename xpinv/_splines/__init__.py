@@ -31,7 +31,10 @@ gaps              Filling the samples that are not known.
 basis             The B-splines, as polynomials in z.
 moments           The moments of whole segments, from the samples or by formula.
 prefixes          The moments of the first part of a segment, for trying new knots.
+normal_equations  G and b from the moments.
+arch              The arch, and the normal equations with it.
 damping           Holding the knots in a gap, which the samples hardly determine.
+weighted          Least squares with weights, gaps or uneven positions.
 least_squares     The best values for given knots.
 block             A block of signals, scaled for the work, and its results.
 rounding          Rounding the values to the dtype of the result.

@@ -21,9 +21,9 @@ from ..._arrays.ops import (
 )
 from ..._arrays.slicing import pad, unstack
 from ..._arrays.types import Array
-from ..._splines.least_squares import NormalEquations
 from ..._splines.mesh import Mesh
 from ..._splines.moments import grid_norm, grid_sums
+from ..._splines.normal_equations import NormalEquations
 from ..._splines.prefixes import Sums
 from ..._splines.spline import Spline
 
