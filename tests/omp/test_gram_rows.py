@@ -5,6 +5,7 @@ from numpy.testing import assert_array_equal
 
 import xpinv
 from xpinv._omp import with_gram_rows
+from xpinv._omp.gram import Gram
 from xpinv._splines.space import Space
 
 from .. import reference
@@ -22,7 +23,7 @@ def test_rounding_does_not_decide_the_picks_on_a_long_signal(rng, monkeypatch):
 def test_picks_that_may_be_exact_are_not_sure():
     inverse = reference.pinv(reference.matrix("laplace", "neumann", 32))
     signals = np.stack([inverse[9], inverse[9] + 0.1 * inverse[25]])
-    gram = with_gram_rows.Gram(Space(32, 1, False, None, None), 2, signals)
+    gram = Gram(Space(32, 1, False, None, None), 2, signals)
     nearly_all = (1 - 1e-9) * np.sum(signals**2, axis=1)
-    _, sure = with_gram_rows.pick(gram, signals @ inverse, nearly_all, 1)
+    _, sure = with_gram_rows.pursue(gram, signals @ inverse, nearly_all, 1)
     assert_array_equal(sure, [False, True])

@@ -1,1 +1,1 @@
-"""The paper's orthogonal matching pursuit."""
+"""The paper's orthogonal matching pursuit. Start with `pursuit`, which states the algorithms."""

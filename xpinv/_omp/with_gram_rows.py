@@ -1,140 +1,180 @@
-"""Orthogonal matching pursuit on closed-form rows of the Gram matrix.
+"""Algorithm 3.1 on inner products alone, without ever forming a residual.
 
-For few knots this is several times faster than working with splines, but it squares the
-condition of a dictionary whose atoms are nearly parallel. So each pick has to lead by more
-than the rounding error and the tolerance for ties. A row in which one does not is reported
-as unsure, and its picks are not used.
+In this file the atoms a[k] have the norm 1, and G[k, i] = ⟨a[k], a[i]⟩ is their Gram matrix. The
+residual is r = f⁰ - Σᵢ g[kᵢ] a[kᵢ], so its correlations with all atoms are
+
+    ⟨r, a[·]⟩ = ⟨f⁰, a[·]⟩ - Σᵢ g[kᵢ] G[kᵢ, ·].
+
+A step thus costs one row of G and one matrix product. For few knots this is several times faster
+than working with splines, but G has the square of the atoms' condition, which is poor already. So
+a signal's picks count only if `_is_sure` finds that rounding cannot have changed them.
 """
 
+from typing import NamedTuple
+
 from .._arrays.gathers import lookup
-from .._arrays.memory import row_slices, rows_at_a_time
-from .._arrays.namespaces import device, namespace
-from .._arrays.ops import (
-    arange,
-    assign,
-    dot,
-    epsilon,
-    full,
-    identity,
-    indices,
-    running_sum,
-    zero_at,
-)
+from .._arrays.namespaces import namespace
+from .._arrays.ops import assign, dot, epsilon, full, identity, indices, running_sum, zero_at
 from .._arrays.slicing import flatten, transpose
-from .._arrays.stacks import assign_rows, first_layers, new_stack
+from .._arrays.stacks import first_layers, new_stack
 from .._arrays.types import Array
-from .._operators.kernels import column_norms, kernel_unit, ring_kernel
 from .._splines.space import Space
+from .gram import Gram
 from .ties import TIE
 
-_TABLE_ENTRIES = 1 << 22  # 32 MB
-_WINDOW = 32
-_WINDOW_BYTES = 3 * _WINDOW * 16  # For each sample: three windows, and their indices.
-_SAFETY = 16.0  # Wrong picks begin to pass at about 1.
+# The work of a step grows with the steps before it, and the condition with both the steps and the
+# samples. These limits, the first by the splines' degree, were chosen by trial.
+_MOST_STEPS = {1: 80, 3: 20}
+_MOST_SAMPLES = 1 << 14
+
+# `_is_sure` takes rounding errors to be this many times its estimate. Wrong picks begin to pass at
+# about 1.
+_SAFETY = 16.0
+# A squared pivot has to be this many times its rounding error. The margin was chosen by trial.
+_PIVOT_MARGIN = 16
+
+
+class _State(NamedTuple):
+    """The projection after j steps. Slot 0 stands for f⁰, and slot i for the atom a[kᵢ]."""
+
+    products: Array  # (steps + 1, batch, n) each slot's inner products with all atoms
+    weights: Array  # (batch, steps + 1) r in terms of the slots: 1, -g[k₁], ..., -g[kⱼ], 0, ...
+    basis: Array  # (steps, batch, steps + 1) orthonormal q₁, ..., qⱼ in terms of the slots
+    flat_picks: Array  # (batch, steps + 1) where each slot's kᵢ is in a flattened (batch, n)
+
+
+class _Pick(NamedTuple):
+    """The atom that a step picks in each row. All fields are (batch,)."""
+
+    k: Array
+    flat_k: Array  # where it is in a flattened (batch, n)
+    correlation: Array  # ⟨r, a[k]⟩
+    runner_up: Array  # the correlation of the second best atom
 
 
 def is_suited(space: Space, steps: int, like: Array) -> bool:
     """Whether most rows will come out sure, and sooner than with splines."""
-    most = 80 if space.degree == 1 else 20
-    return epsilon(like) < 1e-15 and steps <= min(most, space.n // 2) and space.n <= 1 << 14
+    is_float64 = like.dtype == namespace(like).float64
+    few_steps = steps <= min(_MOST_STEPS[space.degree], space.n // 2)
+    return is_float64 and few_steps and space.n <= _MOST_SAMPLES
 
 
-class Gram:
-    """The inner products of the normalised atoms, which are entries of (L⁺)²."""
+def pursue(gram: Gram, correlations: Array, energy_limit: Array, steps: int) -> tuple[Array, Array]:
+    """Return the picks k₁, k₂, ... (steps, batch), and whether each row is sure of them (batch,).
 
-    def __init__(self, space: Space, rows_needed: int, like: Array) -> None:
-        xp, n, power = namespace(like), space.n, 2 * space.reach
-        self._space = space
-        self.scale = 1 / column_norms(arange(0, n, like), n, space.reach, space.periodic)
-        # A row is one or two stretches of the ring's kernel, copied in pieces from a table
-        # of its short windows. A nearly full GPU has no room for those, and copies single entries.
-        has_room = n <= rows_at_a_time(like, _WINDOW_BYTES, n * _WINDOW_BYTES)
-        window = _WINDOW if has_room else 1
-        size = n if space.periodic else 2 * n
-        lag = xp.abs(arange(-n, 2 * n + 2 * window, like))
-        kernel = ring_kernel(lag, size, power) * kernel_unit(n, power, space.periodic)
-        starts = indices(3 * n + window, like)
-        self._windows = lookup(kernel, starts[:, None] + starts[:window])
-        self._starts = starts[:n:window] + n
-        self._table = None
-        fits = n * n <= _TABLE_ENTRIES and n <= rows_at_a_time(like, 16 * n, 16 * n * n)
-        if fits and rows_needed > 2 * n:  # A table pays once its rows are used twice.
-            self._table = xp.empty((n, n), dtype=like.dtype, device=device(like))
-            # Its rows pass through three temporaries, so a quarter of them take no more than it.
-            at_a_time = min(1 + n // 4, rows_at_a_time(like, 32 * n, 1 << 20))
-            for rows in row_slices(n, at_a_time):
-                self._table = assign(self._table, (rows, ...), self._rows(starts[rows]))
-
-    def store(self, stack: Array, layer: int, index: Array) -> Array:
-        """Return `stack` with the rows at `index` as its layer."""
-        if self._table is None:
-            return assign(stack, (layer, ...), self._rows(index))
-        return assign_rows(stack, layer, self._table, index)
-
-    def _rows(self, index: Array) -> Array:
-        xp, n = namespace(index), self._space.n
-
-        def stretch(offset: Array) -> Array:
-            at = xp.reshape(self._starts + offset[:, None], (-1,))
-            return xp.reshape(xp.take(self._windows, at, axis=0), (index.shape[0], -1))[:, :n]
-
-        rows = stretch(-index) if self._space.periodic else stretch(-index) + stretch(index + 1)
-        return rows * self.scale * lookup(self.scale, index)[:, None]
-
-
-def pick(gram: Gram, potential: Array, energy: Array, steps: int) -> tuple[Array, Array]:
-    """Return the picks (steps, batch) of Algorithm 3.1 in order, and whether each row is sure.
-
-    `potential` is L⁺f (batch, n). A row whose picks explain more than `energy` (batch,) may
-    be exact, and counts as unsure.
+    `correlations` (batch, n) is L⁺f, the inner products of f⁰ with the columns of L⁺. A row whose
+    picks explain its `energy_limit` (batch,) may have had to stop early, and is not sure.
     """
-    xp, (batch, n) = namespace(potential), potential.shape
-    start = indices(batch, potential) * n
-    unit = identity(steps + 1, potential)
+    batch, n = correlations.shape
+    row_starts = indices(batch, correlations) * n
+    slots = identity(steps + 1, correlations)  # Row i is slot i in terms of the slots.
 
-    # The correlations are `mix` @ `stack`: those of f, less each atom's times its coefficient.
-    correlation = potential * gram.scale
-    stack = new_stack(steps + 1, batch, n, potential)
-    stack = assign(stack, (0, ...), correlation)
-    mix = full((batch, 1), 1, potential) * unit[0, :]
-    places = full((batch, steps + 1), 0, start)  # of the picks in a flat layer, from slot 1 on
-    # The inverse Cholesky factor of the picked atoms' Gram matrix, likewise from slot 1 on.
-    factor = new_stack(steps, batch, steps + 1, potential)
-    records = []
-    for step in range(steps):
-        score = xp.abs(correlation)
-        best = xp.argmax(score, axis=1)
-        place = best + start
-        rival = xp.argmax(zero_at(score, place), axis=1) + start
-        correlation = flatten(correlation)
-        top = lookup(correlation, place)
+    correlations = correlations * gram.inverse_norms
+    state = _State(
+        products=assign(new_stack(steps + 1, batch, n, correlations), (0, ...), correlations),
+        weights=full((batch, 1), 1, correlations) * slots[0, :],
+        basis=new_stack(steps, batch, steps + 1, correlations),
+        flat_picks=full((batch, steps + 1), 0, row_starts),
+    )
+    picks = []
+    pivots = []
+    for j in range(1, steps + 1):
+        if j > 1:
+            correlations = _correlate(state, j)
+        pick = _pick(correlations, row_starts)
+        state, pivot = _project(state, j, pick, gram, slots)
+        picks.append(pick)
+        pivots.append(pivot)
 
-        stack = gram.store(stack, step + 1, best)
-        known = first_layers(factor, step)
-        along = (known @ lookup(flatten(stack[step + 1, ...]), places)[:, :, None])[..., 0]
-        root = xp.sqrt(1 - dot(along, along))
-        new = (unit[step + 1, :] - (along[:, None, :] @ known)[:, 0, :]) / root[:, None]
-        factor = assign(factor, (step, ...), new)
-        records.append((top, lookup(correlation, rival), root))
-        places = assign(places, (slice(None), step + 1), place)
-        if step + 1 < steps:
-            mix = mix - new * (top / root)[:, None]
-            used = first_layers(stack, step + 2)
-            correlation = (mix[:, None, : used.shape[1]] @ used)[:, 0, :]
-
-    top, rival, root = (xp.abs(xp.stack(record)) for record in zip(*records, strict=True))
-    return transpose(places[:, 1:]) - start, _is_sure(top, rival, root, factor, energy)
+    knots = transpose(state.flat_picks[:, 1:]) - row_starts
+    return knots, _is_sure(picks, pivots, state.basis, energy_limit)
 
 
-def _is_sure(top: Array, rival: Array, root: Array, factor: Array, energy: Array) -> Array:
-    """Judge each row by its steps' two best scores and Cholesky pivots, all (steps, batch)."""
-    xp = namespace(top)
-    # A score is a sum of Gram entries times coefficients, each rounded. Interpolation from
-    # the picks carries their errors to the other samples, and can magnify them.
-    norms, lengths = xp.sqrt(dot(factor, factor)), top / root
-    coefficients = transpose(running_sum(transpose(lengths * norms)))[:-1, :]
-    growth = xp.max(norms * root, axis=0)
-    rounding = _SAFETY * epsilon(top) * growth
-    leads = top * (1 - 2 * TIE) - rival > rounding * (coefficients + top[0, :])
-    independent = root * root > 16 * rounding * growth
-    return xp.all(leads & independent, axis=0) & (xp.sum(lengths * lengths, axis=0) < energy)
+def _correlate(state: _State, j: int) -> Array:
+    """Return ⟨rⱼ₋₁, a[k]⟩ for all k, (batch, n), as a weighted sum of the slots' inner products."""
+    products = first_layers(state.products, j)
+    weights = state.weights[:, None, : products.shape[1]]
+    return (weights @ products)[:, 0, :]
+
+
+def _pick(correlations: Array, row_starts: Array) -> _Pick:
+    """Find the best atom and the second best. Ties need no rule, as they make a row unsure."""
+    xp = namespace(correlations)
+    scores = xp.abs(correlations)
+    k = xp.argmax(scores, axis=1)
+    flat_k = k + row_starts
+    flat_second = xp.argmax(zero_at(scores, flat_k), axis=1) + row_starts
+    flat_correlations = flatten(correlations)
+    return _Pick(
+        k=k,
+        flat_k=flat_k,
+        correlation=lookup(flat_correlations, flat_k),
+        runner_up=lookup(flat_correlations, flat_second),
+    )
+
+
+def _project(state: _State, j: int, pick: _Pick, gram: Gram, slots: Array) -> tuple[_State, Array]:
+    """Take the picked atom a out of the residual. Return the new state, and the pivot (batch,).
+
+    This is a step of Gram-Schmidt, on vectors that are held as combinations of the slots:
+
+        overlapᵢ = ⟨qᵢ, a⟩ for i < j, from the entries G[kⱼ, k₁], ..., G[kⱼ, kⱼ₋₁]
+        pivot = √(1 - Σᵢ overlapᵢ²), the distance of a from the earlier atoms' span
+        qⱼ = (a - Σᵢ overlapᵢ qᵢ) / pivot
+        rⱼ = rⱼ₋₁ - ⟨rⱼ₋₁, qⱼ⟩ qⱼ
+
+    rⱼ₋₁ is orthogonal to the earlier qᵢ, so ⟨rⱼ₋₁, qⱼ⟩ = ⟨rⱼ₋₁, a⟩ / pivot. In matrix terms,
+    `basis` is the inverse Cholesky factor of the picked atoms' Gram matrix, and it grows by a row.
+    """
+    xp = namespace(slots)
+    products = gram.store(state.products, j, pick.k)
+
+    # Slot 0 and the empty slots read an arbitrary entry of G, which meets zeros in `earlier`.
+    gram_entries = lookup(flatten(products[j, ...]), state.flat_picks)
+    earlier = first_layers(state.basis, j - 1)
+    overlaps = (earlier @ gram_entries[:, :, None])[..., 0]
+    pivot = xp.sqrt(1 - dot(overlaps, overlaps))
+    in_span = (overlaps[:, None, :] @ earlier)[:, 0, :]
+    q = (slots[j, :] - in_span) / pivot[:, None]
+
+    weights = state.weights
+    if j < state.basis.shape[0]:  # Nothing reads the last residual.
+        weights = weights - q * (pick.correlation / pivot)[:, None]
+    basis = assign(state.basis, (j - 1, ...), q)
+    flat_picks = assign(state.flat_picks, (slice(None), j), pick.flat_k)
+    return _State(products, weights, basis, flat_picks), pivot
+
+
+def _is_sure(picks: list[_Pick], pivots: list[Array], basis: Array, energy_limit: Array) -> Array:
+    """Return for each row (batch,) whether its picks are clear of rounding.
+
+    Let wⱼ be qⱼ in terms of the atoms, and cⱼ = ⟨f⁰, qⱼ⟩. The errors below are estimates, not
+    proven bounds.
+
+    - A score is a correlation of f⁰, none larger than the first best score, less entries of G times
+      g. Each term is rounded, so the error is about ε (first best score + ‖g‖). Before step j,
+      g = Σ cᵢwᵢ over i < j, and so ‖g‖ ≤ Σ |cᵢ| ‖wᵢ‖.
+    - The errors at the picked atoms go into g, and from there into every other score, as strongly
+      as the picked atoms enter that atom's projection. We know how strongly for the atoms that were
+      picked next: ‖pivotⱼ wⱼ‖. The largest of these is the `growth`.
+    - pivotⱼ² = vᵀGv for v = pivotⱼ wⱼ, so its error is about ε growth².
+
+    A row is sure if each best score leads by more than that error and a tie, each pivot stands
+    clear of its own error, and the explained energy Σ cⱼ² stays below `energy_limit`.
+    """
+    xp = namespace(basis)
+    best = xp.abs(xp.stack([pick.correlation for pick in picks]))  # These are (steps, batch).
+    second_best = xp.abs(xp.stack([pick.runner_up for pick in picks]))
+    pivot = xp.stack(pivots)
+    c = best / pivot
+    w_norm = xp.sqrt(dot(basis, basis))
+
+    g_norm = transpose(running_sum(transpose(c * w_norm)))[:-1, :]
+    growth = xp.max(w_norm * pivot, axis=0)
+    relative_error = _SAFETY * epsilon(best) * growth
+    score_error = relative_error * (g_norm + best[0, :])
+
+    leads = best * (1 - 2 * TIE) - second_best > score_error
+    independent = pivot * pivot > _PIVOT_MARGIN * relative_error * growth
+    inexact = xp.sum(c * c, axis=0) < energy_limit
+    return xp.all(leads & independent, axis=0) & inexact

@@ -1,8 +1,13 @@
-"""Orthogonal matching pursuit that stays accurate, in O(n) a step.
+"""Algorithm 3.1 in a basis that stays accurate, in O(n) a step.
 
-The chosen columns of L⁺ and the constant span the splines on those knots plus one arch, so
-each step can work in a local, well conditioned basis and never touches the columns.
+For u = mean + L⁺g, we have Lu = g - Σg / n, which is one constant everywhere off the knots. The
+signals for which that constant is 0 are the splines on those knots, and one more signal, the
+`Arch`, accounts for the rest. So the picked atoms and the constant span the same space as the
+B-splines and the arch. That basis is well conditioned, and the atoms are never formed.
 """
+
+from functools import partial
+from typing import NamedTuple
 
 from .._arrays.gathers import take_samples
 from .._arrays.loops import compiles_each_shape, run_steps
@@ -22,108 +27,142 @@ from .._arrays.ranking import sort_slots
 from .._arrays.rows import marks_nothing
 from .._arrays.slicing import pad
 from .._arrays.types import Array
-from .._operators.kernels import apply_inverse, column_norms
-from .._splines.least_squares import Arch, NormalEquations, least_squares, solve_with_arch
+from .._operators.closed_forms import column_norms
+from .._operators.running_sums import apply_inverse
+from .._splines.least_squares import Arch, NormalEquations, solve_with_arch
 from .._splines.mesh import Mesh
 from .._splines.space import Space
 from .._splines.spline import Spline
 from .ties import first_best
 
 
-def pick(
-    space: Space, signals: Array, steps: int, noise: Array, progress: Progress
+class _State(NamedTuple):
+    """The pursuit after j picks."""
+
+    residual: Array  # (batch, n) rⱼ₋₁, from which the newest atom has yet to be taken out
+    knots: Array  # (slots, batch) k₁, ..., kⱼ in ascending order; unused slots hold n
+    n_knots: Array  # (batch,) slots in use
+    newest: Array  # (batch,) kⱼ; 0 before the first pick, and n once the row has stopped
+
+
+def pursue(
+    space: Space, centred: Array, steps: int, noise: Array, progress: Progress
 ) -> tuple[Array, Array]:
-    """Return the sorted knots (steps, batch) that Algorithm 3.1 picks, and how many there are.
+    """Return the ascending knots (steps, batch) for f⁰ = `centred` (batch, n), and their count.
 
     A row stops when no sample of its residual exceeds its `noise` (batch,). Its unused slots
     hold n.
     """
-    xp, n = namespace(signals), space.n
-    norms = column_norms(arange(0, n, signals), n, space.reach, space.periodic)
-    padded = compiles_each_shape(signals)
+    batch, n = centred.shape
+    norms = column_norms(arange(0, n, centred), n, space.reach, space.periodic)
+    zeros = indices(batch, centred) * 0
+    slots = steps if compiles_each_shape(centred) else 1
+    state = _State(centred, knots=full((slots, batch), n, zeros), n_knots=zeros, newest=zeros)
 
-    def step(state: tuple[Array, ...], size: int) -> tuple[Array, ...]:
-        residual, knots, count, newest = state
-        going = newest < n
-        if marks_nothing(going):
-            return state
-        mesh = None if marks_nothing(count > 0) else Mesh(space, knots, count, signals)
-        if mesh is not None:
-            direction = _new_direction(mesh, (knots == newest) & going)
-            direction *= divide_or_zero(dot(residual, direction), dot(direction, direction))[
-                :, None
-            ]
-            residual = residual - direction
-            del direction
-        going = going & (largest_magnitude(residual, axis=-1) > noise)
-        score = apply_inverse(residual, space.reach, space.periodic)
-        if mesh is not None:
-            # The correlation is 0 at the knots. What the running sums leave there is a smooth
-            # drift, which the broken line through it removes everywhere else too.
-            drift = take_samples(score, mesh.knots) * cast(count > 0, score)
-            score -= Spline(mesh, drift[None, ...]).broken_line()[0, ...]
-        score = xp.abs(score)
-        score /= norms
-        newest = cast(first_best(score, axis=-1), count)
-        going = going & ~xp.any(knots == newest, axis=0)  # Nothing but rounding is left.
-        newest = xp.where(going, newest, n)
-        progress(1 / steps)
-        knots = sort_slots(xp.concat([knots, newest[None, :]]), steps if padded else size)
-        return residual, knots, count + cast(going, count), newest
-
-    none = indices(signals.shape[0], signals) * 0
-    knots = full((steps if padded else 1, signals.shape[0]), n, none)
-    start = signals - xp.mean(signals, axis=-1, keepdims=True), knots, none, none
-    _, knots, count, _ = run_steps([step], [(0, i + 1) for i in range(steps)], start, signals)
-    return pad(knots, 0, steps - knots.shape[0], n), count
+    step = partial(_step, space=space, norms=norms, noise=noise, steps=steps, progress=progress)
+    state = run_steps([step], [(0, j) for j in range(1, steps + 1)], state, centred)
+    return pad(state.knots, 0, steps - state.knots.shape[0], n), state.n_knots
 
 
-def _new_direction(mesh: Mesh, newest: Array) -> Array:
-    """Return the signal (batch, n) that the newest knot adds to the span, at right angles to it.
+def _step(
+    state: _State,
+    j: int,
+    *,
+    space: Space,
+    norms: Array,
+    noise: Array,
+    steps: int,
+    progress: Progress,
+) -> _State:
+    """Finish step j - 1 by projecting, then correlate and pick kⱼ.
 
-    The old span is where the newest g is 0, so this is the signal whose inner product with
-    any member of the new span is that member's g.
+    Cut like this, the projection and the correlations share one mesh, and the last residual,
+    which nothing reads, is not computed.
     """
+    xp = namespace(norms)
+    residual, knots, n_knots, newest = state
+    going = newest < space.n
+    if marks_nothing(going):
+        return state
+
+    mesh = None
+    if not marks_nothing(n_knots > 0):
+        mesh = Mesh(space, knots, n_knots, residual)
+        residual = _project(residual, mesh, is_newest=(knots == newest) & going)
+    going = going & (largest_magnitude(residual, axis=-1) > noise)
+    scores = _correlate(space, residual, norms, mesh, n_knots)
+    newest, going = _pick(scores, knots, going)
+    progress(1 / steps)
+
+    slots = steps if compiles_each_shape(residual) else j
+    knots = sort_slots(xp.concat([knots, newest[None, :]]), slots)
+    return _State(residual, knots, n_knots + cast(going, n_knots), newest)
+
+
+def _correlate(
+    space: Space, residual: Array, norms: Array, mesh: Mesh | None, n_knots: Array
+) -> Array:
+    """Return the scores |⟨r, a[k]⟩| / ‖a[k]‖, (batch, n). As L⁺ is symmetric, ⟨r, a[·]⟩ = L⁺r."""
+    correlations = apply_inverse(residual, space.reach, space.periodic)
+    if mesh is not None:
+        # r is orthogonal to the picked atoms, so L⁺r is 0 at the knots. What the running sums leave
+        # there is a smooth drift, which the broken line through it removes everywhere else too.
+        drift = take_samples(correlations, mesh.knots) * cast(n_knots > 0, correlations)
+        correlations -= Spline(mesh, drift[None, ...]).broken_line()[0, ...]
+    scores = namespace(correlations).abs(correlations)
+    scores /= norms
+    return scores
+
+
+def _pick(scores: Array, knots: Array, going: Array) -> tuple[Array, Array]:
+    """Return each row's best atom, or n if the row has stopped, and which rows are still going."""
+    xp = namespace(scores)
+    n = scores.shape[-1]
+    best = cast(first_best(scores, axis=-1), knots)
+    # A knot's own score is 0. If it wins all the same, nothing but rounding is left.
+    going = going & ~xp.any(knots == best, axis=0)
+    return xp.where(going, best, n), going
+
+
+def _project(residual: Array, mesh: Mesh, is_newest: Array) -> Array:
+    """Return rⱼ = rⱼ₋₁ - d ⟨rⱼ₋₁, d⟩ / ⟨d, d⟩, for the `_new_direction` d.
+
+    rⱼ₋₁ is orthogonal to the old span already, so no other direction has to be taken out.
+    """
+    direction = _new_direction(mesh, is_newest)
+    multiple = divide_or_zero(dot(residual, direction), dot(direction, direction))
+    direction *= multiple[:, None]
+    return residual - direction
+
+
+def _new_direction(mesh: Mesh, is_newest: Array) -> Array:
+    """Return the signal d (batch, n) in the new span that is orthogonal to the old span.
+
+    Every u in the new span has a coefficient gᵤ at the knot that `is_newest` (slots, batch) marks,
+    and the old span consists of those with gᵤ = 0. So, up to a factor, d is defined by
+
+        ⟨d, u⟩ = gᵤ  for all u in the new span.
+
+    With each B-spline and the arch for u, these are the normal equations of a least-squares fit,
+    with gᵤ as their right side. A row with no mark gets d = 0.
+    """
+    xp = mesh.xp
     equations = NormalEquations(mesh)
     arch = Arch(equations)
-    newest = cast(newest, mesh.lengths)
-    # g is the change of the highest derivative from the segment before to the one after.
-    sign = (pad(newest, 1, 0) - pad(newest, 0, 1))[None, ...]
-    loads = mesh.fold([part * sign for part in equations.basis.top_derivatives])
-    product = sum_over_knots(arch.coefficients * newest)[..., None, :]
-    weights, source = solve_with_arch(
-        mesh, equations.gram, loads, product, (arch.right_side, arch.energy)
+    marks = cast(is_newest, mesh.lengths)
+
+    # A B-spline's g is its top derivative on the segment after the knot, less that on the one
+    # before. So `sign` (1, slots + 1, batch) is 1 and -1 on those segments, and 0 elsewhere.
+    sign = (pad(marks, 1, 0) - pad(marks, 0, 1))[None, ...]
+    g_of_splines = mesh.fold([each * sign for each in equations.basis.top_derivatives])
+    g_of_arch = sum_over_knots(arch.coefficients * marks)[..., None, :]
+    weights, arch_weight = solve_with_arch(
+        mesh, equations.gram, g_of_splines, g_of_arch, (arch.right_side, arch.energy)
     )
-    # Of a length near 1, or its square would leave the range of float32 on long signals.
-    scale = divide_or_zero(
-        1.0, sum_over_knots(mesh.xp.abs(weights))[..., None, :] + mesh.xp.abs(source)
-    )
-    values, source = equations.basis.values(weights) * scale, source * scale * arch.source
+
+    # Bring the weights near 1, or ⟨d, d⟩ would leave the range of float32 on long signals.
+    total = sum_over_knots(xp.abs(weights))[..., None, :] + xp.abs(arch_weight)
+    scale = divide_or_zero(1.0, total)
+    values = equations.basis.values(weights) * scale
+    source = arch_weight * scale * arch.source
     return Spline(mesh, values, source).samples()[0, ...]
-
-
-def shrink(
-    space: Space, signals: Array, knots: Array, count: Array, size: int
-) -> tuple[Array, Array]:
-    """Drop knots until `size` are left, each time the one whose loss raises the error least."""
-    xp = namespace(signals)
-    while knots.shape[0] > size:
-        mesh = Mesh(space, knots, count, signals)
-        fit = least_squares(mesh, signals[None, ...], constrained=False)
-        g = Spline(mesh, fit.values, fit.source).coefficients()[0, ...]
-
-        equations = NormalEquations(mesh)
-        arch = Arch(equations)
-        shadow, inverse = mesh.solve(equations.gram, arch.right_side, invert=True)
-        assert inverse is not None
-        # The part of the arch that the splines miss adds its own share to the variance of g.
-        missed = arch.coefficients - Spline(mesh, equations.basis.values(shadow)).coefficients()
-        energy = arch.energy - sum_over_knots(shadow * arch.right_side)[..., None, :]
-        variance = equations.variances(inverse) + divide_or_zero(missed * missed, energy)[0, ...]
-
-        cheapest = cast(first_best(-divide_or_zero(g * g, variance), axis=0), count)
-        full_rows = count == knots.shape[0]
-        dropped = xp.where(full_rows, cheapest, knots.shape[0])
-        knots = xp.where(mesh.slot[:-1, :] < dropped, knots[:-1, :], knots[1:, :])
-        count = count - cast(full_rows, count)
-    return knots, count

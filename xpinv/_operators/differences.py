@@ -19,15 +19,21 @@ class NamedOperator:
 
 
 def apply_operator(u: Array, power: int, periodic: bool) -> Array:
-    """Return Lu along the last axis."""
+    """Return Lu = -(-Δ)ᵖu along the last axis, where p is the `power`, 1 or 2.
+
+        (Δu)[i] = u[i - 1] - 2u[i] + u[i + 1]
+
+    The boundary supplies u[-1] and u[n]. A periodic one wraps around, which gives the paper's A.
+    A Neumann one repeats the first and the last sample, which gives its B.
+    """
     xp = namespace(u)
     for _ in range(power):
-        first, last = u[..., :1], u[..., -1:]
-        # steps[i] = u[i] - u[i - 1], for i up to n.
+        first = u[..., :1]
+        last = u[..., -1:]
         before = last if periodic else first
         after = first if periodic else last
         extended = xp.concat([before, u, after], axis=-1)
-        steps = extended[..., 1:] - extended[..., :-1]
+        slopes = extended[..., 1:] - extended[..., :-1]
         del extended
-        u = steps[..., 1:] - steps[..., :-1]
+        u = slopes[..., 1:] - slopes[..., :-1]
     return u if power == 1 else -u

@@ -1,12 +1,80 @@
-"""Any difference matrix: checking one, and inverting it by Theorem 2.1."""
+"""Any difference matrix: checking one, inverting it by Theorem 2.1, and inpainting with it.
+
+The paper calls an n×n matrix L a difference matrix if (i) it is symmetric and of rank n - 1, and
+(ii) its rows sum to zero.
+"""
 
 import math
+from typing import NamedTuple
 
 from .._arrays.linalg import solve, symmetric_eigenvalues
 from .._arrays.namespaces import is_traced, namespace, result_float, widen
-from .._arrays.ops import count_true, divide_or_zero, identity
+from .._arrays.ops import divide_or_zero, epsilon, identity
 from .._arrays.transfers import first_true
 from .._arrays.types import Array
+
+# Rounding leaves about √n ε in a sum of n entries, relative to the largest. A row sum or an
+# asymmetry may be this many times as large. The margin was chosen by trial.
+_ROUNDING_MARGIN = 8
+
+# An eigenvalue counts as 0 up to (_NULL_BASE + _NULL_GROWTH √n) ε times the largest. Less would
+# let disconnected graphs pass, and more would refuse weakly joined ones. Both were chosen by trial.
+_NULL_BASE = 4
+_NULL_GROWTH = 1 / 4
+
+
+def invert(matrix: Array) -> Array:
+    """Return L⁺ for checked difference matrices (..., n, n), by Theorem 2.1.
+
+    With J the n×n matrix of ones, and for any τ ≠ 0,
+
+        L⁺ = (L - τJ)⁻¹ + J / (τn²)
+
+    L - τJ has the eigenvalues of L, but -τn in place of 0. We give that one the size and the sign
+    of a typical one, so that it neither worsens the condition nor makes a definite matrix
+    indefinite.
+    """
+    xp = namespace(matrix)
+    n = matrix.shape[-1]
+    if n == 1 or 0 in matrix.shape:
+        return matrix * 0
+    largest = xp.max(xp.abs(matrix), axis=(-2, -1), keepdims=True)
+    matrix = matrix / largest  # Or the squares below could leave the range of the floats.
+
+    # The entries have the same sum of squares as the eigenvalues, of which n - 1 are not 0.
+    typical = xp.sqrt(xp.sum(matrix * matrix, axis=(-2, -1), keepdims=True) / (n - 1))
+    trace = xp.sum(matrix * identity(n, matrix), axis=(-2, -1), keepdims=True)
+    tau = xp.where(trace > 0, -typical, typical) / n
+
+    inverse = xp.linalg.inv(matrix - tau) + 1 / (tau * n * n)  # Broadcasting stands in for J.
+    return (inverse + xp.matrix_transpose(inverse)) / (2 * largest)  # Symmetric to the last bit.
+
+
+def fill_with_matrix(matrix: Array, signals: Array, known: Array) -> Array:
+    """Return the u (batch, n) that solves the paper's inpainting equation, by a dense solve.
+
+        C(u - f) - (I - C)Lu = 0,  where C = diag(known)
+
+    That is, u = f at the known samples and Lu = 0 at the others. The `signals` f (batch, n) are 0
+    where they are not known. `known` is (batch, n), or (1, n) for all signals.
+    """
+    xp = namespace(matrix)
+    n = matrix.shape[-1]
+    # A signal without known samples would make its system singular, so it keeps its zeros.
+    known = known | ~xp.any(known, axis=-1, keepdims=True)
+    # The equations Lu = 0 hold at any scale. This one matches the rows of the identity.
+    scaled = divide_or_zero(matrix, xp.max(xp.abs(matrix), axis=-1, keepdims=True))
+    system = xp.where(known[:, :, None], identity(n, matrix), scaled)
+
+    shared = known.shape[0] == 1  # Then there is one system, with a right side for each signal.
+    right_sides = xp.matrix_transpose(signals)[None, ...] if shared else signals[:, :, None]
+    solution = solve(system, right_sides)
+    if not is_traced(solution) and not xp.all(xp.isfinite(solution) | ~xp.isfinite(right_sides)):
+        raise ValueError(
+            "operator does not determine the unknown samples: it is indefinite, and singular on "
+            "them. Mark more samples as known."
+        )
+    return xp.matrix_transpose(solution[0, ...]) if shared else solution[..., 0]
 
 
 def require_square(name: str, matrix: Array) -> None:
@@ -25,82 +93,91 @@ def difference_matrix(name: str, matrix: Array) -> Array:
     the rank that was meant. A traced matrix that fails becomes NaN.
     """
     require_square(name, matrix)
-    xp, n = namespace(matrix), matrix.shape[-1]
     if 0 in matrix.shape:
         return widen(matrix)
-    rounding = 8 * math.sqrt(n) * float(xp.finfo(result_float(matrix)).eps)
+    xp = namespace(matrix)
+    n = matrix.shape[-1]
+    given_epsilon = float(xp.finfo(result_float(matrix)).eps)
     matrix = widen(matrix)
-    flipped = xp.matrix_transpose(matrix)
-    size = xp.max(xp.abs(matrix), axis=-1, keepdims=True)
-    faults = [
-        (~xp.isfinite(matrix), "is not finite at {}. Replace that entry."),
-        (
-            xp.abs(matrix - flipped) > rounding * xp.maximum(size, xp.matrix_transpose(size)),
+    traced = is_traced(matrix)
+
+    faults = _find_faults(matrix, tolerance=_ROUNDING_MARGIN * math.sqrt(n) * given_epsilon)
+    if not traced:
+        _refuse_faults(name, faults)
+
+    matrix = (matrix + xp.matrix_transpose(matrix)) / 2
+    matrix = matrix - identity(n, matrix) * xp.sum(matrix, axis=-1, keepdims=True)
+    nullity = _nullity(matrix)
+    if not traced:
+        _refuse_low_rank(name, nullity, n)
+        return matrix
+
+    failed = nullity > 1
+    for fault in faults:
+        failed = failed | xp.any(xp.reshape(fault.found, (*failed.shape, -1)), axis=-1)
+    return xp.where(failed[..., None, None], math.nan, matrix)
+
+
+class _Fault(NamedTuple):
+    """A way of not being a difference matrix."""
+
+    found: Array  # marks the entries (..., n, n) or the rows (..., n) that have it
+    message: str  # with {} for the index of the first
+
+
+def _find_faults(matrix: Array, tolerance: float) -> list[_Fault]:
+    """Check all but the rank. `tolerance` is relative to the largest entry of a row."""
+    xp = namespace(matrix)
+    largest = xp.max(xp.abs(matrix), axis=-1, keepdims=True)
+    not_finite = ~xp.isfinite(matrix)
+
+    asymmetry = xp.abs(matrix - xp.matrix_transpose(matrix))
+    asymmetric = asymmetry > tolerance * xp.maximum(largest, xp.matrix_transpose(largest))
+
+    row_sums = xp.sum(matrix, axis=-1, keepdims=True)
+    unbalanced = xp.abs(row_sums) > tolerance * largest
+    return [
+        _Fault(not_finite, "is not finite at {}. Replace that entry."),
+        _Fault(
+            asymmetric,
             "is not symmetric at {}. For a directed graph, use (W + W.T) / 2 as its weights.",
         ),
-        (
-            (xp.abs(xp.sum(matrix, axis=-1, keepdims=True)) > rounding * size)[..., 0],
+        _Fault(
+            unbalanced[..., 0],
             "has a row that does not sum to zero, at {}. "
             "Set each diagonal entry to minus the sum of the rest of its row.",
         ),
     ]
-    traced = is_traced(matrix)
-    for fault, message in faults:
-        if not traced and xp.any(fault):
-            raise ValueError(f"{name} {message.format(list(first_true(fault)))}")
-
-    matrix = (matrix + flipped) / 2
-    matrix = matrix - identity(n, matrix) * xp.sum(matrix, axis=-1, keepdims=True)
-    spectrum = xp.abs(symmetric_eigenvalues(matrix))
-    floor = (4 + math.sqrt(n) / 4) * float(xp.finfo(matrix.dtype).eps)
-    nulls = count_true(spectrum <= floor * xp.max(spectrum, axis=-1, keepdims=True), axis=-1)
-    if traced:
-        bad = nulls > 1
-        for fault, _ in faults:
-            bad = bad | xp.any(xp.reshape(fault, (*bad.shape, -1)), axis=-1)
-        return xp.where(bad[..., None, None], math.nan, matrix)
-    if xp.any(nulls > 1):
-        where = first_true(nulls > 1)
-        pieces = int(nulls[where])
-        raise ValueError(
-            f"{name}{list(where) or ''} has rank {n - pieces}, but a difference matrix has rank "
-            f"n - 1 = {n - 1}. As a graph it is disconnected, in {pieces} pieces (or joined too "
-            "weakly for this precision). Connect them, or treat each piece by itself."
-        )
-    return matrix
 
 
-def invert(matrix: Array) -> Array:
-    """Return L⁺ = (L - τJ)⁻¹ + J / (τn²) for checked difference matrices."""
-    xp, n = namespace(matrix), matrix.shape[-1]
-    if n == 1 or 0 in matrix.shape:
-        return matrix * 0
-    # L - τJ has the eigenvalue -τn in place of 0. Give it the size and the sign of a typical
-    # one, so that it neither worsens the condition nor makes a definite matrix indefinite.
-    top = xp.max(xp.abs(matrix), axis=(-2, -1), keepdims=True)
-    matrix = matrix / top
-    typical = xp.sqrt(xp.sum(matrix * matrix, axis=(-2, -1), keepdims=True) / (n - 1))
-    trace = xp.sum(matrix * identity(n, matrix), axis=(-2, -1), keepdims=True)
-    tau = xp.where(trace > 0, -typical, typical) / n
-    inverse = xp.linalg.inv(matrix - tau) + 1 / (tau * n * n)
-    return (inverse + xp.matrix_transpose(inverse)) / (2 * top)
+def _refuse_faults(name: str, faults: list[_Fault]) -> None:
+    """Raise the message of the first fault that was found anywhere."""
+    for fault in faults:
+        if namespace(fault.found).any(fault.found):
+            index = list(first_true(fault.found))
+            raise ValueError(f"{name} {fault.message.format(index)}")
 
 
-def fill_with_matrix(matrix: Array, signals: Array, known: Array) -> Array:
-    """Solve the paper's inpainting equation (C - (I - C) L) u = C f densely.
+def _nullity(matrix: Array) -> Array:
+    """Return how many eigenvalues of each symmetric matrix are 0, but for rounding."""
+    xp = namespace(matrix)
+    n = matrix.shape[-1]
+    magnitudes = xp.abs(symmetric_eigenvalues(matrix))
+    tolerance = (_NULL_BASE + _NULL_GROWTH * math.sqrt(n)) * epsilon(matrix)
+    is_zero = magnitudes <= tolerance * xp.max(magnitudes, axis=-1, keepdims=True)
+    return xp.count_nonzero(is_zero, axis=-1)
 
-    `signals` (batch, n) is 0 where it is not known. `known` is (batch, n), or (1, n) for all.
-    """
-    xp, n = namespace(matrix), matrix.shape[-1]
-    known = known | ~xp.any(known, axis=-1, keepdims=True)  # Or the system would be singular.
-    scaled = divide_or_zero(matrix, xp.max(xp.abs(matrix), axis=-1, keepdims=True))
-    system = xp.where(known[:, :, None], identity(n, matrix), scaled)
-    shared = known.shape[0] == 1
-    right = xp.matrix_transpose(signals)[None, ...] if shared else signals[:, :, None]
-    solution = solve(system, right)
-    if not is_traced(solution) and not xp.all(xp.isfinite(solution) | ~xp.isfinite(right)):
-        raise ValueError(
-            "operator does not determine the unknown samples: it is indefinite, and singular on "
-            "them. Mark more samples as known."
-        )
-    return xp.matrix_transpose(solution[0, ...]) if shared else solution[..., 0]
+
+def _refuse_low_rank(name: str, nullity: Array, n: int) -> None:
+    """Refuse the first matrix whose null space holds more than the constants."""
+    too_low = nullity > 1
+    if not namespace(too_low).any(too_low):
+        return
+    index = first_true(too_low)
+    pieces = int(nullity[index])
+    culprit = f"{name}{list(index)}" if index else name
+    raise ValueError(
+        f"{culprit} has rank {n - pieces}, but a difference matrix has rank "
+        f"n - 1 = {n - 1}. As a graph it is disconnected, in {pieces} pieces (or joined too "
+        "weakly for this precision). Connect them, or treat each piece by itself."
+    )

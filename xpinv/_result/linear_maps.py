@@ -1,4 +1,8 @@
-"""The operator objects: symmetric n×n matrices that are never formed unless asked."""
+"""The operator objects: symmetric n×n matrices that are never formed unless asked.
+
+These classes check arguments and choose the dtype and the device. The mathematics is in
+`_operators`.
+"""
 
 import abc
 import math
@@ -23,16 +27,18 @@ from .._arrays.namespaces import (
 )
 from .._arrays.ops import arange, assign, cast
 from .._arrays.transfers import find_device
-from .._arrays.types import Array, Device, DType, Namespace
+from .._arrays.types import AnyArray, Array, Device, DType, HostArray, Namespace
 from .._inputs.arrays import index_array, is_outside, real_array, real_arrays
 from .._inputs.options import axis_index, choice, integer
-from .._operators import kernels
+from .._operators import closed_forms, spectra
 from .._operators.differences import BOUNDARIES, OPERATORS, NamedOperator, apply_operator
+from .._operators.running_sums import apply_inverse
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
-_DENSE_BLOCK = 1 << 20  # Entries formed at a time.
+# `dense` forms this many entries at a time, so that each temporary takes only 8 MiB.
+_DENSE_BLOCK = 1 << 20
 
 
 class _SymmetricMap(abc.ABC):
@@ -50,14 +56,14 @@ class _SymmetricMap(abc.ABC):
         """Multiply along the last axis."""
 
     @abc.abstractmethod
-    def _rows(self, rows: Array, columns: Array) -> Array:
-        """Return whole rows, given float indices of shape (r, 1) and (n,)."""
+    def _whole_rows(self, rows: Array, columns: Array) -> Array:
+        """Return some rows (m, n), given their indices (m, 1) and all indices (n,) as floats."""
 
     @abc.abstractmethod
-    def _eigenvalues(self, frequency: Array) -> Array:
-        """Return the eigenvalues of the given modes."""
+    def _eigenvalues(self, modes: Array) -> Array:
+        """Return the eigenvalues of some modes, whose numbers are given as floats."""
 
-    def apply(self, u: Array, axis: int = -1) -> Array:
+    def apply(self, u: AnyArray, axis: int = -1) -> AnyArray:
         """Multiply every vector along `axis` of `u` by the matrix, in O(n) each."""
         u = real_array("u", u)
         axis = axis_index("axis", axis, "u", u.shape)
@@ -72,42 +78,46 @@ class _SymmetricMap(abc.ABC):
         with working_beside(u):
             vectors = xp.moveaxis(u, axis, -1)
             product = self._apply(widen(vectors))
-            if (lost := lost_digits(vectors)) is not None:
+            # Large integers lose digits as floats, and their differences may consist of just those.
+            lost = lost_digits(vectors)
+            if lost is not None:
                 product = product + self._apply(lost)
-            return xp.astype(xp.moveaxis(product, -1, axis), result_float(u), copy=False)
+            product = xp.moveaxis(product, -1, axis)
+            return xp.astype(product, result_float(u), copy=False)
 
-    def __matmul__(self, u: Array) -> Array:
+    def __matmul__(self, u: AnyArray) -> AnyArray:
         if isinstance(u, _SymmetricMap):
             return NotImplemented
         u = real_array("u", u)
         return self.apply(u, axis=-2 if u.ndim > 1 else -1)
 
-    def __rmatmul__(self, u: Array) -> Array:
-        return self.apply(u)
+    def __rmatmul__(self, u: AnyArray) -> AnyArray:
+        return self.apply(u)  # The matrix is symmetric.
 
     def dense(
         self, *, xp: Namespace | None = None, dtype: DType | None = None, device: Device = None
-    ) -> Array:
+    ) -> AnyArray:
         """Return the matrix as an array: NumPy float64 unless the keywords say otherwise."""
-        xp, n = standard(xp), self.shape[0]
+        n = self.shape[0]
+        xp = standard(xp)
         device = find_device(xp, device)
         dtype = _float_dtype(xp, dtype, device)
-        needed = n * n * xp.finfo(dtype).bits // 8
+        needed_bytes = n * n * xp.finfo(dtype).bits // 8
         way_out = "Use apply(u), which never forms the matrix."
-        require_room(needed, xp, device, f"{self!r} as a dense matrix", way_out)
+        require_room(needed_bytes, xp, device, f"{self!r} as a dense matrix", way_out)
         with working_on(xp, device):
-            index = self._index(xp, device)
+            index = self._all_indices(xp, device)
             matrix = xp.empty(self.shape, dtype=dtype, device=device)
-            step = max(1, _DENSE_BLOCK // n)
-            for start in range(0, n, step):
-                rows = slice(start, min(start + step, n))
-                block = cast(self._rows(index[rows, None], index), matrix)
+            block_rows = max(1, _DENSE_BLOCK // n)
+            for start in range(0, n, block_rows):
+                rows = slice(start, min(start + block_rows, n))
+                block = cast(self._whole_rows(index[rows, None], index), matrix)
                 matrix = assign(matrix, (rows, ...), block)
             return matrix
 
     def eigenvalues(
         self, *, xp: Namespace | None = None, dtype: DType | None = None, device: Device = None
-    ) -> Array:
+    ) -> AnyArray:
         """Return the n eigenvalues by frequency, starting with the constant's, which is 0.
 
         Entry k belongs to mode k of the DFT (periodic ends) or the DCT-II (Neumann ends).
@@ -115,38 +125,41 @@ class _SymmetricMap(abc.ABC):
         xp = standard(xp)
         device = find_device(xp, device)
         with working_on(xp, device):
-            values = self._eigenvalues(self._index(xp, device))
+            values = self._eigenvalues(self._all_indices(xp, device))
             return xp.astype(values, _float_dtype(xp, dtype, device))
 
     def to_scipy(self) -> "LinearOperator":
         """Return a `scipy.sparse.linalg.LinearOperator` for NumPy vectors."""
         from scipy.sparse.linalg import LinearOperator
 
-        def times(u: Array, axis: int) -> Array:
+        def times(u: HostArray, axis: int) -> HostArray:
             if np.iscomplexobj(u):  # Solvers may probe a real operator with complex vectors.
                 return times(u.real, axis) + 1j * times(u.imag, axis)
             return self.apply(u, axis)
 
-        def matvec(u: Array) -> Array:
+        def matvec(u: HostArray) -> HostArray:
             """Multiply one column (n, 1), or vectors (..., n)."""
-            return times(u, 0 if u.shape == (self.shape[0], 1) else -1)
+            is_column = u.shape == (self.shape[0], 1)
+            return times(u, axis=0 if is_column else -1)
 
-        def matmat(u: Array) -> Array:
-            return times(u, -2)
+        def matmat(u: HostArray) -> HostArray:
+            return times(u, axis=-2)
 
         return LinearOperator(
             self.shape, matvec, rmatvec=matvec, matmat=matmat, rmatmat=matmat, dtype=np.float64
         )
 
-    def _index(self, xp: Namespace, on: Device) -> Array:
+    def _all_indices(self, xp: Namespace, on: Device) -> Array:
+        """Return 0, ..., n - 1 in the widest float that the device has."""
         return xp.arange(self.shape[0], dtype=widest_float(xp, on), device=on)
 
 
 def _float_dtype(xp: Namespace, dtype: DType | None, on: Device) -> DType:
+    """Return the float type of `xp` that the user asks for, by default the widest."""
     if dtype is None:
         return widest_float(xp, on)
     try:
-        dtype = xp.empty(0, dtype=dtype, device=on).dtype
+        dtype = xp.empty(0, dtype=dtype, device=on).dtype  # This resolves aliases, such as `float`.
     except TypeError:
         dtype = None
     if dtype is None or not xp.isdtype(dtype, "real floating"):
@@ -172,17 +185,23 @@ class DifferenceOperator(NamedOperator, _SymmetricMap):
         return self.n, self.n
 
     @property
-    def _kind(self) -> tuple[int, bool]:
-        return 1 + OPERATORS.index(self.name), self.boundary == "periodic"
+    def _power(self) -> int:
+        """The p in L = -(-Δ)ᵖ."""
+        return 1 if self.name == "laplace" else 2
+
+    @property
+    def _periodic(self) -> bool:
+        return self.boundary == "periodic"
 
     def _apply(self, u: Array) -> Array:
-        return apply_operator(u, *self._kind)
+        return apply_operator(u, self._power, self._periodic)
 
-    def _rows(self, rows: Array, columns: Array) -> Array:
-        return self._apply(cast(rows == columns, rows)) + 0.0  # No negative zeros.
+    def _whole_rows(self, rows: Array, columns: Array) -> Array:
+        unit_vectors = cast(rows == columns, rows)
+        return self._apply(unit_vectors) + 0.0  # Adding 0 turns negative zeros into plain ones.
 
-    def _eigenvalues(self, frequency: Array) -> Array:
-        return kernels.eigenvalues(frequency, self.n, *self._kind)
+    def _eigenvalues(self, modes: Array) -> Array:
+        return spectra.eigenvalues(modes, self.n, self._power, self._periodic)
 
 
 @dataclass(frozen=True, repr=False)
@@ -199,47 +218,51 @@ class PseudoInverse(_SymmetricMap):
         """(n, n)."""
         return self.operator.shape
 
-    def entries(self, rows: Array, cols: Array) -> Array:
+    def entries(self, rows: AnyArray, cols: AnyArray) -> AnyArray:
         """Return the entries at index arrays that broadcast together, in O(1) each."""
         rows = index_array("rows", rows, self.shape[0])
         cols = index_array("cols", cols, self.shape[0])
         rows, cols = real_arrays(rows=rows, cols=cols)
         with working_beside(rows):
-            return self._rows(self._as_floats(rows), self._as_floats(cols))
+            return self._entries(self._as_floats(rows), self._as_floats(cols))
 
-    def columns(self, indices: Array) -> Array:
+    def columns(self, indices: AnyArray) -> AnyArray:
         """Return ``dense()[:, indices]`` without forming the other columns."""
         chosen = index_array("indices", indices, self.shape[0])
         with working_beside(chosen):
             chosen = self._as_floats(chosen)
-            rows = arange(0, self.shape[0], chosen)[(slice(None), *[None] * chosen.ndim)]
-            return self._rows(rows, chosen)
-
-    def _as_floats(self, index: Array) -> Array:
-        """Return checked indices as floats. Traced ones were not, and become NaN if outside."""
-        if not is_traced(index):
-            return widen(index)
-        return namespace(index).where(is_outside(index, self.shape[0]), math.nan, widen(index))
+            new_axes = (None,) * chosen.ndim
+            rows = arange(0, self.shape[0], chosen)[:, *new_axes]
+            return self._entries(rows, chosen)
 
     def column_norms(
         self, *, xp: Namespace | None = None, dtype: DType | None = None, device: Device = None
-    ) -> Array:
+    ) -> AnyArray:
         """Return the Euclidean norms of all n columns, in O(n)."""
         xp = standard(xp)
         device = find_device(xp, device)
         with working_on(xp, device):
-            index = self._index(xp, device)
-            norms = kernels.column_norms(index, self.shape[0], *self.operator._kind)
+            index = self._all_indices(xp, device)
+            op = self.operator
+            norms = closed_forms.column_norms(index, op.n, op._power, op._periodic)
             return xp.astype(norms, _float_dtype(xp, dtype, device))
 
+    def _as_floats(self, index: Array) -> Array:
+        """Return indices as floats. Traced ones could not be checked, and become NaN if outside."""
+        if not is_traced(index):
+            return widen(index)
+        return namespace(index).where(is_outside(index, self.shape[0]), math.nan, widen(index))
+
+    def _entries(self, rows: Array, columns: Array) -> Array:
+        op = self.operator
+        return closed_forms.inverse_entries(rows, columns, op.n, op._power, op._periodic)
+
     def _apply(self, u: Array) -> Array:
-        return kernels.apply_inverse(u, *self.operator._kind)
+        return apply_inverse(u, self.operator._power, self.operator._periodic)
 
-    def _rows(self, rows: Array, columns: Array) -> Array:
-        n, kind = self.shape[0], self.operator._kind
-        unit = kernels.kernel_unit(n, *kind) if n > 1 else 0.0
-        return 0 - unit * kernels.green(rows, columns, n, *kind)
+    def _whole_rows(self, rows: Array, columns: Array) -> Array:
+        return self._entries(rows, columns)
 
-    def _eigenvalues(self, frequency: Array) -> Array:
-        values = self.operator._eigenvalues(frequency)
-        return namespace(values).where(frequency > 0, 1 / values, 0.0)
+    def _eigenvalues(self, modes: Array) -> Array:
+        op = self.operator
+        return spectra.inverse_eigenvalues(modes, op.n, op._power, op._periodic)
