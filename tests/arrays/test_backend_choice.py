@@ -1,3 +1,5 @@
+"""Choosing a back end by name, and what happens where one does not work."""
+
 import subprocess
 import sys
 import types
@@ -16,7 +18,8 @@ def fake_cupy(monkeypatch):
     """Stand in for CuPy with NumPy, whose solve can be replaced."""
 
     def install(solve):
-        module = types.SimpleNamespace(**{**vars(np), "linalg": types.SimpleNamespace(solve=solve)})
+        module = types.SimpleNamespace(**vars(np))
+        module.linalg = types.SimpleNamespace(solve=solve)
         monkeypatch.setitem(sys.modules, "array_api_compat.cupy", module)
         return module
 
@@ -70,7 +73,8 @@ def test_blocks_follow_the_free_memory_of_a_gpu(xp, rng, monkeypatch):
     signals = rng.normal(size=(5, 40))
     whole = xp.call(xpinv.omp, signals, 3)
     monkeypatch.setattr(memory, "free_gpu_bytes", lambda *args: 60_000)
-    assert memory.rows_at_a_time(xp.asarray(signals), 10_000, 1 << 30) == 3
+    rows = memory.rows_at_a_time(xp.asarray(signals), row_bytes=10_000, cpu_bytes=1 << 30)
+    assert rows == 3  # They take half of what is free.
     np.testing.assert_array_equal(xp.call(xpinv.omp, signals, 3).u, whole.u)
 
 

@@ -1,4 +1,4 @@
-"""The short cuts into NumPy give what NumPy's own functions do."""
+"""The shortcuts into NumPy give what NumPy's own functions do."""
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ from xpinv._arrays.quick_numpy import quick_numpy
 
 AXES = [{"axis": 0}, {"axis": 1}, {"axis": -1}, {"axis": -3}]
 REDUCTIONS = [{}, *AXES, {"axis": (0, 2)}, {"axis": -1, "keepdims": True}]
+# Each function, with the keywords of each call to it.
 CALLS = {
     "sum": REDUCTIONS,
     "max": REDUCTIONS,
@@ -26,8 +27,9 @@ CALLS = {
 @pytest.mark.parametrize("dtype", ["f4", "f8", "i4"])
 def test_equals_numpy(rng, name, dtype):
     array = (rng.integers(-9, 9, (2, 3, 4)) / 2).astype(dtype)
-    if name == "round":
+    if name == "round":  # Ours turns integers into floats, and is only used on floats.
         array = array.astype(float)
     for options in CALLS[name]:
-        ours, theirs = (getattr(xp, name)(array, **options) for xp in (quick_numpy, np))
+        ours = getattr(quick_numpy, name)(array, **options)
+        theirs = getattr(np, name)(array, **options)
         assert_array_equal(ours, theirs, strict=True)

@@ -3,10 +3,9 @@
 import functools
 import importlib
 import os
+from types import ModuleType
 
 import numpy as np
-
-from .types import Namespace
 
 _MODULES = {"cupy": "array_api_compat.cupy", "torch": "array_api_compat.torch", "jax": "jax.numpy"}
 _INSTALL = {
@@ -27,16 +26,24 @@ def why_not(name: str) -> str | None:
     if name == "numpy":
         return None
     try:
-        xp = importlib.import_module(_MODULES[name])
-        right = xp.arange(2, dtype=xp.float32) + 1
-        solved = xp.linalg.solve(2 * xp.eye(2, dtype=xp.float32), right[:, None])
-        total = float(xp.sum(solved))
+        total = _test_solve(importlib.import_module(_MODULES[name]))
     except Exception as error:  # Drivers and loaders raise all kinds.
-        return f"{type(error).__name__}: {' '.join(str(error).split())}"
-    return None if abs(total - 1.5) < 1e-3 else f"a test solve gave {total} instead of 1.5"
+        one_line = " ".join(str(error).split())
+        return f"{type(error).__name__}: {one_line}"
+    if abs(total - 1.5) < 1e-3:  # The tolerance is loose: it only tells a solution from garbage.
+        return None
+    return f"a test solve gave {total} instead of 1.5"
 
 
-def backend(name: str = "auto") -> Namespace:
+def _test_solve(xp: ModuleType) -> float:
+    """Return the sum of the solution of 2u = (1, 2), which should be 1.5."""
+    right_side = xp.arange(2, dtype=xp.float32) + 1
+    matrix = 2 * xp.eye(2, dtype=xp.float32)
+    solution = xp.linalg.solve(matrix, right_side[:, None])
+    return float(xp.sum(solution))
+
+
+def backend(name: str = "auto") -> ModuleType:
     """Return an Array API namespace by name.
 
     Parameters
@@ -59,10 +66,12 @@ def backend(name: str = "auto") -> Namespace:
     return named_backend("name", name)
 
 
-def named_backend(source: str, name: str) -> Namespace:
+def named_backend(source: str, name: str) -> ModuleType:
     """Do what `backend` does. `source` is the argument that gave the name, for an error."""
-    if name == "auto" and (wish := wished_backend()):
-        source, name = "XPINV_BACKEND", wish
+    wish = wished_backend()
+    if name == "auto" and wish:
+        source = "XPINV_BACKEND"
+        name = wish
     if not isinstance(name, str) or name not in NAMES:
         raise ValueError(f"{source}={name!r} is not a back end. Choose from {', '.join(NAMES)}.")
     if name == "auto":
@@ -86,12 +95,26 @@ def device_names(name: str) -> str:
     library = importlib.import_module(name)
     devices = ["cpu"]
     if name == "cupy":
-        runtime = library.cuda.runtime
-        cards = map(runtime.getDeviceProperties, range(runtime.getDeviceCount()))
-        devices = [f"{c['name'].decode()} ({c['totalGlobalMem'] / 1e9:.0f} GB)" for c in cards]
+        devices = _cupy_gpus(library)
     elif name == "torch":
-        devices += map(library.cuda.get_device_name, range(library.cuda.device_count()))
-        devices += ["mps"] * library.backends.mps.is_available()
+        devices += _torch_gpus(library)
     elif name == "jax":
-        devices = [str(each) for each in library.devices()]
+        devices = [str(device) for device in library.devices()]
     return f"{library.__version__} on {', '.join(devices)}"
+
+
+def _cupy_gpus(cupy: ModuleType) -> list[str]:
+    runtime = cupy.cuda.runtime
+    gpus = []
+    for number in range(runtime.getDeviceCount()):
+        properties = runtime.getDeviceProperties(number)
+        gigabytes = properties["totalGlobalMem"] / 1e9
+        gpus.append(f"{properties['name'].decode()} ({gigabytes:.0f} GB)")
+    return gpus
+
+
+def _torch_gpus(torch: ModuleType) -> list[str]:
+    gpus = [torch.cuda.get_device_name(number) for number in range(torch.cuda.device_count())]
+    if torch.backends.mps.is_available():
+        gpus.append("mps")
+    return gpus

@@ -1,5 +1,6 @@
 """How much memory a device has to spare, and how many rows to take at a time."""
 
+import itertools
 import sys
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -15,36 +16,68 @@ Result = TypeVar("Result")
 # A block takes this part of a GPU's free memory. The rest is left to the results, to the gaps
 # between the pool's arrays, and to whatever else the caller does.
 _GPU_SHARE = 1 / 2
-_OTHER_CPU_BYTES = 1 << 29  # A block of torch or JAX, which pay more for each operation.
+
+# The least size of a block of torch or JAX on a CPU, chosen by trial. They pay more for each
+# operation than NumPy does, so few large blocks suit them better than many that fit the caches.
+_OTHER_CPU_BYTES = 512 << 20
+
+# An array up to this size is made unchecked, as asking for the free memory would take longer.
+_UNCHECKED_BYTES = 16 << 20
+
+# NumPy and CuPy raise a MemoryError, while torch and JAX only say so in their message.
+_OUT_OF_MEMORY_WORDS = ("out of memory", "resource_exhausted")
 
 
 def free_gpu_bytes(xp: Namespace, on: Device) -> int | None:
     """Return the bytes that a GPU can still give, its pool's included; None for a CPU."""
     if compat.is_cupy_namespace(xp):
-        import cupy
-
-        with on or cupy.cuda.Device() as current:
-            pool = cupy.get_default_memory_pool()
-            free = int(current.mem_info[0] + pool.free_bytes())
-            limit = pool.get_limit()  # From `set_limit` or CUPY_GPU_MEMORY_LIMIT; 0 for none.
-            return max(0, min(free, limit - pool.used_bytes())) if limit else free
-    if compat.is_torch_namespace(xp) and getattr(on, "type", None) == "cuda":
-        from torch import cuda
-
-        return int(cuda.mem_get_info(on)[0] + cuda.memory_reserved(on) - cuda.memory_allocated(on))
+        return _free_in_cupy(on)
+    if compat.is_torch_namespace(xp):
+        return _free_in_torch(on)
     if compat.is_jax_namespace(xp):
-        on = on if hasattr(on, "memory_stats") else sys.modules["jax"].local_devices()[0]
-        if stats := on.memory_stats():
-            return int(stats["bytes_limit"] - stats["bytes_in_use"])
+        return _free_in_jax(on)
     return None
+
+
+def _free_in_cupy(on: Device) -> int:
+    import cupy
+
+    with on or cupy.cuda.Device() as gpu:
+        pool = cupy.get_default_memory_pool()
+        outside_pool, _ = gpu.mem_info
+        free = int(outside_pool + pool.free_bytes())
+        limit = pool.get_limit()  # From `set_limit` or CUPY_GPU_MEMORY_LIMIT; 0 for none.
+        if not limit:
+            return free
+        return max(0, min(free, limit - pool.used_bytes()))
+
+
+def _free_in_torch(on: Device) -> int | None:
+    if getattr(on, "type", None) != "cuda":
+        return None
+    from torch import cuda
+
+    outside_pool, _ = cuda.mem_get_info(on)
+    inside_pool = cuda.memory_reserved(on) - cuda.memory_allocated(on)
+    return int(outside_pool + inside_pool)
+
+
+def _free_in_jax(on: Device) -> int | None:
+    if not hasattr(on, "memory_stats"):  # No one device is named, so the first stands for all.
+        on = sys.modules["jax"].local_devices()[0]
+    stats = on.memory_stats()
+    if not stats:  # A CPU keeps none.
+        return None
+    return int(stats["bytes_limit"] - stats["bytes_in_use"])
 
 
 def require_room(needed: int, xp: Namespace, on: Device, what: str, way_out: str) -> None:
     """Refuse at once an array of `needed` bytes that the device cannot hold."""
-    if needed <= 1 << 24:  # Asking would take longer than so small an array does.
+    if needed <= _UNCHECKED_BYTES:
         return
     capacity = free_gpu_bytes(xp, on)
-    capacity = usable_memory() if capacity is None else capacity
+    if capacity is None:
+        capacity = usable_memory()
     if needed > capacity:
         raise MemoryError(
             f"{what} takes {needed / 1e9:,.2f} GB, and the device has {capacity / 1e9:,.2f} GB. "
@@ -57,19 +90,25 @@ def rows_at_a_time(like: Array, row_bytes: int, cpu_bytes: int) -> int:
 
     NumPy's blocks take `cpu_bytes`, to suit the caches. A GPU's take a share of its free memory.
     """
-    if is_traced(like):
+    if is_traced(like):  # Its compiler or scheduler plans the memory.
         return sys.maxsize
-    budget = cpu_bytes
-    if not is_numpy(like):
-        free = free_gpu_bytes(namespace(like), device(like))
-        budget = max(cpu_bytes, _OTHER_CPU_BYTES) if free is None else int(free * _GPU_SHARE)
-    return max(1, budget // max(1, row_bytes))
+    return max(1, _block_bytes(like, cpu_bytes) // max(1, row_bytes))
+
+
+def _block_bytes(like: Array, cpu_bytes: int) -> int:
+    if is_numpy(like):
+        return cpu_bytes
+    free = free_gpu_bytes(namespace(like), device(like))
+    if free is None:
+        return max(cpu_bytes, _OTHER_CPU_BYTES)
+    return int(free * _GPU_SHARE)
 
 
 def row_slices(rows: int, most: int) -> list[slice]:
     """Cut `rows` into the fewest slices of at most `most` rows, as evenly as possible."""
-    pieces = max(1, -(-rows // most))
-    return [slice(rows * i // pieces, rows * (i + 1) // pieces) for i in range(pieces)]
+    pieces = max(1, (rows + most - 1) // most)
+    edges = [rows * i // pieces for i in range(pieces + 1)]
+    return [slice(start, stop) for start, stop in itertools.pairwise(edges)]
 
 
 def halving(work: Callable[[slice], Result], rows: slice) -> Iterator[Result]:
@@ -89,7 +128,7 @@ def halving(work: Callable[[slice], Result], rows: slice) -> Iterator[Result]:
 
 
 def _is_out_of_memory(error: Exception) -> bool:
-    """NumPy and CuPy raise a MemoryError, while torch and JAX only say so in their message."""
+    if isinstance(error, MemoryError):
+        return True
     message = str(error).lower()
-    signs = ("out of memory", "resource_exhausted")
-    return isinstance(error, MemoryError) or any(sign in message for sign in signs)
+    return any(words in message for words in _OUT_OF_MEMORY_WORDS)

@@ -4,58 +4,72 @@ A search makes tens of thousands of calls. Only the arguments of the standard ar
 """
 
 import functools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
-from .types import Array, DType
+from .types import DType, HostArray, Namespace
 
-_Axes = int | tuple[int, ...]
-_ALL, _BACKWARDS = slice(None), slice(None, None, -1)
+_Axes: TypeAlias = int | tuple[int, ...]
+
+_ALL = slice(None)
+_BACKWARDS = slice(None, None, -1)
 
 
-def _reduction(ufunc: np.ufunc) -> Any:
-    def reduce(array: Array, axis: _Axes | None = None, keepdims: bool = False) -> Array:
+def _reduction(ufunc: np.ufunc) -> Callable[..., HostArray]:
+    """Return a function like `numpy.sum` that goes straight to its `ufunc`."""
+
+    def reduce(array: HostArray, axis: _Axes | None = None, keepdims: bool = False) -> HostArray:
         return ufunc.reduce(array, axis, keepdims=keepdims)
 
     return reduce
 
 
 class _QuickNumPy:
+    """Stands in for the module `numpy`, which supplies whatever is not defined here."""
+
     def __init__(self) -> None:
-        self.__name__ = "numpy"
-        self.sum, self.max, self.min = map(_reduction, (np.add, np.maximum, np.minimum))
-        self.finfo, self.round = functools.cache(np.finfo), np.rint
+        self.__name__ = "numpy"  # array-api-compat knows a namespace by this name.
+        self.sum = _reduction(np.add)
+        self.max = _reduction(np.maximum)
+        self.min = _reduction(np.minimum)
+        self.finfo = functools.cache(np.finfo)
+        self.round = np.rint
 
     def __getattr__(self, name: str) -> Any:
-        found = self.__dict__[name] = getattr(np, name)
-        return found
+        member = getattr(np, name)
+        setattr(self, name, member)  # The next look-up then finds it without this call.
+        return member
 
-    def argmax(self, array: Array, axis: int | None = None) -> Array:
+    def argmax(self, array: HostArray, axis: int | None = None) -> HostArray | np.intp:
         return array.argmax(axis)
 
-    def astype(self, array: Array, dtype: DType, copy: bool = True) -> Array:
+    def astype(self, array: HostArray, dtype: DType, copy: bool = True) -> HostArray:
         return array.astype(dtype, copy=copy)
 
-    def flip(self, array: Array, axis: _Axes) -> Array:
+    def flip(self, array: HostArray, axis: _Axes) -> HostArray:
+        axes = axis if isinstance(axis, tuple) else (axis,)
         key = [_ALL] * array.ndim
-        for each in axis if isinstance(axis, tuple) else (axis,):
-            key[each] = _BACKWARDS
+        for flipped in axes:
+            key[flipped] = _BACKWARDS
         return array[tuple(key)]
 
-    def matrix_transpose(self, array: Array) -> Array:
+    def matrix_transpose(self, array: HostArray) -> HostArray:
         return array.mT
 
-    def permute_dims(self, array: Array, axes: tuple[int, ...]) -> Array:
+    def permute_dims(self, array: HostArray, axes: tuple[int, ...]) -> HostArray:
         return array.transpose(axes)
 
-    def reshape(self, array: Array, shape: tuple[int, ...]) -> Array:
+    def reshape(self, array: HostArray, shape: tuple[int, ...]) -> HostArray:
         return array.reshape(shape)
 
-    def stack(self, arrays: Sequence[Array], axis: int = 0) -> Array:
-        key = (*[_ALL] * (axis % (arrays[0].ndim + 1)), None)
-        return np.concatenate([array[key] for array in arrays], axis)
+    def stack(self, arrays: Sequence[HostArray], axis: int = 0) -> HostArray:
+        earlier_axes = (_ALL,) * (axis % (arrays[0].ndim + 1))
+        with_new_axis = (*earlier_axes, None)
+        return np.concatenate([array[with_new_axis] for array in arrays], axis)
 
 
-quick_numpy = _QuickNumPy()
+# The protocol's functions take any array, and these take only NumPy's. The cast is safe because
+# a namespace is only ever used on arrays of its own library.
+quick_numpy: Namespace = cast(Namespace, _QuickNumPy())

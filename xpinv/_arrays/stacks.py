@@ -11,23 +11,28 @@ from .namespaces import has_shortcuts, namespace
 from .ops import assign, full
 from .types import Array
 
+_SWAP_FIRST_AXES = (1, 0, 2)
+
 
 def new_stack(layers: int, batch: int, n: int, like: Array) -> Array:
-    """Return room for a stack (layers, batch, n)."""
+    """Return room for a stack (layers, batch, n), in the dtype and on the device of `like`."""
     if has_shortcuts(like):
         return np.empty((layers, batch, n), like.dtype)
-    return namespace(like).permute_dims(full((batch, layers, n), 0, like), (1, 0, 2))
+    row_by_row = full((batch, layers, n), 0, like)
+    return namespace(like).permute_dims(row_by_row, _SWAP_FIRST_AXES)
 
 
 def first_layers(stack: Array, written: int) -> Array:
     """Return (batch, m, n): the `written` layers of each row, perhaps followed by layers of 0."""
     layers = stack[:written] if has_shortcuts(stack) else stack
-    return namespace(stack).permute_dims(layers, (1, 0, 2))
+    return namespace(stack).permute_dims(layers, _SWAP_FIRST_AXES)
 
 
 def assign_rows(stack: Array, layer: int, table: Array, index: Array) -> Array:
-    """Return `stack` with table[index] as its layer, which NumPy copies in a single pass."""
+    """Do `stack[layer] = table[index]` for `index` (batch,), and return the result."""
     if has_shortcuts(stack):
-        table.take(index, axis=0, out=stack[layer], mode="clip")
+        # No index needs clipping, but in its default mode `take` would copy through a buffer.
+        np.asarray(table).take(np.asarray(index), axis=0, out=stack[layer], mode="clip")
         return stack
-    return assign(stack, (layer, ...), namespace(table).take(table, index, axis=0))
+    rows = namespace(table).take(table, index, axis=0)
+    return assign(stack, (layer, ...), rows)

@@ -19,49 +19,67 @@ from .namespaces import (
     working_on,
 )
 from .ops import indices
-from .types import Array, Device, Namespace
+from .types import AnyArray, Array, Device, HostArray, Namespace
 
+# The way out that errors offer where a device has only float32.
 GET_FLOAT64 = "Use a device with float64 (in JAX, set jax_enable_x64)"
 
 
-def download(array: Array) -> np.ndarray[Any, Any]:
-    """Return a copy of an array from any back end as a NumPy array."""
+def download(array: AnyArray) -> HostArray:
+    """Return a copy of an array from any back end as a NumPy array. A mask is kept."""
     if is_dask(array):
         array = array.compute()
     if compat.is_cupy_array(array):
         return array.get()
     if compat.is_torch_array(array):
-        torch = sys.modules["torch"]
-        if array.is_floating_point() and array.itemsize < 4 and array.dtype != torch.float16:
-            array = array.float()  # NumPy has no bfloat16 or float8, and float32 holds them all.
-        array = array.numpy(force=True)
+        array = _from_torch(array)
     elif is_array(array) and compat.is_array_api_strict_namespace(namespace(array)):
-        array = np.from_dlpack(array.to_device(namespace(array).Device("CPU_DEVICE")))
+        cpu = sys.modules["array_api_strict"].Device("CPU_DEVICE")
+        array = np.from_dlpack(array.to_device(cpu))
     return np.array(array, subok=isinstance(array, np.ma.MaskedArray))
 
 
+def _from_torch(tensor: AnyArray) -> HostArray:
+    is_narrow_float = tensor.is_floating_point() and tensor.itemsize < 4
+    if is_narrow_float and tensor.dtype != sys.modules["torch"].float16:
+        tensor = tensor.float()  # NumPy has no bfloat16 or float8, and float32 holds them all.
+    return tensor.numpy(force=True)
+
+
 def upload(host: Array, near: Array) -> Array:
-    """Copy a NumPy array to the back end and device of `near`.
+    """Copy the NumPy array `host` to the back end and device of `near`.
 
     Booleans and float32 stay as they are. Other floats become the device's widest, and integers
     its usual ones, or floats if they do not fit.
     """
     if is_numpy(near):
         return host
-    xp, on = namespace(near), device(near)
+    xp = namespace(near)
+    on = device(near)
     with working_on(xp, on):
-        bits = xp.iinfo(indices(0, near).dtype).bits
-        dtype = np.dtype(f"f{xp.finfo(widest_float(xp, on)).bits // 8}")
-        if host.dtype.kind == "b" or host.dtype.char == "f":
-            dtype = host.dtype.newbyteorder("=")
-        elif host.dtype.kind in "iu" and _fits(host, bits):
-            dtype = np.dtype(f"i{bits // 8}")
+        dtype = _dtype_to_upload(np.asarray(host), near)
         return xp.asarray(np.array(host, dtype, order="C"), device=on)
 
 
-def _fits(integers: Array, bits: int) -> bool:
+def _dtype_to_upload(host: HostArray, near: Array) -> np.dtype[Any]:
+    """Return NumPy's name for the dtype that `host` is to have on the device of `near`."""
+    if host.dtype.kind == "b" or host.dtype.type is np.float32:
+        return host.dtype.newbyteorder("=")
+    xp = namespace(near)
+    if host.dtype.kind in "iu":
+        bits = xp.iinfo(indices(0, near).dtype).bits
+        if _fits(host, bits):
+            return np.dtype(f"int{bits}")
+    bits = xp.finfo(widest_float(xp, device(near))).bits
+    return np.dtype(f"float{bits}")
+
+
+def _fits(integers: HostArray, bits: int) -> bool:
+    """Whether signed integers of so many `bits` hold all of `integers`."""
+    if integers.size == 0:
+        return True
     limit = 1 << (bits - 1)
-    return bool(integers.size == 0 or (-limit <= integers.min() and integers.max() < limit))
+    return bool(-limit <= integers.min() and integers.max() < limit)
 
 
 def has_float64(near: Array) -> bool:
@@ -74,7 +92,8 @@ def require_range(name: str, host: Array, near: Array) -> None:
     """Refuse NumPy floats that would all become 0, or one of them infinite, beside `near`."""
     if host.dtype.kind != "f" or has_float64(near):
         return
-    largest = np.max(np.abs(host), where=np.isfinite(host), initial=0)
+    floats = np.asarray(host)
+    largest = np.max(np.abs(floats), where=np.isfinite(floats), initial=0)
     limits = np.finfo(np.float32)
     if largest > limits.max or 0 < largest < limits.smallest_normal:
         raise ValueError(
@@ -85,14 +104,22 @@ def require_range(name: str, host: Array, near: Array) -> None:
 
 def move(array: Array, near: Array) -> Array:
     """Return an array of any back end on the back end and device of `near`."""
-    if is_numpy(array) or library_name(array) != library_name(near):
-        return upload(np.asarray(array) if is_numpy(array) else download(array), near)
+    if is_numpy(array):
+        return upload(np.asarray(array), near)
+    if library_name(array) != library_name(near):
+        return upload(download(array), near)
     on = compat.device(near)
-    return array if is_traced(array) or compat.device(array) == on else compat.to_device(array, on)
+    if is_traced(array) or compat.device(array) == on:
+        return array
+    return compat.to_device(array, on)
 
 
 def place(library: Namespace, name: Any = None) -> Array:
-    """Return an empty array on a device of `library`, to stand for that device."""
+    """Return an empty array on the device `name` of `library`; by default, its current device.
+
+    Functions such as `move` and `upload` learn a back end and a device from an array, `near`.
+    This makes such an array for a device that holds none of ours yet.
+    """
     xp = standard(library)
     on = find_device(xp, name)
     with working_on(xp, on):
@@ -112,7 +139,8 @@ def find_device(xp: Namespace, name: Any) -> Device:
             return _jax_device(name)
         return device(xp.empty(0, device=name))
     except (AssertionError, IndexError, RuntimeError, TypeError, ValueError) as error:
-        cause = str(error).splitlines()[0].rstrip(".")
+        first_line = str(error).splitlines()[0]
+        cause = first_line.rstrip(".")
         raise ValueError(
             f"device={name!r} is no device of {library_name(xp.empty(0))} here ({cause}). "
             "`xpinv info` lists the devices, and None means the default one."
@@ -129,7 +157,9 @@ def _kind_and_number(name: Any) -> tuple[str | None, int | None]:
 
 def _cupy_device(name: Any) -> Device:
     cuda = sys.modules["cupy"].cuda
-    kind, number = _kind_and_number(name.id if isinstance(name, cuda.Device) else name)
+    if isinstance(name, cuda.Device):
+        name = name.id
+    kind, number = _kind_and_number(name)
     count = cuda.runtime.getDeviceCount()
     if kind not in (None, "cuda", "gpu") or not 0 <= (number or 0) < count:
         raise ValueError(f"it has the GPUs 0 to {count - 1}")
@@ -137,10 +167,11 @@ def _cupy_device(name: Any) -> Device:
 
 
 def _jax_device(name: Any) -> Device:
-    if not isinstance(name, str | int | np.integer):
+    if not isinstance(name, str | int | np.integer):  # It is one of JAX's own objects.
         return name
     kind, number = _kind_and_number(name)
-    return sys.modules["jax"].devices(kind)[number or 0]
+    devices = sys.modules["jax"].devices(kind)
+    return devices[number or 0]
 
 
 def with_automatic_sharding(array: Array) -> Array:
@@ -148,7 +179,9 @@ def with_automatic_sharding(array: Array) -> Array:
 
     Over a mesh with explicit axes, every gather and reshape would have to name its sharding.
     """
-    sharding = getattr(array, "sharding", None) if compat.is_jax_array(array) else None
+    if not compat.is_jax_array(array):
+        return array
+    sharding = getattr(array, "sharding", None)
     mesh = getattr(sharding, "mesh", None)
     if sharding is None or mesh is None or not mesh.explicit_axes:
         return array
@@ -159,4 +192,5 @@ def with_automatic_sharding(array: Array) -> Array:
 
 def first_true(mask: Array) -> tuple[int, ...]:
     """Return the index of the first true entry, for an error message."""
-    return tuple(int(i) for i in np.unravel_index(np.argmax(download(mask)), mask.shape))
+    flat_index = np.argmax(download(mask))
+    return tuple(int(i) for i in np.unravel_index(flat_index, mask.shape))
