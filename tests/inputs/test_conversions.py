@@ -11,10 +11,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
+from xpinv._inputs.arrays import real_array, real_arrays
 
 nan = np.nan
 GAPPY = np.array([0, nan, nan, 3])
-BIG = 1_700_000_000_000_000_000
+BIG = 1_700_000_000_000_000_000  # Floats of this size are 256 apart.
 
 
 @pytest.mark.parametrize(
@@ -43,13 +44,11 @@ def test_centuries_in_nanoseconds(kind):
     days = np.array([-98_000, -43_000, 12_000, 67_000])
     x = (days * 86_400 * 10**9).astype(kind)
     assert_allclose(xpinv.inpaint(GAPPY, x=x), [0, 1, 2, 3])
-    beyond_nanoseconds = np.array([122_000]).astype(f"{kind[0]}8[D]")
+
     fit = xpinv.fit_values(GAPPY, [0, 3], x=x, boundary="periodic")
-    assert_allclose(
-        fit(np.r_[x.astype(beyond_nanoseconds.dtype), beyond_nanoseconds]),
-        [0, 1, 2, 3, 0],
-        atol=1e-9,
-    )
+    one_period_on = 122_000  # So many days do not fit into 64 bits of nanoseconds.
+    positions = np.append(days, one_period_on).astype(kind.replace("ns", "D"))
+    assert_allclose(fit(positions), [0, 1, 2, 3, 0], atol=1e-9)
 
 
 def test_nanoseconds_across_a_full_second_are_even():
@@ -80,10 +79,12 @@ def test_masks_inside_lists_are_gaps():
 
 @pytest.fixture
 def counts(rng):
+    """Integers whose last digits float64 cannot hold."""
     return BIG + rng.integers(0, 5000, 40).cumsum()
 
 
 def true_errors(samples, integers):
+    """Return the largest error and the RMSE, from Python's exact integers."""
     errors = [abs(int(u) - int(f)) for u, f in zip(samples, integers, strict=True)]
     return max(errors), np.sqrt(np.mean(np.square(errors, dtype=float)))
 
@@ -107,7 +108,7 @@ def test_errors_are_true_of_integers_that_a_float_rounds(xp, counts, bound, met)
     ],
     ids=["unsigned", "Series", "nullable", "objects", "among floats", "masked"],
 )
-def test_so_they_are_in_any_container(counts, convert):
+def test_errors_are_true_of_such_integers_in_any_container(counts, convert):
     counts[0] = BIG
     try:
         fit = xpinv.omp(convert(counts), 39)
@@ -133,7 +134,8 @@ def test_an_integer_that_no_float_holds_is_refused():
     "convert", [list, lambda x: np.array(x, int) * 1000], ids=["list", "int64"]
 )
 def test_x_keeps_its_digits_beside_a_device_without_float64(xp, rng, convert):
-    x, signal = convert([1.7e9 + 10 * i for i in range(50)]), rng.normal(size=50).cumsum()
+    x = convert([1.7e9 + 10 * i for i in range(50)])
+    signal = rng.normal(size=50).cumsum()
     fit = xpinv.fit_values(xp.asarray(signal), [0, 7, 20, 49], x=x)
     assert_allclose(xp.host(fit(x)), xp.host(fit.reconstruct()), atol=1e-5)
     assert_array_equal(xpinv.to_numpy(fit.positions), np.array(x)[[0, 7, 20, 49]])
@@ -182,7 +184,8 @@ def test_a_fit_over_periods_is_called_with_them(rng):
 
 def test_a_time_without_a_zone_is_refused():
     index = pd.date_range("2024-06-01", periods=4, freq="h", tz="Europe/Berlin")
-    fit, naive = xpinv.fit_values(pd.Series(GAPPY, index), [0, 3]), index.tz_localize(None)
+    fit = xpinv.fit_values(pd.Series(GAPPY, index), [0, 3])
+    naive = index.tz_localize(None)
     for positions in (naive, naive[1], [naive[1].to_pydatetime()], naive.to_series()):
         with pytest.raises(TypeError, match=r"no time zone.*Europe/Berlin"):
             fit(positions)
@@ -190,3 +193,24 @@ def test_a_time_without_a_zone_is_refused():
         fit([index[0], naive[1]])
     assert np.isnan(fit(pd.NaT))
     assert_allclose(fit(fit.positions), fit.values, atol=1e-12)  # NumPy's times mean UTC.
+
+
+def test_a_lazy_array_has_only_its_dtype_checked():
+    da = pytest.importorskip("dask.array")
+    for chunk in (np.arange(3), np.ma.masked_equal([0, 1, 2], 1), np.array([0, None, 2])):
+        lazy = da.from_array(chunk, chunks=3, asarray=False)
+        assert real_array("signals", lazy) is lazy
+    with pytest.raises(TypeError, match="signals is complex"):
+        real_array("signals", da.zeros(3, dtype=complex))
+    with pytest.raises(TypeError, match="signals must hold real numbers"):
+        real_array("signals", da.zeros(3, dtype="M8[s]"))
+
+
+def test_an_array_in_memory_joins_a_graph_but_not_the_other_way_round():
+    da = pytest.importorskip("dask.array")
+    lazy = da.zeros(3)
+    u, f = real_arrays(u=GAPPY[:3], f=lazy)
+    assert isinstance(u, np.ndarray)
+    assert f is lazy
+    with pytest.raises(TypeError, match="weights is an array of dask, but signals is one of numpy"):
+        real_array("weights", lazy, ("signals", np.zeros(3)))

@@ -1,3 +1,5 @@
+"""A pandas index serves as `x`, and results carry the labels of their input."""
+
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -9,9 +11,10 @@ from pandas.testing import assert_frame_equal, assert_index_equal, assert_series
 import xpinv
 
 STEPS = np.cumsum(np.arange(30) % 3 + 1)
-BERLIN = pd.Timestamp("2024-03-30", tz=ZoneInfo("Europe/Berlin")) + pd.to_timedelta(
-    STEPS, "h"
-)  # Clocks change.
+# The clocks change within these hours.
+BERLIN = pd.Timestamp("2024-03-30", tz=ZoneInfo("Europe/Berlin")) + pd.to_timedelta(STEPS, "h")
+
+# Each index, with the x that gives the same fit; None for even spacing.
 INDEXES = {
     "range": (pd.RangeIndex(5, 65, 2, name="i"), None),
     "numbers": (pd.Index(STEPS / 4), STEPS),
@@ -29,9 +32,8 @@ INDEXES = {
 
 @pytest.fixture
 def frame(rng):
-    table = pd.DataFrame(
-        rng.normal(size=(30, 3)).cumsum(0), BERLIN, pd.Index(list("abc"), name="probe")
-    )
+    columns = pd.Index(list("abc"), name="probe")
+    table = pd.DataFrame(rng.normal(size=(30, 3)).cumsum(0), BERLIN, columns)
     table.iloc[4:7, 1] = np.nan
     return table
 
@@ -60,12 +62,11 @@ def test_a_series(frame):
 def test_inpaint_equals_pandas_interpolation(frame):
     assert_frame_equal(xpinv.inpaint(frame), frame.interpolate("time"))
     assert_frame_equal(xpinv.inpaint(frame.T, axis=1), frame.interpolate("time").T)
-    assert_series_equal(
-        xpinv.inpaint(frame["b"].fillna(0), frame["b"].notna()), frame["b"].interpolate("time")
-    )
+    gappy = frame["b"]
+    assert_series_equal(xpinv.inpaint(gappy.fillna(0), gappy.notna()), gappy.interpolate("time"))
 
 
-def test_columns_are_the_batch_or_channels(frame):
+def test_columns_are_the_batch(frame):
     fit = xpinv.approximate(frame, 4, effort="fast")
     assert_series_equal(fit[1].reconstruct(), fit.reconstruct()["b"])
     assert_series_equal(fit["c"].reconstruct(), fit.reconstruct()["c"])
@@ -73,11 +74,14 @@ def test_columns_are_the_batch_or_channels(frame):
     assert fit.to_frame()["signal"].tolist() == list("aaaabbbbcccc")
     with pytest.raises(KeyError, match="No signal is labelled 'z'"):
         fit["z"]
+
+
+def test_columns_can_be_channels(frame):
     shared = xpinv.approximate(frame, 4, channel_axis=1, effort="fast")
-    assert (shared.knots.shape, shared.values.shape) == ((4,), (3, 4))
-    assert_array_equal(
-        shared.to_frame().pivot(index="knot", columns="channel", values="value").T, shared.values
-    )
+    assert shared.knots.shape == (4,)
+    assert shared.values.shape == (3, 4)
+    table = shared.to_frame().pivot(index="channel", columns="knot", values="value")
+    assert_array_equal(table, shared.values)
 
 
 def test_nullable_and_single_precision_columns():
@@ -87,7 +91,7 @@ def test_nullable_and_single_precision_columns():
 
 
 def test_omp_takes_an_even_index_only(frame):
-    series = frame["a"].set_axis(INDEXES["regular"][0])
+    series = frame["a"].set_axis(pd.date_range("2024", periods=30, freq="D"))
     fit = xpinv.omp(series, 3)
     assert_array_equal(fit.positions, series.index[fit.knots])
     assert_array_equal(fit.reconstruct(), xpinv.omp(series.to_numpy(), 3).reconstruct())
@@ -109,4 +113,5 @@ def test_a_plot_carries_the_names():
     fit = xpinv.fit_values(table, [0, 2])
     ax = fit.plot(table)
     assert [text.get_text() for text in ax.get_legend().get_texts()] == [r"\$a\$", " _b"]
-    assert (ax.get_xlabel(), fit["_b"].plot().get_ylabel()) == ("depth", " _b")
+    assert ax.get_xlabel() == "depth"
+    assert fit["_b"].plot().get_ylabel() == " _b"

@@ -8,6 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import CubicSpline
 
 import xpinv
+from xpinv._inputs import positions as positions_module
+from xpinv._inputs.read_positions import read_positions
+from xpinv._inputs.spacing import crowding
 
 from ..api.test_approximate import fast
 from ..reference import every_kind
@@ -38,20 +41,27 @@ def test_even_positions_only_relabel(xp, signal, x):
     assert_array_equal(labelled.u, plain.u)
     assert_array_equal(labelled.coefficients, plain.coefficients)
     assert_array_equal(xpinv.to_numpy(labelled.approx.positions), x[[3, 9, 30, 31]])
-    assert_allclose(
-        xp.host(labelled.approx(x if x.dtype.kind == "M" else xp.asarray(x))), plain.u, atol=1e-4
-    )
+    positions = x if x.dtype.kind == "M" else xp.asarray(x)  # Only NumPy has times.
+    assert_allclose(xp.host(labelled.approx(positions)), plain.u, atol=1e-4)
 
 
 def test_timestamps(xp, signal):
     x = START + 2 * SECOND * np.arange(50)
-    timed, plain = fast(xp, signal, 6, x=x), fast(xp, signal, 6)
+    timed = fast(xp, signal, 6, x=x)
+    plain = fast(xp, signal, 6)
     assert_array_equal(timed.knots, plain.knots)
     assert timed.approx.positions.dtype == x.dtype
     slope = xp.host(timed.approx(x[7] + SECOND, derivative=1))
     assert_allclose(slope, (plain.u[8] - plain.u[7]) / 2)
     with pytest.raises(TypeError, match="same kind as the x"):
         timed.approx([1.5])
+
+
+@pytest.mark.parametrize("x", [np.arange(3), np.arange(3.0), SECOND * np.arange(3)])
+def test_a_date_is_no_position_among_numbers_or_durations(x):
+    fit = xpinv.fit_values([0, 1, 2], [0, 2], x=x)
+    with pytest.raises(TypeError, match="same kind as the x"):
+        fit(START)
 
 
 def test_nanoseconds_survive_and_python_times_work(signal):
@@ -67,9 +77,8 @@ def test_nanoseconds_survive_and_python_times_work(signal):
         fit = xpinv.approximate(signal, 6, x=x)
         assert_array_equal(fit.knots, expected.knots)
         assert_allclose(fit(x), expected.reconstruct(), atol=1e-9)
-    assert fit.positions[0] == np.datetime64("2024-03-01T10") + np.timedelta64(
-        steps[fit.knots[0]], "D"
-    )
+    noon_in_utc = np.datetime64("2024-03-01T10")
+    assert fit.positions[0] == noon_in_utc + np.timedelta64(steps[fit.knots[0]], "D")
 
 
 @pytest.mark.parametrize("uneven", [False, True])
@@ -82,38 +91,40 @@ def test_descending_or_shuffled_positions(xp, rng, signal, uneven):
         assert_array_equal(fit.u, expected.u[order])
 
 
-@pytest.mark.parametrize("boundary", ["neumann", "periodic"])
-def test_derivatives_and_coefficients_are_those_of_scipys_cubic_spline(xp, rng, signal, boundary):
-    x, knots = 5 + np.cumsum(rng.random(50) + 0.1) * 3, [2, 10, 11, 25, 44]
-    period = 120.0 if boundary == "periodic" else None
-    fit = xp.call(
-        xpinv.fit_values,
-        signal,
-        knots,
-        x=x,
-        operator="biharmonic",
-        boundary=boundary,
-        period=period,
+def periodic_spline(knots, values, period):
+    return CubicSpline(
+        np.r_[knots, knots[0] + period], np.r_[values, values[0]], bc_type="periodic"
     )
-    sites, values = x[knots], fit.values
-    if boundary == "neumann":
-        low, high = (3 * x[0] - x[1]) / 2, (3 * x[-1] - x[-2]) / 2
-        sites, values, period = (
-            np.r_[sites, 2 * high - sites[::-1]],
-            np.r_[values, values[::-1]],
-            2 * (high - low),
-        )
-    spline = CubicSpline(
-        np.r_[sites, sites[0] + period], np.r_[values, values[0]], bc_type="periodic"
-    )
+
+
+def mirrored_spline(knots, values, x):
+    """Return the spline that is mirrored half a step past each end of `x`."""
+    low = (3 * x[0] - x[1]) / 2
+    high = (3 * x[-1] - x[-2]) / 2
+    both_knots = np.r_[knots, 2 * high - knots[::-1]]
+    both_values = np.r_[values, values[::-1]]
+    return periodic_spline(both_knots, both_values, 2 * (high - low))
+
+
+@pytest.mark.parametrize(("boundary", "period"), [("neumann", None), ("periodic", 120.0)])
+def test_derivatives_and_coefficients_are_those_of_scipys_cubic_spline(
+    xp, rng, signal, boundary, period
+):
+    x = 5 + np.cumsum(rng.random(50) + 0.1) * 3
+    knots = [2, 10, 11, 25, 44]
+    model = {"operator": "biharmonic", "boundary": boundary, "period": period}
+    fit = xp.call(xpinv.fit_values, signal, knots, x=x, **model)
+    if boundary == "periodic":
+        spline = periodic_spline(x[knots], fit.values, period)
+    else:
+        spline = mirrored_spline(x[knots], fit.values, x)
+
     at = rng.uniform(-300, 300, size=(4, 25))
     for derivative in range(6):
-        assert_allclose(
-            xp.host(fit.approx(xp.asarray(at), derivative)), spline(at, derivative), atol=1e-9
-        )
-    assert_allclose(
-        fit.coefficients, spline(x[knots] - 1e-6, 3) - spline(x[knots] + 1e-6, 3), atol=1e-12
-    )
+        ours = xp.host(fit.approx(xp.asarray(at), derivative))
+        assert_allclose(ours, spline(at, derivative), atol=1e-9)
+    drops = spline(x[knots] - 1e-6, 3) - spline(x[knots] + 1e-6, 3)
+    assert_allclose(fit.coefficients, drops, atol=1e-12)
 
 
 @every_kind
@@ -167,3 +178,32 @@ def test_a_period_of_its_own_makes_even_positions_uneven(xp):
 def test_bad_positions(options, message):
     with pytest.raises(ValueError, match=message):
         xpinv.approximate([1.0, 2, 4, 3], 2, **options)
+
+
+def positions_of(x):
+    return read_positions(x, None, len(x), False, ("signals", np.zeros(len(x))))
+
+
+def test_crowding_compares_a_step_with_the_32_around_it():
+    x = np.arange(100.0)
+    assert crowding(x) == 32
+    x[50] = 49.25
+    assert crowding(x) == 32 / 0.25
+
+
+@pytest.mark.backends("numpy", "strict", "strict-float32")
+def test_a_move_measures_the_crowding_again_only_in_another_float_type(xp, monkeypatch):
+    positions = positions_of([0, 1, 3, 7])
+    monkeypatch.setattr(positions_module, "crowding", lambda uneven: "measured again")
+    moved = positions.moved(xp.asarray([0.0]))
+    assert moved.crowding == ("measured again" if xp.single else positions.crowding)
+
+
+@pytest.mark.backends("strict-float32")
+def test_calls_on_a_device_without_float64_sort_x_only_once(xp, monkeypatch):
+    positions = positions_of([0.1, 0.7, 0.3])
+    at = xp.asarray([0.3])
+    _, slack = positions.to_model(at, ("this fit", at))
+    monkeypatch.delattr(np, "sort")
+    _, next_slack = positions.to_model(at, ("this fit", at))
+    assert next_slack == slack > 0

@@ -1,8 +1,7 @@
 """Turning what users pass into real arrays, with errors that say what is wrong."""
 
 from collections import deque
-from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from .._arrays.namespaces import (
     device,
     eagerly,
     is_array,
-    is_dask,
     is_numpy,
     is_traced,
     library_name,
@@ -22,72 +20,163 @@ from .._arrays.namespaces import (
 )
 from .._arrays.ops import cast, indices
 from .._arrays.transfers import first_true, require_range, upload, with_automatic_sharding
-from .._arrays.types import Array
+from .._arrays.types import Array, HostArray
+
+# An argument, after the name by which errors call it.
+NamedArray: TypeAlias = tuple[str, Array]
+
+# NumPy's `dtype.kind` of booleans, signed and unsigned integers, and floats.
+REAL_KINDS = "biuf"
 
 
-def real_array(name: str, value: Any, near: tuple[str, Array] | None = None) -> Array:
+def real_array(name: str, value: Any, near: NamedArray | None = None) -> Array:
     """Return `value` as an array of booleans, integers or floats.
 
-    Masked entries become NaN. Lists become NumPy arrays. `near` is the name and value of the
-    argument that chooses the back end, and NumPy arrays are moved to its device.
+    Masked entries become NaN. Lists become NumPy arrays. `near` is the argument that chooses the
+    back end, and NumPy arrays are moved to its device.
+
+    A lazy array has only its dtype checked, and comes back as it is. Its chunks may still hold
+    masks or objects, so whoever computes one has to pass it through this function.
     """
-    if is_dask(value):
-        value = _from_dask(name, value)
-    elif is_numpy(value) or not is_array(value):
-        value = _from_host(name, value)
-    elif not is_traced(value):
-        value = with_automatic_sharding(value)
-    if namespace(value).isdtype(value.dtype, "complex floating"):
-        raise TypeError(
-            f"{name} is complex ({value.dtype}), and a cast would drop its imaginary part. "
-            "Pass the real and the imaginary part separately."
-        )
-    if is_numpy(value) and value.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must hold real numbers, not {value.dtype}. Convert it to floats.")
-    return value if near is None else _beside((name, value), near)
-
-
-def _beside(argument: tuple[str, Array], near: tuple[str, Array]) -> Array:
-    """Return a named array on the device of another. Only one of NumPy is moved there."""
-    name, array = argument
-    if not is_numpy(array):
-        require_same_place(argument, near)
-        return array
-    require_range(name, array, chunk_like(near[1]))
-    return upload(array, chunk_like(near[1]))
+    if _is_lazy(value):
+        real_array(name, chunk_like(value))
+    else:
+        value = _as_array(name, value)
+        _require_real(name, value)
+    return value if near is None else _beside(name, value, near)
 
 
 def real_arrays(**named: Any) -> list[Array]:
     """Return several arguments as real arrays of one back end that broadcast together."""
-    arrays = [(name, real_array(name, value)) for name, value in named.items()]
-    # Dask leads, and then any back end but NumPy.
-    near = min(arrays, key=lambda item: (not is_dask(item[1]), is_numpy(item[1])))
-    result = [_beside(argument, near) for argument in arrays]
+    arguments = [(name, real_array(name, value)) for name, value in named.items()]
+    leader = min(arguments, key=_precedence)
+    arrays = {name: _beside(name, array, leader) for name, array in arguments}
     try:
-        np.broadcast_shapes(*(array.shape for array in result))
+        np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
-        shapes = (
-            f"{name} has shape {tuple(a.shape)}" for name, a in zip(named, result, strict=True)
-        )
+        shapes = [f"{name} has shape {tuple(array.shape)}" for name, array in arrays.items()]
         raise ValueError(
             f"{' and '.join(shapes)}, which do not broadcast. Give them the same shape."
         ) from None
-    return result
+    return list(arrays.values())
 
 
-def _from_host(name: str, value: Any) -> Array:
+def index_array(
+    name: str, value: Any, n: int, near: NamedArray | None = None, *, negative: bool = False
+) -> Array:
+    """Return `value` as indices in 0, ..., n - 1. `negative` allows counting from the end.
+
+    They are checked before they move to `near`, so that `jax.jit` does not hide their values.
+    """
+    array = real_array(name, value)
+    xp = namespace(array)
+    is_empty = 0 in array.shape  # NumPy reads an empty list as floats.
+    if not xp.isdtype(array.dtype, "integral") and not is_empty:
+        raise TypeError(
+            f"{name} must hold integer sample indices, not {array.dtype}. "
+            "Round and cast them, or use numpy.flatnonzero for a mask."
+        )
+    chunk = chunk_like(array)
+    with working_beside(chunk), eagerly(chunk):
+        if not is_traced(array):
+            _require_between(name, array, -n if negative else 0, n - 1)
+        array = cast(array, indices(0, chunk))  # To the device's usual integers.
+        if negative and not is_traced(array):
+            array = xp.where(array < 0, array + n, array)
+    return array if near is None else _beside(name, array, near)
+
+
+def is_outside(index: Array, n: int) -> Array:
+    """Mark what `index_array` would have refused, had the indices not been traced."""
+    return (index < 0) | (index >= n)
+
+
+def _require_between(name: str, index: Array, least: int, most: int) -> None:
+    floats = widen(index)  # A narrow integer type may not hold the bounds.
+    outside = (floats < least) | (floats > most)
+    if namespace(index).any(outside):
+        culprit = int(index[first_true(outside)])
+        raise IndexError(
+            f"{name} holds the index {culprit}, outside {least} to {most}. Use that range."
+        )
+
+
+def _require_real(name: str, array: Array) -> None:
+    if namespace(array).isdtype(array.dtype, "complex floating"):
+        raise TypeError(
+            f"{name} is complex ({array.dtype}), and a cast would drop its imaginary part. "
+            "Pass the real and the imaginary part separately."
+        )
+    if is_numpy(array) and array.dtype.kind not in REAL_KINDS:
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype}. Convert it to floats.")
+
+
+# Bringing the arguments of a call to one device
+
+
+def _is_lazy(value: Any) -> bool:
+    return chunk_like(value) is not value
+
+
+def _precedence(argument: NamedArray) -> int:
+    """Order arguments by their claim to choose the back end. The lowest number wins."""
+    _, array = argument
+    if _is_lazy(array):
+        return 0
+    return 2 if is_numpy(array) else 1
+
+
+def _beside(name: str, array: Array, near: NamedArray) -> Array:
+    """Return `array` on the device of `near`. NumPy's is moved, and any other must be there."""
+    if not is_numpy(array):
+        require_same_place((name, array), near)
+        return array
+    _, leader = near
+    chunk = chunk_like(leader)
+    require_range(name, array, chunk)
+    return upload(array, chunk)
+
+
+def require_same_place(first: NamedArray, second: NamedArray) -> None:
+    """Refuse the array `first` if it differs from `second` in back end or device."""
+    name, array = first
+    other_name, other = second
+    if _is_lazy(other):  # Arrays in memory can join a graph, but not the other way round.
+        array = chunk_like(array)
+        other = chunk_like(other)
+
+    place = library_name(array)
+    other_place = library_name(other)
+    if place == other_place and None not in (device(array), device(other)):
+        place += f" on {device(array)}"
+        other_place += f" on {device(other)}"
+    if place != other_place:
+        raise TypeError(
+            f"{name} is an array of {place}, but {other_name} is one of {other_place}. "
+            f"Move {name} with xp.asarray({name}, device=...), or pass it as a NumPy array."
+        )
+
+
+# Reading lists, masked arrays and arrays of objects
+
+
+def _as_array(name: str, value: Any) -> Array:
+    if is_numpy(value) or not is_array(value):
+        return _from_host(name, value)
+    return value if is_traced(value) else with_automatic_sharding(value)
+
+
+def _from_host(name: str, value: Any) -> HostArray:
     """Return a plain NumPy array that has lost neither a mask nor the digits of an integer."""
-    listed = _is_list(value)
     try:
-        value = _without_masks(name, value) if listed else value
-        array = np.asanyarray(value)
-        if listed and may_have_lost_digits(array):  # NumPy rounds integers that stand among floats.
-            array = np.asarray(value, dtype=object)
-        if isinstance(array, np.ma.MaskedArray) and array.dtype.kind in "biufO":
+        array = _from_list(name, value) if _is_list(value) else np.asanyarray(value)
+        if isinstance(array, np.ma.MaskedArray) and array.dtype.kind in REAL_KINDS + "O":
             return _with_gaps(name, array)
+        # NumPy wraps whatever it cannot read in a 0-d array of objects. The caller refuses that.
         if array.dtype != object or array.ndim == 0:
             return np.asarray(array)
-        array.astype(np.float64)  # Python's integers and fractions pass, and None for a gap.
+        # This only tests the objects. Python's integers and fractions pass, and None for a gap.
+        array.astype(np.float64)
     except (OverflowError, RuntimeError, TypeError, ValueError) as error:
         raise TypeError(
             f"{name} cannot be read as an array of real numbers ({error}). "
@@ -100,76 +189,29 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | deque)
 
 
-def _with_gaps(name: str, masked: Array) -> Array:
-    """Return a masked array with NaN in place of its masked entries."""
-    if masked.dtype.kind == "f":
-        return np.asarray(masked.filled(np.nan))
-    floats = as_floats(name, np.asarray(masked.filled(0)))
-    floats[np.ma.getmaskarray(masked)] = np.nan
-    return floats
+def _from_list(name: str, items: Any) -> HostArray:
+    items = _without_masks(name, items)
+    array = np.asanyarray(items)
+    if may_have_lost_digits(array):  # NumPy rounds integers that stand among floats.
+        return np.asarray(items, dtype=object)
+    return array
 
 
 def _without_masks(name: str, items: Any) -> Any:
     """Return nested lists with NaN for what is masked in them. NumPy would drop the masks."""
     if isinstance(items, np.ma.MaskedArray):
         return _from_host(name, items)
-    if not _is_list(items) or set(map(type, items)) <= {bool, int, float}:
+    if not _is_list(items):
+        return items
+    if set(map(type, items)) <= {bool, int, float}:  # This spares a call for each plain number.
         return items
     return [_without_masks(name, item) for item in items]
 
 
-def _from_dask(name: str, array: Array) -> Array:
-    """Check the kind of a Dask array's chunks, and have masked ones filled as they are made."""
-    empty = real_array(name, chunk_like(array))
-    if isinstance(chunk_like(array), np.ma.MaskedArray) or array.dtype == object:
-        return array.map_blocks(partial(real_array, name), meta=empty)
-    return array
-
-
-def require_same_place(first: tuple[str, Array], second: tuple[str, Array]) -> None:
-    """Refuse two named arrays that differ in back end or device."""
-    (name, array), (other_name, other) = first, second
-    if is_dask(other):  # Arrays in memory can join a graph, but not the other way round.
-        array, other = chunk_like(array), chunk_like(other)
-    places = [library_name(array), library_name(other)]
-    if places[0] == places[1] and None not in (device(array), device(other)):
-        places = [f"{places[0]} on {device(a)}" for a in (array, other)]
-    if places[0] != places[1]:
-        raise TypeError(
-            f"{name} is an array of {places[0]}, but {other_name} is one of {places[1]}. "
-            f"Move {name} with xp.asarray({name}, device=...), or pass it as a NumPy array."
-        )
-
-
-def index_array(
-    name: str, value: Any, n: int, near: tuple[str, Array] | None = None, *, negative: bool = False
-) -> Array:
-    """Return `value` as indices in 0, ..., n - 1. `negative` allows counting from the end.
-
-    They are checked before they move to `near`, so that `jax.jit` does not hide their values.
-    """
-    array = real_array(name, value)
-    xp, here = namespace(array), chunk_like(array)
-    if not xp.isdtype(array.dtype, "integral") and 0 not in array.shape:
-        raise TypeError(
-            f"{name} must hold integer sample indices, not {array.dtype}. "
-            "Round and cast them, or use numpy.flatnonzero for a mask."
-        )
-    least = -n if negative else 0
-    with working_beside(here), eagerly(here):
-        if not is_traced(array):
-            floats = widen(array)  # As a narrow integer type may not hold n.
-            if xp.any(outside := (floats < least) | (floats > n - 1)):
-                index = int(array[first_true(outside)])
-                raise IndexError(
-                    f"{name} holds the index {index}, outside {least} to {n - 1}. Use that range."
-                )
-        array = cast(array, indices(0, here))
-        if negative and not is_traced(array):
-            array = xp.where(array < 0, array + n, array)
-    return array if near is None else _beside((name, array), near)
-
-
-def is_outside(index: Array, n: int) -> Array:
-    """Mark what `index_array` would have refused, had the indices not been traced."""
-    return (index < 0) | (index >= n)
+def _with_gaps(name: str, masked: np.ma.MaskedArray[Any, Any]) -> HostArray:
+    """Return a masked array with NaN in place of its masked entries."""
+    if masked.dtype.kind == "f":
+        return np.asarray(masked.filled(np.nan))
+    floats = as_floats(name, np.asarray(masked.filled(0)))
+    floats[np.ma.getmaskarray(masked)] = np.nan
+    return floats

@@ -10,17 +10,38 @@ from .._arrays.namespaces import is_numpy, namespace
 from .._arrays.ops import indices
 from .._arrays.types import Array
 
+# The order of the axes in which we work: channels, then the batch, then the samples.
+_WORKING_ORDER = "cbs"
+
 
 @dataclass(frozen=True)
 class Layout:
-    """One letter for each axis: b for batch, c for channels, s for samples."""
+    """The role of each axis of the user's array, as one letter.
+
+    - "s" is the axis of the samples. There is exactly one.
+    - "c" is the axis of the channels, which share their knots. There is at most one.
+    - "b" is an axis of the batch. Each entry of the batch is a signal with knots of its own.
+
+    Whatever the layout, the work is done on an array (channels, rows, n), whose rows are the
+    batch, flattened. Here are 4 × 5 recordings, each with 100 samples of 3 channels:
+
+    >>> layout = Layout.of(ndim=4, axis=2, channel_axis=3)
+    >>> layout.roles
+    'bbsc'
+    >>> layout.to_rows(np.zeros((4, 5, 100, 3))).shape
+    (3, 20, 100)
+    """
 
     roles: str
 
     @classmethod
     def of(cls, ndim: int, axis: int, channel_axis: int | None = None) -> "Layout":
-        """Return the layout with samples and channels on the given axes."""
-        return cls("".join({axis: "s", channel_axis: "c"}.get(i, "b") for i in range(ndim)))
+        """Return the layout with samples and channels on the given axes, counted from the front."""
+        roles = ["b"] * ndim
+        roles[axis] = "s"
+        if channel_axis is not None:
+            roles[channel_axis] = "c"
+        return cls("".join(roles))
 
     @property
     def has_channels(self) -> bool:
@@ -32,9 +53,6 @@ class Layout:
         """The sample axis."""
         return self.roles.index("s")
 
-    def _order(self) -> tuple[int, ...]:
-        return tuple(sorted(range(len(self.roles)), key=lambda i: "cbs".index(self.roles[i])))
-
     def batch_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         """Return the batch axes of `shape`."""
         return tuple(size for size, role in zip(shape, self.roles, strict=True) if role == "b")
@@ -43,55 +61,107 @@ class Layout:
         """Return the number of channels in `shape`."""
         return shape[self.roles.index("c")] if self.has_channels else 1
 
+    def _working_axes(self) -> tuple[int, ...]:
+        """Return the permutation that brings the user's axes into the working order."""
+        axes = range(len(self.roles))
+        return tuple(sorted(axes, key=lambda axis: _WORKING_ORDER.index(self.roles[axis])))
+
     def to_rows(self, array: Array) -> Array:
         """Rearrange the user's array as (channels, rows, n)."""
-        xp, shape = namespace(array), array.shape
-        rows = (self.channels(shape), math.prod(self.batch_shape(shape)), shape[self.axis])
-        return xp.reshape(xp.permute_dims(array, self._order()), rows)
+        xp = namespace(array)
+        channels = self.channels(array.shape)
+        rows = math.prod(self.batch_shape(array.shape))
+        n = array.shape[self.axis]
+        return xp.reshape(xp.permute_dims(array, self._working_axes()), (channels, rows, n))
+
+    def from_rows(self, rows: Array, batch_shape: tuple[int, ...]) -> Array:
+        """Undo `to_rows`."""
+        xp = namespace(rows)
+        shape = (*batch_shape, rows.shape[-1])
+        if self.has_channels:
+            shape = (rows.shape[0], *shape)
+        permutation = self._working_axes()
+        inverse = tuple(permutation.index(axis) for axis in range(len(permutation)))
+        return xp.permute_dims(xp.reshape(rows, shape), inverse)
 
     def take_rows(self, array: Array, rows: slice) -> Array:
         """Return `to_rows(array)[:, rows, :]`. No other rows are copied, or read from a file."""
-        xp, batch = namespace(array), self.batch_shape(array.shape)
-        if len(batch) < 2 or rows == slice(0, math.prod(batch)):
+        batch_shape = self.batch_shape(array.shape)
+        if len(batch_shape) < 2 or rows == slice(0, math.prod(batch_shape)):
             return self.to_rows(array)[:, rows, :]
         # Merging the axes of the batch could copy all of it, so each row is looked up by itself.
-        array = xp.permute_dims(array, self._order())
-        array = array if self.has_channels else array[None, ...]
-        row = indices(rows.stop - rows.start, array)[None, :, None] + rows.start
-        strides = [math.prod(batch[axis + 1 :]) for axis in range(len(batch))]
-        along_batch = [row // stride % size for stride, size in zip(strides, batch, strict=True)]
-        channel = indices(array.shape[0], array)[:, None, None]
-        if is_numpy(array):  # It copies whole signals at a time.
-            return array[(channel[..., 0], *(index[..., 0] for index in along_batch))]
-        return array[(channel, *along_batch, indices(array.shape[-1], array)[None, None, :])]
+        array = namespace(array).permute_dims(array, self._working_axes())
+        if not self.has_channels:
+            array = array[None, ...]
+        return _gather_rows(array, rows)
 
     def index_of(
         self, channel: int, row: int, sample: int, shape: tuple[int, ...]
     ) -> tuple[int, ...]:
         """Return where an entry of `to_rows` stands in the user's array, which has `shape`."""
-        batch = iter(np.unravel_index(row, self.batch_shape(shape)) if "b" in self.roles else ())
-        own = {"c": channel, "s": sample}
-        return tuple(int(next(batch)) if role == "b" else own[role] for role in self.roles)
-
-    def from_rows(self, rows: Array, batch_shape: tuple[int, ...]) -> Array:
-        """Undo `to_rows`."""
-        xp, order = namespace(rows), self._order()
-        channels = rows.shape[:1] if self.has_channels else ()
-        array = xp.reshape(rows, (*channels, *batch_shape, rows.shape[-1]))
-        return xp.permute_dims(array, tuple(order.index(i) for i in range(len(order))))
-
-    def indexed(self, key: tuple[Any, ...], ndim: int) -> "Layout":
-        """Return the layout once `key`, which has no ellipsis, has left `ndim` batch axes."""
-        made = [0] * (len(self.roles) + 1)  # How many new axes stand for each old one.
-        old = 0
-        for item in key:
-            made[old] += 1 if item is None or isinstance(item, slice) else getattr(item, "ndim", 0)
-            old += item is not None
-        roles, seen = "", 0
+        in_batch = iter(np.unravel_index(row, self.batch_shape(shape)))
+        index = []
         for role in self.roles:
             if role == "b":
-                roles += "b" * min(made[seen] if seen < old else 1, ndim - roles.count("b"))
-                seen += 1
+                index.append(int(next(in_batch)))
+            else:
+                index.append(channel if role == "c" else sample)
+        return tuple(index)
+
+    def indexed(self, key: tuple[Any, ...], ndim: int) -> "Layout":
+        """Return the layout once `key`, which has no ellipsis, has left `ndim` batch axes.
+
+        Each batch axis gives way to the axes that its part of the key makes, until there are
+        `ndim` of them. Any that are still missing, as those that `jax.vmap` adds, come first.
+
+        >>> Layout("bsb").indexed((0, slice(None)), ndim=1).roles
+        'sb'
+        >>> Layout("sb").indexed((), ndim=2).roles
+        'bsb'
+        """
+        made = iter(_axes_made(key))
+        missing = ndim
+        roles = ""
+        for role in self.roles:
+            if role == "b":
+                count = min(next(made, 1), missing)  # An axis past the end of the key stays.
+                roles += "b" * count
+                missing -= count
             else:
                 roles += role
-        return Layout("b" * (ndim - roles.count("b")) + roles)
+        return Layout("b" * missing + roles)
+
+
+def _gather_rows(array: Array, rows: slice) -> Array:
+    """Return (channels, rows, n) of an array (channels, *batch, n), by indexing each axis."""
+    channels, *batch_shape, n = array.shape
+    row = indices(rows.stop - rows.start, array)[None, :, None] + rows.start
+
+    key = [indices(channels, array)[:, None, None]]
+    for axis, size in enumerate(batch_shape):
+        stride = math.prod(batch_shape[axis + 1 :])
+        key.append(row // stride % size)
+
+    # NumPy copies whole signals if the last axis has no index. The standard wants one for each.
+    if is_numpy(array):
+        return array[tuple(np.asarray(index)[..., 0] for index in key)]
+    key.append(indices(n, array)[None, None, :])
+    return array[tuple(key)]
+
+
+def _axes_made(key: tuple[Any, ...]) -> list[int]:
+    """Return, for each axis that `key` indexes, how many axes take its place.
+
+    A slice makes one, an integer none, and an array as many as it has. A None adds one to the
+    axis that follows it.
+    """
+    counts = []
+    inserted = 0
+    for item in key:
+        if item is None:
+            inserted += 1
+            continue
+        own = 1 if isinstance(item, slice) else getattr(item, "ndim", 0)
+        counts.append(inserted + own)
+        inserted = 0
+    return counts

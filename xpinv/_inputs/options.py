@@ -1,5 +1,7 @@
 """Checking the arguments that are single numbers, names or flags."""
 
+import contextlib
+import math
 import operator
 from typing import Any
 
@@ -8,10 +10,10 @@ import numpy as np
 
 def integer(name: str, value: Any, *, least: int | None = None) -> int:
     """Return `value` as a Python integer, no smaller than `least`."""
-    try:
-        number = None if isinstance(value, bool) else operator.index(value)
-    except TypeError:
-        number = None
+    number = None
+    if not isinstance(value, bool):  # Python would take True for 1.
+        with contextlib.suppress(TypeError):
+            number = operator.index(value)
     if number is None:
         raise TypeError(f"{name} must be an integer, not {value!r}. Convert it with int().")
     if least is not None and number < least:
@@ -20,36 +22,37 @@ def integer(name: str, value: Any, *, least: int | None = None) -> int:
 
 
 def axis_index(name: str, axis: Any, owner: str, shape: tuple[int, ...]) -> int:
-    """Return `axis` counted from the front of `shape`."""
+    """Return `axis` counted from the front of `shape`, the shape of the argument `owner`."""
     if not shape:
         raise ValueError(f"{owner} is a single number. Pass an array with an axis of samples.")
     number = integer(name, axis)
-    if not -len(shape) <= number < len(shape):
+    ndim = len(shape)
+    if not -ndim <= number < ndim:
         raise ValueError(
             f"{name}={number} does not exist in {owner}, whose shape is {tuple(shape)}. "
-            f"Choose from {-len(shape)} to {len(shape) - 1}."
+            f"Choose from {-ndim} to {ndim - 1}."
         )
-    return number % len(shape)
+    return number % ndim
 
 
 def choice(name: str, value: Any, options: tuple[str, ...]) -> str:
     """Return `value` if it is one of `options`."""
     if not isinstance(value, str) or value not in options:
-        raise ValueError(
-            f"{name}={value!r} is unknown. Choose from {', '.join(map(repr, options))}."
-        )
+        listed = ", ".join(repr(option) for option in options)
+        raise ValueError(f"{name}={value!r} is unknown. Choose from {listed}.")
     return value
 
 
 def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
-    """Return `value` as a finite Python float above 0."""
-    try:
-        number = None if isinstance(value, bool | str | bytes) else float(value)
-    except (TypeError, ValueError):
-        number = None
+    """Return `value` as a finite Python float above 0. `or_zero` allows 0 too."""
+    number = None
+    if not isinstance(value, bool | str | bytes):  # `float` would convert these too.
+        with contextlib.suppress(TypeError, ValueError):
+            number = float(value)
     if number is None:
         raise TypeError(f"{name} must be one real number, not {value!r}.")
-    if not (0 < number < np.inf or (or_zero and number == 0)):
+    is_large_enough = number >= 0 if or_zero else number > 0
+    if not (is_large_enough and math.isfinite(number)):
         bound = "0 or more" if or_zero else "above 0"
         raise ValueError(f"{name} must be a finite number, {bound}, not {number}.")
     return number

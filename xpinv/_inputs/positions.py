@@ -7,35 +7,45 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.digits import lost_digits
 from .._arrays.gathers import lookup
 from .._arrays.gradients import is_differentiated, without_gradient
 from .._arrays.namespaces import eagerly, is_numpy, is_traced, namespace, widen
-from .._arrays.ops import clamp, indices
-from .._arrays.transfers import GET_FLOAT64, download, first_true, has_float64, move, upload
-from .._arrays.types import Array
-from .arrays import real_array
+from .._arrays.transfers import GET_FLOAT64, download, has_float64, move, upload
+from .._arrays.types import Array, HostArray
+from .arrays import NamedArray, real_array
+from .spacing import ROUNDING_SHARE, crowding, float_bits, offsets
 from .times import as_times, is_numpy_time, seconds_since
 
-# Rounding may move a position by this share of a step, and still leave it at its sample.
-ROUNDING_SHARE = 1e-2
 
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False)  # Not `kw_only`: Dask rebuilds it from positional arguments.
 class Positions:
-    """The model puts the first sample at 0 and spaces the samples 1 apart on average."""
+    """Where the samples lie, for the user and for the model.
+
+    The model sorts the samples, puts the first at 0, and spaces them 1 apart on average:
+
+        position in the model = (x - origin) / unit
+
+    So x = [10, 16, 12] has the origin 10 and the unit 3, and the model works on [0, 2/3, 2]. An
+    evenly spaced x becomes 0, ..., n - 1, as if there were none, and only labels the samples.
+    """
 
     given: Array  # (n,) x as it was passed, and where: times and lists stay on the host
-    origin: Any  # the smallest of them, as a Python number or a NumPy time
-    unit: float  # one step of the model in units of x, or in seconds
-    period: float | None  # as it was passed, in those units
-    order: Array | None  # (n,) the indices that sort x; None if it ascends
-    rank: Array | None  # (n,) the inverse of `order`
-    uneven: Array | None  # (n,) the sorted positions in the model; None if evenly spaced
-    boundaries: tuple[float, float] | None  # see `Space`
-    crowding: float  # likewise
-    jitter: float  # the most by which rounding has moved an evenly spaced x off its grid
+    origin: Any  # the smallest x, as a Python number or a NumPy time
+    unit: float  # the mean step of x; in seconds for times
+    period: float | None  # as it was passed, in units of x or in seconds
     timezone: Any = None  # of times, which are kept in UTC
+
+    # Only if x does not ascend:
+    order: Array | None = None  # (n,) the indices that sort x
+    rank: Array | None = None  # (n,) the place of each sample once sorted; the inverse of `order`
+
+    # Only if x is evenly spaced:
+    jitter: float = 0.0  # how far rounding has moved x off 0, ..., n - 1 in the model, at most
+
+    # Only if it is not:
+    uneven: Array | None = None  # (n,) the ascending positions in the model
+    boundaries: tuple[float, float] | None = None  # the interval that it mirrors or repeats
+    crowding: float = 1.0  # how much shorter a step can be than its surroundings; see `crowding`
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
@@ -56,16 +66,22 @@ class Positions:
         return isinstance(self.origin, np.datetime64 | np.timedelta64)
 
     def moved(self, near: Array) -> "Positions":
-        """Return the positions for work on the device of `near`."""
-        order, rank, uneven = (
-            None if array is None else move(array, near)
-            for array in (self.order, self.rank, self.uneven)
+        """Return the positions for work on the device of `near`.
+
+        `given` goes to the host, as that device might round it.
+        """
+        moved = replace(
+            self,
+            given=self.given if is_numpy(self.given) else download(self.given),
+            order=None if self.order is None else move(self.order, near),
+            rank=None if self.rank is None else move(self.rank, near),
         )
-        given = self.given if is_numpy(self.given) else download(self.given)
-        moved = replace(self, given=given, order=order, rank=rank)
-        if uneven is None:
+        if self.uneven is None:
             return moved
-        uneven = widen(uneven)
+        uneven = widen(move(self.uneven, near))
+        if float_bits(uneven) == float_bits(self.uneven):
+            return replace(moved, uneven=uneven)
+        # Another float type rounds the steps differently, and may even merge two positions.
         return replace(moved, uneven=uneven, crowding=crowding(uneven))
 
     def without_gradient(self) -> "Positions":
@@ -87,52 +103,42 @@ class Positions:
             )
         return self.given[download(index)]
 
-    def _rounding_on(self, near: Array) -> float | None:
-        """Return how far the device of `near` moves x, in the model; None if that is too far."""
-        if has_float64(near) or not is_numpy(self.given) or self.are_times:
-            return 0.0
-        with eagerly(near):
-            rounded = download(upload(self.given, near))
-        exact = offsets(self.given, self.origin)
-        distance = float(np.max(np.abs(offsets(rounded, self.origin) - exact)))
-        shortest = float(np.min(np.diff(np.sort(exact)), initial=np.inf))
-        return distance / self.unit if distance <= ROUNDING_SHARE * shortest else None
+    def to_model(self, positions: Any, near: NamedArray) -> tuple[Array, float]:
+        """Return the user's `positions` in the model, on the device of `near`, and their slack.
 
-    def _rounding_of(self, positions: Array) -> float:
-        """Return how far the type of `positions` moves x, and refuse one that cannot hold it."""
-        if not namespace(positions).isdtype(positions.dtype, "real floating"):
-            return 0.0
-        if (rounding := self._rounding_on(positions)) is None:
-            raise ValueError(
-                "positions is on a device without float64, which cannot tell the x of this fit "
-                f"apart. {GET_FLOAT64}, or pass positions as a NumPy array that is not traced."
-            )
-        return rounding
-
-    def to_model(self, positions: Any, near: tuple[str, Array]) -> tuple[Array, float]:
-        """Return the user's `positions` in the model's units, on the device of `near`.
-
-        The number is how far before a sample rounding may have put the position of that sample.
+        The slack is how far before a sample rounding may have put that sample's own position.
+        A derivative jumps at a knot, so it matters on which side of it a position falls.
         """
         times, timezone = as_times(positions)
-        if self.are_times != (times is not None and times.dtype.kind == self.origin.dtype.kind):
+        self._require_same_kind(times)
+        if times is not None:
+            if not np.all(np.isnat(times)):  # NaT has no zone.
+                self._require_comparable_zone(positions, timezone)
+            return self._from_host(seconds_since(self.origin, times), near)
+
+        numbers = real_array("positions", positions)
+        if is_numpy(numbers):
+            return self._from_host(offsets(numbers, self.origin), near)
+        numbers = real_array("positions", numbers, near)
+        # The factor is a margin, since translating to the model rounds once more.
+        slack = self.jitter + 2 * self._rounding_of(numbers)
+        return offsets(numbers, self.origin) / self.unit, slack
+
+    def _from_host(self, distances: Array, near: NamedArray) -> tuple[Array, float]:
+        """Finish `to_model` for distances from the origin on the host, where float64 is certain."""
+        _, destination = near
+        return upload(np.asarray(distances / self.unit), destination), self.jitter
+
+    def _require_same_kind(self, times: HostArray | None) -> None:
+        """Refuse to mix any two of numbers (for which `times` is None), dates and durations."""
+        kind = None if times is None else times.dtype.kind
+        kind_of_x = self.given.dtype.kind if self.are_times else None
+        if kind != kind_of_x:
             wanted = self.given.dtype if self.are_times else "numbers"
             raise TypeError(f"positions must be of the same kind as the x of this fit: {wanted}.")
-        if times is not None:
-            if not np.all(np.isnat(times)):
-                self._check_zone(positions, timezone)
-            distances = seconds_since(self.origin, times)
-        else:
-            numbers = real_array("positions", positions)
-            if not is_numpy(numbers):
-                numbers = real_array("positions", numbers, near)
-                slack = self.jitter + 2 * self._rounding_of(numbers)
-                return offsets(numbers, self.origin) / self.unit, slack
-            distances = offsets(numbers, self.origin)
-        # On the host, float64 is certain.
-        return upload(np.asarray(distances / self.unit), near[1]), self.jitter
 
-    def _check_zone(self, positions: Any, timezone: Any) -> None:
+    def _require_comparable_zone(self, positions: Any, timezone: Any) -> None:
+        """Refuse times with a zone if x has none, and the other way round."""
         if timezone is not None and self.timezone is None:
             raise TypeError("positions has a time zone, but the x of this fit has none. Drop it.")
         if timezone is None and self.timezone is not None and not is_numpy_time(positions):
@@ -141,30 +147,38 @@ class Positions:
                 f"Give it one, as with tz_localize({str(self.timezone)!r})."
             )
 
+    def _rounding_of(self, positions: Array) -> float:
+        """Return how far the type of `positions` moves x, and refuse one that cannot hold it."""
+        if not namespace(positions).isdtype(positions.dtype, "real floating"):
+            return 0.0
+        rounding = self._rounding_on(positions)
+        if rounding is None:
+            raise ValueError(
+                "positions is on a device without float64, which cannot tell the x of this fit "
+                f"apart. {GET_FLOAT64}, or pass positions as a NumPy array that is not traced."
+            )
+        return rounding
 
-def offsets(x: Array, origin: float) -> Array:
-    """Return x - origin as floats. Integers neither wrap around nor lose digits first."""
-    floats = widen(x)
-    single = namespace(floats).finfo(floats.dtype).bits == 32
-    rounded = float(np.float32(origin)) if single else float(origin)
-    rest = float(origin - (int(rounded) if isinstance(origin, int) else rounded))
-    lost = lost_digits(x)
-    return (floats - rounded) + (-rest if lost is None else lost - rest)
+    def _rounding_on(self, near: Array) -> float | None:
+        """Return how far a copy to the device of `near` moves x, in the model's units.
 
+        Return None if that is so far that a position no longer names its sample.
+        """
+        if has_float64(near) or not is_numpy(self.given) or self.are_times:
+            return 0.0
+        with eagerly(near):
+            rounded = download(upload(self.given, near))
+        errors = offsets(rounded, self.origin) - offsets(self.given, self.origin)
+        distance = float(np.max(np.abs(np.asarray(errors))))
+        if distance <= ROUNDING_SHARE * self._shortest_step:
+            return distance / self.unit
+        return None
 
-def crowding(model: Array) -> float:
-    """Return `Space.crowding`, and refuse positions that rounding has merged."""
-    model = without_gradient(model)
-    if is_traced(model):
-        return 1.0
-    xp, n = namespace(model), model.shape[0]
-    steps, first = model[1:] - model[:-1], indices(n - 1, model)
-    before, after = (lookup(model, clamp(first + by, 0, n - 1)) for by in (-31, 32))
-    reach = xp.maximum(model[1:] - before, after - model[:-1])
-    if not np.isfinite(most := float(xp.max(reach / steps))):
-        raise ValueError(
-            f"x has two positions, number {first_true(~(steps > 0))[0]} in ascending order and the "
-            f"next, that {model.dtype} cannot tell apart over the span of x. Merge them, or use a "
-            "device with float64."
-        )
-    return most
+    @cached_property
+    def _shortest_step(self) -> float:
+        """The least distance between two numbers of an x that is on the host.
+
+        Only a device without float64 asks for it, so reading x does not spend a pass on it.
+        """
+        ascending = np.sort(np.asarray(offsets(self.given, self.origin)))
+        return float(np.min(np.diff(ascending), initial=np.inf))

@@ -11,80 +11,118 @@ from .._arrays.namespaces import is_numpy, is_traced, namespace
 from .._arrays.ops import arange, epsilon
 from .._arrays.transfers import download, first_true
 from .._arrays.types import Array
-from .arrays import real_array
-from .positions import ROUNDING_SHARE, Positions, crowding, offsets
-from .times import SECOND, as_times, seconds_since
+from .arrays import NamedArray, real_array
+from .positions import Positions
+from .spacing import ROUNDING_SHARE, crowding, offsets
+from .times import SECOND, TIME_KINDS, as_times, seconds_since
+
+# Positions this close to an even grid, in steps, count as even whatever their type. The value is
+# chosen by trial.
+_NEGLIGIBLE_JITTER = 1e-9
 
 
 def read_positions(
-    x: Any, period: Any, n: int, periodic: bool, near: tuple[str, Array], even: bool | None = None
+    x: Any, period: Any, n: int, periodic: bool, near: NamedArray, even: bool | None = None
 ) -> Positions | None:
     """Check `x` and `period` for n samples. Return None if neither was given.
 
-    `even` overrides the judgement of whether the spacing is even.
+    `near` is the argument that holds the samples. `even` overrides the judgement of whether the
+    spacing is even, so that a stored fit keeps the one that it was made with.
     """
     if period is not None and not periodic:
         raise ValueError("period applies to periodic ends only. Pass boundary='periodic' with it.")
     if x is None and period is None:
         return None
+
+    # Read and sort. The copy keeps a result from changing with the user's array.
+    x, timezone = _read_x(x, n, near)
+    xp = namespace(x)
+    given = xp.asarray(without_gradient(x), copy=True)
+    order, rank = _order_and_rank(given)
+    ascending = x if order is None else xp.take(x, order)
+
+    # Shift and scale to the model, which runs from 0 to n - 1.
+    origin = _origin(ascending)
+    distances = _distances_from(origin, ascending)
+    span = _span(distances)
+    period = _read_period(period, span, in_seconds=_are_times(x))
+    unit = _mean_step(span, period, n)
+    in_model = distances / unit
+    period_in_model = None if period is None else period / unit
+
+    # Judge the spacing.
+    jitter = _jitter(in_model)
+    if even is None:
+        allowed = _allowed_jitter(ascending, in_model, unit)
+        even = _is_even(jitter, period_in_model, n, allowed)
+
+    positions = Positions(
+        given=given,
+        origin=origin,
+        unit=unit,
+        period=period,
+        timezone=timezone,
+        order=order,
+        rank=rank,
+    )
+    if even:
+        _refuse_gradient(in_model)
+        positions = replace(positions, jitter=jitter)
+    else:
+        boundaries = _boundaries(without_gradient(in_model), periodic, period_in_model)
+        positions = replace(
+            positions, uneven=in_model, boundaries=boundaries, crowding=crowding(in_model)
+        )
+
+    # An x from the host has stayed there up to here, so that all of this had float64.
+    _, samples = near
+    if is_numpy(given) and not is_numpy(samples):
+        return positions.moved(samples)
+    return positions
+
+
+def _read_x(x: Any, n: int, near: NamedArray) -> tuple[Array, Any]:
+    """Return `x` as an array (n,) of numbers or times, and its time zone."""
+    if x is None:  # A period alone is counted in samples.
+        x = np.arange(n)
     times, timezone = as_times(x)
-    numbers = _read_numbers(np.arange(n) if x is None else x, near) if times is None else times
-    if tuple(numbers.shape) != (n,):
+    array = _read_numbers(x, near) if times is None else times
+    if tuple(array.shape) != (n,):
+        owner, _ = near
         raise ValueError(
-            f"x has shape {tuple(numbers.shape)}, but {near[0]} has {n} samples along its axis. "
+            f"x has shape {tuple(array.shape)}, but {owner} has {n} samples along its axis. "
             f"Pass one position per sample, shape ({n},), or set axis."
         )
-    xp = namespace(numbers)
-    given = xp.asarray(without_gradient(numbers), copy=True)
-    order, rank = _sorting(given)
-    ascending = numbers if order is None else xp.take(numbers, order)
-
-    origin, distances = _from_the_first(ascending)
-    span = float(without_gradient(distances)[-1])
-    if not math.isfinite(span):
-        raise ValueError("x spans more than a float can hold. Scale it down.")
-    period = _read_period(period, span, times is not None)
-    unit = span / (n - 1) if n > 1 else period or 1.0
-    model = distances / unit
-    fixed, turn = without_gradient(model), period and period / unit
-
-    jitter = float(xp.max(xp.abs(fixed - arange(0, n, fixed))))
-    if even is None:
-        slack = _allowed_jitter(ascending, fixed, unit)
-        even = jitter <= slack and (turn is None or abs(turn - n) <= 2 * slack)
-    if even and is_differentiated(model):
-        raise ValueError(
-            "x requires a gradient, but it is evenly spaced, and then only labels the samples. "
-            "Pass x.detach(), or space it unevenly."
-        )
-    positions = Positions(given, origin, unit, period, order, rank, None, None, 1, jitter, timezone)
-    if not even:
-        boundaries = _boundaries(fixed, periodic, turn)
-        positions = replace(
-            positions, uneven=model, boundaries=boundaries, crowding=crowding(model), jitter=0
-        )
-    return positions.moved(near[1]) if is_numpy(given) and not is_numpy(near[1]) else positions
+    return array, timezone
 
 
-def _read_numbers(x: Any, near: tuple[str, Array]) -> Array:
-    """Return `x` as an array. From the host it stays there, where float64 is certain."""
+def _read_numbers(x: Any, near: NamedArray) -> Array:
+    """Return `x` as an array. It stays on the host, or else must be on the device of `near`."""
     if is_traced(x):
         raise TypeError("x is traced or lazy, but it decides the model. Pass its values.")
     numbers = real_array("x", x)
     return numbers if is_numpy(numbers) else real_array("x", numbers, near)
 
 
-def _sorting(x: Array) -> tuple[Array | None, Array | None]:
-    """Return `Positions.order` and `rank`, once x is known to be finite and without repeats."""
+def _are_times(x: Array) -> bool:
+    return is_numpy(x) and x.dtype.kind in TIME_KINDS
+
+
+def _order_and_rank(x: Array) -> tuple[Array | None, Array | None]:
+    """Return `Positions.order` and `rank`. Refuse an x that is not finite, or has repeats."""
     xp = namespace(x)
-    if xp.any(missing := ~xp.isfinite(x)):
-        raise ValueError(f"x is not finite at index {first_true(missing)[0]}. Drop that sample.")
+    missing = ~xp.isfinite(x)
+    if xp.any(missing):
+        (index,) = first_true(missing)
+        raise ValueError(f"x is not finite at index {index}. Drop that sample.")
     if xp.all(x[1:] > x[:-1]):
         return None, None
+
     order = xp.argsort(x, stable=True)
     ascending = xp.take(x, order)
-    if xp.any(same := ascending[1:] == ascending[:-1]):
-        at = first_true(same)[0]
+    repeated = ascending[1:] == ascending[:-1]
+    if xp.any(repeated):
+        (at,) = first_true(repeated)
         raise ValueError(
             f"x repeats the position {download(ascending[at])}, at indices {int(order[at])} and "
             f"{int(order[at + 1])}. Average those samples, or drop one."
@@ -92,30 +130,33 @@ def _sorting(x: Array) -> tuple[Array | None, Array | None]:
     return order, xp.argsort(order)
 
 
-def _from_the_first(ascending: Array) -> tuple[Any, Array]:
-    """Return the first position, and each one's distance from it, in seconds for times."""
+def _origin(ascending: Array) -> Any:
+    """Return the first position, with all its digits, as a Python number or a NumPy time."""
     first = without_gradient(ascending)[0]
-    if is_numpy(ascending) and ascending.dtype.kind in "mM":
-        return first, seconds_since(first, ascending)
-    origin: float
+    if _are_times(ascending):
+        return first
     if not namespace(ascending).isdtype(ascending.dtype, "real floating"):
-        origin = int(first)
-    else:  # NumPy's `item` keeps the digits of a long double.
-        origin = first.item() if is_numpy(first) else float(first)
-    return origin, offsets(ascending, origin)
+        return int(first)
+    if is_numpy(first):
+        return first.item()  # Unlike `float`, this leaves a long double as it is.
+    return float(first)
 
 
-def _allowed_jitter(ascending: Array, model: Array, unit: float) -> float:
-    """Return how far off an even grid rounding alone can put a position, in the model."""
-    xp, rounding = namespace(ascending), 0.0
-    if xp.isdtype(ascending.dtype, "real floating"):
-        ends = without_gradient(ascending)
-        size = max(abs(float(ends[0])), abs(float(ends[-1])))
-        rounding = min(ROUNDING_SHARE, 2 * epsilon(ascending) * size / unit)
-    return max(rounding, 1e-9, 4 * model.shape[0] * epsilon(model))
+def _distances_from(origin: Any, x: Array) -> Array:
+    """Return x - origin as floats; in seconds for times."""
+    return seconds_since(origin, x) if _are_times(x) else offsets(x, origin)
 
 
-def _read_period(period: Any, span: float, in_seconds: bool) -> float | None:
+def _span(distances: Array) -> float:
+    """Return the distance from the first position to the last."""
+    span = float(without_gradient(distances)[-1])
+    if not math.isfinite(span):
+        raise ValueError("x spans more than a float can hold. Scale it down.")
+    return span
+
+
+def _read_period(period: Any, span: float, *, in_seconds: bool) -> float | None:
+    """Return `period` in the units of `span`."""
     if period is None:
         return None
     if is_differentiated(period):
@@ -135,14 +176,68 @@ def _read_period(period: Any, span: float, in_seconds: bool) -> float | None:
     return length
 
 
-def _boundaries(model: Array, periodic: bool, period: float | None) -> tuple[float, float]:
-    """Return the interval that an uneven model mirrors or repeats."""
-    n = model.shape[0]
+def _mean_step(span: float, period: float | None, n: int) -> float:
+    """Return `Positions.unit`. The only step of a single sample is the one to its own repeat."""
+    if n > 1:
+        return span / (n - 1)
+    return 1.0 if period is None else period
+
+
+def _jitter(in_model: Array) -> float:
+    """Return how far the positions lie from the even grid 0, ..., n - 1, at most."""
+    xp = namespace(in_model)
+    in_model = without_gradient(in_model)
+    n = in_model.shape[0]
+    return float(xp.max(xp.abs(in_model - arange(0, n, in_model))))
+
+
+def _allowed_jitter(ascending: Array, in_model: Array, unit: float) -> float:
+    """Return the most jitter that rounding alone can explain.
+
+    A float x is off by up to ε|x| / 2, and so are the two ends that define the grid. Translating
+    it to the model takes up to four operations on numbers that end up as large as n. The factors
+    2 and 4 allow twice the sum of each kind of error.
+    """
+    from_x = 0.0
+    if namespace(ascending).isdtype(ascending.dtype, "real floating"):
+        x = without_gradient(ascending)
+        largest = max(abs(float(x[0])), abs(float(x[-1])))
+        from_x = min(ROUNDING_SHARE, 2 * epsilon(x) * largest / unit)
+    from_translating = 4 * in_model.shape[0] * epsilon(in_model)
+    return max(from_x, _NEGLIGIBLE_JITTER, from_translating)
+
+
+def _is_even(jitter: float, period: float | None, n: int, allowed: float) -> bool:
+    """Whether all steps of the model are 1, the step from the last sample to the first included.
+
+    A step has two ends, so it may be off by twice as much as a position.
+    """
+    closes_evenly = period is None or abs(period - n) <= 2 * allowed
+    return jitter <= allowed and closes_evenly
+
+
+def _refuse_gradient(in_model: Array) -> None:
+    """Refuse to differentiate by even positions, on which no result depends."""
+    if is_differentiated(in_model):
+        raise ValueError(
+            "x requires a gradient, but it is evenly spaced, and then only labels the samples. "
+            "Pass x.detach(), or space it unevenly."
+        )
+
+
+def _boundaries(in_model: Array, periodic: bool, period: float | None) -> tuple[float, float]:
+    """Return the interval that an uneven model mirrors or repeats.
+
+    A mirror stands half a step past its end. A period is centred on the samples.
+    """
+    last = in_model.shape[0] - 1
     if not periodic:
-        return -float(model[1]) / 2, n - 1 + float(model[-1] - model[-2]) / 2
+        first_step = float(in_model[1])
+        last_step = float(in_model[-1] - in_model[-2])
+        return -first_step / 2, last + last_step / 2
     if period is None:
         raise ValueError(
             "x is unevenly spaced, so periodic ends do not tell how far the first sample lies "
             "from the last. Pass period."
         )
-    return (n - 1 - period) / 2, (n - 1 + period) / 2
+    return (last - period) / 2, (last + period) / 2
