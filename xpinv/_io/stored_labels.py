@@ -1,126 +1,168 @@
-"""Positions, time zones and pandas labels as plain arrays and JSON, and back."""
+"""Positions, time zones and pandas labels as plain arrays and JSON, and back.
 
+Each `pack_` function returns an entry for a file's JSON header. Long runs of numbers go into the
+file's `arrays` instead, under a key that the entry names. See docs/file-format.md.
+"""
+
+import contextlib
 import datetime
 import zoneinfo
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._arrays.types import Array
+from .._arrays.types import Array, HostArray
 from .._extras import require
-from .._inputs.times import as_times
+from .._inputs.arrays import REAL_KINDS
+from .._inputs.times import TIME_KINDS, as_times
+
+_Entry: TypeAlias = dict[str, Any]
+
+# Integers and times are stored as the steps between them, which compress well and lose nothing.
+_STEPPED_KINDS = "iu" + TIME_KINDS
+
+_DATE_TYPES = {"date": datetime.date, "datetime": datetime.datetime}
 
 
-def pack_sequence(values: Array, key: str, arrays: dict[str, Array]) -> dict[str, Any]:
-    """Put `values` into `arrays`. Integers and times go in as steps, which compress well."""
-    if values.dtype.kind in "iumM":
-        arrays[key] = np.diff(values.astype(np.int64), prepend=0)
+def pack_sequence(values: Array, key: str, arrays: dict[str, HostArray]) -> _Entry:
+    """Put the NumPy array `values` (n,) into `arrays`, and describe it."""
+    sequence = np.asarray(values)
+    if sequence.dtype.kind in _STEPPED_KINDS:
+        arrays[key] = np.diff(sequence.astype(np.int64), prepend=0)
     else:
-        arrays[key] = values
-    return {"array": key, "dtype": values.dtype.name}
+        arrays[key] = sequence
+    return {"array": key, "dtype": sequence.dtype.name}
 
 
-def unpack_sequence(entry: dict[str, Any], arrays: dict[str, Array]) -> Array:
+def unpack_sequence(entry: _Entry, arrays: dict[str, HostArray]) -> HostArray:
     """Undo `pack_sequence`."""
-    stored, dtype = arrays[entry["array"]], np.dtype(entry["dtype"])
-    stepped = dtype.kind in "iumM"
-    if (
-        stored.ndim != 1
-        or dtype.kind not in "biufmM"
-        or stored.dtype != (np.int64 if stepped else dtype)
-    ):
-        raise ValueError(f"{entry['array']} is not a sequence of {dtype}")
-    return stored.cumsum().astype(dtype) if stepped else stored
+    key = entry["array"]
+    stored = arrays[key]
+    dtype = np.dtype(entry["dtype"])
+    is_stepped = dtype.kind in _STEPPED_KINDS
+    stored_dtype = np.int64 if is_stepped else dtype
+    is_known_kind = dtype.kind in REAL_KINDS + TIME_KINDS
+    if stored.ndim != 1 or not is_known_kind or stored.dtype != stored_dtype:
+        raise ValueError(f"{key} is not a sequence of {dtype}")
+    return stored.cumsum().astype(dtype) if is_stepped else stored
 
 
 def pack_zone(zone: Any) -> str | float | None:
     """Return a time zone's IANA name, or its fixed offset in seconds."""
     if zone is None:
         return None
-    file = str(getattr(zone, "_filename", "")).partition("zoneinfo/")[2]  # dateutil's
-    if name := getattr(zone, "key", None) or getattr(zone, "zone", None) or file:
-        return str(name)
-    if (offset := zone.utcoffset(None)) is None:
+    if name := _iana_name(zone):
+        return name
+    offset = zone.utcoffset(None)
+    if offset is None:
         raise ValueError(f"The time zone {zone!r} has no name to save. Use a zoneinfo.ZoneInfo.")
     return float(offset.total_seconds())
 
 
+def _iana_name(zone: Any) -> str:
+    """Return a name like "Europe/Berlin", or "". Each library keeps it somewhere else."""
+    from_zoneinfo = getattr(zone, "key", None)
+    from_pytz = getattr(zone, "zone", None)
+    _, _, from_dateutil = str(getattr(zone, "_filename", "")).partition("zoneinfo/")
+    return str(from_zoneinfo or from_pytz or from_dateutil)
+
+
 def unpack_zone(entry: str | float | None) -> datetime.tzinfo | None:
     """Undo `pack_zone`."""
+    if entry is None:
+        return None
     if isinstance(entry, str):
         return zoneinfo.ZoneInfo(entry)
-    return None if entry is None else datetime.timezone(datetime.timedelta(seconds=entry))
+    return datetime.timezone(datetime.timedelta(seconds=entry))
 
 
 def pack_label(label: Any) -> Any:
     """Return one label as JSON. What is no number, text, date or tuple of them becomes text."""
     if isinstance(label, tuple):
         return [pack_label(part) for part in label]
+    if isinstance(label, datetime.datetime):  # It is a date too, so it has to come first.
+        return {"datetime": label.isoformat()}
     if isinstance(label, datetime.date):
-        return {"datetime" if isinstance(label, datetime.datetime) else "date": label.isoformat()}
-    label = label.item() if isinstance(label, np.number | np.bool_) else label
-    return label if label is None or isinstance(label, str | int | float) else str(label)
+        return {"date": label.isoformat()}
+    if isinstance(label, np.number | np.bool_):
+        label = label.item()
+    if label is None or isinstance(label, str | int | float):
+        return label
+    return str(label)
 
 
 def unpack_label(entry: Any) -> Any:
     """Undo `pack_label`."""
     if isinstance(entry, list):
-        return tuple(map(unpack_label, entry))
+        return tuple(unpack_label(part) for part in entry)
     if isinstance(entry, dict):
-        ((kind, text),) = entry.items()
-        return {"date": datetime.date, "datetime": datetime.datetime}[kind].fromisoformat(text)
+        (kind,) = entry.keys()
+        return _DATE_TYPES[kind].fromisoformat(entry[kind])
     return entry
 
 
-def pack_index(index: Any, key: str, arrays: dict[str, Array]) -> dict[str, Any]:
+def pack_index(index: Any, key: str, arrays: dict[str, HostArray]) -> _Entry:
     """Describe a pandas index, and put its numbers into `arrays`."""
     import pandas as pd
 
-    entry = {"name": pack_label(index.name)}
     if isinstance(index, pd.MultiIndex):
-        levels = map(index.get_level_values, range(index.nlevels))
-        return {
-            "levels": [pack_index(level, f"{key}_{i}", arrays) for i, level in enumerate(levels)]
-        }
+        levels = [
+            pack_index(index.get_level_values(level), f"{key}_{level}", arrays)
+            for level in range(index.nlevels)
+        ]
+        return {"levels": levels}
+
+    entry = {"name": pack_label(index.name)}
     if isinstance(index, pd.RangeIndex):
-        return entry | {"range": [index.start, index.stop, index.step]}
-    if isinstance(index, pd.PeriodIndex):
-        return entry | pack_sequence(index.asi8, key, arrays) | {"periods": index.freqstr}
-    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        entry |= {"timezone": pack_zone(getattr(index, "tz", None)), "frequency": index.freqstr}
-        return entry | pack_sequence(as_times(index)[0], key, arrays)
-    if isinstance(index.dtype, np.dtype) and index.dtype.kind in "biuf":
-        return entry | pack_sequence(index.to_numpy(), key, arrays)
-    return entry | {"values": [pack_label(label) for label in index]}
+        entry["range"] = [index.start, index.stop, index.step]
+    elif isinstance(index, pd.PeriodIndex):
+        entry |= pack_sequence(index.asi8, key, arrays)  # The periods' ordinal numbers.
+        entry["periods"] = index.freqstr
+    elif isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        times, timezone = as_times(index)
+        assert times is not None
+        entry["timezone"] = pack_zone(timezone)
+        entry["frequency"] = index.freqstr
+        entry |= pack_sequence(times, key, arrays)
+    elif isinstance(index.dtype, np.dtype) and index.dtype.kind in REAL_KINDS:
+        entry |= pack_sequence(index.to_numpy(), key, arrays)
+    else:
+        entry["values"] = [pack_label(label) for label in index]
+    return entry
 
 
-def unpack_index(entry: dict[str, Any], arrays: dict[str, Array], size: int) -> Any:
+def unpack_index(entry: _Entry, arrays: dict[str, HostArray], size: int) -> Any:
     """Undo `pack_index` for an axis of `size` entries."""
-    index = _unpack_index(entry, arrays, size)
+    pd = require("pandas", "A fit of a pandas object", "cli")
+    if "levels" in entry:
+        # Each level's size is checked first, as a range of any length takes only three numbers.
+        levels = [unpack_index(level, arrays, size) for level in entry["levels"]]
+        index = pd.MultiIndex.from_arrays(levels)
+    else:
+        index = _unpack_level(pd, entry, arrays)
     if len(index) != size:
         raise ValueError("it is inconsistent in the number of its labels")
     return index
 
 
-def _unpack_index(entry: dict[str, Any], arrays: dict[str, Array], size: int) -> Any:
-    pd = require("pandas", "A fit of a pandas object", "cli")
-    if "levels" in entry:
-        levels = [unpack_index(level, arrays, size) for level in entry["levels"]]
-        return pd.MultiIndex.from_arrays(levels)
+def _unpack_level(pd: Any, entry: _Entry, arrays: dict[str, HostArray]) -> Any:
+    """Return an index that has a single level."""
     name = unpack_label(entry["name"])
     if "range" in entry:
         return pd.RangeIndex(*entry["range"], name=name)
     if "values" in entry:
-        return pd.Index(list(map(unpack_label, entry["values"])), name=name, tupleize_cols=False)
+        labels = [unpack_label(label) for label in entry["values"]]
+        return pd.Index(labels, name=name, tupleize_cols=False)
+
     values = unpack_sequence(entry, arrays)
     if "periods" in entry:
         return pd.PeriodIndex.from_ordinals(values, freq=entry["periods"], name=name)
     index = pd.Index(values, name=name)
     if zone := unpack_zone(entry.get("timezone")):
         index = index.tz_localize("UTC").tz_convert(zone)
-    if entry.get("frequency"):
-        try:
-            return type(index)(index, freq=entry["frequency"])
-        except ValueError:  # A calendar with holidays of its own: the times are what counts.
-            pass
+    if frequency := entry.get("frequency"):
+        # The name of a frequency leaves out a calendar's own holidays, so pandas may find that
+        # the times do not follow it. Then the times are what counts.
+        with contextlib.suppress(ValueError):
+            index = type(index)(index, freq=frequency)
     return index
