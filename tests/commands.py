@@ -9,28 +9,34 @@ import pandas as pd
 from click.testing import CliRunner
 
 from xpinv._cli import main
-from xpinv._io.tables.bulk import _EVERY_DIGIT
+from xpinv._io.tables.bulk import KEEP_EVERY_DIGIT
 
 
 class Run(NamedTuple):
+    """What a command did."""
+
     status: int
-    raw: bytes
-    err: str
+    raw: bytes  # standard output
+    err: str  # standard error
 
     @property
     def table(self):
+        """The CSV that a success printed."""
         assert self.status == 0, self.err
-        return pd.read_csv(io.BytesIO(self.raw), **_EVERY_DIGIT)
+        return pd.read_csv(io.BytesIO(self.raw), **KEEP_EVERY_DIGIT)
 
     @property
     def error(self):
         """The message of a failure, which has to be one line with nothing on standard output."""
         assert self.status != 0
-        assert (self.raw, self.err.count("\n"), self.err[:7]) == (b"", 1, "Error: "), self.err
+        assert self.raw == b""
+        assert self.err.startswith("Error: "), self.err
+        assert self.err.count("\n") == 1, self.err
         return self.err
 
 
 def run(*arguments, stdin=None):
+    """Run `xpinv` with these arguments."""
     with CliRunner().isolation(input=stdin) as (out, err, _):
         status = main([str(argument) for argument in arguments])
         sys.stdout.flush()
@@ -39,5 +45,6 @@ def run(*arguments, stdin=None):
 
 
 def saved(content, name="in.csv"):
+    """Write a file into the test's own folder, and return its name."""
     Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
     return name

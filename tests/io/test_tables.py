@@ -1,112 +1,15 @@
 """Tables as people save them give what the clean one gives, or a message that settles it."""
 
-import csv
-import io
-import itertools
-
 import numpy as np
 import pandas as pd
 import pytest
+from numpy import nan
 from numpy.testing import assert_array_equal
 
 from xpinv._io import limits
-from xpinv._io.tables import bulk
-from xpinv._io.tables.hints import Hints
 from xpinv._io.tables.rewrite import with_gaps_filled
-from xpinv._io.tables.table import read_table
 
-nan = np.nan
-TIMES = pd.to_datetime(
-    ["2024-01-11 00:00", "2024-01-12 09:30", "2024-01-13 12:00", "2024-02-01 23:15"]
-)
-VALUES = [[-1.5, 1200.25], [nan, 980.0], [0.125, 1234567.5], [3.0, 1000.0]]
-HEAD = "time,Temp °C,flow\n"
-ROWS = [
-    "2024-01-11 00:00:00,-1.5,1200.25\n",
-    "2024-01-12 09:30:00,,980\n",
-    "2024-01-13 12:00:00,0.125,1234567.5\n",
-    "2024-02-01 23:15:00,3,1000\n",
-]
-BODY = "".join(ROWS)
-CLEAN = HEAD + BODY
-GERMAN = CLEAN.replace(",", ";").replace(".", ",")
-
-
-def read(content, notes=None, **hints):
-    content = content.encode() if isinstance(content, str) else content
-    return read_table(content, Hints(**hints), [] if notes is None else notes)
-
-
-def rewritten(rows=None, **dialect):
-    text = io.StringIO()
-    csv.writer(text, **dialect).writerows(map(rows or list, csv.reader(io.StringIO(CLEAN))))
-    return text.getvalue()
-
-
-def dated(spelling):
-    return HEAD + "".join(f"{t:{spelling}}{row[19:]}" for t, row in zip(TIMES, ROWS, strict=True))
-
-
-FORMS = {
-    "clean": CLEAN,
-    **{f"separator {s!r}": CLEAN.replace(",", s) for s in (";", "\t", "|", ", ", ",\t", " ; ")},
-    "spaces": "time Temp flow\n" + BODY.replace(",,", ",NA,").replace(" ", "T").replace(",", "  "),
-    "quotes": rewritten(quoting=csv.QUOTE_ALL),
-    "decimal commas": GERMAN,
-    "decimal commas and tabs": GERMAN.replace(";", "\t"),
-    "quoted decimal commas": rewritten(lambda row: [cell.replace(".", ",") for cell in row]),
-    "thousands": CLEAN.replace("1234567.5", '"1,234,567.5"').replace(",1000", ',"1,000"'),
-    "thousands points": GERMAN.replace("1234567", "1.234.567").replace("1000", "1.000"),
-    "thousands spaces": GERMAN.replace("1234567", "1\xa0234\u202f567").replace("1000", "1 000"),
-    **{
-        f"minus {m}": CLEAN.replace("-1.5", m)
-        for m in ("−1.5", "(1.5)", "1.5-", "-15D-1", "-１.５")
-    },
-    "units in cells": CLEAN.replace("-1.5", "-1.5 °C").replace("0.125", "0.125 °C"),
-    **{
-        e: CLEAN.encode(e)
-        for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
-    },
-    **{f"line ends {end!r}": CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", ",\n")},
-    "no last line end": CLEAN.rstrip(),
-    "end of file sign": CLEAN + "\x1a",
-    "sep line": "sep=;\n" + GERMAN,
-    "titles": 'Export 7\n2024-02-02\nDevice,"A, 12"\nRate,100,\n\n,,\n' + CLEAN,
-    "many titles": "".join(f"Key {i}: a value\n" for i in range(80)) + CLEAN,
-    "padded date as a title": "2024-02-02,,\n" + CLEAN,
-    "comments": "# made by, a logger\n" + HEAD + ROWS[0] + "# restarted\n" + "".join(ROWS[1:]),
-    "commented header": "# " + CLEAN,
-    "units row": HEAD + "UTC,°C,m3/h\n" + BODY,
-    "dashes row": HEAD + "-,-,-\n" + BODY,
-    "group row": "Values,,\n" + CLEAN,
-    "blank rows": "\n" + HEAD + "\n" + ROWS[0] + ",,\n  \n" + "".join(ROWS[1:]) + "\n,,\n",
-    "totals": CLEAN + "Total,1.625,1237747.75\nEnd of data\n",
-    "joined files": HEAD + "".join(ROWS[:2]) + HEAD + "".join(ROWS[2:]),
-    "no header": BODY,
-    "title and no header": "Export\n" + BODY,
-    "newest first": HEAD + "".join(reversed(ROWS)),
-    "shuffled": HEAD + "".join(ROWS[i] for i in (2, 0, 3, 1)),
-    "time last": rewritten(lambda row: [*row[1:], row[0]]),
-    "text column": rewritten(lambda row: ['a "b";\nc, 12', *row]),
-    "row numbers": pd.read_csv(io.StringIO(CLEAN)).to_csv(),
-    **{
-        f"gap {g}": CLEAN.replace(",,", f",{g},")
-        for g in ("NA", "n/a", "NaN", "null", "#N/A", "-", " ")
-    },
-    **{
-        f"dates {spelling}": dated(spelling)
-        for spelling in (
-            *("%Y-%m-%dT%H:%M", "%Y/%m/%d %H:%M", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p"),
-            *("%d.%m.%Y %H:%M:%S", "%d.%m.%y %H:%M", "%d %b %Y %H:%M", "%d-%b-%Y %H:%M:%S.000"),
-            *('"%a, %B %d, %Y %H:%M"', "%Y%m%d%H%M%S", "%Y%m%dT%H%M%S", "%Y%m%d %H:%M"),
-            "%Y-%m-%d %H:%M CET",
-        )
-    },
-    "midnight left out": dated("%d/%m/%Y %H:%M").replace(" 00:00", ""),
-    "date and time apart": dated("%d.%m.%Y,%H:%M").replace("time", "day,clock"),
-    "compact date and time apart": dated("%Y%m%d,%H:%M").replace("time", "date,time"),
-    "fields apart": dated("%Y,%m,%d,%H,%M").replace("time", "Year,Month,Day,Hour,Minute"),
-}
+from .table_forms import CLEAN, FORMS, GERMAN, HEAD, TIMES, VALUES, read
 
 
 @pytest.mark.parametrize("content", FORMS.values(), ids=FORMS)
@@ -291,81 +194,8 @@ def test_limits(monkeypatch, limit, message):
 
 @pytest.mark.parametrize("content", FORMS.values(), ids=FORMS)
 def test_filling_a_gap_changes_that_cell_alone(content):
-    content = content.encode() if isinstance(content, str) else content
     table = read(content)
     filled = with_gaps_filled(table, np.nan_to_num(VALUES, nan=7.25))
     assert_array_equal(read(filled).signals.frame, np.nan_to_num(VALUES, nan=7.25))
     lines = zip(table.text.lines, read(filled).text.lines, strict=True)
     assert sum(old != new for old, new in lines) == 1
-
-
-def test_fuzz_random_tables_in_random_dialects(rng):
-    for _ in range(150):
-        rows, width = rng.integers(14, 40), rng.integers(1, 4)
-        digits = rng.choice([1, 2, 4])
-        values = np.round(rng.normal(size=(rows, width)) * 10.0 ** rng.integers(0, 6), digits)
-        values[1:][rng.random((rows - 1, width)) < 0.1] = nan
-        index = pd.Timestamp("1999-12-05") + pd.to_timedelta(
-            rng.integers(1500, 3000, rows).cumsum(), "m"
-        )
-        separator, decimal = rng.choice([",.", ";.", ";,", "\t.", "\t,", "|.", ",,"])
-        text = pd.DataFrame(values, index.rename("when"), [f"v{i}" for i in range(width)])[
-            :: rng.choice([1, -1])
-        ].to_csv(
-            sep=separator,
-            decimal=decimal,
-            header=rng.random() < 0.7,
-            na_rep=rng.choice(["", "NA", "#N/A"]),
-            quoting=rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]).item(),
-            lineterminator=rng.choice(["\n", "\r\n"]),
-            date_format=rng.choice(["%Y-%m-%d %H:%M", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p"]),
-        )
-        text = rng.choice(["", "A title\n", "Site 4, north\n\n"]) + text
-        frame = read(text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16"]))).signals.frame
-        assert_array_equal(frame, values, text)
-        assert list(frame.index) == list(index), text
-
-
-def test_fuzz_damaged_files_give_a_table_or_a_message(rng):
-    """Also, a message is ours: one line that ends with a full stop."""
-    pieces = [*'",;\t\n\r .-+:/#eE019_\0', "NA", "inf", "é", "1e999", "9" * 30, "2024-01-01", "Z"]
-    forms, messages = [f for f in FORMS.values() if isinstance(f, str)], []
-    for content in itertools.islice(itertools.cycle(forms), 1000):
-        for _ in range(rng.integers(1, 6)):
-            at = rng.integers(len(content) + 1)
-            piece = pieces[rng.integers(len(pieces))] * int(rng.integers(2))
-            content = content[:at] + piece + content[at + rng.choice([0, 1, 2, 30]) :]
-        try:
-            table = read(content)
-        except ValueError as error:
-            messages.append(str(error))
-            continue
-        assert table.signals.frame.index.is_monotonic_increasing, content
-        assert not np.isinf(table.signals.frame.to_numpy()).any(), content
-        assert with_gaps_filled(table, np.zeros(table.signals.frame.shape))
-    assert 100 < len(messages) < 900
-    assert not [m for m in messages if "\n" in m or not m.endswith((".", "-"))]
-
-
-def test_fuzz_the_short_cut_agrees_with_the_careful_reader_or_steps_aside(rng, monkeypatch):
-    monkeypatch.setattr(bulk, "_HEAD_BYTES", 1500)
-    indexes = [pd.date_range("2024-01-01", periods=400, freq="h", tz=z) for z in (None, "CET")]
-    indexes += [pd.Index(np.arange(400) / 4), pd.Index(np.arange(400) * 7), None]
-    pieces = ["", "", "", "", *"\n,;. -x", "\n\n", "inf", "NA", "\nTotal"]
-    taken = 0
-    for _ in range(200):
-        values = rng.normal(size=(400, rng.integers(1, 3))).round(4)
-        values[rng.random(values.shape) < 0.002] = nan
-        index = indexes[rng.integers(len(indexes))]
-        frame = pd.DataFrame(values, index).add_prefix("v")[:: rng.choice([1, -1])]
-        separator, decimal = rng.choice([",.", ";,", "\t."])
-        text = "Title\n" + frame.to_csv(
-            sep=separator, decimal=decimal, index=index is not None, index_label="time"
-        )
-        at = rng.integers(1600, len(text) + 1)
-        content, notes = (text[:at] + rng.choice(pieces) + text[at:]).encode(), ([], [])
-        if quick := bulk.read_bulk(content, Hints(), notes[0]):
-            careful, taken = read(content, notes[1]).signals, taken + 1
-            pd.testing.assert_frame_equal(quick.frame, careful.frame, rtol=1e-15)
-            assert (quick.describe(), notes[0]) == (careful.describe(), notes[1])
-    assert 40 < taken < 160

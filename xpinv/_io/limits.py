@@ -1,7 +1,18 @@
-"""How much the commands take on. Anything larger is refused before the work starts."""
+"""How much the commands take on. Anything larger is refused before the work starts.
 
+The limits are round numbers. Their purpose is that a wrong or damaged file ends in a message
+before it fills the memory.
+"""
+
+# The bytes of a table, or of anything on standard input. Both are read into memory whole.
 TEXT_BYTES = 1 << 30
+
+# The cells of a table that is read or written, and the cells in one of its lines.
 CELLS = 10**8
 COLUMNS = 10**5
-SAMPLES = 10**9  # in one signal of an .npy file
-VALUES = 1 << 32  # in a reconstruction
+
+# The samples in one signal of an .npy file.
+SAMPLES = 10**9
+
+# The values in a reconstruction, over all its signals.
+VALUES = 1 << 32

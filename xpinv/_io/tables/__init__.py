@@ -1,6 +1,18 @@
 """Reading tables as people save them.
 
-Bytes become `Text`, text becomes a `Sheet` of cells, and a sheet becomes a `Table` of
-signals. What is guessed goes into the notes. What cannot be guessed is a `ValueError` that
-names the line, the cause and the option that settles it.
+`table.read_table` runs these steps:
+
+1. `text` decodes the bytes into lines.
+2. `separators` finds what parts the cells, and `records` splits the lines there. A record is one
+   line, or several if a quoted cell holds a line end.
+3. `sheet` keeps the records that hold data, which are its rows. `bounds` tells it where they
+   begin and end.
+4. `columns` tells what each column holds, and `axis` chooses x among them.
+5. `numbers`, `dates` and `times` turn the cells into values.
+
+`bulk` is a short cut for large files, and `rewrite` writes a table back with its gaps filled.
+
+Every guess is added to a list of `notes` for the user. What cannot be guessed is a `ValueError`
+that names the line, the cause and the option that settles it. The sizes of the samples that the
+guesses look at, and the shares that they ask for, were chosen by trial unless a comment says more.
 """

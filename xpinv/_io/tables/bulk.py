@@ -6,7 +6,6 @@ Whatever differs from the head ends the short cut, and the whole file is read wi
 import io
 import re
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,90 +15,121 @@ from .. import limits
 from .hints import Hints
 from .table import Signals, Table, read_table
 
+# The head ends with the first line end after this many bytes, and needs this many rows to stand
+# for the whole file.
 _HEAD_BYTES = 1 << 16
+_FEWEST_HEAD_ROWS = 30
+
+# The common spellings among `cells.GAPS`. Any other makes pandas fail, which ends the short cut.
 _GAPS = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "#N/A"]
+
 # Before 3.1, pandas drops all after the 17th digit by default, and counts leading zeros among them.
-_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
-_EVERY_DIGIT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+_PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
+KEEP_EVERY_DIGIT = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
 
 
 def read_bulk(content: bytes, hints: Hints, notes: list[str]) -> Signals | None:
     """Return what `read_table` would, or None if that takes more than pandas' parser."""
-    cut = content.find(b"\n", _HEAD_BYTES) + 1
-    if not cut or hints.missing or hints.date_format or hints.blank_gaps or hints.repeats:
+    if hints.missing or hints.date_format or hints.blank_gaps or hints.repeats:
+        return None
+    head_end = content.find(b"\n", _HEAD_BYTES)
+    if head_end < 0:
         return None
     guesses: list[str] = []
     try:
-        head = read_table(content[:cut], hints, guesses)
-        if not _is_plain(head, guesses):
+        head = read_table(content[: head_end + 1], hints, guesses)
+        if not (_has_plain_rows(head) and _has_plain_columns(head, guesses)):
             return None
         with warnings.catch_warnings(action="error"):
-            frame = _whole(content, head)
+            frame = _read_like(head, content)
     except (ValueError, TypeError, OverflowError, Warning):
         return None
     if frame is None:
         return None
-    notes += guesses
+    notes.extend(guesses)
     return Signals(frame, head.signals.x_names)
 
 
-def _is_plain(head: Table, guesses: list[str]) -> bool:
-    sheet, frame = head.sheet, head.signals.frame
-    if head.text.encoding not in ("utf-8", "cp1252") or len(sheet.rows) < 30:
+def _has_plain_rows(head: Table) -> bool:
+    """Whether pandas would split the head into the same rows and cells."""
+    sheet = head.sheet
+    if head.text.encoding not in ("utf-8", "cp1252") or len(sheet.rows) < _FEWEST_HEAD_ROWS:
         return False
     if sheet.separator not in ",;\t|" and len(sheet.names) > 1:
         return False
-    unbroken = np.array_equal(sheet.rows, np.arange(sheet.rows[0], len(sheet.records)))
-    others = set(range(len(sheet.names))) - {*head.columns, *head.x_columns}
-    settled = all(any(sheet.column(c)) for c in others)  # An empty one may yet hold a signal.
-    settled &= not any("--decimal" in guess for guess in guesses)
-    if head.x_columns:
-        first = sheet.column(head.x_columns[0])[0]
-        settled &= len(head.x_columns) == 1 and (
-            frame.index.dtype.kind in "if" or bool(re.match(r"\d{4}-\d\d-\d\d", first))
-        )
-    return unbroken and settled and len(set(head.marks)) == 1
+    every_record = np.arange(sheet.rows[0], len(sheet.records))
+    return np.array_equal(sheet.rows, every_record)
 
 
-def _whole(content: bytes, head: Table) -> pd.DataFrame | None:
-    sheet, text, width = head.sheet, head.text, len(head.sheet.names)
-    start = len(text.encode(text.lines[: sheet.line(0) - 1]))
+def _has_plain_columns(head: Table, guesses: list[str]) -> bool:
+    """Whether the head settles what the columns hold, and pandas can read that."""
+    sheet = head.sheet
+    left_out = set(range(len(sheet.names))) - {*head.columns, *head.x_columns}
+    if not all(any(sheet.column(column)) for column in left_out):
+        return False  # An empty column may yet hold a signal.
+    if len(set(head.marks)) > 1 or any("--decimal" in guess for guess in guesses):
+        return False
+    if not head.x_columns:
+        return True
+    if len(head.x_columns) > 1:
+        return False
+    first_x = sheet.column(head.x_columns[0])[0]
+    is_iso_date = re.match(r"\d{4}-\d\d-\d\d", first_x) is not None
+    return is_iso_date or head.signals.frame.index.dtype.kind in "if"
+
+
+def _read_like(head: Table, content: bytes) -> pd.DataFrame | None:
+    """Return the signals of the whole file, or None if its rows are not all like the head's."""
+    cells = _parse_rows(head, content)
+    if cells is None:
+        return None
+    frame = cells[head.columns].set_axis(head.signals.frame.columns, axis=1)
+    values = frame.to_numpy()
+    if np.isinf(values).any() or may_have_lost_digits(values):
+        return None  # The careful reader has a message for each.
+    if not head.x_columns:
+        may_have_blank_rows = np.isnan(values).all(axis=1).any()
+        return None if may_have_blank_rows else frame
+
+    head_x = head.signals.frame.index
+    x = pd.Index(cells[head.x_columns[0]]).rename(head_x.name)
+    if x.dtype.kind != head_x.dtype.kind or x.hasnans:
+        return None
+    frame = frame.set_axis(x)
+    if not x.is_monotonic_increasing:
+        frame = frame.iloc[::-1]
+    return frame if frame.index.is_monotonic_increasing and frame.index.is_unique else None
+
+
+def _parse_rows(head: Table, content: bytes) -> pd.DataFrame | None:
+    """Parse the file from its first row on. Return None unless each row has every column."""
+    sheet = head.sheet
+    n_columns = len(sheet.names)
+    lines_above = head.text.lines[: sheet.line(0) - 1]
+    start = len(head.text.encode(lines_above))
+    n_separators = content.count(sheet.separator.encode(), start)
+    if n_separators > limits.CELLS / 2:  # With two columns, each separator stands for two cells.
+        return None
+
+    has_dates = head.signals.frame.index.dtype.kind == "M"
     stream = io.BytesIO(content)
     stream.seek(start)
-    separators = content.count(sheet.separator.encode(), start)
-    if separators > limits.CELLS / 2:
-        return None
-    x = head.signals.frame.index
-    dated = head.x_columns if x.dtype.kind == "M" else []
     cells = pd.read_csv(
         stream,
         sep=sheet.separator,
         header=None,
-        names=range(width),
+        names=range(n_columns),
         dtype=dict.fromkeys(head.columns, float),
-        parse_dates=dated,
+        parse_dates=head.x_columns if has_dates else [],
         date_format="ISO8601",
         decimal=head.marks[0],
         na_values=_GAPS,
         keep_default_na=False,
         skip_blank_lines=False,
-        encoding=text.encoding,
-        **_EVERY_DIGIT,
+        encoding=head.text.encoding,
+        **KEEP_EVERY_DIGIT,
     )
-    frame = cells[head.columns].set_axis(head.signals.frame.columns, axis=1)
-    values = frame.to_numpy()
-    whole_rows = separators == len(cells) * (width - 1) and isinstance(cells.index, pd.RangeIndex)
-    if not whole_rows or np.isinf(values).any() or may_have_lost_digits(values):
-        return None
-    if not head.x_columns:
-        return None if np.isnan(values).all(axis=1).any() else frame
-    return _ascending(frame, pd.Index(cells[head.x_columns[0]]).rename(x.name), x)
-
-
-def _ascending(frame: pd.DataFrame, x: Any, begun: Any) -> pd.DataFrame | None:
-    """Index `frame` by `x`, if that runs one way and is of the kind that it has `begun` as."""
-    if x.dtype.kind != begun.dtype.kind or x.hasnans:
-        return None
-    frame = frame.set_axis(x)
-    frame = frame if x.is_monotonic_increasing else frame.iloc[::-1]
-    return frame if frame.index.is_monotonic_increasing and frame.index.is_unique else None
+    # pandas pads short rows in silence, and makes an index of the first cells of long ones.
+    has_short_rows = n_separators != len(cells) * (n_columns - 1)
+    has_long_rows = not isinstance(cells.index, pd.RangeIndex)
+    return None if has_short_rows or has_long_rows else cells

@@ -3,68 +3,103 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Literal, TypeAlias
 
+# A "time" is a time of day or an elapsed time. A "date" may include a time of day.
+Kind: TypeAlias = Literal["gap", "number", "date", "time", "text"]
+VALUE_KINDS: tuple[Kind, ...] = ("number", "date", "time")
+
+# A longer cell is text. Not trying the patterns on it bounds their backtracking.
+VALUE_LENGTH_LIMIT = 100
+
+# How people, programs and spreadsheets spell a missing value, in lower case.
 GAPS = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "..", "?", "\\n", "missing", "nil", "none", "null"}
     | {"na", "n/a", "n.a.", "<na>", "nan", "-nan", "nat", "#n/a", "#na", "#nv"}
     | {"#div/0!", "#null!", "#num!", "#ref!", "#value!", "#name?"}
 )
-MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+
+# Besides white space: NUL, the end-of-file sign of DOS, a byte-order mark and a zero-width space.
+_PADDING = " \t\r\n\0\x1a\ufeff\u200b"
+
+# Pieces of patterns that other files use too.
+MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+CLOCK = r"\d{1,2}:\d\d(?::\d\d)?(?:[.,]\d+)?"  # 9:30, 09:30:15.25
+CURRENCY = "[$€£¥]"
 UNIT = (
-    r"(?:%|[$€£¥]|°\s?[CF]?|deg\s?[CF]?|ppm|ppb|rpm|dB[Am]?|min|sec|mph|psi|lux|USD|EUR|"
-    r"[nuµμmchkMG]?(?:s|h|m|g|l|L|V|A|Wh?|J|N|K|Pa|bar|Hz|Ω)[23]?(?:/(?:s|h|min|k?g|L|m)[23]?)?)"
+    rf"(?:%|{CURRENCY}|°\s?[CF]?|deg\s?[CF]?|ppm|ppb|rpm|dB[Am]?|min|sec|mph|psi|lux|USD|EUR|"
+    r"[nuµμmchkMG]?(?:s|h|m|g|l|L|V|A|Wh?|J|N|K|Pa|bar|Hz|Ω)[23]?"  # a prefix, a unit and a power
+    r"(?:/(?:s|h|min|k?g|L|m)[23]?)?)"  # per another unit
 )
 
 
-def _digits(point: str, group: str) -> str:
-    whole = rf"[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}|\d+"
-    return rf"(?:(?:{whole})(?:\{point}\d*)?|\{point}\d+)(?:[eEdD][-+]?\d+)?"
+def _unsigned_number(point: str, group: str) -> str:
+    """Return a pattern for the decimal mark `point` and the thousands mark `group`."""
+    in_threes = rf"[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+"  # 1,234,567 or 1 234 567
+    indian = rf"[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"  # 12,34,567
+    whole = rf"{in_threes}|{indian}|\d+"
+    exponent = r"[eEdD][-+]?\d+"  # Fortran writes a D.
+    return rf"(?:(?:{whole})(?:\{point}\d*)?|\{point}\d+)(?:{exponent})?"
 
 
-# An unsigned number, with its thousands grouped or not, by its decimal mark.
-DIGITS = {".": _digits(".", ","), ",": _digits(",", r"\.")}
-CLOCK = r"\d{1,2}:\d\d(?::\d\d)?(?:[.,]\d+)?"
+POINT_NUMBER = _unsigned_number(".", ",")
+_COMMA_NUMBER = _unsigned_number(",", r"\.")
 _NUMBER = re.compile(
-    rf"[-+(]?[$€£¥]? ?[-+]?(?:{DIGITS['.']}|{DIGITS[',']}|(?i:inf|infinity)|∞)[-)]? ?{UNIT}?"
+    rf"[-+(]?{CURRENCY}? ?[-+]?"
+    rf"(?:{POINT_NUMBER}|{_COMMA_NUMBER}|(?i:inf|infinity)|∞)"
+    rf"[-)]? ?{UNIT}?"  # Accountants write -1.5 as (1.5) or 1.5-.
 )
-_MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*"
+
+_MONTH_NAME = rf"(?:{MONTH})[a-z]*"
+_AM_PM = r"(?: ?[ap]\.?m\.?)?"
 _DATE = re.compile(
-    rf"(?:[a-z]{{3,9}},? )?(?:\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}|\d{{4}}[-/]\d\d?|\d\d?[-/]\d{{4}}"
-    rf"|\d{{1,4}}[a-z.]{{0,2}}[- /]?{_MONTH}[-,. /]*\d{{1,4}}|{_MONTH}[-. /]*\d[\d ,/sthndr-]*"
-    rf"|\d{{8}}(?=[T _]\d))(?:[T ,_]+\d[\d:.,]*(?: ?[ap]\.?m\.?)?"
-    rf"(?: ?[a-z]{{1,5}})?(?: ?[-+][\d:]+)?)?",
+    r"(?:[a-z]{3,9},? )?"  # a weekday
+    r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"  # 2024-01-31, 31.01.24
+    r"|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}"  # 2024-01, 01/2024
+    rf"|\d{{1,4}}[a-z.]{{0,2}}[- /]?{_MONTH_NAME}[-,. /]*\d{{1,4}}"  # 31st January 2024
+    rf"|{_MONTH_NAME}[-. /]*\d[\d ,/sthndr-]*"  # Jan 31st, 2024
+    r"|\d{8}(?=[T _]\d))"  # 20240131, which is a number unless a time follows
+    rf"(?:[T ,_]+\d[\d:.,]*{_AM_PM}"  # a time of day
+    r"(?: ?[a-z]{1,5})?(?: ?[-+][\d:]+)?)?",  # its zone and its offset
     re.IGNORECASE,
 )
-_TIME = re.compile(rf"-?(?:\d+ days?,? \+?|\d{{0,6}}){CLOCK}(?: ?[ap]\.?m\.?)?", re.IGNORECASE)
+
+# An elapsed time may begin with its days, or have more than two digits for its hours.
+_TIME = re.compile(rf"-?(?:\d+ days?,? \+?|\d{{0,6}}){CLOCK}{_AM_PM}", re.IGNORECASE)
+
+_PATTERNS: dict[Kind, re.Pattern[str]] = {"number": _NUMBER, "date": _DATE, "time": _TIME}
 
 
 def tidy(cell: str) -> str:
     """Return a cell without padding, and with plain digits, spaces and minus signs."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
-    return cell.strip(" \t\r\n\0\x1a\ufeff\u200b")
+    return cell.strip(_PADDING)
 
 
 class Judge:
-    """Sorts cells into "gap", "number", "date", "time" (of day, or elapsed) and "text"."""
+    """Tells the kind of a cell."""
 
     def __init__(self, missing: Iterable[str] = ()) -> None:
         """`missing` are the user's own words for a gap."""
-        self.own = {tidy(word).casefold() for word in missing}
-        self.gaps = GAPS | self.own
+        self.user_gaps = {tidy(word).casefold() for word in missing}
+        self._gaps = GAPS | self.user_gaps
 
     def is_gap(self, cell: str) -> bool:
         """Whether `cell` stands for a missing value."""
-        return tidy(cell).casefold() in self.gaps
-
-    def kind(self, cell: str) -> str:
-        """Return the kind of `cell`."""
-        cell = tidy(cell)
-        if cell.casefold() in self.gaps:
-            return "gap"
-        patterns = {"number": _NUMBER, "date": _DATE, "time": _TIME} if len(cell) < 100 else {}
-        return next((kind for kind, pattern in patterns.items() if pattern.fullmatch(cell)), "text")
+        return tidy(cell).casefold() in self._gaps
 
     def is_value(self, cell: str) -> bool:
         """Whether `cell` is a number, a date or a time."""
-        return self.kind(cell) not in ("gap", "text")
+        return self.kind(cell) in VALUE_KINDS
+
+    def kind(self, cell: str) -> Kind:
+        """Return the kind of `cell`."""
+        cell = tidy(cell)
+        if cell.casefold() in self._gaps:
+            return "gap"
+        if len(cell) < VALUE_LENGTH_LIMIT:
+            for kind, pattern in _PATTERNS.items():
+                if pattern.fullmatch(cell):
+                    return kind
+        return "text"

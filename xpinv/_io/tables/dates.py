@@ -1,198 +1,139 @@
-"""Reading dates and times. All cells of a column have to fit one spelling."""
+"""Reading a column of dates, which may include times of day. One date and time is a moment."""
 
 import re
 import warnings
-from collections.abc import Callable
-from typing import Any, NoReturn, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .cells import CLOCK, MONTHS, tidy
+from ..._arrays.types import HostArray
+from .cells import CLOCK, tidy
+from .days import iso_days
 from .hints import Hints
+from .times import Cite, iso_clocks, refuse_date
 
-Cite: TypeAlias = Callable[[int], str]  # Points to the cell of a row.
+DATE_FIELDS = ("year", "month", "day", "hour", "minute", "second")
 
-_STAMP = re.compile(rf"(.*?)[T ,_]*({CLOCK}.*)?", re.DOTALL)
-_CLOCK = re.compile(
-    r"(\d\d?):(\d\d)(:\d\d)?(?:[.,](\d+))? ?(?:([ap])\.?m\.?)? ?([a-z]{1,5})? ?([-+][\d:]+)?",
-    re.IGNORECASE,
-)
-_ZONED = re.compile(r"\d:?\d\d(?:\.\d+)? ?(?:Z|[-+]\d\d(?::?\d\d)?)$")
-_WORDS = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b")
-_MONTH_NAME = re.compile(rf"({'|'.join(MONTHS)})[a-z]*")
-_SPELLINGS = (
-    *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d", "%Y %m", "%m %Y"),
-    *("%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y", "%b %Y", "%Y %b", "%b %y"),
-    "%Y%m%d",
-)
-_COMPACT = (6, 8, 10, 12, 14)  # Digits of integers from YYYYMM to YYYYMMDDhhmmss.
+# Each field stays below its end. pandas would carry an hour of 25 over into the next day.
+_FIELD_ENDS = {"month": 13, "day": 32, "hour": 24, "minute": 60, "second": 60}
+
+# The digits of integers from YYYYMM to YYYYMMDDhhmmss. Those of 6 and 10 digits are too often
+# something else, such as Unix times, to be dates unless the name of their column says so.
+_COMPACT_DIGITS = (8, 12, 14)
+_COMPACT_DIGITS_IF_NAMED = (6, 8, 10, 12, 14)
+
+# Round years within the range of pandas' nanosecond timestamps, 1677 to 2262.
+_FIRST_COMPACT_YEAR = 1700
+_LAST_COMPACT_YEAR = 2200
+
+_ISO_START = re.compile(r"\d{4}-\d\d|\d{8}T")
+_ISO_ZONE = re.compile(r"\d:?\d\d(?:\.\d+)? ?(?:Z|[-+]\d\d(?::?\d\d)?)$")
+_DAY_AND_CLOCK = re.compile(rf"(.*?)[T ,_]*({CLOCK}.*)?", re.DOTALL)
 
 
-def read_dates(cells: Any, hints: Hints, cite: Cite, notes: list[str]) -> pd.DatetimeIndex:
-    """Return the moments that `cells` spell."""
+class _Distinct(NamedTuple):
+    """The days or the times of day in a column. They repeat, so each is respelled only once."""
+
+    texts: list[str]
+    of_row: HostArray  # (rows,) the index in `texts`
+
+    def citing(self, cite_row: Cite) -> Cite:
+        """Return what points to the first row with one of the `texts`."""
+        return lambda index: cite_row(int(np.argmax(self.of_row == index)))
+
+
+def read_dates(cells: HostArray, hints: Hints, cite: Cite, notes: list[str]) -> pd.DatetimeIndex:
+    """Return the moments that `cells` spell. All have to fit one spelling."""
     if hints.date_format is not None:
-        return _checked([tidy(cell) for cell in cells], hints.date_format, cite)
-    # pandas would read the words "now" and "today".
-    if re.match(r"\d{4}-\d\d|\d{8}T", cells[0]) and "o" not in "".join(cells):
-        moments = _parsed(cells, "ISO8601", cite)
+        return _parse_all([tidy(cell) for cell in cells], hints.date_format, cite)
+
+    # pandas would read the words "now" and "today". Both have an "o", which no ISO date has.
+    if _ISO_START.match(cells[0]) and "o" not in "".join(cells):
+        moments = _parse(cells, "ISO8601", cite)
         if not moments.hasnans:
             return moments
-    (days, day_of), (clocks, clock_of) = _split(cells)
-    iso = _days(days, hints, lambda day: cite(int(np.argmax(day_of == day))), notes)
-    times = _clocks(clocks, lambda clock: cite(int(np.argmax(clock_of == clock))))
-    return _checked(iso[day_of] + times[clock_of], "ISO8601", cite)
+
+    days, clocks = _split_days_from_clocks(cells)
+    spelled_days = iso_days(days.texts, hints.day_first, days.citing(cite), notes)
+    spelled_clocks = iso_clocks(clocks.texts, clocks.citing(cite))
+    return _parse_all(spelled_days[days.of_row] + spelled_clocks[clocks.of_row], "ISO8601", cite)
 
 
-def _split(cells: Any) -> list[tuple[list[str], Any]]:
-    """Return the distinct days and which one each cell has, and the same for times of day."""
-    days, clocks, day_of, clock_of = dict[str, int](), dict[str, int](), [], []
-    for match in map(_STAMP.fullmatch, map(tidy, cells)):
-        assert match  # The day takes whatever is no clock.
+def compact_dates(numbers: HostArray, *, named_as_date: bool) -> pd.DatetimeIndex | None:
+    """Return integers like 20240131 as moments, or None unless all of them are."""
+    n_digits = len(str(numbers.min()))
+    allowed = _COMPACT_DIGITS_IF_NAMED if named_as_date else _COMPACT_DIGITS
+    if numbers.dtype.kind != "i" or n_digits not in allowed:
+        return None
+    digits_left = n_digits - len("YYYY")
+    years = numbers // 10**digits_left
+    if years.min() < _FIRST_COMPACT_YEAR or years.max() > _LAST_COMPACT_YEAR:
+        return None
+
+    # Two digits for each field, where `strptime` would also take one for a month.
+    fields = {"year": years}
+    for name in DATE_FIELDS[1 : 1 + digits_left // 2]:
+        digits_left -= 2
+        fields[name] = numbers // 10**digits_left % 100
+    moments = from_fields(fields)
+    return None if moments.hasnans else moments
+
+
+def from_fields(fields: dict[str, HostArray]) -> pd.DatetimeIndex:
+    """Return the moments with the given year, month and so on; NaT where there is none."""
+    frame = pd.DataFrame({"day": 1, **fields})
+    for name, end in _FIELD_ENDS.items():
+        if name in frame:
+            frame[name] = frame[name].where(frame[name].between(0, end, inclusive="left"))
+    return pd.DatetimeIndex(pd.to_datetime(frame, errors="coerce"))
+
+
+def _split_days_from_clocks(cells: HostArray) -> tuple[_Distinct, _Distinct]:
+    """Return the calendar days of `cells`, and their times of day, which may be empty."""
+    days: dict[str, int] = {}
+    clocks: dict[str, int] = {}
+    day_of_row = []
+    clock_of_row = []
+    for cell in cells:
+        match = _DAY_AND_CLOCK.fullmatch(tidy(cell))
+        assert match is not None  # The day takes whatever is no clock.
         day, clock = match.groups("")
-        day_of.append(days.setdefault(day, len(days)))
-        clock_of.append(clocks.setdefault(clock, len(clocks)))
-    return [(list(days), np.array(day_of)), (list(clocks), np.array(clock_of))]
-
-
-def _refuse(cell: str) -> NoReturn:
-    raise ValueError(
-        f"{cell} is not a valid date like the others. Mend it, give its --date-format, "
-        "or choose another column with --x."
+        day_of_row.append(days.setdefault(day, len(days)))
+        clock_of_row.append(clocks.setdefault(clock, len(clocks)))
+    return (
+        _Distinct(list(days), np.array(day_of_row)),
+        _Distinct(list(clocks), np.array(clock_of_row)),
     )
 
 
-def _parsed(cells: Any, spelling: str, cite: Cite) -> pd.DatetimeIndex:
+def _parse_all(cells: HostArray | list[str], spelling: str, cite: Cite) -> pd.DatetimeIndex:
+    """Return the moments in one spelling, or refuse the first cell that does not fit it."""
+    moments = _parse(cells, spelling, cite)
+    if moments.hasnans:
+        refuse_date(cite(int(np.argmax(moments.isna()))))
+    return moments
+
+
+def _parse(cells: HostArray | list[str], spelling: str, cite: Cite) -> pd.DatetimeIndex:
+    """Return the moments in one spelling, with NaT for the cells that do not fit it."""
     try:
         # Where pandas 3 raises for mixed zones, pandas 2 only warns.
         with warnings.catch_warnings(action="error", category=FutureWarning):
             return pd.to_datetime(cells, format=spelling, errors="coerce", cache=False)
     except (ValueError, re.error, FutureWarning):
-        pass  # The offsets differ, as they do when summer time begins.
+        pass  # Either the offsets differ, as they do when summer time begins, or the format is bad.
     if spelling == "ISO8601":
-        zoned = np.array([bool(_ZONED.search(cell.strip())) for cell in cells])
-        if zoned.any() and not zoned.all():
-            odd = int(np.argmax(zoned != zoned[0]))
-            raise ValueError(
-                f"{cite(odd)} and the first row must both have a time zone, or neither."
-            )
+        _require_all_or_no_zones(cells, cite)
     try:
         return pd.to_datetime(cells, format=spelling, errors="coerce", utc=True, cache=False)
     except (ValueError, re.error) as error:
         raise ValueError(f"--date-format {spelling!r} is not valid ({error}).") from None
 
 
-def _checked(cells: Any, spelling: str, cite: Cite) -> pd.DatetimeIndex:
-    moments = _parsed(cells, spelling, cite)
-    if moments.hasnans:
-        _refuse(cite(int(np.argmax(moments.isna()))))
-    return moments
-
-
-def _days(days: Any, hints: Hints, cite: Cite, notes: list[str]) -> Any:
-    """Respell distinct calendar days as ISO 8601 does."""
-    words = (_MONTH_NAME.sub(r"\1", _WORDS.sub("", day.lower())) for day in days)
-    plain = np.array([" ".join(re.findall(r"\d+|[^\W\d]+", day)) for day in words], object)
-    plain[~np.array([any(map(str.isdecimal, day)) for day in plain])] = "?"
-    banned = {True: ("%m %d", "%y"), False: ("%d %m", "%y"), None: ()}[hints.day_first]
-    readings = {}
-    for spelling in _SPELLINGS:
-        if not spelling.startswith(banned) and (found := _read(plain[:3], spelling)).notna().any():
-            readings[spelling] = found if len(plain) <= 3 else _read(plain, spelling)
-    if not readings:
-        _refuse(cite(0))
-    whole = {spelling: found for spelling, found in readings.items() if not found.hasnans}
-    if not whole:
-        nearest = min(readings.values(), key=lambda found: found.isna().sum())
-        _refuse(cite(int(np.argmax(nearest.isna()))))
-    if "%y %m %d" in whole and len(whole) > 1:  # It is a rival only if the days change fastest.
-        spans = {spelling: found.max() - found.min() for spelling, found in whole.items()}
-        if spans.pop("%y %m %d") >= min(spans.values()):
-            del whole["%y %m %d"]
-    if "." in days[0] and any(spelling.startswith("%d") for spelling in whole):
-        whole = {spelling: found for spelling, found in whole.items() if spelling[:2] != "%m"}
-    (spelling, found), *rivals = whole.items()
-    for rival, other in rivals:
-        if (differ := np.flatnonzero(found != other)).size:
-            way_out = "--date-format" if rival[:2] == "%y" else "--day-first or --month-first"
-            raise ValueError(
-                f"{cite(differ[0])} may be {found[differ[0]]:%d %B %Y} or "
-                f"{other[differ[0]]:%d %B %Y}. Pass {way_out}."
-            )
-    order = {"%d %m": "day first", "%m %d": "month first"}.get(spelling[:5])
-    notes += [f"dates have the {order}"] if order else []
-    return np.datetime_as_string(found.to_numpy(), "D").astype(object)
-
-
-def _read(days: Any, spelling: str) -> pd.DatetimeIndex:
-    found = pd.to_datetime(days, format=spelling, errors="coerce")
-    if "%y" in spelling and found.year.max() - found.year.min() > 90:
-        # Two digits mean 1969 to 2068, which would tear a record from the sixties apart.
-        found = found.where(found.year < 2050, found - pd.DateOffset(years=100))
-    return found
-
-
-def _clocks(clocks: Any, cite: Cite) -> Any:
-    """Respell distinct times of day, so that they can follow an ISO date."""
-    spelled, zones = [], set()
-    for index, clock in enumerate(clocks):
-        if not (match := _CLOCK.fullmatch(clock or "0:00")):
-            _refuse(cite(index))
-        hour, minute, second, fraction, half, zone, offset = match.groups("")
-        if (half and not 1 <= int(hour) <= 12) or (fraction and not second):
-            _refuse(cite(index))
-        if zone.upper() in ("Z", "UTC", "GMT"):
-            zone, offset = "", offset or "Z"
-        zones |= {zone} if clock and not offset else set()
-        if len(zones) > 1:
-            raise ValueError(f"{cite(index)} names another time zone. Write offsets, like +02:00.")
-        hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
-        spelled.append(f"T{hours:02}:{minute}{second or ':00'}{fraction and '.'}{fraction}{offset}")
-    return np.array(spelled, object)
-
-
-def read_times(cells: Any, cite: Cite, notes: list[str]) -> pd.TimedeltaIndex:
-    """Return times of day, or elapsed times, that come without a date."""
-    spelled = []
-    for row, cell in enumerate(map(tidy, cells)):
-        if cell[-1:].lower() in ("m", "."):
-            cell = _clocks([cell], lambda _: cite(row))[0][1:]  # noqa: B023
-        elif cell.count(":") == 1:  # Hours and minutes, or minutes and fractional seconds.
-            cell = f"0:{cell}" if re.search("[.,]", cell) else f"{cell}:00"
-        spelled.append(re.sub(r",(?=\d)", ".", cell) if ":" in cell else "?")
-    times = pd.to_timedelta(spelled, errors="coerce")
-    if times.hasnans:
-        _refuse(cite(int(np.argmax(times.isna()))))
-    day, steps = np.timedelta64(24, "h"), np.diff(times.to_numpy())
-    for sign in (1, -1) if times.max() < day else ():
-        midnight = sign * steps < -day / 2
-        onward = sign * steps >= 0 * day
-        if midnight.any() and (midnight | onward).all() and onward.sum() > midnight.sum():
-            notes.append("the times pass midnight, and count on from there")
-            passed = sign * np.r_[0, midnight.cumsum()]
-            return times + (passed - passed.min()) * day
-    return times
-
-
-def compact_dates(numbers: Any, named: bool) -> pd.DatetimeIndex | None:
-    """Return integers like 20240131 as dates, if all are. Some lengths need a `named` column."""
-    digits = len(str(numbers.min()))
-    if numbers.dtype.kind != "i" or digits not in (_COMPACT if named else (8, 12, 14)):
-        return None
-    years = numbers // 10 ** (digits - 4)
-    if years.min() < 1700 or years.max() > 2200:
-        return None
-    # Field by field, as strptime would also take one digit for a month.
-    names = ("month", "day", "hour", "minute", "second")[: digits // 2 - 2]
-    fields = {name: numbers // 10 ** (digits - 6 - 2 * i) % 100 for i, name in enumerate(names)}
-    moments = from_fields({"year": years, **fields})
-    return None if moments.hasnans else moments
-
-
-def from_fields(fields: dict[str, Any]) -> pd.DatetimeIndex:
-    """Return the moments with the given year, month and so on; NaT where there is none."""
-    frame = pd.DataFrame({"day": 1, **fields})
-    for name, end in (("month", 13), ("day", 32), ("hour", 24), ("minute", 60), ("second", 60)):
-        if name in frame:
-            frame[name] = frame[name].where(frame[name].between(0, end, "left"))
-    return pd.DatetimeIndex(pd.to_datetime(frame, errors="coerce"))
+def _require_all_or_no_zones(cells: HostArray | list[str], cite: Cite) -> None:
+    """Refuse a mix, in which pandas would take the times without a zone for UTC."""
+    has_zone = np.array([bool(_ISO_ZONE.search(cell.strip())) for cell in cells])
+    if has_zone.any() and not has_zone.all():
+        odd = int(np.argmax(has_zone != has_zone[0]))
+        raise ValueError(f"{cite(odd)} and the first row must both have a time zone, or neither.")

@@ -1,7 +1,5 @@
-"""What the user has said about a file, and how we quote it back."""
+"""What the user has said about a file."""
 
-import itertools
-from collections.abc import Collection
 from dataclasses import dataclass
 
 
@@ -9,27 +7,16 @@ from dataclasses import dataclass
 class Hints:
     """The reading options of the command line. None leaves a choice to the reader."""
 
-    columns: tuple[str, ...] = ()
-    x: str | None = None
-    no_x: bool = False
-    repeats: str | None = None
-    day_first: bool | None = None
-    date_format: str | None = None
-    decimal: str | None = None
-    missing: tuple[str, ...] = ()
-    separator: str | None = None
-    header: bool | None = None
-    skip_lines: int = 0
-    blank_gaps: bool = False
-    encoding: str | None = None
-
-
-def quoted(cell: str) -> str:
-    """Return a cell for a message: short, and without control characters."""
-    return repr(cell if len(cell) <= 60 else f"{cell[:57]}...")
-
-
-def listed(names: Collection[str]) -> str:
-    """Return the first of some names, for a message."""
-    more = f" and {len(names) - 8:,} more" if len(names) > 8 else ""
-    return ", ".join(map(quoted, itertools.islice(names, 8))) + more
+    columns: tuple[str, ...] = ()  # the signals, by name or by number from 1
+    x: str | None = None  # the column of positions, likewise
+    no_x: bool = False  # whether the rows are evenly spaced, whatever the columns say
+    repeats: str | None = None  # "mean", "first" or "last": what to keep where x repeats
+    day_first: bool | None = None  # whether 01/02/2024 is in February
+    date_format: str | None = None  # as for `strptime`
+    decimal: str | None = None  # "." or ","
+    missing: tuple[str, ...] = ()  # further spellings of a gap
+    separator: str | None = None  # a character, or a name such as "tab"
+    header: bool | None = None  # whether a record names the columns
+    skip_lines: int = 0  # lines to ignore at the top
+    blank_gaps: bool = False  # whether a blank row is a missing sample
+    encoding: str | None = None  # as for `bytes.decode`

@@ -2,155 +2,251 @@
 
 import math
 import re
-from typing import Any
 
 import numpy as np
 
 from ..._arrays.digits import may_have_lost_digits
-from .cells import DIGITS, UNIT, Judge, tidy
+from ..._arrays.types import HostArray
+from .cells import CURRENCY, POINT_NUMBER, UNIT, VALUE_LENGTH_LIMIT, Judge, tidy
 from .hints import Hints
 from .sheet import Sheet
 
-_SWAP = str.maketrans(",.", ".,")
-_SPELLED = re.compile(
-    rf"(?P<open>\()?(?P<sign>[-+])?(?P<before>[$€£¥])? ?(?(sign)|(?P<late>[-+])?)"
-    rf"(?P<digits>{DIGITS['.']})(?(open)\)|(?P<minus>-)?) ?(?P<after>{UNIT})?"
+_SWAP_MARKS = str.maketrans(",.", ".,")
+_ASKED_COLUMNS = 100  # A column in doubt takes its decimal mark from the first so many.
+
+_EXACT_IN_FLOAT64 = 2.0**53  # float64 holds every integer below this.
+_SAFE_IN_INT64 = 2.0**62  # Below this, the difference of two integers fits into int64.
+_LONG_INTEGER = re.compile(r"[-+]?\d{16,308}")  # 2**53 has 16 digits, and float64 ends at 309.
+
+# A number that `float` cannot read, once its decimal mark is a point.
+_DECORATED = re.compile(
+    rf"(?P<bracket>\()?(?P<sign>[-+])?(?P<currency>{CURRENCY})? ?"  # (5), -$5
+    r"(?(sign)|(?P<late_sign>[-+])?)"  # $-5
+    rf"(?P<digits>{POINT_NUMBER})"
+    r"(?(bracket)\)|(?P<trailing_minus>-)?) ?"  # 5-
+    rf"(?P<unit>{UNIT})?"
 )
-# A mark that cannot group thousands: it has not three digits after it, or not one to three before.
-_DECIMAL = {
-    mark: re.compile(
-        rf"\{mark}(?:(?!\d{{3}}(?![\deE]))(?=\d)(?!\d\d\{mark})"
-        rf"|(?<=\d{{4}}.)\d|(?<=\D0.)\d|(?<=\D.)\d|(?<=[{other} '’\xa0\u202f]\d{{3}}.)\d)"
+
+# A whole cell like "987", in the text of a column.
+_THREE_DIGITS = re.compile(r"\n[-+ ]*[1-9]\d\d *(?:\n|$)")
+
+
+def _proofs_of_decimal(mark: str, other: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
+    """Return patterns for a `mark` that cannot group thousands, and an `other` that must."""
+    cannot_group = (
+        rf"\{mark}(?:"
+        rf"(?!\d{{3}}(?![\deE]))(?=\d)(?!\d\d\{mark})"  # 1.5 and 1.2345, but not 1.23.456
+        r"|(?<=\d{4}.)\d"  # 1234.567
+        r"|(?<=\D0.)\d"  # 0.123
+        r"|(?<=\D.)\d"  # .123
+        rf"|(?<=[{other} '’\xa0\u202f]\d{{3}}.)\d"  # 1,234.567
+        r")"
     )
-    for mark, other in (".,", ",.")
-}
+    must_group = rf"\{other}\d{{3}}\{other}"  # 1,234,567
+    return re.compile(cannot_group), re.compile(must_group)
+
+
+_PROOFS = {".": _proofs_of_decimal(".", ","), ",": _proofs_of_decimal(",", ".")}
 
 
 class Numbers:
-    """The numeric columns of a sheet, which tell each other their decimal mark."""
+    """The numeric columns of a sheet, which tell each other their decimal mark.
+
+    The `text` of a column is all its cells, each after a line end. One search through that is much
+    faster than a search in every cell.
+    """
 
     def __init__(
         self, sheet: Sheet, columns: list[int], hints: Hints, judge: Judge, notes: list[str]
     ) -> None:
-        self._sheet, self._judge, self._notes, self._given = sheet, judge, notes, hints.decimal
-        self._columns, self._proofs, self.marks = columns, dict[int, str | None](), dict[int, str]()
+        self.marks: dict[int, str] = {}  # the decimal mark of each column that has been read
+        self._sheet = sheet
+        self._columns = columns
+        self._given_mark = hints.decimal
+        self._judge = judge
+        self._notes = notes
+        self._proven_marks: dict[int, str | None] = {}
+        self._exact: dict[int, HostArray] = {}
 
-    def _text(self, column: int) -> str:
-        return "\n" + "\n".join(self._sheet.column(column))
-
-    def _proven(self, column: int, text: str | None = None) -> str | None:
-        """Return the decimal mark that some cell of a column leaves no doubt about."""
-        if column not in self._proofs:
-            text = self._text(column) if text is None else text
-            found = {}
-            for mark, other in (".,", ",."):
-                match = mark in text and _DECIMAL[mark].search(text)
-                if match := match or (
-                    other in text and re.search(rf"\{other}\d{{3}}\{other}", text)
-                ):
-                    found[mark] = match.start()
-            self._proofs[column] = min(found, key=found.__getitem__, default=None)
-        return self._proofs[column]
-
-    def _mark(self, column: int, text: str) -> str:
-        sheet = self._sheet
-        if mark := self._given or self._proven(column, text):
-            return mark
-        used = [mark for mark in ".," if mark in text and re.search(rf"\d\{mark}\d", text)]
-        if used == ["."] and sheet.separator == ",":
-            return "."
-        others = set(map(self._proven, self._columns[:100])) - {None}
-        if len(others) == 1 or not used:
-            return "," if others == {","} else "."
-        # All marks look like "1,234". That is three decimals unless other cells are like "987".
-        doubtful = re.search(r"\n[-+ ]*[1-9]\d\d *(?:\n|$)", text) or sheet.separator == ","
-        if len(used) > 1 or (doubtful and (used == [","] or sheet.separator == ";")):
-            row = next(i for i, cell in enumerate(sheet.column(column)) if used[-1] in cell)
-            raise ValueError(
-                f"{sheet.cite(row, column)} may have decimals or thousands. "
-                "Pass --decimal . or --decimal , to name the decimal mark."
-            )
-        if used == [","] or sheet.separator == ";":
-            self._notes.append(
-                f"took {used[0]!r} as the decimal mark of {sheet.label(column)!r} (see --decimal)"
-            )
-        return used[0]
-
-    def floats(self, column: int) -> Any:
+    def floats(self, column: int) -> HostArray:
         """Return a column as floats, with NaN in its gaps."""
-        cells, text = self._sheet.column(column), self._text(column)
-        mark = self.marks[column] = self._mark(column, text)
-        if mark == "," or "_" in text:  # Python would read 1_000.
-            text = (text.translate(_SWAP) if mark == "," else text).replace("_", "?")
-            parts = text[1:].split("\n")
-            spelled = parts if len(parts) == len(cells) else [c.translate(_SWAP) for c in cells]
-        else:
-            spelled = cells
+        cells = self._sheet.column(column)
+        text = _as_text(cells)
+        self.marks[column] = self._choose_mark(column, text)
+        spelled = _with_decimal_points(cells, text, self.marks[column])
         try:
             values = np.array(spelled, dtype=float)
         except ValueError:
-            values = np.array([_plain(cell) for cell in spelled])
-            units: set[tuple[str, str]] = set()
-            for row in np.flatnonzero(np.isnan(values) & (cells != "")).tolist():
-                if not self._judge.is_gap(cells[row]):
-                    values[row] = self._unusual(spelled[row], units, row, column)
-        for word in self._judge.own:
-            values[values == _plain(word.replace(",", "."))] = math.nan
-            values[[] if "inf" not in word else np.isinf(values)] = math.nan
-        if (infinite := np.flatnonzero(np.isinf(values))).size:
+            values = self._read_cell_by_cell(column, cells, spelled)
+
+        for word in self._judge.user_gaps:  # --missing -999 also stands for -999.0.
+            values[values == _float_or_nan(word.replace(",", "."))] = math.nan
+            if "inf" in word:
+                values[np.isinf(values)] = math.nan
+        infinite = np.flatnonzero(np.isinf(values))
+        if infinite.size:
             raise ValueError(
                 f"{self._sheet.cite(infinite[0], column)} is infinite. "
                 "Replace it, or pass --missing inf to make it a gap."
             )
         return values
 
-    def _unusual(self, cell: str, units: set[tuple[str, str]], row: int, column: int) -> float:
-        """Read a number with grouped thousands, a unit, or an accountant's minus."""
-        match = _SPELLED.fullmatch(tidy(cell)) if len(cell) < 100 else None
-        if match is None or sum(map(bool, match.group("open", "sign", "late", "minus"))) > 1:
-            raise ValueError(
-                f"{self._sheet.cite(row, column)} is not a number with the decimal mark "
-                f"{self.marks[column]!r}. Mend it, make it a gap with --missing, or see --decimal, "
-                "--columns and --skip-lines."
-            )
-        if match["before"] or match["after"]:
-            units.add((match["before"], match["after"]))
-        if len(units) > 1:
-            raise ValueError(
-                f"{self._sheet.cite(row, column)} has another unit than the cells above. "
-                "Convert the column to one unit."
-            )
-        size = float(re.sub("[, '’]", "", match["digits"]).lower().replace("d", "e"))
-        negative = match["open"] or "-" in match.group("sign", "late", "minus")
-        return -size if negative else size
+    def exact(self, column: int) -> HostArray:
+        """Return a column as integers if it holds nothing else. Floats would round large ones."""
+        if column not in self._exact:
+            self._exact[column] = self._as_integers(column, self.floats(column))
+        return self._exact[column]
 
-    def note_rounding(self, column: int, values: Any) -> None:
+    def note_rounding(self, column: int, values: HostArray) -> None:
         """Say so if a column holds an integer that its `values` have rounded."""
         if not may_have_lost_digits(values):
             return
         for row, cell in enumerate(map(tidy, self._sheet.column(column))):
-            whole = re.fullmatch(r"[-+]?\d{16,308}", cell) and math.isfinite(values[row])
-            if whole and int(cell) != int(values[row]):
+            is_long = _LONG_INTEGER.fullmatch(cell) and math.isfinite(values[row])
+            if is_long and int(cell) != int(values[row]):
                 self._notes.append(
                     f"{self._sheet.cite(row, column)} has more digits than a float, so it is "
                     "rounded, and errors are measured from that"
                 )
                 return
 
-    def exact(self, column: int) -> Any:
-        """Return a column as integers if it holds nothing else. Floats would round large ones."""
-        values = self.floats(column)
-        if not (np.all(values == np.round(values)) and np.abs(values).max() < 2.0**62):
+    def _choose_mark(self, column: int, text: str) -> str:
+        """Return a column's decimal mark. The first rule that applies decides."""
+        known = self._given_mark or self._proven_mark(column, text)
+        if known:
+            return known
+
+        used = [mark for mark in ".," if mark in text and re.search(rf"\d\{mark}\d", text)]
+        if used == ["."] and self._sheet.separator == ",":
+            return "."
+
+        # The other columns agree on a mark.
+        proven = {self._proven_mark(other) for other in self._columns[:_ASKED_COLUMNS]} - {None}
+        if proven == {","}:
+            return ","
+        if proven == {"."} or not used:
+            return "."
+        return self._guess_mark(column, text, used)
+
+    def _guess_mark(self, column: int, text: str, used: list[str]) -> str:
+        """Take a mark that always looks like "1,234" for the decimal one, or refuse to guess."""
+        sheet = self._sheet
+        mark = used[-1]
+        # Points are the usual decimal mark, except in files with semicolons.
+        may_group = mark == "," or sheet.separator == ";"
+        # Beside "987", or between commas that separate cells, "1,234" may well be a whole number.
+        seems_to_group = _THREE_DIGITS.search(text) or sheet.separator == ","
+        if len(used) > 1 or (may_group and seems_to_group):
+            row = next(row for row, cell in enumerate(sheet.column(column)) if mark in cell)
+            raise ValueError(
+                f"{sheet.cite(row, column)} may have decimals or thousands. "
+                "Pass --decimal . or --decimal , to name the decimal mark."
+            )
+        if may_group:
+            self._notes.append(
+                f"took {mark!r} as the decimal mark of {sheet.label(column)!r} (see --decimal)"
+            )
+        return mark
+
+    def _proven_mark(self, column: int, text: str | None = None) -> str | None:
+        """Return the decimal mark that some cell of a column leaves no doubt about."""
+        if column not in self._proven_marks:
+            text = text or _as_text(self._sheet.column(column))
+            self._proven_marks[column] = _first_proven_mark(text)
+        return self._proven_marks[column]
+
+    def _read_cell_by_cell(
+        self, column: int, cells: HostArray, spelled: HostArray | list[str]
+    ) -> HostArray:
+        """Read a column with gaps, grouped thousands, a unit or an accountant's minus."""
+        values = np.array([_float_or_nan(cell) for cell in spelled])
+        units = set()
+        for row in np.flatnonzero(np.isnan(values) & (cells != "")).tolist():
+            if self._judge.is_gap(cells[row]):
+                continue
+            match = _match_decorated(spelled[row])
+            if match is None:
+                raise ValueError(
+                    f"{self._sheet.cite(row, column)} is not a number with the decimal mark "
+                    f"{self.marks[column]!r}. Mend it, make it a gap with --missing, or see "
+                    "--decimal, --columns and --skip-lines."
+                )
+            if match["currency"] or match["unit"]:
+                units.add(match.group("currency", "unit"))
+            if len(units) > 1:
+                raise ValueError(
+                    f"{self._sheet.cite(row, column)} has another unit than the cells above. "
+                    "Convert the column to one unit."
+                )
+            values[row] = _decorated_value(match)
+        return values
+
+    def _as_integers(self, column: int, values: HostArray) -> HostArray:
+        """Return a column as int64 if its `values` are all whole, and else those."""
+        if not np.all(values == np.round(values)):
+            return values
+        largest = np.abs(values).max()
+        if largest < _EXACT_IN_FLOAT64:
+            return values.astype(np.int64)
+        if largest >= _SAFE_IN_INT64:
             return values
         try:
-            small = np.abs(values).max() < 2.0**53
-            return (values if small else self._sheet.column(column)).astype(np.int64)
-        except ValueError:
+            return self._sheet.column(column).astype(np.int64)
+        except ValueError:  # They are spelled like 1e18.
             return values
 
 
-def _plain(cell: str) -> float:
+def _as_text(cells: HostArray) -> str:
+    return "\n" + "\n".join(cells)
+
+
+def _first_proven_mark(text: str) -> str | None:
+    """Return the decimal mark that is proven first. A cell with the other is reported later."""
+    proven_at = {}
+    for mark, other in (".,", ",."):
+        cannot_group, must_group = _PROOFS[mark]
+        # Looking for a character is much faster than searching for a pattern in vain.
+        match = cannot_group.search(text) if mark in text else None
+        if match is None and other in text:
+            match = must_group.search(text)
+        if match is not None:
+            proven_at[mark] = match.start()
+    return min(proven_at, key=proven_at.__getitem__, default=None)
+
+
+def _with_decimal_points(cells: HostArray, text: str, mark: str) -> HostArray | list[str]:
+    """Respell the cells of a column for `float`."""
+    if mark == "." and "_" not in text:
+        return cells
+    if mark == ",":
+        text = text.translate(_SWAP_MARKS)
+    text = text.replace("_", "?")  # `float` would read 1_000.
+    spelled = text[1:].split("\n")
+    if len(spelled) != len(cells):  # A cell holds a line end.
+        return [cell.translate(_SWAP_MARKS) for cell in cells]
+    return spelled
+
+
+def _match_decorated(cell: str) -> re.Match[str] | None:
+    """Return the parts of a number, or None if it is none or has more than one sign."""
+    if len(cell) >= VALUE_LENGTH_LIMIT:
+        return None
+    match = _DECORATED.fullmatch(tidy(cell))
+    if match is None:
+        return None
+    signs = match.group("bracket", "sign", "late_sign", "trailing_minus")
+    return match if sum(map(bool, signs)) <= 1 else None
+
+
+def _decorated_value(match: re.Match[str]) -> float:
+    ungrouped = re.sub("[, '’]", "", match["digits"])
+    size = float(ungrouped.lower().replace("d", "e"))
+    is_negative = match["bracket"] or "-" in match.group("sign", "late_sign", "trailing_minus")
+    return -size if is_negative else size
+
+
+def _float_or_nan(cell: str) -> float:
     try:
-        return float(cell or "nan")
+        return float(cell or "nan")  # Empty cells are common, and raising for each is slow.
     except ValueError:
         return math.nan

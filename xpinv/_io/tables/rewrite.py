@@ -1,58 +1,74 @@
 """Filling a table's gaps in its own text, so that all else stays byte for byte."""
 
 import re
-from typing import Any
 
 import numpy as np
 
+from ..._arrays.types import HostArray
+from .sheet import Sheet
 from .table import Table
+
+# Any 15 digits survive the trip through float64, so a filled 0.3 is not 0.30000000000000004.
+_DIGITS = 15
 
 
 def guarded(name: str) -> str:
     """Return a column's name so that no spreadsheet takes it for a formula."""
-    risky = re.match(r"\s*[-=+@]", name) and not re.fullmatch(r"\s*[-+]?[\d.]*\s*", name)
-    return f"'{name}" if risky else name
+    starts_like_a_formula = re.match(r"\s*[-=+@]", name)
+    is_number = re.fullmatch(r"\s*[-+]?[\d.]*\s*", name)
+    return f"'{name}" if starts_like_a_formula and not is_number else name
 
 
-def with_gaps_filled(table: Table, filled: Any) -> bytes:
+def with_gaps_filled(table: Table, filled: HostArray) -> bytes:
     """Return the file with its missing cells taken from `filled`, shaped like the table's frame."""
-    sheet, lines = table.sheet, list(table.text.lines)
-
-    def change(record: int, cells: dict[int, str]) -> None:
-        start, stop = sheet.records.lines[record : record + 2]
-        edited = _replaced("".join(lines[start:stop]), sheet.separator, cells)
-        lines[start:stop] = [edited, *[""] * (stop - start - 1)]
-
+    sheet = table.sheet
+    lines = list(table.text.lines)
     if sheet.header is not None:
         names = enumerate(sheet.records.row(sheet.header))
-        change(sheet.header, {i: guarded(name) for i, name in names if guarded(name) != name})
+        changed = {column: guarded(name) for column, name in names if guarded(name) != name}
+        _edit_record(lines, sheet, sheet.header, changed)
+
     for row in np.flatnonzero(table.gaps.any(axis=1)):
         values = filled[table.sample_of[row]]
-        change(
-            sheet.rows[row],
-            {
-                table.columns[i]: f"{values[i]:.15g}".replace(".", table.marks[i])
-                for i in np.flatnonzero(table.gaps[row] & ~np.isnan(values))
-            },
-        )
+        changed = {}
+        for signal in np.flatnonzero(table.gaps[row] & ~np.isnan(values)):
+            number = f"{values[signal]:.{_DIGITS}g}"
+            changed[table.columns[signal]] = number.replace(".", table.marks[signal])
+        _edit_record(lines, sheet, sheet.rows[row], changed)
     return table.text.encode(lines)
 
 
-def _replaced(record: str, separator: str, cells: dict[int, str]) -> str:
+def _edit_record(lines: list[str], sheet: Sheet, record: int, changed: dict[int, str]) -> None:
+    """Replace some cells of one record in `lines`. The other records keep their places."""
+    start, stop = sheet.records.lines[record : record + 2]
+    text = "".join(lines[start:stop])
+    lines[start:stop] = [""] * (stop - start)
+    lines[start] = _with_cells(text, sheet.separator, changed)
+
+
+def _with_cells(text: str, separator: str, changed: dict[int, str]) -> str:
     """Return the text of one record with some cells replaced, and added if it is too short."""
-    body = record.rstrip("\r\n")
+    body = text.rstrip("\r\n")
+    line_end = text[len(body) :]
+    # A cell is an indent, perhaps a quoted part, and then all up to the separator.
     pattern = re.compile(rf'( *)((?:"(?:[^"]|"")*")?[^{re.escape(separator)}]*)')
-    parts, at = [], 0
-    for column in range(max(cells, default=-1) + 1):
+    parts = []
+    at = 0
+    for column in range(max(changed, default=-1) + 1):
         match = pattern.match(body, min(at, len(body)))
-        assert match is not None
+        assert match is not None  # Past the end, it matches an empty cell.
         indent, cell = match.groups()
-        if column in cells:
-            needs_quotes = cell.startswith('"') or set(cells[column]) & {separator, '"'}
-            cell = (
-                '"{}"'.format(cells[column].replace('"', '""')) if needs_quotes else cells[column]
-            )
+        if column in changed:
+            cell = _quoted_like(cell, changed[column], separator)
         parts.append(indent + cell)
         at = match.end() + 1
-    rest = [body[at:]] if at <= len(body) else []
-    return separator.join(parts + rest) + record[len(body) :]
+    if at <= len(body):
+        parts.append(body[at:])
+    return separator.join(parts) + line_end
+
+
+def _quoted_like(old: str, new: str, separator: str) -> str:
+    """Return a `new` cell, in quotes if it needs them or the `old` one had them."""
+    if old.startswith('"') or separator in new or '"' in new:
+        return '"' + new.replace('"', '""') + '"'
+    return new

@@ -2,68 +2,116 @@
 
 import codecs
 import io
+import re
 from dataclasses import dataclass
 
-_MARKS = {  # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
+import charset_normalizer
+
+# With more code pages to choose from, the few letters of a table could not tell them apart. ASCII
+# is a part of UTF-8, but has to be listed: only after ruling it out does charset_normalizer take
+# valid UTF-8 at once. Otherwise one "−" can make it prefer cp1252.
+_ENCODINGS = [
+    *("ascii", "utf_8"),
+    *("utf_16", "utf_16_be", "utf_16_le"),
+    *("utf_32", "utf_32_be", "utf_32_le"),
+    "cp1252",
+]
+
+# charset_normalizer refuses a reading whose "mess" reaches this threshold. Its default of 0.2 suits
+# prose, and refuses many tables for their short names and symbols. A run of control characters
+# scores 8. The value between them was chosen by trial.
+_MESS_THRESHOLD = 3.0
+
+# Decimal points and signs count as mess, so that a column like "3.5" would look better as UTF-16.
+# The library therefore sees a digit in their place. One ASCII byte for another leaves a file valid
+# in just the same encodings. Of the digits that were tried, 3 gave the fewest wrong readings.
+_PUNCTUATION = b".+%$?#*_'!@"
+_HIDE_PUNCTUATION = bytes.maketrans(_PUNCTUATION, b"3" * len(_PUNCTUATION))
+
+# The bytes at the head of a file whose mess is measured. Every byte has to decode all the same. In
+# a shorter piece, an unusual name in the header weighs more.
+_MEASURED_BYTES = 4096
+
+# The codec that writes the text after each byte-order mark, as "utf-16" would write this machine's
+# byte order. UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
+_CODEC_AFTER = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
-_NOT_TEXT = {
+
+# The first bytes of other formats that people keep signals in, and what to do about each.
+_OTHER_FORMATS = {
     b"PK\x03\x04": "a zip archive, such as a workbook or a saved fit. Save the table as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the table as CSV",
     b"\x1f\x8b": "compressed. Unpack it, as in: zcat FILE | xpinv approximate -",
     b"PAR1\x15": "a Parquet file. Save the table as CSV or .npy",
     b"\x89HDF": "an HDF5 file. Save the signals as CSV or .npy",
 }
-_CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\x0c\x1a\x1b"))
+
+# A dump of small integers passes the threshold above, but is full of control characters. Text has
+# few, other than tabs, line ends, form feeds, escapes and the end-of-file sign of DOS.
+_CONTROL = re.compile(r"(?![\t\n\r\f\x1a\x1b])[\0-\x1f]")
+_MOST_CONTROL_SHARE = 0.05
 
 
 @dataclass(frozen=True)
 class Text:
-    """A file's lines with their own line ends, and how they were encoded."""
+    """A file's lines, and how they were encoded."""
 
-    lines: list[str]
+    lines: list[str]  # each with its own line end
     encoding: str
-    mark: bytes
+    bom: bytes  # the byte-order mark; empty if the file has none
 
     def encode(self, lines: list[str]) -> bytes:
         """Return `lines` in the encoding of the file."""
-        return self.mark + "".join(lines).encode(self.encoding, "surrogateescape")
+        return self.bom + "".join(lines).encode(self.encoding)
 
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> Text:
-    """Decode by the byte-order mark, else by `encoding`, else as UTF-8 or Windows-1252."""
-    for magic, what in _NOT_TEXT.items():
-        if content.startswith(magic):
+    """Return the lines of a file. `encoding` is the user's choice, if there is one."""
+    for signature, what in _OTHER_FORMATS.items():
+        if content.startswith(signature):
             raise ValueError(f"it is {what}.")
-    mark = next((mark for mark in _MARKS if content.startswith(mark)), b"")
-    content = content[len(mark) :]
-    known = _MARKS.get(mark) or encoding or _wide_encoding(content[:4096])
-    if known is None and len(content[:4096].translate(None, _CONTROLS)) < 0.95 * len(
-        content[:4096]
-    ):
-        raise ValueError("it is not text. Pass a CSV, TSV or .npy file.")
-    encoding = known or "utf-8"
+
+    encoding, bom = _choose_encoding(content, encoding, notes)
+    content = content[len(bom) :]
     try:
         text = content.decode(encoding)
     except LookupError:
         raise ValueError(f"--encoding {encoding} is unknown. Try utf-8 or cp1252.") from None
     except UnicodeError as error:
-        if known:
-            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise ValueError(f"line {line} is not valid {known}. Pass --encoding.") from None
-        encoding = "cp1252"
-        text = content.decode(encoding, "surrogateescape")  # Five bytes have no character.
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise ValueError(f"line {line} is not valid {encoding}. Pass --encoding.") from None
+    return Text(io.StringIO(text, newline="").readlines(), encoding, bom)
+
+
+def _choose_encoding(content: bytes, given: str | None, notes: list[str]) -> tuple[str, bytes]:
+    """Return the encoding and the byte-order mark. A mark overrules the `given` encoding."""
+    match = charset_normalizer.from_bytes(
+        content.translate(_HIDE_PUNCTUATION),
+        cp_isolation=_ENCODINGS,
+        threshold=_MESS_THRESHOLD,
+        steps=1,
+        chunk_size=_MEASURED_BYTES,
+        preemptive_behaviour=False,  # A title like "coding: utf-8" need not be true of the file.
+        enable_fallback=False,  # It would take a file of control characters for UTF-8.
+    ).best()
+    if match is not None and match.bom:
+        bom = next(bom for bom in _CODEC_AFTER if content.startswith(bom))
+        return _CODEC_AFTER[bom], bom
+    if given:
+        return given, b""
+    if match is None or _is_binary(str(match)[:_MEASURED_BYTES]):
+        raise ValueError("it is not text. Pass a CSV, TSV or .npy file, or name its --encoding.")
+    if match.encoding == "ascii":  # `content` may be the head of a file that goes on in UTF-8.
+        return "utf-8", b""
+    if match.encoding == "cp1252":
         notes.append("not UTF-8, so read as Windows-1252; if names look wrong, pass --encoding")
-    return Text(io.StringIO(text, newline="").readlines(), encoding, mark)
+    return codecs.lookup(match.encoding).name, b""
 
 
-def _wide_encoding(head: bytes) -> str | None:
-    """Recognise UTF-16 without a mark: in a table of numbers, every other byte is 0."""
-    even, odd = (head[start::2].count(0) / max(1, len(head) // 2) for start in (0, 1))
-    if min(even, odd) > 0.1 or max(even, odd) < 0.6:
-        return None
-    return "utf-16-be" if even > odd else "utf-16-le"
+def _is_binary(text: str) -> bool:
+    return len(_CONTROL.findall(text)) > _MOST_CONTROL_SHARE * len(text)

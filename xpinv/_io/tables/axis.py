@@ -1,0 +1,215 @@
+"""Choosing the column that is x, and reading it.
+
+`find_axis` tries its rules in order, and the first that returns an `Axis` decides. Of the numeric
+columns they consider only the `free` ones, which the user has not asked for as signals.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._arrays.types import HostArray
+from .columns import Columns
+from .dates import DATE_FIELDS, compact_dates, from_fields, read_dates
+from .messages import quoted
+from .times import read_times
+
+# The first words of names. A sure one makes a column x even if it is in no order.
+_SURE_WORDS = {"date", "datum", "datetime", "timestamp", "time", "zeit", "wavelength", "wavenumber"}
+_LIKELY_WORDS = {"x", "t", "ts", "epoch", "elapsed", "seconds", "year", "day", "depth", "frequency"}
+_DATE_WORDS = {"date", "datum", "datetime", "day", "month", "timestamp", "time", "yyyymmdd"}
+
+# The `Columns.order` that x needs. The less its name says, the fewer values may repeat.
+_ORDER_IF_LIKELY = 0.9
+_ORDER_IF_UNNAMED = 0.98
+
+_EVEN_TOLERANCE = 0.01  # Even steps may differ by this share, as they are rounded for printing.
+_PROBED_DATES = 10_000  # A column of dates is constant if this many of its cells are alike.
+
+
+class Axis(NamedTuple):
+    """The x of a table."""
+
+    columns: list[int]  # more than one if the parts of a date stand apart
+    values: pd.Index  # in the order of the file
+
+
+def find_axis(columns: Columns, signals: list[int]) -> Axis | None:
+    """Return x, if the table has one. `signals` are the columns that the user has asked for."""
+    hints = columns.hints
+    if hints.no_x:
+        return None
+    if hints.x is not None:
+        return _read(columns, columns.find("--x", hints.x))
+    free = [column for column in columns.numeric if column not in signals]
+    axis = (
+        _dates(columns)
+        or _times(columns, free)
+        or _date_fields(columns, free)
+        or _named_text(columns)
+    )
+    if axis is not None:
+        return axis
+    if len(columns.numeric) < 2:
+        return _lone_numbers(columns, free)
+    return _named_numbers(columns, free) or _ordered_numbers(columns, free, bool(signals))
+
+
+def looks_like_x(columns: Columns, column: int) -> bool:
+    """Whether a numeric column has the name or the order of an x."""
+    is_named = columns.first_words[column] in _SURE_WORDS | _LIKELY_WORDS
+    return is_named or columns.order(column) >= _ORDER_IF_UNNAMED
+
+
+def _dates(columns: Columns) -> Axis | None:
+    """Take a column of dates."""
+    dates = columns.of_kind("date")
+    return _read(columns, _first_that_varies(columns, dates)) if dates else None
+
+
+def _times(columns: Columns, free: list[int]) -> Axis | None:
+    """Take a column of times, or the column of dates like 20240131 that they belong to."""
+    times = columns.of_kind("time")
+    if not times:
+        return None
+    dates = _named(columns, free, {"date", "datum"})
+    return _read(columns, dates[0] if dates else _first_that_varies(columns, times))
+
+
+def _date_fields(columns: Columns, free: list[int]) -> Axis | None:
+    """Take the columns that are named year, month and so on."""
+    fields = {}
+    for column in reversed(free):  # The first column of a name wins.
+        if columns.folded_names[column] in DATE_FIELDS:
+            fields[columns.folded_names[column]] = column
+    if "year" not in fields or "month" not in fields:
+        return None
+    used = sorted(fields.values())
+    moments = from_fields({name: columns.numbers.exact(column) for name, column in fields.items()})
+    if moments.hasnans:
+        raise ValueError(
+            f"line {columns.sheet.first_line_where(moments.isna())} has no valid date in "
+            f"{columns.listed(used)}. Mend it, or pass --x or --no-x."
+        )
+    return Axis(used, moments)
+
+
+def _named_text(columns: Columns) -> Axis | None:
+    """Take text for dates in an unusual spelling, if its name or --date-format says so."""
+    found = columns.of_kind("text")
+    if columns.hints.date_format is None:
+        found = _named(columns, found, _SURE_WORDS)
+    return _read_first(columns, found)
+
+
+def _lone_numbers(columns: Columns, free: list[int]) -> Axis | None:
+    """Leave the only numeric column to be the signal, unless it is plainly x."""
+    sure = _named(columns, free, _SURE_WORDS)
+    return _read_first(columns, [column for column in sure if columns.order(column) == 1])
+
+
+def _named_numbers(columns: Columns, free: list[int]) -> Axis | None:
+    """Take numbers with a sure name, else with a likely name and in order, else the x of "x,y"."""
+    found = _named(columns, free, _SURE_WORDS)
+    found.sort(key=lambda column: columns.order(column) < 1)  # Strictly ordered ones come first.
+    for column in _named(columns, free, _LIKELY_WORDS):
+        if columns.order(column) >= _ORDER_IF_LIKELY:
+            found.append(column)
+    if len(columns.numeric) == 2:
+        found += _named(columns, free[:1], {"x"})
+    return _read_first(columns, found)
+
+
+def _ordered_numbers(columns: Columns, free: list[int], has_signals: bool) -> Axis | None:
+    """Take a first column that is in order, else a row counter, else an even last column."""
+    if not free:
+        return None
+    found = []
+    measured = [column for column in free if not columns.is_counter(column)]
+    can_spare_one = len(measured) > 1 or has_signals
+    if measured and can_spare_one and columns.order(measured[0]) >= _ORDER_IF_UNNAMED:
+        found.append(measured[0])
+    if columns.is_counter(free[0]):
+        found.append(free[0])
+    if columns.order(free[-1]) == 1 and _is_even(columns.numbers.exact(free[-1])):
+        found.append(free[-1])
+    return _read_first(columns, found)
+
+
+def _named(columns: Columns, among: list[int], words: set[str]) -> list[int]:
+    """Return the columns whose name begins with one of `words`."""
+    return [column for column in among if columns.first_words[column] in words]
+
+
+def _first_that_varies(columns: Columns, among: list[int]) -> int:
+    """Return the first column that is not constant, as a date of export is, or else the first."""
+    for column in among:
+        if len(set(columns.sheet.column(column)[:_PROBED_DATES])) > 1:
+            return column
+    return among[0]
+
+
+def _is_even(numbers: HostArray) -> bool:
+    """Whether numbers are evenly spaced. Dates like 20240131 pass, as they jump between months."""
+    if compact_dates(numbers, named_as_date=False) is not None:
+        return True
+    steps = np.diff(numbers)
+    return bool(np.allclose(steps, steps[0], rtol=_EVEN_TOLERANCE, atol=0))
+
+
+def _read_first(columns: Columns, found: list[int]) -> Axis | None:
+    return _read(columns, found[0]) if found else None
+
+
+def _read(columns: Columns, column: int) -> Axis:
+    """Read a column as x: times, numbers or dates."""
+    cells = columns.sheet.column(column)
+    _refuse_gaps(columns, column, cells == "")
+    kind = columns.kinds[column] if columns.hints.date_format is None else "date"
+    if kind == "time":
+        cite = partial(columns.sheet.cite, column=column)
+        return Axis([column], read_times(cells, cite, columns.notes))
+    if kind == "number":
+        numbers = columns.numbers.exact(column)
+        _refuse_gaps(columns, column, np.isnan(numbers))
+        moments = compact_dates(numbers, named_as_date=columns.first_words[column] in _DATE_WORDS)
+        if moments is None:
+            return Axis([column], pd.Index(numbers))
+        if _times_beside(columns, column) is None:
+            return Axis([column], moments)
+    return _read_dates(columns, column, cells)
+
+
+def _read_dates(columns: Columns, column: int, cells: HostArray) -> Axis:
+    """Read a column of dates, joined with the times of day beside it if it lacks its own."""
+    sheet = columns.sheet
+    hints = columns.hints
+    time_column = _times_beside(columns, column)
+    format_has_no_time = hints.date_format and "%M" not in hints.date_format
+    if time_column is None or ":" in cells[0] or format_has_no_time:
+        cite = partial(sheet.cite, column=column)
+        return Axis([column], read_dates(cells, hints, cite, columns.notes))
+
+    joined = cells + " " + sheet.column(time_column)
+
+    def cite_joined(row: int) -> str:
+        return f"line {sheet.line(row)}: {quoted(joined[row])}"
+
+    moments = read_dates(joined, hints, cite_joined, columns.notes)
+    return Axis(sorted([column, time_column]), moments)
+
+
+def _times_beside(columns: Columns, column: int) -> int | None:
+    """Return the column of times on the right of `column`, or else on its left."""
+    times = columns.of_kind("time")
+    return next((beside for beside in (column + 1, column - 1) if beside in times), None)
+
+
+def _refuse_gaps(columns: Columns, column: int, is_gap: HostArray) -> None:
+    if is_gap.any():
+        raise ValueError(
+            f"line {columns.sheet.first_line_where(is_gap)} has no x in "
+            f"{quoted(columns.sheet.label(column))}. Fill it in, or pass --x or --no-x."
+        )
