@@ -1,3 +1,5 @@
+"""The commands, from their arguments to what they print and write."""
+
 import io
 import os
 import subprocess
@@ -35,7 +37,8 @@ def test_real_files_need_no_option_but_knots(real_file, name, options, spelling)
     series.index = pd.to_datetime(series.index.astype(str), format=spelling)
     expected = xpinv.approximate(series.sort_index(), 40)
     result = run("approximate", real_file(name), "--knots", 40)
-    assert (list(result.table), len(result.table)) == (["knot", "position", "value"], 40)
+    assert list(result.table) == ["knot", "position", "value"]
+    assert len(result.table) == 40
     assert_array_equal(pd.to_datetime(result.table.position), expected.positions)
     assert_allclose(result.table.value, expected.values)
     for told in (f"x is {series.index.name!r}", f"rmse {expected.rmse:.4g}", "compression"):
@@ -147,7 +150,8 @@ def test_from_a_file_to_a_fit_and_back():
         run("approximate", CO2, "--max-error", 1, "-o", "fit.npz", "--plot", "fit.png").raw == b""
     )
     assert image.imread("fit.png").std() > 0.05
-    back, original = run("reconstruct", "fit.npz").table, pd.read_csv(CO2)
+    back = run("reconstruct", "fit.npz").table
+    original = pd.read_csv(CO2)
     assert list(back) == ["date", "co2"]
     assert_array_equal(back.date.str.replace("-", "").astype(int), original.date)
     assert (back.co2 - original.co2).abs().max() <= 1
@@ -187,6 +191,28 @@ def test_inpaint_leaves_the_other_cells_as_they_were():
     result = run("inpaint", saved(before.encode("cp1252")))
     assert result.raw == after.encode("cp1252")
     assert "Filled 2 gaps" in result.err
+
+
+@pytest.mark.parametrize(
+    ("bom", "encoding"),
+    [
+        *(("\ufeff", utf) for utf in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")),
+        *(("", unmarked) for unmarked in ("utf-8", "utf-16-le", "utf-16-be", "cp1252")),
+    ],
+)
+def test_inpaint_writes_a_file_in_its_own_encoding(bom, encoding):
+    before = bom + "time,Temp °C\r\n0,1.5\r\n1,NA\r\n2,3.5\r\n"
+    after = before.replace("NA", "2.5")
+    assert run("inpaint", saved(before.encode(encoding))).raw == after.encode(encoding)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_large_table_may_leave_ascii_in_its_last_row(encoding):
+    rows = "".join(f"{t},{t % 7}.5,ok\n" for t in range(20_000))
+    saved(f"t,v,note\n{rows}20000,1.5,arrêt\n".encode(encoding))
+    source = sources.read_source("in.csv", Hints(), None, cells=False)
+    assert len(source.signals) == 20_001
+    assert ("Windows-1252" in " ".join(source.notes)) == (encoding == "cp1252")
 
 
 def test_inpaint_an_array():
@@ -232,7 +258,8 @@ def test_bad_input_gives_one_line_and_writes_nothing(arguments, message):
     os.truncate("cut.npy", 200)
     files = sorted(os.listdir())
     assert message in run(*arguments.split()).error
-    assert (sorted(os.listdir()), Path("in.csv").read_text()) == (files, TWO)
+    assert sorted(os.listdir()) == files
+    assert Path("in.csv").read_text() == TWO
 
 
 @pytest.mark.parametrize(
@@ -263,7 +290,8 @@ def test_a_failure_while_writing_leaves_the_old_output(monkeypatch):
         "approximate", saved(TWO), "-k", 3, "-o", saved("old", "out.csv"), "--plot", "p.png"
     )
     assert "out.csv: No space left" in result.error
-    assert (sorted(os.listdir()), Path("out.csv").read_text()) == (["in.csv", "out.csv"], "old")
+    assert sorted(os.listdir()) == ["in.csv", "out.csv"]
+    assert Path("out.csv").read_text() == "old"
 
 
 def test_a_closed_pipe_ends_it_quietly():
@@ -272,7 +300,8 @@ def test_a_closed_pipe_ends_it_quietly():
     with subprocess.Popen([*COMMAND, "reconstruct", "fit.npz"], **pipes) as process:
         assert process.stdout.readline() == b"signal\n"
         process.stdout.close()
-        assert (process.stderr.read(), process.wait()) == (b"", 0)
+        assert process.stderr.read() == b""
+        assert process.wait() == 0
 
 
 def test_a_terminal_shows_progress():
@@ -287,7 +316,7 @@ def test_a_terminal_shows_progress():
     assert b"/2 signals" in shown
 
 
-@pytest.mark.parametrize("module", ["click", "pandas"])
+@pytest.mark.parametrize("module", ["charset_normalizer", "click", "pandas"])
 def test_a_missing_extra_gives_the_install_line(monkeypatch, module):
     monkeypatch.setitem(sys.modules, module, None)
     assert 'pip install ".[cli]"' in run("approximate", saved(TWO), "-k", 3).error

@@ -1,3 +1,5 @@
+"""The demo, run as a user runs it."""
+
 import json
 import subprocess
 import sys
@@ -6,20 +8,15 @@ from pathlib import Path
 import numpy as np
 from matplotlib import image
 
+EXACT = Path(__file__).parents[1] / "data" / "omp_exact.json"
+
 
 def test_demo_prints_the_psnrs_of_exact_arithmetic_and_saves_the_figures():
-    command = [
-        sys.executable,
-        "-W",
-        "error",
-        "-W",
-        "ignore::DeprecationWarning",
-        "-m",
-        "xpinv",
-        "demo",
-    ]
+    strict_warnings = ["-W", "error", "-W", "ignore::DeprecationWarning"]
+    command = [sys.executable, *strict_warnings, "-m", "xpinv", "demo"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    for case in json.loads((Path(__file__).parents[1] / "data" / "omp_exact.json").read_text())[:4]:
+    panels = json.loads(EXACT.read_text())[:4]
+    for case in panels:
         for key in ("mse", "mse_constrained"):
             assert f"{10 * np.log10(255**2 / case[key]):.2f}" in output
     assert "signals per second" in output

@@ -1,4 +1,8 @@
-"""The command line."""
+"""The command line.
+
+`main` turns every failure into one line and an exit status. `commands` and `options` declare what
+can be typed, `jobs` and `rebuild` do the work, and `sources` and `outputs` read and write files.
+"""
 
 import importlib.util
 import os
@@ -6,6 +10,15 @@ import sys
 from collections.abc import Sequence
 
 from .._extras import MissingExtraError, require
+from .info import report
+
+# The exit statuses. Shells report a process that Ctrl-C has ended as 128 + SIGINT.
+_BAD_INPUT = 1
+_BAD_OPTION = 2
+_INTERRUPTED = 130
+
+_TABLE_COMMANDS = ("approximate", "reconstruct", "inpaint")
+_TABLE_PACKAGES = ("pandas", "tqdm", "charset_normalizer")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -21,28 +34,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except KeyboardInterrupt:
-        return 130
-    except MemoryError as error:
-        cause = f" ({str(error).split('. ')[0].rstrip('.')})" if str(error) else ""
-        return _fail(f"There is not enough memory{cause}. Split the input, or try --backend numpy.")
-    except OSError as error:
-        named = error.filename is not None and error.strerror
-        return _fail(f"{error.filename}: {error.strerror}." if named else str(error))
-    except (MissingExtraError, RuntimeError, ValueError) as error:
-        return _fail(str(error))
+        return _INTERRUPTED
+    except (MemoryError, OSError, MissingExtraError, RuntimeError, ValueError) as error:
+        _print_error(_explain(error))
+        return _BAD_INPUT
 
 
 def _run(arguments: list[str]) -> int:
+    """Check for the optional packages that a command needs, and hand it to click."""
     if arguments == ["info"] and not importlib.util.find_spec("click"):
-        from .info import report
-
-        print(*report(), sep="\n")
+        print(*report(), sep="\n")  # It helps to mend an installation, so it needs no extra.
         return 0
     click = require("click", "The command line", "cli")
-    if arguments and arguments[0] in ("approximate", "reconstruct", "inpaint"):
-        for module in ("pandas", "tqdm"):
-            require(module, f"xpinv {arguments[0]}", "cli")
-    from .commands import xpinv
+    if arguments and arguments[0] in _TABLE_COMMANDS:
+        for package in _TABLE_PACKAGES:
+            require(package, f"xpinv {arguments[0]}", "cli")
+    from .commands import xpinv  # It imports click.
 
     try:
         with xpinv.make_context("xpinv", arguments or ["--help"]) as context:
@@ -50,12 +57,22 @@ def _run(arguments: list[str]) -> int:
     except click.exceptions.Exit as end:
         return int(end.exit_code)
     except click.ClickException as error:
-        _fail(error.format_message())
-        return 2
-    sys.stdout.flush()
+        _print_error(error.format_message())
+        return _BAD_OPTION
+    sys.stdout.flush()  # A closed pipe or a full disk has to fail while `main` can catch it.
     return 0
 
 
-def _fail(message: str) -> int:
-    print("Error:", *message.split("\n"), file=sys.stderr)
-    return 1
+def _explain(error: Exception) -> str:
+    """Return what to tell the user about an error."""
+    if isinstance(error, MemoryError):
+        first_sentence = str(error).split(". ")[0].rstrip(".")
+        cause = f" ({first_sentence})" if str(error) else ""
+        return f"There is not enough memory{cause}. Split the input, or try --backend numpy."
+    if isinstance(error, OSError) and error.filename is not None and error.strerror:
+        return f"{error.filename}: {error.strerror}."
+    return str(error)
+
+
+def _print_error(message: str) -> None:
+    print("Error:", message.replace("\n", " "), file=sys.stderr)

@@ -1,22 +1,29 @@
-"""The commands. Each imports its machinery on use, so that `--help` answers at once."""
+"""The commands. Their docstrings are their help, in which click does not rewrap after a \\b.
+
+Those that need pandas or matplotlib import their work on use, so that `--help` answers at once.
+"""
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from .. import __version__
 from .._search.schedule import EFFORTS
-from . import options
+from .info import report
+from .options import choice_option, output_option, with_setting
 
 if TYPE_CHECKING:
     from .jobs import Setting
 
 
-def _report(lines: Iterable[str]) -> None:
+def _print_notes(lines: Iterable[str]) -> None:
+    """Print to standard error, with a capital unless a line may begin with a file's name."""
     for line in lines:
-        click.echo(line[:1].upper() + line[1:] if ": " not in line else line, err=True)
+        if ": " not in line:
+            line = line[:1].upper() + line[1:]
+        click.echo(line, err=True)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -39,21 +46,23 @@ def xpinv() -> None:
 )
 @click.option("--rmse", type=click.FloatRange(0), metavar="E", help="The rms error to reach.")
 @click.option("--max-error", type=click.FloatRange(0), metavar="E", help="A bound on every error.")
-@options.output("Write the knots (.csv) or the whole fit (.npz) here.")
+@output_option("Write the knots (.csv) or the whole fit (.npz) here.")
 @click.option(
     "--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw to .png, .svg or .pdf."
 )
 @click.option("--effort", type=click.Choice(EFFORTS), help="How long to search.  [default: normal]")
-@options.choice("--method", ("approximate", "omp"), "Our search, or the paper's pursuit.")
+@choice_option("--method", ("approximate", "omp"), "Our search, or the paper's pursuit.")
 @click.option("--shared-knots", is_flag=True, help="Give all columns the same knots.")
-@options.with_setting
+@with_setting
 def approximate(
     setting: "Setting",
     knots: int | None,
     method: str,
     shared_knots: bool,
     plot: Path | None,
-    **goal: Any,
+    rmse: float | None,
+    max_error: float | None,
+    effort: str | None,
 ) -> None:
     """Find the knots of the signals in FILE, and print them as CSV.
 
@@ -69,20 +78,21 @@ def approximate(
     """
     from .jobs import find_knots
 
-    goal = {name: value for name, value in goal.items() if value is not None}
+    given = {"rmse": rmse, "max_error": max_error, "effort": effort}
+    goal = {name: value for name, value in given.items() if value is not None}
     if method == "omp" and (knots is None or goal or shared_knots or setting.period):
         raise click.UsageError(
             "--method omp takes --knots, and no --rmse, --max-error, --effort, --shared-knots "
             "or --period."
         )
-    if knots is None and not goal.keys() - {"effort"}:
+    if knots is None and rmse is None and max_error is None:
         raise click.UsageError("Say when to stop: pass --knots, --rmse or --max-error.")
-    _report(find_knots(setting, {"n_knots": knots, **goal}, method, shared_knots, plot))
+    _print_notes(find_knots(setting, {"n_knots": knots, **goal}, method, shared_knots, plot))
 
 
 @xpinv.command()
 @click.argument("fit")
-@options.output("Write to this .csv or .npy file.  [default: CSV on standard output]")
+@output_option("Write to this .csv or .npy file.  [default: CSV on standard output]")
 def reconstruct(fit: str, output: Path | None) -> None:
     """Write the signals back from FIT, an .npz file that approximate saved.
 
@@ -93,12 +103,12 @@ def reconstruct(fit: str, output: Path | None) -> None:
     """
     from .rebuild import rebuild
 
-    _report(rebuild(fit, output))
+    _print_notes(rebuild(fit, output))
 
 
 @xpinv.command()
-@options.output("Write to this file.  [default: standard output]")
-@options.with_setting
+@output_option("Write to this file.  [default: standard output]")
+@with_setting
 def inpaint(setting: "Setting") -> None:
     """Fill the gaps in FILE, and leave all other cells as they are.
 
@@ -109,7 +119,7 @@ def inpaint(setting: "Setting") -> None:
     """
     from .jobs import fill_gaps
 
-    _report(fill_gaps(setting))
+    _print_notes(fill_gaps(setting))
 
 
 @xpinv.command()
@@ -134,7 +144,5 @@ def demo(row: int, output: Path) -> None:
 @xpinv.command()
 def info() -> None:
     """Show versions, back ends, devices and the reason for any fallback."""
-    from .info import report
-
     for line in report():
         click.echo(line)

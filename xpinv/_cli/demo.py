@@ -2,11 +2,11 @@
 
 import itertools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,56 +16,84 @@ from .._arrays.types import Array
 from .._extras import require
 from .._operators.differences import OPERATORS
 
+# The budget of the paper's Figures 1 and 2, and the boundary and the operator of their four panels.
 KNOTS = 13
 CASES = list(itertools.product(("periodic", "neumann"), OPERATORS))
+
+_WHITE = 255  # The photograph has 8 bits.
+
+# The characters in the first column of the printed table, and in each of the others.
+_TITLE_WIDTH = 28
+_CELL_WIDTH = 12
+
+
+class _Picture(NamedTuple):
+    """A figure to draw."""
+
+    title: str
+    panels: dict[str, Approximation]  # by their titles
 
 
 def run(row: int, folder: Path) -> None:
     """Print the PSNRs and the speed, and save the figures in `folder`."""
-    figures = require("matplotlib.figure", "The demo", "cli")
+    figure_type = require("matplotlib.figure", "The demo", "cli").Figure
     with (resources.files("xpinv") / "_data" / "camera256.npy").open("rb") as file:
-        image = backend().asarray(np.load(file) / 255)
+        image = backend().asarray(np.load(file) / _WHITE)
     signal = image[row, :]
     folder.mkdir(parents=True, exist_ok=True)
 
     print(f"Row {row} of the camera image (Lav Varshney, CC0): 256 samples, {KNOTS} knots\n")
-    print(f"{'PSNR in dB':<28}" + "".join(f"{operator:>12}" for _, operator in CASES))
-    print(" " * 28 + "".join(f"{boundary:>12}" for boundary, _ in CASES))
-    methods = {
-        "approximate": ("approximate", partial(approximate)),
-        "figure1": ("Figure 1: OMP", partial(omp)),
-        "figure2": ("Figure 2: OMP, zero sum", partial(omp, constrained=True)),
-    }
-    pictures = {}
-    for name, (title, search) in methods.items():
-        fits = [search(signal, KNOTS, operator=o, boundary=b) for b, o in CASES]
-        print(f"{title:<28}" + "".join(f"{float(fit.psnr()):12.2f}" for fit in fits))
-        pictures[name] = title, {f"{fit.operator}, {fit.boundary}": fit for fit in fits}
+    _print_row("PSNR in dB", [operator for _, operator in CASES])
+    _print_row("", [boundary for boundary, _ in CASES])
     both = {"xpinv.approximate": approximate(signal, KNOTS), "The paper's OMP": omp(signal, KNOTS)}
-    pictures = {"comparison": (f"One row of a photograph in {KNOTS} knots", both), **pictures}
+    pictures = {
+        "comparison": _Picture(f"One row of a photograph in {KNOTS} knots", both),
+        "approximate": _fit_cases("approximate", approximate, signal),
+        "figure1": _fit_cases("Figure 1: OMP", omp, signal),
+        "figure2": _fit_cases("Figure 2: OMP, zero sum", partial(omp, constrained=True), signal),
+    }
 
     print(f"\nAll 256 rows as one batch, on {library_name(image)}:")
-    _time("approximate", partial(approximate, image, KNOTS))
-    _time("omp", partial(omp, image, KNOTS))
-    for name, (title, panels) in pictures.items():
-        _draw(figures, signal, panels, title).savefig(folder / f"{name}.png")
+    _print_speed("approximate", partial(approximate, image, KNOTS))
+    _print_speed("omp", partial(omp, image, KNOTS))
+
+    for name, picture in pictures.items():
+        _draw(figure_type, signal, picture).savefig(folder / f"{name}.png")
     print(f"\nSaved in {folder}: " + ", ".join(f"{name}.png" for name in pictures))
 
 
-def _time(name: str, search: Callable[[], Approximation]) -> None:
+def _fit_cases(title: str, search: Callable[..., Approximation], signal: Array) -> _Picture:
+    """Fit `signal` in each of the `CASES`, and print the PSNRs as one row."""
+    panels = {}
+    for boundary, operator in CASES:
+        fit = search(signal, KNOTS, operator=operator, boundary=boundary)
+        panels[f"{operator}, {boundary}"] = fit
+    _print_row(title, [f"{float(fit.psnr()):.2f}" for fit in panels.values()])
+    return _Picture(title, panels)
+
+
+def _print_row(title: str, cells: Iterable[str]) -> None:
+    print(title.ljust(_TITLE_WIDTH) + "".join(cell.rjust(_CELL_WIDTH) for cell in cells))
+
+
+def _print_speed(name: str, search: Callable[[], Approximation]) -> None:
     search()  # A GPU compiles its kernels on first use.
     start = time.perf_counter()
     psnr = to_numpy(search().psnr())
     rate = len(psnr) / (time.perf_counter() - start)
-    print(f"  {name:<26}{rate:8,.0f} signals per second, mean PSNR {psnr.mean():.2f} dB")
+    title = f"  {name}".ljust(_TITLE_WIDTH)
+    print(f"{title}{rate:8,.0f} signals per second, mean PSNR {psnr.mean():.2f} dB")
 
 
-def _draw(figures: Any, signal: Array, panels: dict[str, Approximation], title: str) -> Any:
-    rows = len(panels) // 2
-    figure = figures.Figure(figsize=(11, 0.6 + 3 * rows), layout="constrained")
-    axes = figure.subplots(rows, 2, sharex=True, sharey=True)
-    for ax, (name, fit) in zip(axes.flat, panels.items(), strict=True):
-        fit.plot(signal, ax=ax).set_title(f"{name}: {float(fit.psnr()):.2f} dB")
+def _draw(figure_type: Any, signal: Array, picture: _Picture) -> Any:
+    """Return a matplotlib figure with two panels in each row."""
+    n_rows = len(picture.panels) // 2
+    inches = (11, 0.6 + 3 * n_rows)  # The height is that of the title and the rows.
+    figure = figure_type(figsize=inches, layout="constrained")
+    axes = figure.subplots(n_rows, 2, sharex=True, sharey=True)
+    for ax, (name, fit) in zip(axes.flat, picture.panels.items(), strict=True):
+        fit.plot(signal, ax=ax)
+        ax.set_title(f"{name}: {float(fit.psnr()):.2f} dB")
         ax.label_outer()
-    figure.suptitle(title)
+    figure.suptitle(picture.title)
     return figure

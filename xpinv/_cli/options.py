@@ -15,28 +15,31 @@ from .._operators.differences import BOUNDARIES, OPERATORS
 Decorator: TypeAlias = Callable[[Callable[..., None]], Callable[..., None]]
 
 
-def choice(name: str, values: tuple[str, ...], text: str) -> Decorator:
+def choice_option(name: str, values: tuple[str, ...], text: str) -> Decorator:
     """Return an option with a few values, the first of which is the default."""
     return click.option(
         name, type=click.Choice(values), default=values[0], show_default=True, help=text
     )
 
 
-def output(text: str) -> Decorator:
+def output_option(text: str) -> Decorator:
     """Return the option that names the output file."""
     return click.option(
         "-o", "--output", type=click.Path(path_type=Path), metavar="FILE", help=text
     )
 
 
+# Each is named as a field of `Setting` or of `Hints`.
 _SHARED = [
     click.argument("file", default="-"),
-    choice("--operator", OPERATORS, "Broken lines, or cubic splines."),
-    choice("--boundary", BOUNDARIES, "Mirror the signal at its ends, or repeat it."),
+    choice_option("--operator", OPERATORS, "Broken lines, or cubic splines."),
+    choice_option("--boundary", BOUNDARIES, "Mirror the signal at its ends, or repeat it."),
     click.option(
         "--period", metavar="LENGTH", help="For periodic ends with uneven x: 360, or 24h."
     ),
-    choice("--backend", NAMES, "The array library; auto is CuPy for a large job, if a GPU works."),
+    choice_option(
+        "--backend", NAMES, "The array library; auto is CuPy for a large job, if a GPU works."
+    ),
     click.option("--axis", type=int, help="The sample axis of an .npy file.  [default: the last]"),
     click.option(
         "-c",
@@ -71,17 +74,20 @@ def with_setting(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def gather(**given: Any) -> None:
-        from .jobs import Setting
-
-        def take(kind: Any) -> Any:
-            return kind(**{field.name: given.pop(field.name) for field in dataclasses.fields(kind)})
+        from .jobs import Setting  # It imports pandas.
 
         if given["no_x"] and given["x"] is not None:
             raise click.UsageError("--x and --no-x contradict each other. Leave one out.")
-        given["hints"] = take(Hints)
-        command(take(Setting), **given)
+        given["hints"] = Hints(**_pop_fields(Hints, given))
+        setting = Setting(**_pop_fields(Setting, given))
+        command(setting, **given)
 
     decorated: Callable[..., None] = gather
-    for option in reversed(_SHARED):
+    for option in reversed(_SHARED):  # The help lists first what decorates last.
         decorated = option(decorated)
     return decorated
+
+
+def _pop_fields(record_type: type, given: dict[str, Any]) -> dict[str, Any]:
+    """Take the fields of a dataclass out of the `given` options."""
+    return {field.name: given.pop(field.name) for field in dataclasses.fields(record_type)}

@@ -7,31 +7,43 @@ import stat
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from .._arrays.types import HostArray
 from .._io.files import replacing
 from .._io.tables.rewrite import guarded
 
-_CELLS = 1 << 18  # Written at a time.
+# A table is spelled in blocks of this many cells, so that its text is never in memory whole.
+_CELLS_AT_A_TIME = 1 << 18
 
 
 def check_target(option: str, path: Path | None, suffixes: tuple[str, ...], source: str) -> None:
-    """Refuse, before any work, an output that cannot be written or that is the input."""
+    """Refuse, before any work, an output that cannot be written or that is the input.
+
+    `path` is None for standard output. Without `suffixes`, any name will do.
+    """
     if path is not None:
         if suffixes and path.suffix.lower() not in suffixes:
             raise ValueError(f"{option} {path} must end in {' or '.join(suffixes)}. Rename it.")
         if path.is_dir() or not path.parent.is_dir():
             cause = "is a folder" if path.is_dir() else "is in a folder that does not exist"
             raise ValueError(f"{option} {path} {cause}. Name a file in an existing folder.")
-    with contextlib.suppress(OSError, AttributeError):  # A new file, or a stream without one.
+    if _is_same_file(source, path):
+        raise ValueError(f"{path or 'Standard output'} is the input. Choose another {option}.")
+
+
+def _is_same_file(source: str, target: Path | None) -> bool:
+    """Whether input and output are one regular file, also through a link or a redirection."""
+    try:
         read = os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(source)
-        written = os.stat(path) if path else os.fstat(sys.stdout.fileno())
-        if stat.S_ISREG(read.st_mode) and os.path.samestat(read, written):
-            raise ValueError(f"{path or 'Standard output'} is the input. Choose another {option}.")
+        written = os.fstat(sys.stdout.fileno()) if target is None else os.stat(target)
+    except (OSError, AttributeError):  # A new file, or a stream without one.
+        return False
+    return stat.S_ISREG(read.st_mode) and os.path.samestat(read, written)
 
 
 @contextlib.contextmanager
@@ -53,30 +65,35 @@ def write_bytes(content: bytes, file: IO[bytes]) -> None:
 
 def write_csv(frame: pd.DataFrame, file: IO[bytes]) -> None:
     """Write UTF-8 with commas and ISO dates. Names that look like formulas stay text."""
-    columns = [_spelled(frame.iloc[:, i]) for i in range(frame.shape[1])]
-    table = pd.DataFrame(dict(enumerate(columns)), copy=False)
-    header = [guarded(str(name)) for name in frame.columns]
-    step = max(1, _CELLS // len(header))
-    starts = range(0, max(1, len(table)), step)
+    # The columns go by number, as their names may repeat.
+    columns = {index: _spelled(frame.iloc[:, index]) for index in range(frame.shape[1])}
+    table = pd.DataFrame(columns, copy=False)
+    names = [guarded(str(name)) for name in frame.columns]
+    rows_at_a_time = max(1, _CELLS_AT_A_TIME // len(names))
+    starts = range(0, max(1, len(table)), rows_at_a_time)  # An empty table still has its header.
     for start in tqdm(starts, "Writing", unit=" blocks", delay=1, leave=False, disable=None):
-        text = table.iloc[start : start + step].to_csv(
-            header=False if start else header, index=False, lineterminator="\n"
-        )
+        block = table.iloc[start : start + rows_at_a_time]
+        text = block.to_csv(header=names if start == 0 else False, index=False, lineterminator="\n")
         write_bytes(text.encode("utf-8", "replace"), file)
 
 
-def _spelled(column: pd.Series) -> Any:
-    """Spell a column's times in one way for all its rows, and guard its text."""
+def _spelled(column: pd.Series) -> HostArray:
+    """Spell a column's times in one way for all its blocks, and guard its text."""
     kind = column.dtype.kind
-    if kind == "m":
-        return np.array([_clock(time) for time in column], object)
-    if kind == "M":
+    if kind in "biuf":  # numbers
+        return column.to_numpy()
+    if kind == "m":  # elapsed times
+        return np.array([_as_clock(time) for time in column], object)
+    if kind == "M":  # dates
         return column.astype(str).to_numpy()
-    return column.to_numpy() if kind in "biuf" else column.astype(str).map(guarded).to_numpy()
+    return column.astype(str).map(guarded).to_numpy()
 
 
-def _clock(time: pd.Timedelta) -> str:
+def _as_clock(time: pd.Timedelta) -> str:
+    """Spell an elapsed time like "26:30:00.5", with hours that count on past a day."""
     seconds, nanoseconds = divmod(abs(time.value), 10**9)
+    minutes, seconds = divmod(seconds, 60)
+    hours, minutes = divmod(minutes, 60)
+    sign = "-" if time.value < 0 else ""
     fraction = f".{nanoseconds:09}".rstrip("0") if nanoseconds else ""
-    sign = "-" * (time.value < 0)
-    return f"{sign}{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{fraction}"
+    return f"{sign}{hours:02}:{minutes:02}:{seconds:02}{fraction}"

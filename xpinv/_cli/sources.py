@@ -1,8 +1,6 @@
 """The input of a command: a table or an `.npy` array, from a file or from standard input."""
 
 import io
-import os
-import stat
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,27 +8,36 @@ from typing import IO, Any
 
 import numpy as np
 
+from .._arrays.types import HostArray
 from .._io import limits
 from .._io.files import read_header
 from .._io.tables.bulk import read_bulk
 from .._io.tables.hints import Hints
 from .._io.tables.table import Table, read_table
 
+_NPY_SIGNATURE = np.lib.format.MAGIC_PREFIX
+
+# A pipe is read in pieces of this size, as asking it for the whole limit would reserve that much.
+_PIECE_BYTES = 1 << 24
+
 
 @dataclass(frozen=True)
 class Source:
     """Signals, and what there is to say about how they were read."""
 
-    signals: Any  # a NumPy array
-    axis: int
-    notes: list[str]
-    frame: Any = None  # a table's signals with their labels
+    signals: HostArray
+    axis: int  # along which the samples run
+    notes: list[str]  # for the user; the first says what was read
+    frame: Any = None  # a table's signals with their labels: a DataFrame, or a Series for one
     x: Any = None  # its index, if that came from the file
-    table: Table | None = None  # its cells, if they were asked for
+    table: Table | None = None  # its cells, if they were read one by one
 
 
 def read_source(path: str, hints: Hints, axis: int | None, *, cells: bool) -> Source:
-    """Read the file at `path`, or standard input for "-". Without `cells`, it can be faster."""
+    """Read the file at `path`, or standard input for "-".
+
+    With `cells`, a table's source always has its `table`. Without, a large file can be read faster.
+    """
     name = "standard input" if path == "-" else path
     try:
         if path != "-":
@@ -47,68 +54,105 @@ def read_source(path: str, hints: Hints, axis: int | None, *, cells: bool) -> So
 
 
 def _read(file: IO[bytes], path: str | None, hints: Hints, axis: int | None, cells: bool) -> Source:
-    status = os.stat(path) if path else None
-    size = status.st_size if status and stat.S_ISREG(status.st_mode) else None
-    head = file.read(len(np.lib.format.MAGIC_PREFIX))
-    is_array = head == np.lib.format.MAGIC_PREFIX
-    if is_array and size is not None:
-        file.seek(0)
-        return _from_array(file, size, path, hints, axis)
-    if size is None:
-        content = _up_to(head, file, limits.TEXT_BYTES)
+    """Read an array or a table, whichever the first bytes show it to be."""
+    head = file.read(len(_NPY_SIGNATURE))
+    is_array = head == _NPY_SIGNATURE
+    if path is None or not Path(path).is_file():  # A pipe can be read only once.
+        content = _read_pipe(head, file)
     else:
-        content = Path(file.name).read_bytes() if size <= limits.TEXT_BYTES else b""
-    if max(size or 0, len(content)) > limits.TEXT_BYTES:
-        raise ValueError(
-            f"it is larger than {limits.TEXT_BYTES:,} bytes. Split it, or name an .npy file."
-        )
+        size = Path(path).stat().st_size
+        if is_array:
+            file.seek(0)
+            return _from_array(file, size, path, hints, axis)
+        _check_size(size)
+        content = Path(path).read_bytes()
+    _check_size(len(content))
+
     if is_array:
         return _from_array(io.BytesIO(content), len(content), None, hints, axis)
     if axis is not None:
         raise ValueError("--axis is for .npy files; a table's samples are its rows. Leave it out.")
+    return _from_table(content, hints, cells)
+
+
+def _read_pipe(head: bytes, file: IO[bytes]) -> bytes:
+    """Return `head` and what follows it in `file`, but stop once that is past the limit."""
+    pieces = [head]
+    size = len(head)
+    while size <= limits.TEXT_BYTES:
+        piece = file.read(_PIECE_BYTES)
+        if not piece:
+            break
+        pieces.append(piece)
+        size += len(piece)
+    return b"".join(pieces)
+
+
+def _check_size(size: int) -> None:
+    if size > limits.TEXT_BYTES:
+        raise ValueError(
+            f"it is larger than {limits.TEXT_BYTES:,} bytes. Split it, or name an .npy file."
+        )
+
+
+def _from_table(content: bytes, hints: Hints, cells: bool) -> Source:
+    """Read a table, by the short cut if that works and its `cells` are not needed."""
     notes: list[str] = []
-    table, found = None, None if cells else read_bulk(content, hints, notes)
-    if found is None:
+    table = None
+    signals = None if cells else read_bulk(content, hints, notes)
+    if signals is None:
         table = read_table(content, hints, notes)
-        found = table.signals
-    frame = found.frame if found.frame.shape[1] > 1 else found.frame.iloc[:, 0]
-    x = frame.index if found.x_names else None
-    return Source(frame.to_numpy(), 0, [found.describe(), *notes], frame, x, table)
-
-
-def _up_to(head: bytes, file: IO[bytes], most: int) -> bytes:
-    """Read to the end, or until `most` bytes are passed, without reserving that many."""
-    parts, size = [head], len(head)
-    while size <= most and (part := file.read(1 << 24)):
-        parts.append(part)
-        size += len(part)
-    return b"".join(parts)
+        signals = table.signals
+    frame = signals.frame
+    if len(frame.columns) == 1:
+        frame = frame.iloc[:, 0]
+    return Source(
+        signals=frame.to_numpy(),
+        axis=0,
+        notes=[signals.describe(), *notes],
+        frame=frame,
+        x=frame.index if signals.x_names else None,
+        table=table,
+    )
 
 
 def _from_array(
     file: IO[bytes], size: int, path: str | None, hints: Hints, axis: int | None
 ) -> Source:
+    """Read an `.npy` file of `size` bytes. If it has a `path`, it is mapped into memory."""
     if hints != Hints():
         raise ValueError(
             "it is an .npy array, and options for tables do not apply. Leave them out."
         )
+    shape = _declared_shape(file, size)
+    axis = _sample_axis(shape, -1 if axis is None else axis)
+    file.seek(0)
+    signals = np.load(path, mmap_mode="r") if path else np.load(file)
+    if signals.dtype.kind not in "biuf":
+        raise ValueError(f"it holds {signals.dtype}, not real numbers. Save it as floats.")
+    note = f"{signals.dtype.name} array of shape {shape}"
+    if len(shape) > 1:
+        note += f", with the samples along axis {axis} (see --axis)"
+    return Source(signals, axis, [note])
+
+
+def _declared_shape(file: IO[bytes], size: int) -> tuple[int, ...]:
+    """Return the shape in an `.npy` header, once the file is known to hold that much."""
     try:
         shape, declared = read_header(file)
     except Exception as error:  # The header is Python source, and fails in many ways.
         raise ValueError(f"it is no readable .npy file ({error}). Save it again.") from None
     if file.tell() + declared > size:
         raise ValueError(f"it ends before the {declared:,} bytes that it declares. Save it again.")
-    axis = -1 if axis is None else axis
+    return shape
+
+
+def _sample_axis(shape: tuple[int, ...], axis: int) -> int:
+    """Return `axis` counted from 0, once it is known to hold signals of a size that we take."""
     if not shape or 0 in shape:
         raise ValueError(f"its shape {shape} holds no signal. Pass an array of samples.")
     if not -len(shape) <= axis < len(shape):
         raise ValueError(f"its shape {shape} has no --axis {axis}. Count the axes from 0.")
     if shape[axis] > limits.SAMPLES:
         raise ValueError(f"its signals have over {limits.SAMPLES:,} samples. Split them.")
-    file.seek(0)
-    signals = np.load(path, mmap_mode="r") if path else np.load(file)
-    if signals.dtype.kind not in "biuf":
-        raise ValueError(f"it holds {signals.dtype}, not real numbers. Save it as floats.")
-    axis %= len(shape)
-    along = f", with the samples along axis {axis} (see --axis)" * (len(shape) > 1)
-    return Source(signals, axis, [f"{signals.dtype.name} array of shape {shape}{along}"])
+    return axis % len(shape)
