@@ -154,8 +154,10 @@ def test_the_pools_limit_is_kept(xp, simulator, monkeypatch, search):
     import cupy
 
     host, failures = walks(256, 256), []
-    halve = blocks.halving
-    monkeypatch.setattr(blocks, "halving", lambda work, rows: halve(noting(work, failures), rows))
+    halve = blocks.retry_in_halves
+    monkeypatch.setattr(
+        blocks, "retry_in_halves", lambda work, rows: halve(noting(work, failures), rows)
+    )
     with xp.device:
         signals, pool = xp.asarray(host), cupy.get_default_memory_pool()
         pool.free_all_blocks()

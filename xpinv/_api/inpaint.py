@@ -14,7 +14,7 @@ from .._arrays.types import AnyArray, Array
 from .._inputs.problem import Problem
 from .._inputs.read_problem import read_problem
 from .._inputs.refusals import refuse, refuse_overflow
-from .._operators.matrices import fill_with_matrix
+from .._operators.matrices import inpaint_with_matrix
 from .._run import footprints
 from .._run.blocks import run_blocks
 from .._run.dask import map_samples
@@ -101,7 +101,7 @@ def _fill_rows(shares_mask: bool, problem: Problem, rows: slice) -> Array:
     if model.matrix is None:
         filled = fill(model.space, signals, mask)
     else:
-        filled = fill_with_matrix(model.matrix, signals, mask[:1, :] if shares_mask else mask)
+        filled = inpaint_with_matrix(model.matrix, signals, mask[:1, :] if shares_mask else mask)
     filled = xp.astype(xp.where(mask, signals, filled), problem.working_dtype, copy=False)
 
     is_fault = is_known & ~is_finite

@@ -5,7 +5,7 @@ from typing import overload
 from .._arrays.namespaces import namespace, result_float, working_beside
 from .._arrays.types import AnyArray, Array
 from .._inputs.arrays import real_array
-from .._operators.matrices import difference_matrix, invert, require_square
+from .._operators.matrices import checked_difference_matrix, invert, require_square
 from .._result.linear_maps import DifferenceOperator, PseudoInverse
 from .._run.dask import map_along
 
@@ -71,5 +71,5 @@ def pinv(operator: DifferenceOperator | AnyArray) -> PseudoInverse | AnyArray:
 
 def _invert_matrices(matrices: Array) -> Array:
     with working_beside(matrices):
-        inverses = invert(difference_matrix(_NAME, matrices))
+        inverses = invert(checked_difference_matrix(_NAME, matrices))
         return namespace(matrices).astype(inverses, result_float(matrices), copy=False)

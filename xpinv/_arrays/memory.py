@@ -111,7 +111,7 @@ def row_slices(rows: int, most: int) -> list[slice]:
     return [slice(start, stop) for start, stop in itertools.pairwise(edges)]
 
 
-def halving(work: Callable[[slice], Result], rows: slice) -> Iterator[Result]:
+def retry_in_halves(work: Callable[[slice], Result], rows: slice) -> Iterator[Result]:
     """Yield `work(rows)`, or if that runs out of memory, the results for each half in turn."""
     try:
         result = work(rows)
@@ -123,8 +123,8 @@ def halving(work: Callable[[slice], Result], rows: slice) -> Iterator[Result]:
         return
     # Only here has the exception let go of the arrays of the failed attempt.
     middle = (rows.start + rows.stop) // 2
-    yield from halving(work, slice(rows.start, middle))
-    yield from halving(work, slice(middle, rows.stop))
+    yield from retry_in_halves(work, slice(rows.start, middle))
+    yield from retry_in_halves(work, slice(middle, rows.stop))
 
 
 def _is_out_of_memory(error: Exception) -> bool:

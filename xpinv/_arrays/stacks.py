@@ -28,7 +28,7 @@ def first_layers(stack: Array, written: int) -> Array:
     return namespace(stack).permute_dims(layers, _SWAP_FIRST_AXES)
 
 
-def assign_rows(stack: Array, layer: int, table: Array, index: Array) -> Array:
+def assign_layer(stack: Array, layer: int, table: Array, index: Array) -> Array:
     """Do `stack[layer] = table[index]` for `index` (batch,), and return the result."""
     if has_shortcuts(stack):
         # No index needs clipping, but in its default mode `take` would copy through a buffer.

@@ -114,7 +114,7 @@ def move(array: Array, near: Array) -> Array:
     return compat.to_device(array, on)
 
 
-def place(library: Namespace, name: Any = None) -> Array:
+def empty_on(library: Namespace, name: Any = None) -> Array:
     """Return an empty array on the device `name` of `library`; by default, its current device.
 
     Functions such as `move` and `upload` learn a back end and a device from an array, `near`.

@@ -49,7 +49,7 @@ def _run(arguments: list[str]) -> int:
     if arguments and arguments[0] in _TABLE_COMMANDS:
         for package in _TABLE_PACKAGES:
             require(package, f"xpinv {arguments[0]}", "cli")
-    from .commands import xpinv  # It imports click.
+    from .commands import xpinv
 
     try:
         with xpinv.make_context("xpinv", arguments or ["--help"]) as context:

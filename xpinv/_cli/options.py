@@ -74,7 +74,7 @@ def with_setting(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def gather(**given: Any) -> None:
-        from .jobs import Setting  # It imports pandas.
+        from .jobs import Setting
 
         if given["no_x"] and given["x"] is not None:
             raise click.UsageError("--x and --no-x contradict each other. Leave one out.")

@@ -14,13 +14,7 @@ from .._splines.space import Space
 from .outliers import find_cluster
 from .problem import Problem
 from .refusals import refuse_input
-from .scaling import (
-    extent_between,
-    extremes,
-    may_have_outliers,
-    scale_by_bulk,
-    scale_by_extremes,
-)
+from .scaling import extent_between, extremes, may_have_outliers, scale_by_bulk, scale_by_extremes
 
 _HEADROOM = 1e-8  # Samples within this factor of the largest float may make a fit overflow.
 

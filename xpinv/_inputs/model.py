@@ -48,11 +48,11 @@ class Model:
         """One step of the model in units of x."""
         return self.positions.unit if self.positions else 1.0
 
-    def moved(self, near: Array) -> "Model":
+    def to_device_of(self, near: Array) -> "Model":
         """Return the model with its arrays on the device of `near`."""
         return replace(
             self,
-            positions=None if self.positions is None else self.positions.moved(near),
+            positions=None if self.positions is None else self.positions.to_device_of(near),
             matrix=None if self.matrix is None else widen(move(self.matrix, near)),
             inverse=None if self.inverse is None else widen(move(self.inverse, near)),
         )

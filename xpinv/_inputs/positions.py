@@ -65,7 +65,7 @@ class Positions:
         """Whether x holds datetimes or timedeltas."""
         return isinstance(self.origin, np.datetime64 | np.timedelta64)
 
-    def moved(self, near: Array) -> "Positions":
+    def to_device_of(self, near: Array) -> "Positions":
         """Return the positions for work on the device of `near`.
 
         `given` goes to the host, as that device might round it.

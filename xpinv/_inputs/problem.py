@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays.backends import named_backend
 from .._arrays.gradients import is_differentiated
 from .._arrays.namespaces import chunk_like, namespace, result_float, working_beside
-from .._arrays.transfers import download, place, require_range, upload
+from .._arrays.transfers import download, empty_on, require_range, upload
 from .._arrays.types import AnyArray, Array, DType
 from .model import Model
 
@@ -65,7 +65,7 @@ class Problem:
         """An array on the device that does the work."""
         if self.backend is None:
             return chunk_like(self.signals)
-        return place(named_backend("backend", self.backend))
+        return empty_on(named_backend("backend", self.backend))
 
     @cached_property
     def working_model(self) -> Model:
@@ -73,7 +73,7 @@ class Problem:
         if self.backend is None:
             return self.model
         with self.working():
-            return self.model.moved(self.workplace)
+            return self.model.to_device_of(self.workplace)
 
     @property
     def working_dtype(self) -> DType:

@@ -4,7 +4,7 @@ from typing import Any
 
 from .._arrays.types import Array
 from .._operators.differences import BOUNDARIES, OPERATORS, NamedOperator
-from .._operators.matrices import difference_matrix
+from .._operators.matrices import checked_difference_matrix
 from .arrays import real_array
 from .layout import Layout
 from .model import Model
@@ -42,7 +42,7 @@ def read_operator(
     matrix = real_array("operator", operator, ("signals", near))
     if matrix.ndim != 2:
         raise ValueError(f"operator has shape {tuple(matrix.shape)}. Pass one ({n}, {n}) matrix.")
-    matrix = difference_matrix("operator", matrix)
+    matrix = checked_difference_matrix("operator", matrix)
     _require_size(matrix.shape[0], n)
     return Model(n, "matrix", None, layout, matrix=matrix)
 

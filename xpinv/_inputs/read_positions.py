@@ -77,7 +77,7 @@ def read_positions(
     # An x from the host has stayed there up to here, so that all of this had float64.
     _, samples = near
     if is_numpy(given) and not is_numpy(samples):
-        return positions.moved(samples)
+        return positions.to_device_of(samples)
     return positions
 
 

@@ -15,7 +15,7 @@ from .._arrays.namespaces import (
     namespace,
     working_beside,
 )
-from .._arrays.transfers import GET_FLOAT64, has_float64, place
+from .._arrays.transfers import GET_FLOAT64, empty_on, has_float64
 from .._arrays.types import Array
 from .arrays import index_array, real_array
 from .labels import Labels, is_pandas
@@ -121,7 +121,7 @@ def _read_backend(backend: str | None, signals: Array) -> str | None:
     """Return the name of the back end that `backend` means, or None if it is that of `signals`."""
     if backend is None:
         return None
-    name = library_name(place(named_backend("backend", backend)))
+    name = library_name(empty_on(named_backend("backend", backend)))
     if name == library_name(signals):
         return None
     if not is_numpy(signals):

@@ -4,7 +4,7 @@ from .._arrays.gathers import lookup
 from .._arrays.memory import row_slices, rows_at_a_time
 from .._arrays.namespaces import device, namespace
 from .._arrays.ops import arange, assign, indices
-from .._arrays.stacks import assign_rows
+from .._arrays.stacks import assign_layer
 from .._arrays.types import Array
 from .._operators.closed_forms import column_norms, ring_inner_products, ring_size
 from .._splines.space import Space
@@ -59,7 +59,7 @@ class Gram:
         """Return `stack` (layers, batch, n) with the rows `k` (batch,) of G as one `layer`."""
         if self._table is None:
             return assign(stack, (layer, ...), self._rows(k))
-        return assign_rows(stack, layer, self._table, k)
+        return assign_layer(stack, layer, self._table, k)
 
     def _rows(self, k: Array) -> Array:
         """Return the rows `k` (batch,) of G, (batch, n)."""

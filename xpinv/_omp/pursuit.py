@@ -44,7 +44,7 @@ from .._arrays.ranking import sort_slots
 from .._arrays.rows import join_rows, split_rows, take_rows
 from .._arrays.types import Array
 from .._operators.running_sums import apply_inverse
-from .._splines.least_squares import broken_line_from_potential, least_squares
+from .._splines.least_squares import broken_line_from_correlations, least_squares
 from .._splines.mesh import Mesh
 from .._splines.space import Space
 from .._splines.spline import Fit
@@ -165,7 +165,7 @@ class Pursuit:
 
         mesh = Mesh(self.space, knots, count, signals)
         correlations = take_rows(picked.correlations, rows, 0)
-        fit = broken_line_from_potential(mesh, correlations, constrained=self.constrained)
+        fit = broken_line_from_correlations(mesh, correlations, constrained=self.constrained)
         return fit._replace(values=fit.values + take_rows(picked.mean, rows, 0))
 
     def _fit(self, signals: Array, knots: Array, count: Array) -> Fit:

@@ -16,8 +16,10 @@ for splines, and `with_matrix` for an explicit L⁺.
 from .._arrays.namespaces import namespace
 from .._arrays.ops import cast, divide_or_zero, sum_over_knots
 from .._arrays.types import Array
-from .._splines.least_squares import Arch, NormalEquations, least_squares
+from .._splines.arch import Arch
+from .._splines.least_squares import least_squares
 from .._splines.mesh import Mesh
+from .._splines.normal_equations import NormalEquations
 from .._splines.space import Space
 from .._splines.spline import Spline
 from .ties import first_best

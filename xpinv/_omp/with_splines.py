@@ -27,10 +27,9 @@ from .._arrays.ranking import sort_slots
 from .._arrays.rows import marks_nothing
 from .._arrays.slicing import pad
 from .._arrays.types import Array
-from .._splines.arch import Arch, solve_with_arch
-from .._splines.least_squares import least_squares
 from .._operators.closed_forms import column_norms
 from .._operators.running_sums import apply_inverse
+from .._splines.arch import Arch, solve_with_arch
 from .._splines.mesh import Mesh
 from .._splines.normal_equations import NormalEquations
 from .._splines.space import Space

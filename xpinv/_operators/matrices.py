@@ -50,7 +50,7 @@ def invert(matrix: Array) -> Array:
     return (inverse + xp.matrix_transpose(inverse)) / (2 * largest)  # Symmetric to the last bit.
 
 
-def fill_with_matrix(matrix: Array, signals: Array, known: Array) -> Array:
+def inpaint_with_matrix(matrix: Array, signals: Array, known: Array) -> Array:
     """Return the u (batch, n) that solves the paper's inpainting equation, by a dense solve.
 
         C(u - f) - (I - C)Lu = 0,  where C = diag(known)
@@ -86,7 +86,7 @@ def require_square(name: str, matrix: Array) -> None:
         )
 
 
-def difference_matrix(name: str, matrix: Array) -> Array:
+def checked_difference_matrix(name: str, matrix: Array) -> Array:
     """Return `matrix` (..., n, n) in working precision, once it is known to be a difference matrix.
 
     Rounding is taken out of its symmetry and its row sums, so that a float32 matrix has

@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays.backends import named_backend
 from .._arrays.namespaces import is_numpy, namespace, unwrap, widen, working_beside
 from .._arrays.ops import cast
-from .._arrays.transfers import GET_FLOAT64, has_float64, move, place
+from .._arrays.transfers import GET_FLOAT64, empty_on, has_float64, move
 from .._arrays.types import AnyArray, Array
 from .._inputs.model import Model
 from .._inputs.options import integer, positive
@@ -172,7 +172,7 @@ class Approximation:
             A number, a text like ``"cuda:1"``, or the library's own object. By default, the
             library's current device.
         """
-        near = place(named_backend("backend", backend), device)
+        near = empty_on(named_backend("backend", backend), device)
         fit = self.compute()
         if namespace(fit.values).finfo(fit.values.dtype).bits > 32 and not has_float64(near):
             raise ValueError(
@@ -183,7 +183,7 @@ class Approximation:
             members = {name: move(array, near) for name, array in fit._members.items()}
             for name in self._other_members:  # These are kept in the device's widest float.
                 members[name] = widen(members[name])
-            return as_result(members, self._model.moved(near))
+            return as_result(members, self._model.to_device_of(near))
 
     def compute(self) -> "Approximation":
         """Return a lazy result computed, with each chunk searched once; any other as it is."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from .._arrays.memory import halving, require_room, row_slices, rows_at_a_time
+from .._arrays.memory import require_room, retry_in_halves, row_slices, rows_at_a_time
 from .._arrays.namespaces import device, is_traced, namespace, unwrap, widen, working_beside
 from .._arrays.ops import add_all, assign, cast
 from .._arrays.slicing import transpose
@@ -109,7 +109,7 @@ def mean(members: Members, model: Model) -> Array:
 
 
 def row_bytes(channels: int, columns: int, slots: int, degree: int) -> int:
-    """Estimate the memory of evaluating one signal at `columns` places; see `_run/footprints.py`."""
+    """Estimate the memory of evaluating one signal at `columns` places, as `footprints` does."""
     return channels * (80 * columns + 200 * degree * slots)
 
 
@@ -154,7 +154,7 @@ def _gather(
     widest = max(width, *(stretch.stop - stretch.start for stretch in stretches))
     per_row = row_bytes(channels, widest, values.shape[-1], model.space.degree)
     for rows in row_slices(n_rows, rows_at_a_time(values, per_row, _BLOCK_BYTES)):
-        list(halving(write, rows))
+        list(retry_in_halves(write, rows))
     return result
 
 

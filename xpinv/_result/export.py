@@ -18,7 +18,7 @@ from .evaluation import batch_shape, count_channels, splines_of
 def to_ppoly(members: Members, model: Model) -> Any:
     """Return the `PPoly` whose breakpoints are the two boundaries and all knots of the batch.
 
-    Its coefficients are Taylor's, u⁽ᵖ⁾ / p! at the start of each piece, from the highest power down.
+    Its coefficients are Taylor's, u⁽ᵖ⁾ / p! at the start of each piece, the highest power first.
     """
     from scipy.interpolate import PPoly
 

@@ -31,8 +31,8 @@ from .._inputs.arrays import index_array, is_outside, real_array, real_arrays
 from .._inputs.options import axis_index, choice, integer
 from .._operators import closed_forms, spectra
 from .._operators.differences import BOUNDARIES, OPERATORS, NamedOperator, apply_operator
-from .._run.dask import map_along
 from .._operators.running_sums import apply_inverse
+from .._run.dask import map_along
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator

@@ -59,7 +59,7 @@ def _read_signals(signals: Any, members: Members, model: Model) -> HostArray:
     """Return the signals as (channels, rows, n), if they have the shape of the fit."""
     if is_pandas(signals):
         signals, _ = Labels.split(signals)
-    data = download(real_array("signals", signals))
+    data = np.asarray(real_array("signals", download(real_array("signals", signals))))
     batch_sizes = iter(batch_shape(members))
     sizes = {"s": model.n, "c": count_channels(members, model)}
     wanted = tuple(next(batch_sizes) if role == "b" else sizes[role] for role in model.layout.roles)

@@ -12,7 +12,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from .._arrays.host import usable_memory
-from .._arrays.memory import halving, row_slices, rows_at_a_time
+from .._arrays.memory import retry_in_halves, row_slices, rows_at_a_time
 from .._arrays.namespaces import is_numpy
 from .._arrays.progress import Progress, no_progress
 from .._extras import require
@@ -44,10 +44,10 @@ def run_blocks(kernel: Kernel[Result], problem: Problem, footprint: Footprint) -
     with _progress_bar(problem) as advance:
         run_one = functools.partial(_run_block, kernel, problem, advance, stop)
         if n_threads == 1:
-            return [result for rows in blocks for result in halving(run_one, rows)]
+            return [result for rows in blocks for result in retry_in_halves(run_one, rows)]
         with ThreadPoolExecutor(n_threads, thread_name_prefix="xpinv") as pool:
             try:
-                parts = pool.map(lambda rows: list(halving(run_one, rows)), blocks)
+                parts = pool.map(lambda rows: list(retry_in_halves(run_one, rows)), blocks)
                 return [result for part in parts for result in part]
             finally:  # After an error or Ctrl-C, the running blocks end at their next round.
                 stop.set()

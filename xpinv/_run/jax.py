@@ -48,7 +48,7 @@ def find_knots_on_the_host(model: Model, block: Block, goal: Goal) -> tuple[Fit,
         import jax
 
         shapes = [jax.ShapeDtypeStruct(like.shape, like.dtype) for like in (knots, n_knots, values)]
-        host_space = model.moved(np.empty(0)).space
+        host_space = model.to_device_of(np.empty(0)).space
         search = partial(_search, host_space, replace(goal, margin=_MARGIN), block.dtype, shapes)
         knots, n_knots, values = jax.pure_callback(
             search, shapes, block.original, block.weights, vmap_method="sequential"

@@ -45,7 +45,7 @@ def _beats_both(rank: Array, distance: int) -> Array:
 
 
 def _not_both_ends(is_chosen: Array, rank: Array, n_knots: Array) -> Array:
-    """On a ring, the last knot and the first are neighbours too. Unmark the one that ranks worse."""
+    """On a ring, the last knot and the first are neighbours too. Unmark the worse one."""
     last = namespace(rank).maximum(n_knots - 1, 0)
     has_both = is_chosen[0, :] & take_knots(is_chosen, last) & (last > 0)
     loser = last * cast(take_knots(rank, last) >= rank[0, :], last)

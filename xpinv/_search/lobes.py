@@ -96,7 +96,7 @@ def _strongest_lobes(energies: Array, exact_error: Array, wanted: Array, slots: 
 
 
 def _smoothed(energies: Array) -> Array:
-    """Repeat (left + 2 · own + right) / 4. The outer lobes stand in for their missing neighbours."""
+    """Repeat (left + 2 · own + right) / 4. The outer lobes stand in for missing neighbours."""
     xp = namespace(energies)
     exists = energies > 0
     has_left = shift(exists, -1)

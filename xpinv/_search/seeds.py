@@ -90,7 +90,7 @@ def highest_sites(
 
 
 def estimate_knots(block: Block, rmse: Array) -> Array:
-    """Guess how many knots each row needs for a scaled `rmse` (batch,), well enough to rank rows."""
+    """Guess how many knots each row needs for a scaled `rmse`, well enough to rank the rows."""
     xp = namespace(rmse)
     n = block.space.n
     curvature, _ = multiscale_curvature(block, Sites.of(block))

@@ -94,7 +94,7 @@ def split_until_met(
 
 
 def reweight(bound: Bound, knots: Array, weights: Array) -> Array:
-    """Take one step of Lawson's iteration: w ← w |r| / bound, scaled to at most 1 in each segment."""
+    """Take a step of Lawson's iteration: w ← w |r| / bound, scaled to 1 in each segment."""
     xp = namespace(weights)
     mesh, _, residuals = fit_and_measure(bound, knots, weights)
     factors = divide_or_zero(residuals, (bound.max_error + bound.block.noise)[:, None])

@@ -97,7 +97,7 @@ def _descend(
     space = scorer.block.space
     xp = namespace(allowed)
     boldness = xp.full_like(allowed, _FIRST_BOLDNESS)
-    # So many knots are tried even if the slack cannot pay for them, as the moves may make up for it.
+    # So many knots are tried even if the slack cannot pay for them, as moves may make up for it.
     on_credit = 0 * scorer.sites.n_sites + 1
     index = 0
     while True:

@@ -80,7 +80,6 @@ def residual(block: Block, samples: Array) -> Array:
 
 def rmse_and_max_error(block: Block, samples: Array) -> tuple[Array, Array]:
     """Return the two errors (batch,) of unscaled `samples`. A row that is all gap gets NaN."""
-    xp = namespace(samples)
     difference = residual(block, samples)
     max_error = _largest_observed(block, difference)
     unit = power_of_two(without_gradient(max_error))  # In this unit, the squares stay in range.

@@ -57,7 +57,7 @@ def _unweighted(mesh: Mesh, signals: Array, constrained: bool) -> Fit:
     return Fit(mesh.knots, mesh.n_knots, equations.basis.values(solution), source)
 
 
-def broken_line_from_potential(mesh: Mesh, potential: Array, *, constrained: bool) -> Fit:
+def broken_line_from_correlations(mesh: Mesh, potential: Array, *, constrained: bool) -> Fit:
     """Return the closest linear spline to a signal f of mean 0, from L⁺f (batch, n) alone.
 
     For such an f and any φ = mean + L⁺g,
