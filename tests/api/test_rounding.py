@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
-from xpinv._search import target_max_error
+from xpinv._search import splitting
 
 from .. import reference
 from .test_approximate import fast
@@ -180,10 +180,8 @@ def test_the_last_place_steers_no_search(rng, goal, operator):
 
 @pytest.mark.parametrize("target", ["rmse", "max_error"])
 def test_a_target_of_zero_takes_few_rounds(xp, monkeypatch, target):
-    rounds, fitted = [], target_max_error.BoundSearch._fitted
-    monkeypatch.setattr(
-        target_max_error.BoundSearch, "_fitted", lambda *a: rounds.append(1) or fitted(*a)
-    )
+    rounds, fitted = [], splitting.fit_and_measure
+    monkeypatch.setattr(splitting, "fit_and_measure", lambda *a: rounds.append(1) or fitted(*a))
     corners = [0, 310, 680, 1500, 1999]
     # The same broken line, with our rounding and with another.
     signals = np.stack([np.interp(np.arange(2000), corners, [0, 3, 18, -4, 43])] * 2)

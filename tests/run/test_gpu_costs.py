@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import xpinv
-from xpinv._search import target_max_error, target_rmse
+from xpinv._search import splitting, target_rmse
 
 pytestmark = pytest.mark.backends("cupy")
 
@@ -67,9 +67,9 @@ def test_few_waits_with_gaps_weights_or_a_cubic(count):
 def test_a_target_adds_one_wait_per_round(count, monkeypatch, target):
     rounds = []
     for owner, name in [
-        (target_rmse.seeds, "strongest"),
-        (target_rmse._Search, "relax"),
-        (target_max_error.BoundSearch, "_fitted"),
+        (target_rmse, "highest_sites"),
+        (target_rmse, "_move"),
+        (splitting, "fit_and_measure"),
     ]:
         step = getattr(owner, name)
         monkeypatch.setattr(

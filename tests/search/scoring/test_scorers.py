@@ -7,12 +7,12 @@ from numpy.testing import assert_allclose
 from xpinv._arrays.namespaces import working_on
 from xpinv._search.scoring.general import GeneralScorer
 from xpinv._search.scoring.linear import LinearScorer
-from xpinv._search.sites import Task
 from xpinv._splines import prefixes
 from xpinv._splines.moments import grid_norm
 from xpinv._splines.space import Space
 
 from ... import reference
+from ...blocks import scorer_of, unscaled_block
 
 N, SLOTS = 40, 9
 DATA = ("plain", "awkward", "plain-binned", "awkward-binned")
@@ -64,7 +64,7 @@ def setting(request, xp, rng, monkeypatch):
     )
     with working_on(xp.namespace, xp.device):
         yield (
-            scorer(Task(space, moved(signals), moved(weights), moved(np.full(8, 1e-15)))),
+            scorer_of(scorer, unscaled_block(space, moved(signals), moved(weights))),
             knots,
             error,
         )
@@ -73,8 +73,8 @@ def setting(request, xp, rng, monkeypatch):
 def test_error_and_removals(xp, setting):
     scorer, knots, error = setting
     errors, costs = (
-        xp.host(scorer.error(xp.asarray(knots))),
-        xp.host(scorer.removals(xp.asarray(knots))),
+        xp.host(scorer.squared_error(xp.asarray(knots))),
+        xp.host(scorer.removal_costs(xp.asarray(knots))),
     )
     for row, own in enumerate(knots.T):
         assert_allclose(errors[row], error(row, own), rtol=1e-10)
@@ -84,8 +84,8 @@ def test_error_and_removals(xp, setting):
 
 def test_insertions(xp, setting):
     scorer, knots, error = setting
-    places, gains = map(xp.host, scorer.insertions(xp.asarray(knots), 0.4))
-    room = xp.host(scorer.task.room(xp.asarray(knots))[1])
+    places, gains = map(xp.host, scorer.insertion_gains(xp.asarray(knots), 0.4))
+    room = xp.host(scorer.sites.room(xp.asarray(knots))[1])
     for segment, row in zip(*np.nonzero(room > 0), strict=True):
         own, new = knots[:, row], int(places[segment, row])
         assert np.searchsorted(own, new) == segment
@@ -98,7 +98,7 @@ def test_moves_keep_the_count_and_a_lone_move_gains(xp, setting):
     scorer, knots, error = setting
     start, lone_moves = knots, 0
     for phase in np.linspace(0.05, 0.95, 8).tolist():
-        before, knots = knots, xp.host(scorer.moved(xp.asarray(knots), phase))
+        before, knots = knots, xp.host(scorer.move_knots(xp.asarray(knots), phase))
         for row, own in enumerate(knots.T):
             assert (np.diff(own[: row + 3]) > 0).all()
             assert (own < N).sum() == row + 2
