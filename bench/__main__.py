@@ -24,7 +24,7 @@ SECTIONS = {
     "dask": "stacks",
 }
 # These print tables of their own.
-REPORTS = {"quality": "quality", "costs": "counting", "gpu": "gpu"}
+REPORTS = {"quality": "quality", "costs": "counting", "gpu": "gpu", "shortcuts": "shortcuts"}
 USUAL = [name for name in SECTIONS | REPORTS if name not in ("jit", "dask", "gpu", "costs")]
 
 

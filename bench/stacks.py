@@ -12,6 +12,11 @@ import xpinv
 from .harness import Row, race
 
 CHUNK, CHUNKS, WORKERS, WORKER_MEGABYTES = 8192, 240, 2, 500
+# The setting that docs/backends.md recommends.
+KEEP_FREED_MEMORY = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 << 20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 31 << 20,
+}
 
 
 def jit(data):
@@ -39,10 +44,11 @@ def _peak_megabytes():
 
 def dask(data):
     import dask.array as da
-    from dask import delayed
+    from dask import config, delayed
     from distributed import Client, LocalCluster
 
     chunk, search = data.windows(256, CHUNK), partial(xpinv.approximate, n_knots=13, effort="fast")
+    config.set(KEEP_FREED_MEMORY)
     cluster = LocalCluster(
         n_workers=WORKERS,
         threads_per_worker=1,

@@ -1,6 +1,8 @@
-"""The shape of the package: its names, its layers and what importing it costs."""
+"""The shape of the package: its names, its imports and what importing it costs."""
 
 import ast
+import graphlib
+import importlib.util
 import subprocess
 import sys
 from pathlib import Path
@@ -10,21 +12,42 @@ import pytest
 import xpinv
 
 ROOT = Path(xpinv.__file__).parent
+SOURCES = sorted(ROOT.rglob("*.py"))
+# From the top down. "" is the package itself, with the public names.
 LAYERS = [
-    "_cli",
-    "_api",
-    "_result",
-    "_io",
-    "_run",
-    "_inputs",
-    "_search",
-    "_omp",
-    "_splines",
-    "_operators",
-    "_arrays",
-    "_extras",
+    *("__main__", "_cli", "", "_api", "_result", "_io", "_run", "_inputs"),
+    *("_search", "_omp", "_splines", "_operators", "_arrays", "_extras"),
 ]
-SOURCES = sorted(path for path in ROOT.glob("_*/**/*.py"))
+
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
+def layer(module):
+    return LAYERS.index([*module.split("."), ""][1])
+
+
+def own_imports(source, package, modules):
+    """Return those of `modules` that `source` imports anywhere: in a function or for types too."""
+    found = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            found.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            parent = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            for alias in node.names:
+                child = f"{parent}.{alias.name}"
+                found.add(child if child in modules else parent)
+    return found & set(modules)
+
+
+def import_graph():
+    paths = {module_name(path): path for path in SOURCES}
+    return {
+        module: own_imports(path.read_text("utf-8"), module_name(path.parent / "__init__"), paths)
+        for module, path in paths.items()
+    }
 
 
 def test_public_names():
@@ -32,15 +55,38 @@ def test_public_names():
     assert all(getattr(xpinv, name).__doc__ for name in xpinv.__all__)
 
 
-@pytest.mark.parametrize("path", SOURCES, ids=lambda path: f"{path.parent.name}/{path.name}")
-def test_imports_point_down(path):
-    layer, *inner = path.relative_to(ROOT).parts
-    allowed = LAYERS[LAYERS.index(layer) :]
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.level == len(inner) + 1:
-            assert (node.module or "_cli").split(".")[0] in allowed, ast.unparse(node)
-        elif isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
-            assert "xpinv" not in ast.unparse(node)
+def test_imports_point_down():
+    edges = [(module, other) for module, others in import_graph().items() for other in others]
+    assert ("xpinv._api.omp", "xpinv._omp.pursuit") in edges
+    assert not [(module, other) for module, other in edges if layer(other) < layer(module)]
+
+
+def test_imports_form_no_circle():
+    graph = import_graph()
+    in_order = list(graphlib.TopologicalSorter(graph).static_order())  # It raises on a circle.
+    assert len(in_order) == len(SOURCES)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "from .b import name",
+        "from . import b",
+        "from .._a.b import name",
+        "import xpinv._a.b",
+        "def f():\n    from .b import name",
+        "if TYPE_CHECKING:\n    from xpinv._a.b import name",
+    ],
+)
+def test_an_import_is_seen_however_it_is_written(source):
+    assert own_imports(source, "xpinv._a", ["xpinv._a", "xpinv._a.b"]) == {"xpinv._a.b"}
+
+
+def test_the_tests_mirror_the_folders():
+    tests = Path(__file__).parent
+    for package in ROOT.glob("_*/**/__init__.py"):
+        folder = package.parent.relative_to(ROOT).as_posix().removeprefix("_")
+        assert list((tests / folder).glob("test_*.py")), folder
 
 
 def test_import_is_light():
@@ -48,5 +94,6 @@ def test_import_is_light():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    heavy = {"click", "cupy", "dask", "jax", "matplotlib", "pandas", "scipy", "torch", "tqdm"}
+    heavy = {"charset_normalizer", "click", "cupy", "dask", "jax", "joblib", "matplotlib"}
+    heavy |= {"pandas", "scipy", "torch", "tqdm"}
     assert not heavy & set(loaded.stdout.split())

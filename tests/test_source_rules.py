@@ -64,3 +64,27 @@ def test_the_source_keeps_the_rules():
 )
 def test_a_fault_is_found_at_any_depth(name, source):
     assert len(list(faults(name, source))) == 1
+
+
+def names_in(path):
+    """Return every name, attribute and imported package in a source file."""
+    names = set()
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        names |= imported_packages(node)
+        names.add(getattr(node, "id", None) or getattr(node, "attr", None))
+    return names
+
+
+def files_that_use(*names):
+    return {path.relative_to(ROOT).as_posix() for path in SOURCES if names_in(path) & set(names)}
+
+
+def test_dask_has_one_owner():
+    assert files_that_use("dask", "map_blocks", "blockwise", "rechunk") == {"_run/dask.py"}
+    # The others only tell its arrays from the rest, and compute one that is to be copied.
+    asking = {"_run/dask.py", "_arrays/namespaces.py", "_arrays/transfers.py"}
+    assert files_that_use("is_dask") == asking
+
+
+def test_only_the_array_tools_have_branches_for_numpys_speed():
+    assert {name.split("/")[0] for name in files_that_use("has_shortcuts")} == {"_arrays"}

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
-from xpinv._search import goal
+from xpinv._search import groups
 
 from .. import reference
 from ..reference import every_kind
@@ -141,7 +141,7 @@ def test_grouping_rows_by_their_need_changes_nothing(real_signal, monkeypatch, t
     signals = real_signal("camera256.npy")[::16]
     signals[3, 9], signals[5] = np.nan, np.nan
     together = xpinv.approximate(signals, effort="fast", **{target: 8})
-    monkeypatch.setattr(goal, "_GROUP_OVERHEAD", 40)
+    monkeypatch.setattr(groups, "_COST_OF_A_GROUP", 40)
     grouped = xpinv.approximate(signals, effort="fast", **{target: 8})
     assert_array_equal(grouped.knots, together.knots)
     assert_array_equal(grouped.values, together.values)

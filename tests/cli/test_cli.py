@@ -13,7 +13,8 @@ from matplotlib import image
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
-from xpinv._cli import jobs, sources
+from xpinv._cli import knots, setting, sources
+from xpinv._inputs.read_problem import read_problem
 from xpinv._io import limits
 from xpinv._io.tables.hints import Hints
 
@@ -81,7 +82,7 @@ def test_another_back_end(xp):
 def test_standard_input_and_a_mapped_array(monkeypatch):
     np.save("in.npy", np.abs(np.arange(9, dtype=">i2") - 4))
     seen = []
-    monkeypatch.setattr(jobs, "approximate", lambda **k: seen.append(k) or xpinv.approximate(**k))
+    monkeypatch.setattr(knots, "read_problem", lambda **k: seen.append(k) or read_problem(**k))
     for file, stdin in [
         ("in.npy", None),
         ("-", Path("in.npy").read_bytes()),
@@ -96,8 +97,8 @@ def test_standard_input_and_a_mapped_array(monkeypatch):
 )
 def test_a_small_job_stays_on_the_cpu(monkeypatch, least, wish, expected):
     seen = []
-    monkeypatch.setattr(jobs, "approximate", lambda **k: seen.append(k) or xpinv.approximate(**k))
-    monkeypatch.setattr(jobs, "_LEAST_FOR_A_GPU", least)
+    monkeypatch.setattr(knots, "read_problem", lambda **k: seen.append(k) or read_problem(**k))
+    monkeypatch.setattr(setting, "_LEAST_FOR_A_GPU", least)
     monkeypatch.setenv("XPINV_BACKEND", wish)
     assert run("approximate", saved(TWO), "-k", 3, "--effort", "fast").status == 0
     assert seen[0]["backend"] == expected
@@ -136,7 +137,9 @@ def test_a_large_table_keeps_every_digit(rng, separator):
     cells = [np.format_float_positional(value, trim="0") for value in values]
     text = "t,v\n" + "".join(f"{t},{cell}\n" for t, cell in enumerate(cells))
     saved(text if separator == "," else text.replace(",", ";").replace(".", ","))
-    assert_array_equal(sources.read_source("in.csv", Hints(), None, cells=False).signals, values)
+    assert_array_equal(
+        sources.read_source("in.csv", Hints(), None, keep_table=False).signals, values
+    )
 
 
 @pytest.mark.parametrize("rows", [3, 5000])
@@ -210,7 +213,7 @@ def test_inpaint_writes_a_file_in_its_own_encoding(bom, encoding):
 def test_a_large_table_may_leave_ascii_in_its_last_row(encoding):
     rows = "".join(f"{t},{t % 7}.5,ok\n" for t in range(20_000))
     saved(f"t,v,note\n{rows}20000,1.5,arrêt\n".encode(encoding))
-    source = sources.read_source("in.csv", Hints(), None, cells=False)
+    source = sources.read_source("in.csv", Hints(), None, keep_table=False)
     assert len(source.signals) == 20_001
     assert ("Windows-1252" in " ".join(source.notes)) == (encoding == "cp1252")
 
@@ -285,7 +288,7 @@ def test_a_failure_while_writing_leaves_the_old_output(monkeypatch):
         file.write(b"half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(jobs, "write_csv", fail)
+    monkeypatch.setattr(knots, "write_csv", fail)
     result = run(
         "approximate", saved(TWO), "-k", 3, "-o", saved("old", "out.csv"), "--plot", "p.png"
     )

@@ -9,8 +9,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
-from xpinv._arrays import host
-from xpinv._inputs.problem import read_problem
 from xpinv._run import blocks
 
 from .. import reference
@@ -236,37 +234,3 @@ def test_no_value_is_read_and_nothing_lands_on_another_device(operator):
         xpinv.inpaint(signals, operator=operator),
     ):
         assert result.is_meta
-
-
-CONTROL_GROUPS = {
-    "version 2": (
-        "0::/pod/job",
-        {"pod/cpu.max": "50000 100000", "pod/memory.max": "300000000"}
-        | {"pod/job/cpu.max": "max 100000", "pod/job/memory.max": "max"},
-    ),
-    "version 1": (
-        "4:cpu,cpuacct:/pod/job\n3:memory:/pod/job\n2:pids:/",
-        {"cpu/pod/cpu.cfs_quota_us": "50000", "cpu/pod/cpu.cfs_period_us": "100000"}
-        | {"cpu/pod/job/cpu.cfs_quota_us": "-1", "cpu/pod/job/cpu.cfs_period_us": "100000"}
-        | {"memory/pod/memory.limit_in_bytes": "300000000"},
-    ),
-    "its own root": ("0::/", {"cpu.max": "100000 100000", "memory.max": "300000000"}),
-}
-
-
-@pytest.mark.parametrize(("memberships", "files"), CONTROL_GROUPS.values(), ids=CONTROL_GROUPS)
-def test_a_containers_limits_are_kept(monkeypatch, tmp_path, memberships, files):
-    for name, content in {"cgroup": memberships, **files}.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(content + "\n")
-    monkeypatch.setattr(host, "_GROUPS", tmp_path)
-    monkeypatch.setattr(host, "_MEMBERSHIPS", tmp_path / "cgroup")
-    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    assert blocks.default_workers() == 1
-    with pytest.raises(MemoryError, match=r"the device has 0\.30 GB"):
-        xpinv.laplace(10_000).dense()
-
-    problem = read_problem(np.zeros((4096, 4)), operator="laplace", boundary=None, axis=None)
-    sizes = {"row_bytes": 10**6, "block_bytes": 64 * 10**6, "workers": 8}
-    sizes = blocks.run_blocks(lambda rows, _: rows.stop - rows.start, problem, **sizes)
-    assert 8 * max(sizes) * 10**6 <= 300_000_000 / 4

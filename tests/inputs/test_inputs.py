@@ -1,18 +1,10 @@
 """Rules that all the fitting functions share."""
 
-import _thread
-import signal
-import threading
-import time
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
-from xpinv._arrays import allocator
-from xpinv._inputs.problem import read_problem
-from xpinv._run import blocks
 
 SEARCHES = [xpinv.approximate, xpinv.omp]
 FITS = {
@@ -109,76 +101,3 @@ def test_an_operator_object_brings_its_boundary(xp, rng, fit):
     samples = rng.normal(size=5)
     named = xp.call(fit, samples, operator="biharmonic", boundary="periodic")
     assert_array_equal(xp.call(fit, samples, operator=xpinv.biharmonic(5, "periodic")), named)
-
-
-@every_search
-@pytest.mark.parametrize("operator", ["laplace", "biharmonic"])
-def test_threads_and_blocks_change_nothing(real_signal, monkeypatch, search, operator):
-    signals = real_signal("camera256.npy")[::8]
-    signals[3], signals[20] = 7, np.arange(256)
-    whole = search(signals, 13, operator=operator, workers=1)
-    monkeypatch.setattr(blocks, "_LEAST_THREADED_BYTES", 1)
-    monkeypatch.setattr(blocks, "rows_at_a_time", lambda *args: 7)
-    cut = search(signals, 13, operator=operator, workers=3)
-    alone = search(signals[9], 13, operator=operator)
-    for name in ("knots", "values", "n_knots", "rmse", "max_error"):
-        assert_array_equal(getattr(cut, name), getattr(whole, name))
-        assert_array_equal(getattr(alone, name), getattr(whole, name)[9])
-
-
-def test_many_threads_take_no_more_memory_than_twelve():
-    problem = read_problem(np.zeros((4096, 4)), operator="laplace", boundary=None, axis=None)
-
-    def rows_at_once(workers):
-        sizes = {"row_bytes": 1 << 20, "block_bytes": 32 << 20, "workers": workers}
-        sizes_ = blocks.run_blocks(lambda rows, _: rows.stop - rows.start, problem, **sizes)
-        assert sum(sizes_) == 4096
-        return workers * max(sizes_)
-
-    assert [rows_at_once(workers) for workers in (1, 16, 64)] == [32, 384, 384]
-
-
-def test_default_workers(monkeypatch):
-    monkeypatch.setenv("OMP_NUM_THREADS", "3,2")
-    assert blocks.default_workers() == 3
-    monkeypatch.setenv("OMP_NUM_THREADS", "many")
-    assert blocks.default_workers() >= 1
-
-
-@every_search
-def test_progress(rng, capsys, search):
-    search(rng.normal(size=(50, 64)), 5)
-    assert capsys.readouterr().err == ""
-    search(rng.normal(size=(50, 64)), 5, progress=True)
-    assert "50/50 signals" in capsys.readouterr().err
-
-
-@every_search
-def test_ctrl_c_ends_the_call_and_its_threads(request, rng, search):
-    # A shell's background job starts with Ctrl-C ignored.
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
-    signals = np.broadcast_to(rng.normal(size=2000), (2000, 2000))  # Many seconds of work.
-    threading.Timer(0.3, _thread.interrupt_main).start()
-    with pytest.raises(KeyboardInterrupt):
-        search(signals, 300, operator="biharmonic", workers=2)
-    time.sleep(0.01)
-    assert not [t for t in threading.enumerate() if t.name.startswith("xpinv")]
-
-
-def test_numpy_settings_are_restored(rng):
-    before = np.geterr(), np.getbufsize()
-    xpinv.omp(rng.normal(size=20), 3)
-    assert (np.geterr(), np.getbufsize()) == before
-
-
-def test_a_fixed_malloc_threshold_is_lifted_for_a_call_and_put_back(monkeypatch):
-    settings, during = {-1: 65536, -3: 131072}, []
-    pinned = settings.__setitem__, settings.copy()
-    monkeypatch.setattr(allocator, "_pinned", lambda: pinned)
-    with allocator.reusing_memory():
-        with allocator.reusing_memory():
-            pass
-        during += settings.values()
-    assert min(during) > 10**7
-    assert settings == {-1: 65536, -3: 131072}

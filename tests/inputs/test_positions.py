@@ -195,7 +195,7 @@ def test_crowding_compares_a_step_with_the_32_around_it():
 def test_a_move_measures_the_crowding_again_only_in_another_float_type(xp, monkeypatch):
     positions = positions_of([0, 1, 3, 7])
     monkeypatch.setattr(positions_module, "crowding", lambda uneven: "measured again")
-    moved = positions.moved(xp.asarray([0.0]))
+    moved = positions.to_device_of(xp.asarray([0.0]))
     assert moved.crowding == ("measured again" if xp.single else positions.crowding)
 
 

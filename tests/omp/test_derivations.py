@@ -37,10 +37,12 @@ def test_gram_rows_are_the_inner_products_of_the_normalised_atoms(operator, boun
 @every_kind
 def test_the_new_direction_is_what_the_newest_atom_adds_to_the_span(operator, boundary):
     space, atoms = space_and_atoms(operator, boundary)
+    mesh = mesh_of(space)
+    span = with_splines._Span(mesh, mesh.runs)
     for newest in KNOTS:
         atom = atoms[:, newest]
         expected = atom - reference.project(atoms[:, np.setdiff1d(KNOTS, newest)], atom)
-        (found,) = with_splines._new_direction(mesh_of(space), (newest == KNOTS)[:, None])
+        (found,) = with_splines._new_direction(span, (newest == KNOTS)[:, None])
         assert_allclose(
             found / np.linalg.norm(found), expected / np.linalg.norm(expected), atol=1e-7
         )

@@ -3,7 +3,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
+from xpinv._api import approximate
 from xpinv._run import blocks
+from xpinv._search.find_knots import find_knots
 
 from ..backends import MEMBERS
 
@@ -67,10 +69,8 @@ def test_one_signal_and_calling_and_saving(signals):
 
 @pytest.mark.parametrize("options", [{"n_knots": 4}, {"rmse": 1.0}])
 def test_each_chunk_is_searched_once(signals, monkeypatch, options):
-    from xpinv._search.goal import Goal
-
-    searched, reach = [], Goal.reach
-    monkeypatch.setattr(Goal, "reach", lambda *args: searched.append(1) or reach(*args))
+    searched = []
+    monkeypatch.setattr(approximate, "find_knots", lambda *a: searched.append(1) or find_knots(*a))
     dask.compute(
         *members(xpinv.approximate(da.from_array(signals, (1, 3, 40)), effort="fast", **options))
     )

@@ -59,8 +59,8 @@ def test_a_budget(check, model, n, knots):
 @pytest.mark.parametrize(("n", "knots"), [(96, 16), (256, 13), (4096, 4)])
 @pytest.mark.parametrize("effort", ["fast", slow("best")])
 def test_a_plain_broken_line(check, monkeypatch, n, knots, effort):
-    search = footprints.search  # Only NumPy's blocks are sized for signals without gaps.
-    monkeypatch.setattr(footprints, "search", lambda space, goal, gaps: search(space, goal, False))
+    # Only NumPy's blocks are sized for signals without gaps.
+    monkeypatch.setattr(footprints, "expects_gaps", lambda problem: False)
     check(partial(xpinv.approximate, n_knots=knots, effort=effort), walks(32, n))
 
 
@@ -184,7 +184,7 @@ def noting(work, failures):
 def test_a_block_that_fails_all_the_same_is_halved(xp, simulator, monkeypatch):
     host = walks(64, 256)
     signals = xp.asarray(host)
-    monkeypatch.setattr(footprints, "pursuit", lambda *args: 1)
+    monkeypatch.setattr(footprints, "pursuit", lambda *args: footprints.Footprint(1, 1))
     monkeypatch.setattr(evaluation, "row_bytes", lambda *args: 1)
     with simulator.small_card(4 * host.nbytes):
         found = xp.host(xpinv.omp(signals, 5).reconstruct())

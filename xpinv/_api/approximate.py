@@ -117,7 +117,13 @@ def approximate(
     return run_approximate(problem, goal)
 
 
-def read_goal(n: int, n_knots: object, rmse: object, max_error: object, effort: object) -> Goal:
+def read_goal(
+    n: int,
+    n_knots: object,
+    rmse: object = None,
+    max_error: object = None,
+    effort: object = "normal",
+) -> Goal:
     """Check the arguments that say when to stop, for signals of n samples."""
     if n_knots is None and rmse is None and max_error is None:
         raise ValueError("approximate needs to know when to stop. Pass n_knots, rmse or max_error.")

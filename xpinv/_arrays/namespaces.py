@@ -147,3 +147,8 @@ def working_beside(array: Array) -> contextlib.AbstractContextManager[None]:
     """Return `working_on` for the device of `array`, or of its chunks."""
     near = chunk_like(array)
     return working_on(namespace(near), device(near))
+
+
+def working_on_the_host() -> contextlib.AbstractContextManager[None]:
+    """Return `working_on` for NumPy."""
+    return working_on(quick_numpy, None)

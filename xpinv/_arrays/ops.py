@@ -78,7 +78,7 @@ def divide_or_zero(numerator: Operand, denominator: Array) -> Array:
     return numerator / xp.where(denominator > 0, denominator, math.inf)
 
 
-def assign(array: AnyArray, key: Any, value: Operand) -> Array:
+def assign(array: AnyArray, key: Any, value: Any) -> AnyArray:
     """Do `array[key] = value`, and return the result. JAX returns a new array instead."""
     if has_shortcuts(array):
         array[key] = value
@@ -86,7 +86,7 @@ def assign(array: AnyArray, key: Any, value: Operand) -> Array:
     return xpx.at(array, key).set(value)
 
 
-def add_to(array: AnyArray, key: Any, value: Array) -> Array:
+def add_to(array: AnyArray, key: Any, value: Any) -> AnyArray:
     """Do `array[key] += value`, and return the result. JAX returns a new array instead."""
     if has_shortcuts(array):
         array[key] += value

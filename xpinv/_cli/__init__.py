@@ -1,7 +1,7 @@
 """The command line.
 
 `main` turns every failure into one line and an exit status. `commands` and `options` declare what
-can be typed, `jobs` and `rebuild` do the work, and `sources` and `outputs` read and write files.
+can be typed, `knots`, `fill` and `rebuild` do the work, and `sources` and `outputs` handle files.
 """
 
 import importlib.util

@@ -5,7 +5,6 @@ Those that need pandas or matplotlib import their work on use, so that `--help` 
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
@@ -13,9 +12,7 @@ from .. import __version__
 from .._search.schedule import EFFORTS
 from .info import report
 from .options import choice_option, output_option, with_setting
-
-if TYPE_CHECKING:
-    from .jobs import Setting
+from .setting import Setting
 
 
 def _print_notes(lines: Iterable[str]) -> None:
@@ -55,7 +52,7 @@ def xpinv() -> None:
 @click.option("--shared-knots", is_flag=True, help="Give all columns the same knots.")
 @with_setting
 def approximate(
-    setting: "Setting",
+    setting: Setting,
     knots: int | None,
     method: str,
     shared_knots: bool,
@@ -76,7 +73,7 @@ def approximate(
       xpinv approximate spectra.npy --knots 24 --operator biharmonic
       zcat log.csv.gz | xpinv approximate - --max-error 2 --shared-knots
     """
-    from .jobs import find_knots
+    from .knots import find_knots
 
     given = {"rmse": rmse, "max_error": max_error, "effort": effort}
     goal = {name: value for name, value in given.items() if value is not None}
@@ -109,7 +106,7 @@ def reconstruct(fit: str, output: Path | None) -> None:
 @xpinv.command()
 @output_option("Write to this file.  [default: standard output]")
 @with_setting
-def inpaint(setting: "Setting") -> None:
+def inpaint(setting: Setting) -> None:
     """Fill the gaps in FILE, and leave all other cells as they are.
 
     \b
@@ -117,7 +114,7 @@ def inpaint(setting: "Setting") -> None:
       xpinv inpaint sensor.csv -o filled.csv
       xpinv inpaint sensor.csv --operator biharmonic --missing -999
     """
-    from .jobs import fill_gaps
+    from .fill import fill_gaps
 
     _print_notes(fill_gaps(setting))
 

@@ -11,6 +11,7 @@ import click
 from .._arrays.backends import NAMES
 from .._io.tables.hints import Hints
 from .._operators.differences import BOUNDARIES, OPERATORS
+from .setting import Setting
 
 Decorator: TypeAlias = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -74,7 +75,6 @@ def with_setting(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def gather(**given: Any) -> None:
-        from .jobs import Setting
 
         if given["no_x"] and given["x"] is not None:
             raise click.UsageError("--x and --no-x contradict each other. Leave one out.")

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import Approximation, load
+from .._arrays.types import HostArray
+from .._inputs.model import Model
 from .._io import limits
+from .._io.stored_fit import MAX_BYTES, read_fit
+from .._result.approximation import as_result
 from .._result.export import positions_index
 from .outputs import check_target, opened, write_csv
 
@@ -16,10 +19,12 @@ from .outputs import check_target, opened, write_csv
 def rebuild(file: str, output: Path | None) -> list[str]:
     """Write the signals of a saved fit, and return the lines for stderr."""
     check_target("-o", output, (".csv", ".npy"), file)
-    fit = load(file)
+    members, model = read_fit(file, MAX_BYTES)
+    fit = as_result(members, model)
     size = math.prod(fit.values.shape[:-1]) * fit.n
     as_array = output is not None and output.suffix.lower() == ".npy"
-    if size > (most := limits.VALUES if as_array else limits.CELLS):
+    most = limits.VALUES if as_array else limits.CELLS
+    if size > most:
         raise ValueError(
             f"{file} stands for {size:,} samples, past the limit of {most:,}. "
             "Write .npy, or index the fit in Python and reconstruct it in parts."
@@ -29,27 +34,39 @@ def rebuild(file: str, output: Path | None) -> list[str]:
             f"{file} stands for signals of {fit.n:,} samples, past the limit of "
             f"{limits.SAMPLES:,}. Load it in Python, and call it at the positions that you need."
         )
-    samples = fit._samples()
+    samples = np.asarray(fit.reconstruct())
     with opened(output) as stream:
         if as_array:
             np.save(stream, samples)
         else:
-            write_csv(_as_table(fit, samples), stream)
+            write_csv(_as_table(model, samples), stream)
     return [f"{size:,} samples from {int(np.sum(fit.n_knots)):,} knots"]
 
 
-def _as_table(fit: Approximation, samples: Any) -> pd.DataFrame:
+def _as_table(model: Model, samples: HostArray) -> pd.DataFrame:
     """Return one row per sample: its x, if there is one, and then a column for each signal."""
-    model = fit._model
     samples = np.moveaxis(samples, model.layout.axis, 0)
-    names: Any = ["_".join(map(str, ("signal", *i))) for i in np.ndindex(samples.shape[1:])]
-    x = positions_index(model.positions, np.arange(fit.n)) if model.positions else None
-    if labels := model.labels:
-        index = labels.axes[model.layout.axis]
-        x = None if isinstance(index, pd.RangeIndex) and index.name is None and x is None else index
-        others = [axis for i, axis in enumerate(labels.axes) if i != model.layout.axis]
-        names = others[0].to_flat_index() if others else [labels.name or "signal"]
-    table = pd.DataFrame(samples.reshape(fit.n, -1), columns=names, copy=False)
+    names = _column_names(model, samples.shape[1:])
+    table = pd.DataFrame(samples.reshape(model.n, -1), columns=names, copy=False)
+    x = _x_column(model)
     if x is not None:
         table.insert(0, "x" if x.name is None else x.name, x.to_flat_index(), allow_duplicates=True)
     return table
+
+
+def _column_names(model: Model, other_axes: tuple[int, ...]) -> Any:
+    """Return the signals' own labels, or else names like signal_0_2."""
+    if model.labels is None:
+        return ["_".join(["signal", *map(str, index)]) for index in np.ndindex(other_axes)]
+    if not other_axes:
+        return [model.labels.name or "signal"]
+    return model.labels.axes[1 - model.layout.axis].to_flat_index()
+
+
+def _x_column(model: Model) -> Any:
+    """Return the labels or the positions of the samples as an index, or None if there are none."""
+    if model.labels is None:
+        return positions_index(model.positions, np.arange(model.n)) if model.positions else None
+    index = model.labels.axes[model.layout.axis]
+    only_counts_rows = isinstance(index, pd.RangeIndex) and index.name is None
+    return None if only_counts_rows and model.positions is None else index

@@ -33,27 +33,29 @@ class Source:
     table: Table | None = None  # its cells, if they were read one by one
 
 
-def read_source(path: str, hints: Hints, axis: int | None, *, cells: bool) -> Source:
+def read_source(path: str, hints: Hints, axis: int | None, *, keep_table: bool) -> Source:
     """Read the file at `path`, or standard input for "-".
 
-    With `cells`, a table's source always has its `table`. Without, a large file can be read faster.
+    With `keep_table`, a table's source has its `table`. Without, a large file can be read faster.
     """
     name = "standard input" if path == "-" else path
     try:
         if path != "-":
             with open(path, "rb") as file:
-                source = _read(file, path, hints, axis, cells)
+                source = _read(file, path, hints, axis, keep_table)
         elif sys.stdin is None or sys.stdin.isatty():
             raise ValueError("nothing is piped in. Name a FILE, or see --help.")
         else:
-            source = _read(sys.stdin.buffer, None, hints, axis, cells)
+            source = _read(sys.stdin.buffer, None, hints, axis, keep_table)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     source.notes[0] = f"{name}: {source.notes[0]}"
     return source
 
 
-def _read(file: IO[bytes], path: str | None, hints: Hints, axis: int | None, cells: bool) -> Source:
+def _read(
+    file: IO[bytes], path: str | None, hints: Hints, axis: int | None, keep_table: bool
+) -> Source:
     """Read an array or a table, whichever the first bytes show it to be."""
     head = file.read(len(_NPY_SIGNATURE))
     is_array = head == _NPY_SIGNATURE
@@ -72,7 +74,7 @@ def _read(file: IO[bytes], path: str | None, hints: Hints, axis: int | None, cel
         return _from_array(io.BytesIO(content), len(content), None, hints, axis)
     if axis is not None:
         raise ValueError("--axis is for .npy files; a table's samples are its rows. Leave it out.")
-    return _from_table(content, hints, cells)
+    return _from_table(content, hints, keep_table)
 
 
 def _read_pipe(head: bytes, file: IO[bytes]) -> bytes:
@@ -95,11 +97,11 @@ def _check_size(size: int) -> None:
         )
 
 
-def _from_table(content: bytes, hints: Hints, cells: bool) -> Source:
-    """Read a table, by the short cut if that works and its `cells` are not needed."""
+def _from_table(content: bytes, hints: Hints, keep_table: bool) -> Source:
+    """Read a table, by the short cut if that works and its cells are not needed."""
     notes: list[str] = []
     table = None
-    signals = None if cells else read_bulk(content, hints, notes)
+    signals = None if keep_table else read_bulk(content, hints, notes)
     if signals is None:
         table = read_table(content, hints, notes)
         signals = table.signals

@@ -18,7 +18,8 @@ from .._arrays.types import HostArray
 _MOST_COMPRESSION = 258 * 8 // 2
 
 # A draft takes only the start of its target's name, as file systems limit names to 255 bytes.
-_DRAFT_NAME_CHARACTERS = 100
+# A character takes up to four.
+_DRAFT_NAME_CHARACTERS = 50
 
 
 class TooLargeError(ValueError):

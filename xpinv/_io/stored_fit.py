@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.namespaces import working_on
+from .._arrays.namespaces import working_on_the_host
 from .._arrays.types import HostArray
 from .._extras import MissingExtraError
 from .._inputs.labels import Labels
@@ -56,7 +56,7 @@ def read_fit(path: str | os.PathLike[str], max_bytes: int) -> tuple[Members, Mod
                 raise ValueError("it has no xpinv_format entry, so something else wrote it")
             version = integer("xpinv_format", arrays["xpinv_format"], least=1)
             if version <= FORMAT:
-                with working_on(np, None):
+                with working_on_the_host():
                     return _unpack(arrays)
         except TooLargeError as error:
             raise ValueError(f"{name} {error}. If you trust it, raise max_bytes.") from None

@@ -30,7 +30,7 @@ Algorithm 3.1 is here three times, each with a `_correlate`, a `_pick` and a `_p
 - `with_matrix` serves any other difference matrix, which has neither splines nor closed forms. It
   orthogonalises the columns of an explicit L⁺, and is the closest to the textbook.
 
-`Pursuit` chooses between the first two.
+`Pursuit` is Algorithm 4.1 around the first two, and `matrix_fit` around the third.
 """
 
 from functools import partial
@@ -81,21 +81,21 @@ class Pursuit:
     def __init__(
         self,
         space: Space,
-        size: int,
-        extra: int,
+        n_knots: int,
+        extra_steps: int,
         constrained: bool,
         rows: int,
         like: Array,
         traced: bool,
     ) -> None:
-        """Prepare for `size` knots after `extra` further steps, on `rows` signals in all.
+        """Prepare for `n_knots` knots after `extra_steps` further steps, on `rows` signals in all.
 
         The shortcut over Gram rows needs to read its own results, which `traced` signals forbid.
         """
         self.space = space
-        self.size = size
+        self.n_knots = n_knots
         self.constrained = constrained
-        self.steps = steps_before_shrinkage(size, extra, space.n)
+        self.steps = steps_before_shrinkage(n_knots, extra_steps, space.n)
         self.gram: Gram | None = None
         if with_gram_rows.is_suited(space, self.steps, like) and not traced:
             self.gram = Gram(space, rows * self.steps, like)
@@ -157,7 +157,7 @@ class Pursuit:
         count = full(knots.shape[1:], self.steps, knots)
         correlations_suffice = (
             self.space.degree == 1
-            and self.steps == self.size
+            and self.steps == self.n_knots
             and self.space.n <= _LONGEST_FIT_FROM_CORRELATIONS
         )
         if not correlations_suffice:
@@ -173,7 +173,7 @@ class Pursuit:
 
         The splines include the constants, so this fits the mean as well.
         """
-        knots, count = shrink(self.space, signals, knots, count, self.size)
+        knots, count = shrink(self.space, signals, knots, count, self.n_knots)
         mesh = Mesh(self.space, knots, count, signals)
         fit = least_squares(mesh, signals[None, ...], constrained=self.constrained)
         # A mesh gives a row without knots one of its own. That row must stay a constant.

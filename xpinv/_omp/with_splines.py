@@ -25,6 +25,7 @@ from .._arrays.ops import (
 from .._arrays.progress import Progress
 from .._arrays.ranking import sort_slots
 from .._arrays.rows import marks_nothing
+from .._arrays.runs import Runs
 from .._arrays.slicing import pad
 from .._arrays.types import Array
 from .._operators.closed_forms import column_norms
@@ -44,6 +45,13 @@ class _State(NamedTuple):
     knots: Array  # (slots, batch) k₁, ..., kⱼ in ascending order; unused slots hold n
     n_knots: Array  # (batch,) slots in use
     newest: Array  # (batch,) kⱼ; 0 before the first pick, and n once the row has stopped
+
+
+class _Span(NamedTuple):
+    """The space that the atoms picked so far span, given by their knots."""
+
+    mesh: Mesh
+    runs: Runs  # the mesh's, which take a pass over the samples to find
 
 
 def pursue(
@@ -86,12 +94,13 @@ def _step(
     if marks_nothing(going):
         return state
 
-    mesh = None
+    span = None
     if not marks_nothing(n_knots > 0):
         mesh = Mesh(space, knots, n_knots, residual)
-        residual = _project(residual, mesh, is_newest=(knots == newest) & going)
+        span = _Span(mesh, mesh.runs)
+        residual = _project(residual, span, is_newest=(knots == newest) & going)
     going = going & (largest_magnitude(residual, axis=-1) > noise)
-    scores = _correlate(space, residual, norms, mesh, n_knots)
+    scores = _correlate(space, residual, norms, span, n_knots)
     newest, going = _pick(scores, knots, going)
     progress(1 / steps)
 
@@ -101,15 +110,15 @@ def _step(
 
 
 def _correlate(
-    space: Space, residual: Array, norms: Array, mesh: Mesh | None, n_knots: Array
+    space: Space, residual: Array, norms: Array, span: _Span | None, n_knots: Array
 ) -> Array:
     """Return the scores |⟨r, a[k]⟩| / ‖a[k]‖, (batch, n). As L⁺ is symmetric, ⟨r, a[·]⟩ = L⁺r."""
     correlations = apply_inverse(residual, space.reach, space.periodic)
-    if mesh is not None:
+    if span is not None:
         # r is orthogonal to the picked atoms, so L⁺r is 0 at the knots. What the running sums leave
         # there is a smooth drift, which the broken line through it removes everywhere else too.
-        drift = take_samples(correlations, mesh.knots) * cast(n_knots > 0, correlations)
-        correlations -= Spline(mesh, drift[None, ...]).broken_line()[0, ...]
+        drift = take_samples(correlations, span.mesh.knots) * cast(n_knots > 0, correlations)
+        correlations -= Spline(span.mesh, drift[None, ...]).broken_line(runs=span.runs)[0, ...]
     scores = namespace(correlations).abs(correlations)
     scores /= norms
     return scores
@@ -125,18 +134,18 @@ def _pick(scores: Array, knots: Array, going: Array) -> tuple[Array, Array]:
     return xp.where(going, best, n), going
 
 
-def _project(residual: Array, mesh: Mesh, is_newest: Array) -> Array:
+def _project(residual: Array, span: _Span, is_newest: Array) -> Array:
     """Return rⱼ = rⱼ₋₁ - d ⟨rⱼ₋₁, d⟩ / ⟨d, d⟩, for the `_new_direction` d.
 
     rⱼ₋₁ is orthogonal to the old span already, so no other direction has to be taken out.
     """
-    direction = _new_direction(mesh, is_newest)
+    direction = _new_direction(span, is_newest)
     multiple = divide_or_zero(dot(residual, direction), dot(direction, direction))
     direction *= multiple[:, None]
     return residual - direction
 
 
-def _new_direction(mesh: Mesh, is_newest: Array) -> Array:
+def _new_direction(span: _Span, is_newest: Array) -> Array:
     """Return the signal d (batch, n) in the new span that is orthogonal to the old span.
 
     Every u in the new span has a coefficient gᵤ at the knot that `is_newest` (slots, batch) marks,
@@ -147,6 +156,7 @@ def _new_direction(mesh: Mesh, is_newest: Array) -> Array:
     With each B-spline and the arch for u, these are the normal equations of a least-squares fit,
     with gᵤ as their right side. A row with no mark gets d = 0.
     """
+    mesh = span.mesh
     xp = mesh.xp
     equations = NormalEquations(mesh)
     arch = Arch(equations)
@@ -166,4 +176,4 @@ def _new_direction(mesh: Mesh, is_newest: Array) -> Array:
     scale = divide_or_zero(1.0, total)
     values = equations.basis.values(weights) * scale
     source = arch_weight * scale * arch.source
-    return Spline(mesh, values, source).samples()[0, ...]
+    return Spline(mesh, values, source).samples(runs=span.runs)[0, ...]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.namespaces import working_on
+from .._arrays.namespaces import working_on_the_host
 from .._arrays.types import AnyArray, HostArray
 from .._extras import require
 from .._inputs.model import Model
@@ -27,7 +27,7 @@ def to_ppoly(members: Members, model: Model) -> Any:
         raise ValueError("This batch is empty, so it has no polynomial. Fit at least one signal.")
     space = model.space
     low, high = space.bounds
-    with working_on(np, None):
+    with working_on_the_host():
         spline = splines_of(members, model, slice(None))
         knots: HostArray = np.unique(np.asarray(model.sorted_index(members["knots"])))
         starts = np.r_[low, space.position_of(knots, spline.values)]

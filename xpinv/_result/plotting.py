@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays.memory import require_room
+from .._arrays.quick_numpy import quick_numpy
 from .._arrays.transfers import download
 from .._arrays.types import HostArray
 from .._extras import require
@@ -35,7 +36,8 @@ class _Curve(NamedTuple):
 def draw(members: Members, model: Model, signals: Any, ax: Any) -> Any:
     """Draw the first curves of a fit, each with its knots and over its signal."""
     way_out = "Call the fit at fewer positions, and draw those."
-    require_room(_BYTES_PER_POINT * model.n, np, None, f"A curve of {model.n:,} samples", way_out)
+    what = f"A curve of {model.n:,} samples"
+    require_room(_BYTES_PER_POINT * model.n, quick_numpy, None, what, way_out)
     rows = None if signals is None else _read_signals(signals, members, model)
     if ax is None:
         pyplot = require("matplotlib.pyplot", "plot()", "plot")
@@ -59,7 +61,8 @@ def _read_signals(signals: Any, members: Members, model: Model) -> HostArray:
     """Return the signals as (channels, rows, n), if they have the shape of the fit."""
     if is_pandas(signals):
         signals, _ = Labels.split(signals)
-    data = np.asarray(real_array("signals", download(real_array("signals", signals))))
+    on_the_host = download(real_array("signals", signals))
+    data = real_array("signals", on_the_host)  # Only now do the masks of a lazy array show.
     batch_sizes = iter(batch_shape(members))
     sizes = {"s": model.n, "c": count_channels(members, model)}
     wanted = tuple(next(batch_sizes) if role == "b" else sizes[role] for role in model.layout.roles)

@@ -75,7 +75,7 @@ def map_fit(solve: Callable[[Problem], Members], problem: Problem, slots: int | 
     )
 
     sizes = {"k": slots or math.nan, "c": problem.channels}
-    dtypes = {"knots": np.int64, "n_knots": np.int64, "converged": bool}
+    dtypes: dict[str, DType] = {"knots": np.int64, "n_knots": np.int64, "converged": bool}
     dtypes |= dict.fromkeys(("values", "rmse", "max_error"), problem.dtype)
 
     def unbox(name: str, *others: NamedArray) -> AnyArray:
@@ -144,7 +144,9 @@ def _map_problem(
     names = [name for name in axes if getattr(problem, name) is not None]
     operands = _aligned([(getattr(problem, name), axes[name]) for name in names])
     # The scheduler has the cores busy already, and its own display of progress.
-    settings = replace(problem, workers=1, shows_progress=False, **dict.fromkeys(names))
+    settings = replace(problem, workers=1, shows_progress=False)
+    no_arrays: dict[str, Any] = dict.fromkeys(names)  # Each task gets its own chunks of them.
+    settings = replace(settings, **no_arrays)
     return _blockwise(partial(_on_problem, solve, settings, names), operands, result, meta=meta)
 
 

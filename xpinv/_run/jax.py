@@ -11,7 +11,7 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from .._arrays.namespaces import namespace, working_on
+from .._arrays.namespaces import namespace, working_on_the_host
 from .._arrays.ops import full, indices
 from .._arrays.progress import no_progress
 from .._arrays.slicing import pad
@@ -48,7 +48,8 @@ def find_knots_on_the_host(model: Model, block: Block, goal: Goal) -> tuple[Fit,
         import jax
 
         shapes = [jax.ShapeDtypeStruct(like.shape, like.dtype) for like in (knots, n_knots, values)]
-        host_space = model.to_device_of(np.empty(0)).space
+        on_the_host: HostArray = np.empty(0)
+        host_space = model.to_device_of(on_the_host).space
         search = partial(_search, host_space, replace(goal, margin=_MARGIN), block.dtype, shapes)
         knots, n_knots, values = jax.pure_callback(
             search, shapes, block.original, block.weights, vmap_method="sequential"
@@ -61,7 +62,7 @@ def _search(
     space: Space, goal: Goal, dtype: Any, shapes: list[Any], samples: Array, weights: Array
 ) -> list[HostArray]:
     """Return the knots, their number and the values, as NumPy arrays that have `shapes`."""
-    with working_on(np, None):
+    with working_on_the_host():
         block, _ = make_block(space, np.asarray(samples), np.asarray(weights), np.dtype(dtype))
         fit, _ = find_knots(block, goal, no_progress)
     slots = goal.most_knots(block)

@@ -13,6 +13,7 @@ from .._arrays.namespaces import namespace
 from .._arrays.ops import arange, cast, clamp, divide_or_zero, dot
 from .._arrays.progress import Progress
 from .._arrays.ranking import sort_slots
+from .._arrays.runs import Runs
 from .._arrays.slicing import pad
 from .._arrays.types import Array
 from .._splines.block import Block
@@ -52,6 +53,15 @@ class Bound(NamedTuple):
     progress: Progress
 
 
+class Measured(NamedTuple):
+    """A fit as the user will get it."""
+
+    mesh: Mesh
+    segments: Runs  # the mesh's, which take a pass over the samples to find
+    values: Array  # (channels, slots, batch) unscaled
+    residuals: Array  # (channels, batch, n) the scaled |u - f|; within the bound at the knots
+
+
 class Answer(NamedTuple):
     """Knots, and the values with which they keep the bound."""
 
@@ -80,11 +90,11 @@ def split_until_met(
         for _ in range(reweightings):
             assert weights is not None
             weights = reweight(bound, knots, weights)
-        mesh, values, residuals = fit_and_measure(bound, knots, weights)
-        latest = Answer(knots, values)
+        measured = fit_and_measure(bound, knots, weights)
+        latest = Answer(knots, measured.values)
         answer = latest if answer is None else where_answer(is_done, answer, latest, n)
 
-        knots, is_done = _split(bound, knots, mesh, residuals, is_done, halve=index >= patience)
+        knots, is_done = _split(bound, knots, measured, is_done, halve=index >= patience)
         slots = slots_for(count_knots(knots, n) * cast(~is_done, knots), n)
         if slots == 0:
             break
@@ -96,40 +106,37 @@ def split_until_met(
 def reweight(bound: Bound, knots: Array, weights: Array) -> Array:
     """Take a step of Lawson's iteration: w ← w |r| / bound, scaled to 1 in each segment."""
     xp = namespace(weights)
-    mesh, _, residuals = fit_and_measure(bound, knots, weights)
+    _, segments, _, residuals = fit_and_measure(bound, knots, weights)
     factors = divide_or_zero(residuals, (bound.max_error + bound.block.noise)[:, None])
     weights = weights * clamp(factors, _LEAST_FACTOR, _GREATEST_FACTOR)
-    segments = mesh.runs
     largest = segments.spread(segments.maximum(xp.max(weights, axis=0)))
     return (divide_or_zero(weights, largest) + _LEAST_WEIGHT) * bound.observed
 
 
-def fit_and_measure(bound: Bound, knots: Array, weights: Array | None) -> tuple[Mesh, Array, Array]:
-    """Return the mesh of `knots`, and then what `unscale_and_measure` does for the fit on it."""
+def fit_and_measure(bound: Bound, knots: Array, weights: Array | None) -> Measured:
+    """Fit at `knots` by least squares with `weights`, or without any by interpolation."""
     mesh = bound.sites.mesh(knots)
     samples = take_samples(bound.filled, mesh.knots)
     if weights is None:
-        return mesh, *unscale_and_measure(bound, mesh, samples)
+        return unscale_and_measure(bound, mesh, samples)
     values = scorer_with(bound, weights).values(knots)
     reach = _INSIDE_THE_BOUND * bound.max_error
     is_observed = take_samples(bound.observed, mesh.knots) > 0
     limited = clamp(values, samples - reach, samples + reach)
     values = namespace(values).where(is_observed, limited, values)
-    return mesh, *unscale_and_measure(bound, mesh, values)
+    return unscale_and_measure(bound, mesh, values)
 
 
-def unscale_and_measure(bound: Bound, mesh: Mesh, values: Array) -> tuple[Array, Array]:
-    """Return scaled `values` as the user will get them, and the scaled |u - f| that they leave.
-
-    At the knots, that is within the bound.
-    """
+def unscale_and_measure(bound: Bound, mesh: Mesh, values: Array) -> Measured:
+    """Measure the spline through scaled `values`. One that breaks the bound becomes its sample."""
     block = bound.block
     xp = namespace(values)
     values = block.snapped(mesh.knots, block.unscaled_values(values), bound.max_error)
-    distance = xp.abs(residual(block, Spline(mesh, values).samples()))
+    segments = mesh.runs
+    distance = xp.abs(residual(block, Spline(mesh, values).samples(runs=segments)))
     # As the result will report it, which in float32 can be on the other side of the bound.
     distance = xp.maximum(distance, block.rounded(distance))
-    return values, distance / block.scaling.scale[:, None]
+    return Measured(mesh, segments, values, distance / block.scaling.scale[:, None])
 
 
 def scorer_with(bound: Bound, weights: Array) -> GeneralScorer:
@@ -147,13 +154,13 @@ def where_answer(chosen: Array, first: Answer, second: Answer, n: int) -> Answer
 
 
 def _split(
-    bound: Bound, knots: Array, mesh: Mesh, residuals: Array, is_done: Array, *, halve: bool
+    bound: Bound, knots: Array, measured: Measured, is_done: Array, *, halve: bool
 ) -> tuple[Array, Array]:
     """Return the knots after one round of splits, and mark the rows that needed none."""
     xp = namespace(knots)
     n = bound.block.space.n
-    worst, worst_sample = _worst_of_each_segment(mesh, residuals)
-    is_broken = worst > _level_to_split_at(bound, residuals, worst)
+    worst, worst_sample = _worst_of_each_segment(measured)
+    is_broken = worst > _level_to_split_at(bound, measured.residuals, worst)
     is_done = is_done | ~xp.any(is_broken, axis=0) | (count_knots(knots, n) > bound.give_up_at)
     is_split = is_broken & ~is_done
 
@@ -167,11 +174,11 @@ def _split(
     return sort_slots(xp.concat([knots, at_the_worst, in_the_middle])), is_done
 
 
-def _worst_of_each_segment(mesh: Mesh, residuals: Array) -> tuple[Array, Array]:
+def _worst_of_each_segment(measured: Measured) -> tuple[Array, Array]:
     """Return the largest residual off the knots, and the first sample that ties for it."""
+    mesh, segments, _, residuals = measured
     xp = namespace(residuals)
     n = mesh.space.n
-    segments = mesh.runs
     sample = arange(0, n, residuals)
     left_knots = cast(pad(mesh.edges[1:-1, :], 1, 0, -1), sample)
     off_the_knots = xp.max(residuals, axis=0) * cast(segments.spread(left_knots) != sample, sample)

@@ -147,9 +147,9 @@ def _or_a_constant(bound: Bound, best: Answer) -> Answer:
     xp = namespace(bound.filled)
     knot = bound.sites.first_and_last()[:1, :]
     middle = (xp.max(bound.filled, axis=-1) + xp.min(bound.filled, axis=-1)) / 2
-    value, residuals = unscale_and_measure(bound, bound.sites.mesh(knot), middle[:, None, :])
-    is_enough = xp.max(residuals, axis=(0, 2)) <= bound.max_error
-    return where_answer(is_enough, Answer(knot, value), best, bound.block.space.n)
+    constant = unscale_and_measure(bound, bound.sites.mesh(knot), middle[:, None, :])
+    is_enough = xp.max(constant.residuals, axis=(0, 2)) <= bound.max_error
+    return where_answer(is_enough, Answer(knot, constant.values), best, bound.block.space.n)
 
 
 def _fewer(trial: Answer, best: Answer, n: int) -> Answer:

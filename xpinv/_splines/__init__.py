@@ -36,7 +36,8 @@ arch              The arch, and the normal equations with it.
 damping           Holding the knots in a gap, which the samples hardly determine.
 weighted          Least squares with weights, gaps or uneven positions.
 least_squares     The best values for given knots.
-block             A block of signals, scaled for the work, and its results.
+block             A block of signals, scaled for the work.
+errors            The errors of a fit, as the user will get it.
 rounding          Rounding the values to the dtype of the result.
-refit             The fit of a block at given knots.
+given_knots       The fit of a block at given knots.
 """

@@ -1,7 +1,7 @@
 """`Block`: some signals, ready to be fitted. All numerical work starts from one."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._arrays.gathers import take_samples
 from .._arrays.namespaces import namespace
@@ -62,6 +62,7 @@ class Block:
         """Return the block of some rows, or of all for None."""
         if rows is None:
             return self
+        scaling: list[Any] = [take_rows(part, rows, -1) for part in self.scaling]
         return replace(
             self,
             signals=take_rows(self.signals, rows, 1),
@@ -69,7 +70,7 @@ class Block:
             total_weight=take_rows(self.total_weight, rows, 0),
             exact_error=take_rows(self.exact_error, rows, 0),
             least_gain=take_rows(self.least_gain, rows, 0),
-            scaling=self.scaling._make(take_rows(part, rows, -1) for part in self.scaling),
+            scaling=Scaling(*scaling),
             original=take_rows(self.original, rows, 1),
             lost_digits=take_rows(self.lost_digits, rows, 1),
             is_kept=take_rows(self.is_kept, rows, 1),

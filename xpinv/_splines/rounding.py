@@ -13,6 +13,7 @@ from typing import NamedTuple
 from .._arrays.gradients import with_gradient_of
 from .._arrays.namespaces import is_traced, namespace
 from .._arrays.ops import epsilon, indices
+from .._arrays.runs import Runs
 from .._arrays.slicing import pad, shift
 from .._arrays.types import Array
 from .block import Block
@@ -54,33 +55,35 @@ def round_carefully(block: Block, scaled: Fit, plain: Fit, target: Array | None 
     """
     xp = namespace(scaled.values)
     mesh = Mesh(block.space, scaled.knots, scaled.n_knots, scaled.values)
-    rmse_before = root_mean_square(block, Spline(mesh, scaled.values).samples() - block.signals)
-    plain_rmse = _scaled_rmse(block, mesh, plain.values)
+    runs = mesh.runs
+    difference = Spline(mesh, scaled.values).samples(runs=runs) - block.signals
+    rmse_before = root_mean_square(block, difference)
+    del difference
+    plain_rmse = _scaled_rmse(block, mesh, runs, plain.values)
     spoilt = is_spoilt(block, rmse_before, plain_rmse, target)
     if not xp.any(spoilt):
         return Rounded(plain, rmse_before, plain_rmse)
 
-    careful = block.unscaled_values(_round_in_turn(block, mesh, scaled.values))
-    careful_rmse = _scaled_rmse(block, mesh, careful)
+    careful = block.unscaled_values(_round_in_turn(block, mesh, runs, scaled.values))
+    careful_rmse = _scaled_rmse(block, mesh, runs, careful)
     is_better = spoilt & (careful_rmse < plain_rmse)
     values = with_gradient_of(plain.values, xp.where(is_better, careful, plain.values))
     rmse = xp.where(is_better, careful_rmse, plain_rmse)
     return Rounded(plain._replace(values=values), rmse_before, rmse)
 
 
-def _scaled_rmse(block: Block, mesh: Mesh, unscaled_values: Array) -> Array:
-    rmse, _ = rmse_and_max_error(block, Spline(mesh, unscaled_values).samples())
+def _scaled_rmse(block: Block, mesh: Mesh, runs: Runs, unscaled_values: Array) -> Array:
+    rmse, _ = rmse_and_max_error(block, Spline(mesh, unscaled_values).samples(runs=runs))
     return rmse / block.scaling.scale
 
 
-def _round_in_turn(block: Block, mesh: Mesh, values: Array) -> Array:
+def _round_in_turn(block: Block, mesh: Mesh, runs: Runs, values: Array) -> Array:
     """Round a few scaled values, refit the others around them, and repeat: Babai's rounding.
 
     A value is held by putting it in place of its sample, with a huge weight. Those between the
     shortest segments go first, as they bend the spline most.
     """
     xp = namespace(values)
-    runs = mesh.runs
     other_weights = block.explicit_weights() / (_DIGITS_LEFT / epsilon(values))
     is_at_a_knot = runs.spread(pad(mesh.knots, 1, 0, -1)) == indices(block.space.n, values)
     # The lowest turns come first. That of a value which is held already is infinite.

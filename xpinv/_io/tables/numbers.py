@@ -223,7 +223,8 @@ def _with_decimal_points(cells: HostArray, text: str, mark: str) -> HostArray | 
     text = text.replace("_", "?")  # `float` would read 1_000.
     spelled = text[1:].split("\n")
     if len(spelled) != len(cells):  # A cell holds a line end.
-        return [cell.translate(_SWAP_MARKS) for cell in cells]
+        marks = _SWAP_MARKS if mark == "," else {}
+        return [cell.translate(marks).replace("_", "?") for cell in cells]
     return spelled
 
 

@@ -7,26 +7,23 @@ from dataclasses import dataclass
 
 import charset_normalizer
 
-# With more code pages to choose from, the few letters of a table could not tell them apart. ASCII
-# is a part of UTF-8, but has to be listed: only after ruling it out does charset_normalizer take
-# valid UTF-8 at once. Otherwise one "−" can make it prefer cp1252.
-_ENCODINGS = [
-    *("ascii", "utf_8"),
-    *("utf_16", "utf_16_be", "utf_16_le"),
-    *("utf_32", "utf_32_be", "utf_32_le"),
-    "cp1252",
-]
+# The encodings that a table may have, by how likely they are; the lowest number wins. A table has
+# too few letters for the library to rank them as it does for prose, or to tell more code pages
+# apart.
+_ENCODINGS = {
+    "ascii": 0,
+    "utf_8": 0,
+    "cp1252": 1,
+    "utf_16_le": 2,
+    "utf_16_be": 2,
+    "utf_32_le": 2,
+    "utf_32_be": 2,
+}
 
 # charset_normalizer refuses a reading whose "mess" reaches this threshold. Its default of 0.2 suits
 # prose, and refuses many tables for their short names and symbols. A run of control characters
 # scores 8. The value between them was chosen by trial.
 _MESS_THRESHOLD = 3.0
-
-# Decimal points and signs count as mess, so that a column like "3.5" would look better as UTF-16.
-# The library therefore sees a digit in their place. One ASCII byte for another leaves a file valid
-# in just the same encodings. Of the digits that were tried, 3 gave the fewest wrong readings.
-_PUNCTUATION = b".+%$?#*_'!@"
-_HIDE_PUNCTUATION = bytes.maketrans(_PUNCTUATION, b"3" * len(_PUNCTUATION))
 
 # The bytes at the head of a file whose mess is measured. Every byte has to decode all the same. In
 # a shorter piece, an unusual name in the header weighs more.
@@ -90,27 +87,30 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> Text:
 
 def _choose_encoding(content: bytes, given: str | None, notes: list[str]) -> tuple[str, bytes]:
     """Return the encoding and the byte-order mark. A mark overrules the `given` encoding."""
-    match = charset_normalizer.from_bytes(
-        content.translate(_HIDE_PUNCTUATION),
-        cp_isolation=_ENCODINGS,
+    for bom, codec in _CODEC_AFTER.items():
+        if content.startswith(bom):
+            return codec, bom
+    if given:
+        return given, b""
+
+    matches = charset_normalizer.from_bytes(
+        content,
+        cp_isolation=list(_ENCODINGS),
         threshold=_MESS_THRESHOLD,
         steps=1,
         chunk_size=_MEASURED_BYTES,
         preemptive_behaviour=False,  # A title like "coding: utf-8" need not be true of the file.
         enable_fallback=False,  # It would take a file of control characters for UTF-8.
-    ).best()
-    if match is not None and match.bom:
-        bom = next(bom for bom in _CODEC_AFTER if content.startswith(bom))
-        return _CODEC_AFTER[bom], bom
-    if given:
-        return given, b""
-    if match is None or _is_binary(str(match)[:_MEASURED_BYTES]):
+    )
+    possible = [name for match in matches for name in match.could_be_from_charset]
+    encoding = min(possible, key=_ENCODINGS.__getitem__, default=None)
+    if encoding is None or _is_binary(content[:_MEASURED_BYTES].decode(encoding, "ignore")):
         raise ValueError("it is not text. Pass a CSV, TSV or .npy file, or name its --encoding.")
-    if match.encoding == "ascii":  # `content` may be the head of a file that goes on in UTF-8.
+    if encoding == "ascii":  # `content` may be the head of a file that goes on in UTF-8.
         return "utf-8", b""
-    if match.encoding == "cp1252":
+    if encoding == "cp1252":
         notes.append("not UTF-8, so read as Windows-1252; if names look wrong, pass --encoding")
-    return codecs.lookup(match.encoding).name, b""
+    return codecs.lookup(encoding).name, b""
 
 
 def _is_binary(text: str) -> bool:

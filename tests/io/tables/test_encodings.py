@@ -83,3 +83,9 @@ def test_binary_files_are_refused(rng):
     for content in [lzma.compress(samples), *(array.tobytes() for array in arrays)]:
         with pytest.raises(ValueError, match="it is not text"):
             decode(content, None, [])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("text", ["T [°C]\n7\n10\n3\n", "é\n5\n", "µm\n15.5\n", "a²,b³\n2.3\n"])
+def test_a_tiny_file_is_not_taken_for_utf_16(text, encoding):
+    assert_read_back(text, encoding)

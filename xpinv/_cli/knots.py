@@ -1,0 +1,117 @@
+"""What `approximate` does."""
+
+import contextlib
+import sys
+import warnings
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from .._api.approximate import read_goal, run_approximate
+from .._api.omp import run_omp
+from .._extras import require
+from .._inputs.labels import Labels
+from .._inputs.read_positions import read_positions
+from .._inputs.read_problem import read_problem
+from .._result.approximation import Approximation
+from .outputs import check_target, opened, write_csv
+from .setting import Setting
+from .sources import Source, read_source
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def find_knots(
+    setting: Setting, goal: dict[str, Any], method: str, shared: bool, plot: Path | None
+) -> list[str]:
+    """Approximate a file, and return the lines for stderr.
+
+    `goal` holds n_knots and whichever of rmse, max_error and effort were given.
+    """
+    output = setting.output
+    check_target("-o", output, (".csv", ".npz"), setting.file)
+    if plot:
+        check_target("--plot", plot, _PICTURES, setting.file)
+    source = read_source(setting.file, setting.hints, setting.axis, keep_table=method == "omp")
+    fit = _fit(source, setting, goal, method, shared)
+
+    with contextlib.ExitStack() as stack:  # The picture appears only if the knots do.
+        if plot:
+            _draw(fit, source, stack.enter_context(opened(plot)), plot.suffix[1:])
+        if output and output.suffix.lower() == ".npz":
+            fit.save(output)
+        else:
+            with opened(output) as file:
+                write_csv(fit.to_frame(), file)
+    return [*source.notes, *_summary(fit)]
+
+
+def _fit(
+    source: Source, setting: Setting, goal: dict[str, Any], method: str, shared: bool
+) -> Approximation:
+    """Do as the public function would, but keep a table's labels even if they are not its x."""
+    if method == "omp":
+        _check_for_omp(source)
+    other_axes = [axis for axis in range(source.signals.ndim) if axis != source.axis]
+    problem = read_problem(
+        **setting.keywords(source.signals, source.x, source.axis),
+        channel_axis=other_axes[-1] if shared and other_axes else None,
+        labels=None if source.frame is None else Labels.split(source.frame)[1],
+        workers=None,
+        progress=sys.stderr.isatty(),
+    )
+    if method == "omp":
+        return run_omp(problem, goal["n_knots"])
+    return run_approximate(problem, read_goal(problem.model.n, **goal))
+
+
+def _check_for_omp(source: Source) -> None:
+    """Refuse what `omp` would, but in the terms of the file and of the options."""
+    if source.table and source.table.gaps.any():
+        first_row = int(np.argmax(source.table.gaps.any(axis=1)))
+        raise ValueError(
+            f"Line {source.table.sheet.line(first_row)} has a gap, and --method omp needs every "
+            "sample. Leave --method out, or run xpinv inpaint first."
+        )
+    if source.x is None:
+        return
+    positions = read_positions(source.x, None, len(source.x), False, ("signals", source.signals))
+    if positions and positions.uneven is not None:
+        raise ValueError(
+            "x is unevenly spaced, and --method omp needs even spacing. "
+            "Leave --method out, or pass --no-x."
+        )
+
+
+def _draw(fit: Approximation, source: Source, file: IO[bytes], kind: str) -> None:
+    figure = require("matplotlib.figure", "--plot", "cli").Figure((10, 4.5), layout="constrained")
+    fit.plot(source.signals, ax=figure.subplots())
+    with warnings.catch_warnings(action="ignore"):  # Of letters that the font lacks.
+        figure.savefig(file, format=kind)
+
+
+def _summary(fit: Approximation) -> list[str]:
+    """Say how many knots there are, how close they come, and how much they save."""
+    counts = np.ravel(fit.n_knots)
+    channels = fit.values.size // fit.knots.size
+    n_knots = int(counts.sum())
+    n_samples = counts.size * channels * fit.n
+    is_batch = counts.size > 1
+    # A signal of which nothing is known has NaN for its errors, which would hide the others'.
+    is_counted = counts > 0 if n_knots else counts == 0
+    rmse = np.ravel(fit.rmse)[is_counted].max()
+    max_error = np.ravel(fit.max_error)[is_counted].max()
+
+    line = f"{n_knots:,} {'knot' if n_knots == 1 else 'knots'} for {n_samples:,} samples"
+    line += f" in {counts.size:,} signals; largest rmse" if is_batch else "; rmse"
+    line += f" {rmse:.4g}, max error {max_error:.4g}"
+    if n_knots:
+        numbers_kept = n_knots * (1 + channels)  # A position, and a value for each channel.
+        line += f"; compression {n_samples / numbers_kept:,.1f}:1"
+
+    n_missed = np.count_nonzero(~fit.converged)
+    if not n_missed:
+        return [line]
+    by_how_many = f" by {n_missed:,} signals" if is_batch else ""
+    return [line, f"The target was missed{by_how_many}. Raise --knots."]

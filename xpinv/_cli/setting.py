@@ -1,0 +1,57 @@
+"""The options that `approximate` and `inpaint` share, and the arguments that they stand for."""
+
+import contextlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._arrays.backends import wished_backend
+from .._io.tables.hints import Hints
+
+# A GPU first has to compile some hundred kernels. One core fits this many samples in a few seconds,
+# so with --backend auto nothing smaller leaves the CPU.
+_LEAST_FOR_A_GPU = 10**7
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The input, the output and the model."""
+
+    file: str
+    output: Path | None
+    hints: Hints
+    axis: int | None
+    operator: str
+    boundary: str
+    period: str | None
+    backend: str
+
+    def keywords(self, signals: Any, x: Any, axis: int) -> dict[str, Any]:
+        """Return the arguments of a fitting function. `x` is a pandas index, or None."""
+        backend = self.backend
+        if backend == "auto" and not wished_backend() and signals.size < _LEAST_FOR_A_GPU:
+            backend = "numpy"
+        has_times = x is not None and x.dtype.kind in "mM"
+        if x is not None and not has_times:  # Times stay an index, which keeps their zone.
+            x = x.to_numpy(copy=True)
+        return {
+            "signals": signals,
+            "x": x,
+            "period": self._read_period(has_times),
+            "operator": self.operator,
+            "boundary": self.boundary,
+            "axis": axis,
+            "backend": backend,
+        }
+
+    def _read_period(self, has_times: bool) -> Any:
+        import pandas as pd
+
+        if self.period is None:
+            return None
+        with contextlib.suppress(ValueError):
+            return float(self.period)
+        if has_times:
+            with contextlib.suppress(ValueError):
+                return pd.Timedelta(self.period)
+        raise ValueError(f"--period {self.period} is no length. Give a number, or 24h for times.")
