@@ -1,128 +1,215 @@
-"""Scores for any spline: cubic, periodic, with weights, gaps, uneven positions or channels."""
+"""The scorer for any spline: cubic, periodic, with weights, gaps, uneven positions or channels.
+
+Each round fits the present knots, in one pass over the samples or over bins of them. This file
+chooses the sites to try, and `insertions.py` and `removals.py` have the scores.
+"""
 
 import math
+from typing import NamedTuple
 
 from ..._arrays.gathers import take_knots
 from ..._arrays.namespaces import namespace
-from ..._arrays.ops import arange, at_least, cast, divide_or_zero
+from ..._arrays.ops import arange, cast
 from ..._arrays.ranking import sort_slots
 from ..._arrays.slicing import unstack
-from ..._arrays.types import Array
+from ..._arrays.types import Array, Operand
 from ..._splines.block import Block
 from ..._splines.least_squares import least_squares
 from ..._splines.mesh import unrepeated
 from ..._splines.prefixes import BinnedPrefixes, Bins, Prefixes
-from ..._splines.spline import Fit
+from ..._splines.spline import Fit, Spline
 from ..independence import independent_knots
-from ..sites import Sites
+from ..sites import Room, Sites
 from ..slots import count_knots
 from ..ties import best_candidate, tie_breaker
-from .insertions import Trials
+from .general_fit import Solution, solve, window_of
+from .insertions import gains, insertions_at
+from .removals import costs, move_gains, removals_of
 from .scorer import squared_distance
 
-_INSERTIONS = 4  # Sites tried in each segment for a new knot.
-_MOVES = 3  # Sites tried from each end of a segment for a knot that moves.
+# The sites that are tried in each segment for a new knot. Moves refine the choice afterwards.
+_SITES_PER_SEGMENT = 4
+# A moving knot tries this many sites from each end of a segment, at distances that are powers of
+# its length. Any exponent below 1 keeps them inside it. Both numbers were chosen by trial.
+_SITES_PER_END = 3
+_HIGHEST_EXPONENT = 0.95
+
+
+class _Move(NamedTuple):
+    """The best site that was found for each of some knots, and the gain of moving there."""
+
+    site: Array
+    gain: Array
 
 
 class GeneralScorer:
-    """See `Scorer`. Each round takes one pass over the samples, or over bins of them."""
+    """A `Scorer` for any block. Without `many_rounds`, it spares the pass that makes the bins."""
 
     def __init__(self, block: Block, sites: Sites, *, many_rounds: bool = True) -> None:
-        self.block, self.sites, self.xp = block, sites, namespace(block.signals)
+        xp = namespace(block.signals)
         channels, batch, n = block.signals.shape
-        self._weighted, self._weights, self._copies = block.signals, None, 1
+        self.block = block
+        self.sites = sites
+
+        self._weighted_signals = block.signals
+        self._weights: Array | None = None
+        self._copies = 1  # How many times over the fit holds the batch.
         if block.weights is not None or block.space.x is not None:
-            # Channels can differ in their gaps, so each becomes a row of its own.
-            weights = self.xp.ones_like(block.signals) if block.weights is None else block.weights
-            self._weighted = self.xp.reshape(block.signals * weights, (1, channels * batch, n))
-            self._weights, self._copies = self.xp.reshape(weights, (channels * batch, n)), channels
-        self._bins = None
-        # A channel may have no sample in a segment, and then bins' rounding would pass for one.
-        suited = Bins.are_suited(block.space, block.signals, self._weights is not None)
-        if many_rounds and suited and (self._copies == 1 or block.weights is None):
-            self._bins = Bins(block.space, self._weighted, self._weights)
+            # Channels can differ in their gaps, and so in G. Each becomes a row of its own.
+            weights = block.explicit_weights()
+            self._weighted_signals = xp.reshape(block.signals * weights, (1, channels * batch, n))
+            self._weights = xp.reshape(weights, (channels * batch, n))
+            self._copies = channels
 
-    def _trials(self, knots: Array, *, invert: bool = True) -> Trials:
-        mesh = self.sites.mesh(knots).repeated(self._copies)
-        if self._bins:
-            return Trials(mesh, BinnedPrefixes(mesh, self._bins), invert=invert)
-        return Trials(mesh, Prefixes(mesh, self._weighted, self._weights), invert=invert)
+        # A channel may have no sample in a segment, and then the bins' rounding would pass for one.
+        may_lack_samples = channels > 1 and block.weights is not None
+        bins_suit = Bins.are_suited(block.space, block.signals, self._weights is not None)
+        self._bins: Bins | None = None
+        if many_rounds and bins_suit and not may_lack_samples:
+            self._bins = Bins(block.space, self._weighted_signals, self._weights)
 
-    def _index(self, places: Array, knots: Array) -> Array:
-        index = self.sites.sample_of(cast(places, knots))
-        return self.xp.concat([index] * self._copies, axis=-1) if self._copies > 1 else index
+    def insertion_gains(self, knots: Array, phase: Operand) -> tuple[Array, Array]:
+        """Return the best of a few evenly spaced sites in each segment, and its gain."""
+        xp = namespace(knots)
+        room = self.sites.room(knots)
+        shares = (arange(0, _SITES_PER_SEGMENT, room.size) + phase) / _SITES_PER_SEGMENT
+        tried = room.first + xp.floor(xp.maximum(room.size, 0.0) * shares[:, None, None])
 
-    def _pooled(self, scores: Array) -> Array:
-        """Add up (channels, ..., batch) over the channels."""
-        scores = self.xp.sum(scores, axis=0)
-        if self._copies == 1:
-            return scores
-        return self.xp.sum(self.xp.reshape(scores, (*scores.shape[:-1], self._copies, -1)), axis=-2)
-
-    def insertion_gains(self, knots: Array, phase: Array | float) -> tuple[Array, Array]:
-        first, room = self.sites.room(knots)
-        shares = (arange(0, _INSERTIONS, first)[:, None, None] + phase) / _INSERTIONS
-        places = first + self.xp.floor(at_least(room, 0.0) * shares)
-        trial = self._trials(knots).at(self._index(places, knots))
-        return best_candidate(
-            places, self._pooled(divide_or_zero(trial.residual**2, trial.unexplained))
-        )
+        solution = self._solve(knots, invert=True)
+        insertions = insertions_at(solution, window_of(solution), self._samples_of(tried, knots))
+        return best_candidate(tried, self._over_channels(gains(insertions)))
 
     def removal_costs(self, knots: Array) -> Array:
-        g, variance, _ = self._trials(knots).knots
-        return self._pooled(divide_or_zero(g * g, variance))[0, ...]
+        """Return the cost (slots, batch) of removing each knot alone."""
+        solution = self._solve(knots, invert=True)
+        removals = removals_of(solution, window_of(solution))
+        return self._over_channels(costs(removals))[0, ...]
 
-    def move_knots(self, knots: Array, phase: Array | float) -> Array:
-        block, xp, n = self.block, self.xp, self.block.space.n
-        first, room = self.sites.room(knots)
-        # Sites at distances that grow geometrically from both ends of each segment.
-        powers = (arange(0, _MOVES, first)[:, None, None] + phase) * (0.95 / _MOVES)
-        steps = xp.floor((at_least(room, 0.0) + 1) ** powers) - 1
-        places = at_least(xp.concat([first + steps, first + (room - 1) - steps]), 0.0)
-        trials = self._trials(knots)
-        gains = trials.replacements(trials.at(self._index(places, knots)))
+    def move_knots(self, knots: Array, phase: Operand) -> Array:
+        """Find the best move of every knot, and make those that gain most and hardly interact."""
+        xp = namespace(knots)
+        space = self.block.space
+        n_knots = count_knots(knots, space.n)
+        move = self._best_moves(knots, n_knots, phase)
 
-        def best(gain: Array) -> Array:
-            gain = self._pooled(gain)
-            return xp.stack(best_candidate(places, xp.where((gain > 0) & (room > 0), gain, 0.0)))
+        # One knot gives a constant, wherever it is.
+        is_worthwhile = (move.gain > self.block.least_gain) & (knots < space.n) & (n_knots > 1)
+        rank = -move.gain / tie_breaker(knots, space.n, move.gain)
+        moves = independent_knots(space, knots, xp.where(is_worthwhile, rank, math.inf))
+        knots = xp.where(moves, cast(move.site, knots), knots)
+        return sort_slots(knots) if space.periodic else knots
 
-        def better(one: Array, other: Array) -> Array:
-            both = xp.stack([one, other], axis=1)
-            return xp.stack(best_candidate(both[0, ...], both[1, ...]))
+    def _best_moves(self, knots: Array, n_knots: Array, phase: Operand) -> _Move:
+        """Return each knot's best move (slots, batch) within the two segments beside it."""
+        room = self.sites.room(knots)
+        tried = _sites_near_the_ends(room, phase)
+        solution = self._solve(knots, invert=True)
+        window = window_of(solution)
+        insertions = insertions_at(solution, window, self._samples_of(tried, knots))
+        removals = removals_of(solution, window)
+        left_gains, right_gains = move_gains(solution.mesh, window, removals, insertions)
 
-        rightwards, leftwards = map(best, gains)
-        choice = better(leftwards[:, :-1, :], rightwards[:, 1:, :])
-        count, slot = count_knots(knots, n), arange(0, knots.shape[0], knots)[:, None]
-        if block.space.periodic:  # The outer knots may cross the seam.
-            choice = better(choice, take_knots(leftwards, count[None, :]) * cast(slot == 0, first))
-            choice = better(choice, rightwards[:, :1, :] * cast(slot == count - 1, first))
-        place, gain = choice[0, ...], choice[1, ...]
-        worthwhile = (gain > block.least_gain) & (knots < n) & (count > 1)
-        moving = independent_knots(
-            block.space, knots, xp.where(worthwhile, -gain / tie_breaker(knots, n, gain), math.inf)
-        )
-        knots = xp.where(moving, cast(place, knots), knots)
-        return sort_slots(knots) if block.space.periodic else knots
+        has_room = room.size > 0
+        of_left_knot = _best_in_segments(tried, self._over_channels(left_gains), has_room)
+        of_right_knot = _best_in_segments(tried, self._over_channels(right_gains), has_room)
+        # Knot j is the right knot of segment j, and the left knot of segment j + 1.
+        leftwards = _Move(of_right_knot.site[:-1, :], of_right_knot.gain[:-1, :])
+        rightwards = _Move(of_left_knot.site[1:, :], of_left_knot.gain[1:, :])
+        best = _better(leftwards, rightwards)
+        if self.block.space.periodic:
+            return _or_across_the_seam(best, of_left_knot, of_right_knot, n_knots)
+        return best
 
     def squared_error(self, knots: Array) -> Array:
-        samples = self._trials(knots, invert=False).samples()
-        return squared_distance(self.block, self.xp.reshape(samples, self.block.signals.shape))
+        """Return Σ w (u - f)² (batch,) of the least-squares fit u."""
+        return squared_distance(self.block, self._fitted_samples(knots))
 
     def residuals(self, knots: Array) -> Array:
         """Return √w (u - f) at each site (channels, batch, n). Past the sites it is 0."""
-        block, xp = self.block, self.xp
-        samples = self._trials(knots, invert=False).samples()
-        residuals = xp.reshape(samples, block.signals.shape) - block.signals
-        if block.weights is None:
+        xp = namespace(knots)
+        residuals = self._fitted_samples(knots) - self.block.signals
+        if self.block.weights is None:
             return residuals
-        weighted = unstack(residuals * xp.sqrt(block.weights))
-        is_site = arange(0, block.space.n, self.sites.n_sites) < self.sites.n_sites[:, None]
-        return xp.stack([xp.where(is_site, self.sites.by_site(part), 0.0) for part in weighted])
+        residuals *= xp.sqrt(self.block.weights)
+        by_site = xp.stack([self.sites.by_site(channel) for channel in unstack(residuals)])
+        return self.sites.only_sites(by_site, 0.0)
 
     def values(self, knots: Array) -> Array:
         """Return the least-squares values (channels, slots, batch), without the care of `fit`."""
-        trials = self._trials(knots, invert=False)
-        return unrepeated(trials.equations.basis.values(trials.solution), self._copies)
+        solution = self._solve(knots, invert=False)
+        return unrepeated(solution.basis.values(solution.coefficients), self._copies)
 
     def fit(self, knots: Array) -> Fit:
+        """Return the least-squares fit."""
         return least_squares(self.sites.mesh(knots), self.block.signals, self.block.weights)
+
+    def _solve(self, knots: Array, *, invert: bool) -> Solution:
+        mesh = self.sites.mesh(knots).repeated(self._copies)
+        if self._bins is not None:
+            return solve(mesh, BinnedPrefixes(mesh, self._bins), invert=invert)
+        return solve(mesh, Prefixes(mesh, self._weighted_signals, self._weights), invert=invert)
+
+    def _fitted_samples(self, knots: Array) -> Array:
+        """Return u (channels, batch, n)."""
+        solution = self._solve(knots, invert=False)
+        samples = Spline(solution.mesh, solution.basis.values(solution.coefficients)).samples()
+        return namespace(samples).reshape(samples, self.block.signals.shape)
+
+    def _samples_of(self, sites: Array, knots: Array) -> Array:
+        """Turn float `sites` (..., batch) into sample indices like `knots`, for every copy."""
+        samples = self.sites.sample_of(cast(sites, knots))
+        if self._copies == 1:
+            return samples
+        return namespace(samples).concat([samples] * self._copies, axis=-1)
+
+    def _over_channels(self, scores: Array) -> Array:
+        """Add up the channels of `scores`, which lie along the first axis or are copies."""
+        xp = namespace(scores)
+        scores = xp.sum(scores, axis=0)
+        if self._copies == 1:
+            return scores
+        by_copy = xp.reshape(scores, (*scores.shape[:-1], self._copies, -1))
+        return xp.sum(by_copy, axis=-2)
+
+
+def _sites_near_the_ends(room: Room, phase: Operand) -> Array:
+    """Return sites (6, slots + 1, batch) at distances that grow geometrically from both ends."""
+    xp = namespace(room.size)
+    number = arange(0, _SITES_PER_END, room.size)[:, None, None]
+    exponents = (number + phase) * (_HIGHEST_EXPONENT / _SITES_PER_END)
+    length = xp.maximum(room.size, 0.0) + 1
+    steps = xp.floor(length**exponents) - 1
+    last = room.first + (room.size - 1)
+    # A segment without room still has to give valid indices.
+    return xp.maximum(xp.concat([room.first + steps, last - steps]), 0.0)
+
+
+def _best_in_segments(tried: Array, gain: Array, has_room: Array) -> _Move:
+    """Choose among the sites `tried` (m, slots + 1, batch). A loss or NaN counts as no gain."""
+    gain = namespace(gain).where((gain > 0) & has_room, gain, 0.0)
+    return _Move(*best_candidate(tried, gain))
+
+
+def _better(one: _Move, other: _Move) -> _Move:
+    xp = namespace(one.gain)
+    sites = xp.stack([one.site, other.site])
+    return _Move(*best_candidate(sites, xp.stack([one.gain, other.gain])))
+
+
+def _or_across_the_seam(
+    best: _Move, of_left_knot: _Move, of_right_knot: _Move, n_knots: Array
+) -> _Move:
+    """On a ring, let the first knot move into the last segment, and the last into the first."""
+    slot = arange(0, best.site.shape[0], n_knots)[:, None]
+    site = take_knots(of_right_knot.site, n_knots)
+    gain = take_knots(of_right_knot.gain, n_knots)
+    best = _better(best, _only_for(slot == 0, site, gain))
+    site = of_left_knot.site[0, :]
+    gain = of_left_knot.gain[0, :]
+    return _better(best, _only_for(slot == n_knots - 1, site, gain))
+
+
+def _only_for(is_chosen: Array, site: Array, gain: Array) -> _Move:
+    """Offer one move (batch,) to all slots, with no gain for those that are not chosen."""
+    gain = gain * cast(is_chosen, gain)
+    return _Move(namespace(site).broadcast_to(site, gain.shape), gain)

@@ -1,291 +1,184 @@
-"""One least-squares fit, prepared to tell what any single new knot would change.
+"""The gain ν² / D of one more knot in any spline.
 
-A new knot adds one local function φ to the B-splines. With g = ⟨B, φ⟩ and Z = G⁻¹, the part
-of φ that they miss has the squared norm D = ‖φ‖² - gᵀZg, and meets the residual in
-ν = ⟨f, φ⟩ - cᵀg. Inserting the knot gains ν² / D.
+    a = ⟨B, φ⟩,   ν = ⟨f, φ⟩ - cᵀa,   D = ⟨φ, φ⟩ - aᵀZa.
+
+On either side of the new knot, φ is a polynomial Σ φₚ zᵖ; see `new_function.py`. So each inner
+product comes from the moments of that side's samples:
+
+    ⟨f, φ⟩ = Σₚ φₚ (Σ w f zᵖ),   ⟨zʳ, φ⟩ = Σₚ φₚ (Σ w zᵖ⁺ʳ),
+
+and a and ⟨φ, φ⟩ are sums of the latter. A cubic φ adds its tails on the two neighbouring segments.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
-from ..._arrays.gathers import take_knots
-from ..._arrays.ops import (
-    add_all,
-    arange,
-    at_least,
-    at_most,
-    cast,
-    divide_or_zero,
-    epsilon,
-    sum_of_products,
-)
+from ..._arrays.namespaces import namespace
+from ..._arrays.ops import add_all, cast, divide_or_zero, epsilon, sum_of_products
 from ..._arrays.slicing import pad, unstack
-from ..._arrays.types import Array
-from ..._splines.mesh import Mesh
-from ..._splines.moments import grid_norm, grid_sums
-from ..._splines.normal_equations import NormalEquations
-from ..._splines.prefixes import Sums
-from ..._splines.spline import Spline
+from ..._arrays.types import Array, Operand
+from ..._splines.moments import grid_norm
+from ..._splines.normal_equations import polynomial_moments
+from .general_fit import Segments, Solution, Window, coordinate, segments_of, split_at
+from .new_function import Piece, pieces_at, tails
+
+# Any number between the ε of float64 and that of float32 tells the two apart.
+_ABOVE_FLOAT64_EPSILON = 1e-10
+
+# The factors in `_rounding_of_d`. All were chosen by trial.
+_ROUNDINGS_OF_THE_NORM = 64
+_ROUNDINGS_OF_THE_MOMENTS = 8
+# float32 cannot afford the worst case, which would hide true gains.
+_ROUNDINGS_OF_THE_MOMENTS_IN_FLOAT32 = 1 / 64
+_LONG_SEGMENT = 5000  # In samples.
 
 
-class Trial(NamedTuple):
-    """A new knot at each of m sites in every segment. Arrays end in (m, k + 1, batch)."""
+class Insertions(NamedTuple):
+    """A new knot at each of m sites in every segment. The arrays end in (m, k + 1, batch)."""
 
-    overlaps: list[Array]  # g, on the segment's window of B-splines
-    unexplained: Array  # D
-    residual: Array  # ν, by channel
-    jumps: tuple[Array, Array]  # of φ at the segment's left and right knot
-
-
-class _Neighbour(NamedTuple):
-    """The piece of a cubic φ on an adjacent segment, up to a factor."""
-
-    overlaps: Array
-    load: Array
-    steepness: Array
-    norm: Array
+    overlaps: list[Array]  # a: with the 2 hats of the segment, or the 6 cubics of its `Window`
+    nu: Array  # (channels, ...) ν
+    d: Array  # D
+    left_jump: Array  # the g of φ at the segment's left knot
+    right_jump: Array  # and at its right knot
 
 
-class Trials:
-    """The fit on `mesh`. Without weights, Σ zᵖ comes from a formula instead of from `sums`."""
+class _Products(NamedTuple):
+    """The sums of φ over some segments. The arrays end in (m, k + 1, batch)."""
 
-    def __init__(self, mesh: Mesh, sums: Sums, *, invert: bool = True) -> None:
-        self.mesh, self.xp, self._sums, self._regular = mesh, mesh.xp, sums, not sums.weighted
-        degree = mesh.space.degree
-        # A cubic φ is tiny between a knot and a site near it, too tiny for float32's sums of zᵖ.
-        self._recentred = self._regular and degree == 3 and epsilon(mesh.lengths) > 1e-10
-        edges = sums.before(self.xp.stack([mesh.edges[:-1, :], mesh.edges[1:, :]]))
-        self._starts = [[part[..., :1, :, :] for part in parts] for parts in edges]
-        self._totals = [
-            add_all(part[..., 1:, :, :] - part[..., :1, :, :] for part in parts) for parts in edges
-        ]
-        whole = [moment[..., 0, :, :] for moment in self._totals]
+    overlaps: Array  # (2, 4 or 6, ...) a
+    with_signal: Array  # (channels, ...) ⟨f, φ⟩
+    norm: Array  # ⟨φ, φ⟩
+    left_jump: Array
+    right_jump: Array
 
-        self.equations = NormalEquations(mesh, None if self._regular else whole[degree + 1 :])
-        self._loads = self.equations.basis.right_side(whole)
-        self.solution, self._inverse = mesh.solve(
-            self.equations.gram, mesh.fold(self._loads), invert=invert
-        )
 
-        segment = arange(0, mesh.slots + 1, mesh.knots)[:, None]
-        self._first, self._last = (cast(segment == s, mesh.lengths) for s in (0, mesh.n_knots))
-        self._segment = segment
+def gains(insertions: Insertions) -> Array:
+    """Return ν² / D (channels, m, k + 1, batch)."""
+    return divide_or_zero(insertions.nu**2, insertions.d)
 
-    def samples(self) -> Array:
-        """Return the fit (channels, batch, n)."""
-        return Spline(self.mesh, self.equations.basis.values(self.solution)).samples()
 
-    def _coordinate(self, index: Array) -> Array:
-        mesh = self.mesh
-        return (mesh.space.position_of(index, mesh.lengths) - mesh.middles) / (mesh.lengths / 2)
+def insertions_at(solution: Solution, window: Window, samples: Array) -> Insertions:
+    """Try a new knot at each of `samples` (m, k + 1, batch), which are m in every segment."""
+    mesh = solution.mesh
+    segments = segments_of(solution)
+    z = coordinate(segments, mesh.space.position_of(samples, mesh.lengths))
+    before, after = pieces_at(solution, segments, z)
 
-    def _around(self, index: Array) -> tuple[list[Array], list[Array]]:
-        """Return Σ w f zᵖ and then Σ w zᵖ over each segment, before `index` and from it on."""
-        mesh = self.mesh
-        left = [
-            add_all(b - a for a, b in zip(start, end, strict=True))
-            for start, end in zip(self._starts, self._sums.before(index), strict=True)
-        ]
-        right = [whole - part for whole, part in zip(self._totals, left, strict=True)]
-        if mesh.space.periodic:
-            left = [
-                part + self._before(whole) for whole, part in zip(self._totals, left, strict=True)
-            ]
-            right = [
-                part + self._after(whole) for whole, part in zip(self._totals, right, strict=True)
-            ]
-        if self._regular:
-            sums = grid_sums(self._coordinate(index), 2 / mesh.lengths, len(self._grid_ends))
-            left += [part - ends[0, ...] for part, ends in zip(sums, self._grid_ends, strict=True)]
-            right += [ends[1, ...] - part for part, ends in zip(sums, self._grid_ends, strict=True)]
-        return left, right
+    phi = _within_the_segment(solution, segments, before, after, samples, z)
+    if mesh.space.degree == 3:
+        phi = _with_tails(solution, segments, phi, before.tail_factor, after.tail_factor)
+        overlapped = slice(None)
+    else:
+        overlapped = slice(1, 3)  # A hat stays within its segment.
 
-    @cached_property
-    def _ends(self) -> Array:
-        """z (2, k + 1, batch) at each segment's first sample and past its last, whole on a ring."""
-        mesh, xp = self.mesh, self.xp
-        if mesh.space.periodic:
-            return xp.stack([-xp.ones_like(mesh.lengths), xp.ones_like(mesh.lengths)])
-        return self._coordinate(xp.stack([mesh.edges[:-1, :], mesh.edges[1:, :]]))
+    a = list(unstack(phi.overlaps))
+    covariances = [row[overlapped] for row in window.covariances[overlapped]]
+    nu = phi.with_signal - sum_of_products(window.coefficients[overlapped], a)
+    d = mesh.xp.maximum(phi.norm - _quadratic_form(covariances, a), 0.0)
+    d = d + _rounding_of_d(solution, segments, phi.norm, before, after)
+    return Insertions(a, nu, d, phi.left_jump, phi.right_jump)
 
-    @cached_property
-    def _grid_ends(self) -> list[Array]:
-        return grid_sums(self._ends, 2 / self.mesh.lengths, 2 * self.mesh.space.degree + 1)
 
-    @cached_property
-    def _moments(self) -> list[Array]:
-        """Σ w zᵖ over each segment, with the outer two of a ring joined."""
-        if self._regular:
-            return [ends[1, ...] - ends[0, ...] for ends in self._grid_ends]
-        own = [moment[0, ...] for moment in self._totals[self.mesh.space.degree + 1 :]]
-        return list(map(self._joined, own)) if self.mesh.space.periodic else own
+def _within_the_segment(
+    solution: Solution, segments: Segments, before: Piece, after: Piece, samples: Array, z: Array
+) -> _Products:
+    """Sum the two pieces of φ, each over its own side of the new knot."""
+    degree = solution.mesh.space.degree
+    left, right = split_at(solution, segments, samples, z)
+    with_signal = sum_of_products(left.signal_moments, before.polynomial)
+    with_signal = with_signal + sum_of_products(right.signal_moments, after.polynomial)
 
-    @cached_property
-    def window(self) -> list[Array]:
-        """The weights of each segment's own B-splines and of one more on either side."""
-        mesh = self.mesh
-        wide = mesh.extend(self.solution, mesh.halo)
-        return [wide[:, None, i : i + mesh.slots + 1, :] for i in range(2 * mesh.halo)]
+    # ⟨zʳ, φ⟩ for each power r, and from those the overlap with each B-spline.
+    left_powers = polynomial_moments(before.polynomial, left.weight_moments)
+    right_powers = polynomial_moments(after.polynomial, right.weight_moments)
+    powers = [one + other for one, other in zip(left_powers, right_powers, strict=True)]
+    overlaps = sum_of_products(solution.basis.pieces[:, :, None, ...], powers)
 
-    @cached_property
-    def covariance(self) -> list[list[Array]]:
-        """Z on that window, as far apart as a φ or a jump reaches."""
-        assert self._inverse is not None
-        mesh, size = self.mesh, 2 * self.mesh.halo
-        band = mesh.covariances(self._inverse, size)
-        return [
-            [band[abs(i - j), min(i, j) : min(i, j) + mesh.slots + 1, :] for j in range(size)]
-            for i in range(size)
-        ]
+    if _needs_grid_norm(solution):
+        assert segments.grid is not None
+        start, stop = unstack(segments.grid.ends)
+        norm = grid_norm(before.polynomial, start, z, segments.step)
+        norm = norm + grid_norm(after.polynomial, z, stop, segments.step)
+    else:
+        norm = sum_of_products(left_powers, before.polynomial)
+        norm = norm + sum_of_products(right_powers, after.polynomial)
 
-    @cached_property
-    def knots(self) -> tuple[Array, Array, list[Array]]:
-        """Each knot's g (channels, 1, k, batch), its variance JᵀZJ, and ZJ.
+    # The `Basis.top_derivatives` of zᵈ. Without its tails, φ is 0 outside the segment.
+    top_derivative = segments.step**degree * (1 if degree == 1 else -6)
+    left_jump = before.polynomial[-1] * top_derivative
+    right_jump = -(after.polynomial[-1] * top_derivative)
+    return _Products(overlaps, with_signal, norm, left_jump, right_jump)
 
-        J is the stencil that gives g. Dropping the knot costs g² over the variance.
-        """
-        jumps = self.equations.basis.jumps()
-        # Knot i is the right knot of segment i, where J covers the window but for its first entry.
-        spread = [sum_of_products([z[:-1, :] for z in row[1:]], jumps) for row in self.covariance]
-        g = sum_of_products([c[..., :-1, :] for c in self.window[1:]], jumps)
-        beyond = sum_of_products([row[-1][1:, :] for row in self.covariance[:-1]], jumps)
-        return g, sum_of_products(spread[1:], jumps), [*spread, beyond]
 
-    @cached_property
-    def _neighbours(self) -> tuple[_Neighbour, _Neighbour]:
-        """The last B-spline of the segment before, and the first of the segment after."""
-        mesh, basis = self.mesh, self.equations.basis
-        first, last, segment = self._first, self._last, self._segment
-        result = []
-        for step, own, image, end in ((-1, 3, 0, first), (1, 0, 3, last)):
-            mirror = 0.0 if mesh.space.periodic else end
-            shape = basis.pieces[:, own, ...] + mirror * basis.pieces[:, image, ...]
-            moments = [sum_of_products(self._moments[p : p + 4], shape) for p in range(4)]
-            overlaps = sum_of_products(basis.pieces, moments)
-            load = self._loads[own] + mirror * self._loads[image]
-            steepness = basis.top_derivatives[own] + mirror * basis.top_derivatives[image]
-            if mesh.space.periodic:
-                load = self._joined(load)
-            norm = overlaps[own, ...] + mirror * overlaps[image, ...]
-            there = (segment + step) % (mesh.n_knots + (0 if mesh.space.periodic else 1))
-            exists = 1 - mirror
-            parts = (overlaps, load[:, None, ...], steepness, norm)
-            result.append(_Neighbour(*(take_knots(part, there) * exists for part in parts)))
-        return result[0], result[1]
+def _with_tails(
+    solution: Solution, segments: Segments, phi: _Products, left_factor: Array, right_factor: Array
+) -> _Products:
+    """Add to the sums of a cubic φ those over the two neighbouring segments."""
+    mesh = solution.mesh
+    left, right = tails(solution, segments)
+    # Each of the three segments has four of the window's six B-splines.
+    overlaps = pad(phi.overlaps, 1, 1, axis=0)
+    overlaps += pad(left.overlaps[:, None, ...] * left_factor, 0, 2, axis=0)
+    overlaps += pad(right.overlaps[:, None, ...] * right_factor, 2, 0, axis=0)
+    with_signal = phi.with_signal + left_factor * left.product + right_factor * right.product
+    norm = phi.norm + left_factor * left_factor * left.norm
+    norm = norm + right_factor * right_factor * right.norm
 
-    def _joined(self, array: Array) -> Array:
-        """Add to each of the two outer segments the other: on a ring, they are one."""
-        return array + self._before(array) + self._after(array)
+    left_derivative = left_factor * left.top_derivative
+    right_derivative = right_factor * right.top_derivative
+    left_jump = phi.left_jump - left_derivative
+    right_jump = phi.right_jump + right_derivative
 
-    def _before(self, array: Array) -> Array:
-        return self._first * take_knots(array, self.mesh.n_knots[None, :])
+    if mesh.space.periodic:  # On a ring with two knots, both tails lie on the same segment.
+        is_same = cast(mesh.n_knots == 2, norm)
+        norm = norm + left_factor * right_factor * (2 * is_same * left.overlaps[0, ...])
+        left_jump = left_jump - is_same * right_derivative
+        right_jump = right_jump + is_same * left_derivative
+    return _Products(overlaps, with_signal, norm, left_jump, right_jump)
 
-    def _after(self, array: Array) -> Array:
-        return self._last * array[..., :1, :]
 
-    def at(self, index: Array) -> Trial:
-        """Try a new knot at each of the sample indices (m, k + 1, batch)."""
-        mesh, degree, reach = self.mesh, self.mesh.space.degree, self.mesh.space.reach
-        pieces, periodic = self.equations.basis.pieces, mesh.space.periodic
-        left, right = self._around(index)
+def _quadratic_form(matrix: list[list[Array]], a: list[Array]) -> Array:
+    """Return aᵀZa. Z is symmetric, so take each row from its diagonal on, and the rest twice."""
+    terms = []
+    for i, row in enumerate(matrix):
+        doubled = [2 * entry for entry in row[i + 1 :]]
+        terms.append(a[i] * sum_of_products([row[i], *doubled], a[i:]))
+    return add_all(terms)
 
-        # By Marsden's identity, the B-splines with weights ψ add up to (x - p)^degree. So the
-        # left half of them after p, and minus the right half before it, have the one new jump.
-        z, around = self._coordinate(index), mesh.knot_positions(degree)
-        away = [
-            (around[i : i + mesh.slots + 1, :] - mesh.middles) / (mesh.lengths / 2) - z
-            for i in range(2 * degree)
-        ]
-        psi = away if degree == 1 else [away[i] * away[i + 1] * away[i + 2] for i in range(4)]
-        # At a Neumann end, a B-spline's mirror image has to share its weight.
-        first, last = (0.0, 0.0) if periodic else (self._first, self._last)
-        sides = [
-            (
-                left,
-                [(i, last * psi[degree - i] - psi[i]) for i in range(degree, reach - 1, -1)],
-                first,
-            ),
-            (right, [(i, psi[i] - first * psi[degree - i]) for i in range(reach)], last),
-        ]
 
-        norms, loads, bulk, products, steep = [], [], [], [], []
-        for side, (moments, weights, mirror) in enumerate(sides):
-            shape = add_all(
-                (pieces[:, i, ...] + mirror * pieces[:, degree - i, ...])[:, None, ...] * weight
-                for i, weight in weights
-            )
-            shape = unstack(shape)
-            product = [
-                sum_of_products(moments[degree + 1 + p :][: degree + 1], shape)
-                for p in range(degree + 1)
-            ]
-            products.append(product)
-            if self._recentred:
-                start, stop = (self._ends[0, ...], z, self._ends[1, ...])[side : side + 2]
-                norms.append(grid_norm(shape, start, stop, 2 / mesh.lengths))
-            else:
-                norms.append(sum_of_products(product, shape))
-            loads.append(sum_of_products(moments[: degree + 1], shape))
-            bulk.append(sum_of_products(shape, shape))
-            steep.append(shape[-1] * ((2 / mesh.lengths) ** degree * (1 if degree == 1 else -6)))
-        own = sum_of_products(
-            pieces[:, :, None, ...], [a + b for a, b in zip(*products, strict=True)]
-        )
-        overlaps, window = list(unstack(own)), slice(1, 3)
-        jumps = steep[0], -steep[1]
-        if degree == 3:
-            before, after = self._neighbours
-            a, b = sides[0][1][-1][1], sides[1][1][-1][1]
-            wide = pad(own, 1, 1, axis=0)
-            wide += pad(before.overlaps[:, None, ...] * a, 0, 2, axis=0)
-            wide += pad(after.overlaps[:, None, ...] * b, 2, 0, axis=0)
-            overlaps, window = list(unstack(wide)), slice(None)
-            norms += [a * a * before.norm, b * b * after.norm]
-            loads += [a * before.load, b * after.load]
-            outer = a * before.steepness, b * after.steepness
-            jumps = jumps[0] - outer[0], jumps[1] + outer[1]
-            if periodic:  # With two knots, both neighbours are the same segment.
-                same = cast(mesh.n_knots == 2, z)
-                norms.append(a * b * (2 * same * before.overlaps[0, ...]))
-                jumps = jumps[0] - same * outer[1], jumps[1] + same * outer[0]
+def _needs_grid_norm(solution: Solution) -> bool:
+    """Whether ⟨φ, φ⟩ needs the care of `grid_norm`, which is only to be had without weights.
 
-        rows = [row[window] for row in self.covariance[window]]
-        explained = add_all(
-            g * sum_of_products([rows[i][i], *(2 * z for z in rows[i][i + 1 :])], overlaps[i:])
-            for i, g in enumerate(overlaps)
-        )
-        norm = add_all(norms)
-        unexplained = at_least(norm - explained, 0.0) + self._guard(norm, add_all(bulk))
-        residual = add_all(loads) - sum_of_products(self.window[window], overlaps)
-        return Trial(overlaps, unexplained, residual, jumps)
+    A cubic φ is tiny between a knot and a site near it, too tiny for float32's sums of zᵖ.
+    """
+    mesh = solution.mesh
+    is_float32 = epsilon(mesh.lengths) > _ABOVE_FLOAT64_EPSILON
+    return is_float32 and mesh.space.degree == 3 and not solution.moments.sums.weighted
 
-    def _guard(self, norm: Array, bulk: Array) -> Array:
-        """Return the rounding error of D. Beside close knots, it must not pass for a gain.
 
-        `bulk` is the sum of the squared coefficients of φ. float32 cannot afford the worst
-        case, which would hide true gains.
-        """
-        xp, eps = self.xp, epsilon(norm)
-        mass = xp.abs(self._moments[0]) + self._sums.rounding
-        least, caution = 64 * norm, 8 if eps < 1e-10 else 1 / 64
-        if self._recentred:  # In long segments, ν is all rounding before D is.
-            least += xp.sqrt(bulk * mass * xp.abs(norm)) / 2
-            caution = caution * at_most(mass / 5000, 1.0) ** 2
-        return eps * (least + bulk * (caution * mass))
+def _rounding_of_d(
+    solution: Solution, segments: Segments, norm: Array, before: Piece, after: Piece
+) -> Array:
+    """Estimate the rounding error of D. Added to D, it keeps rounding from passing for a gain.
 
-    def replacements(self, trial: Trial) -> tuple[Array, Array]:
-        """Return the gains (channels, m, k + 1, batch) if the left or the right knot gives way.
+    Beside close knots, D is a small difference of two numbers of the size of `norm`, ⟨φ, φ⟩. And
+    each Σ w zᵖ is off by about ε Σ w, which the squares of φ's coefficients multiply. So it is
 
-        With a, s and ZJ from `knots`, and e = J(φ) - JᵀZg, each is (sν² - 2eνa - Da²) / (sD + e²).
-        """
-        mesh, (g, variance, spread) = self.mesh, self.knots
-        g, variance, *spread = (mesh.extend(a, 1) for a in (g, variance, *spread))
-        window = slice(1, 3) if mesh.space.degree == 1 else slice(None)
-        nu, d, gains = trial.residual, trial.unexplained, []
-        for jump, side, row in zip(
-            trial.jumps, (slice(None, -1), slice(1, None)), (spread[1:], spread[:-1]), strict=True
-        ):
-            a, s = g[..., side, :], variance[side, :]
-            e = jump - sum_of_products([z[side, :] for z in row[window]], trial.overlaps)
-            gains.append(divide_or_zero(nu * (s * nu - 2 * e * a) - d * (a * a), s * d + e * e))
-        return gains[0], gains[1]
+        ε (a multiple of ⟨φ, φ⟩ + a multiple of Σ φₚ² Σ w).
+    """
+    xp = namespace(norm)
+    eps = epsilon(norm)
+    squares = sum_of_products(before.polynomial, before.polynomial)
+    squares = squares + sum_of_products(after.polynomial, after.polynomial)
+    weight = xp.abs(segments.weight_moments[0]) + solution.moments.sums.rounding
+
+    of_the_norm = _ROUNDINGS_OF_THE_NORM * norm
+    roundings: Operand = _ROUNDINGS_OF_THE_MOMENTS
+    if eps > _ABOVE_FLOAT64_EPSILON:
+        roundings = _ROUNDINGS_OF_THE_MOMENTS_IN_FLOAT32
+    if _needs_grid_norm(solution):
+        # That loses half as many digits, so its error is the geometric mean of the two. Only a long
+        # segment still needs the second term, as there ν is all rounding before D is.
+        of_the_norm += xp.sqrt(squares * weight * xp.abs(norm)) / 2
+        roundings = roundings * xp.minimum(weight / _LONG_SEGMENT, 1.0) ** 2
+    return eps * (of_the_norm + squares * (roundings * weight))
