@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 from xpinv._arrays.namespaces import working_on
 from xpinv._search.scoring.general import GeneralScorer
@@ -29,14 +29,11 @@ def setting(request, xp, rng, monkeypatch):
     channels = 1 if data == "awkward-binned" else 2
     if data.endswith("binned"):
         monkeypatch.setattr(prefixes, "_LEAST_BINNED", 1)
-    signals, weights, x, boundaries = (
-        rng.normal(size=(channels, 8, N)).cumsum(-1) / 4,
-        None,
-        None,
-        None,
-    )
+    signals = rng.normal(size=(channels, 8, N)).cumsum(-1) / 4
+    weights = x = boundaries = None
     if data.startswith("awkward"):
-        weights, x = rng.random(signals.shape) / 2 + 0.5, np.cumsum(rng.random(N) + 0.5)
+        weights = rng.random(signals.shape) / 2 + 0.5
+        x = np.cumsum(rng.random(N) + 0.5)
         weights[..., [0, 7, 8, 30]] = 0
         boundaries = (x[0] - (x[1] - x[0]) / 2, x[-1] + (x[-1] - x[-2]) / 2)
     sites = np.arange(N) if weights is None else np.flatnonzero(weights[0, 0])
@@ -55,16 +52,16 @@ def setting(request, xp, rng, monkeypatch):
             for c, f in enumerate(signals[:, row])
         )
 
-    def moved(array):
+    def on_device(array):
         return None if array is None else xp.asarray(array)
 
     boundaries_ = boundaries and tuple(map(float, boundaries))
     space = Space(
-        N, 1 if operator == "laplace" else 3, boundary == "periodic", moved(x), boundaries_
+        N, 1 if operator == "laplace" else 3, boundary == "periodic", on_device(x), boundaries_
     )
     with working_on(xp.namespace, xp.device):
         yield (
-            scorer_of(scorer, unscaled_block(space, moved(signals), moved(weights))),
+            scorer_of(scorer, unscaled_block(space, on_device(signals), on_device(weights))),
             knots,
             error,
         )
@@ -72,10 +69,8 @@ def setting(request, xp, rng, monkeypatch):
 
 def test_error_and_removals(xp, setting):
     scorer, knots, error = setting
-    errors, costs = (
-        xp.host(scorer.squared_error(xp.asarray(knots))),
-        xp.host(scorer.removal_costs(xp.asarray(knots))),
-    )
+    errors = xp.host(scorer.squared_error(xp.asarray(knots)))
+    costs = xp.host(scorer.removal_costs(xp.asarray(knots)))
     for row, own in enumerate(knots.T):
         assert_allclose(errors[row], error(row, own), rtol=1e-10)
         expected = [error(row, np.delete(own, i)) - errors[row] for i in range(row + 2)]
@@ -84,10 +79,10 @@ def test_error_and_removals(xp, setting):
 
 def test_insertions(xp, setting):
     scorer, knots, error = setting
-    places, gains = map(xp.host, scorer.insertion_gains(xp.asarray(knots), 0.4))
+    sites_found, gains = map(xp.host, scorer.insertion_gains(xp.asarray(knots), 0.4))
     room = xp.host(scorer.sites.room(xp.asarray(knots))[1])
     for segment, row in zip(*np.nonzero(room > 0), strict=True):
-        own, new = knots[:, row], int(places[segment, row])
+        own, new = knots[:, row], int(sites_found[segment, row])
         assert np.searchsorted(own, new) == segment
         assert new not in own
         expected = error(row, own) - error(row, np.r_[own, new])
@@ -107,6 +102,19 @@ def test_moves_keep_the_count_and_a_lone_move_gains(xp, setting):
                 assert error(row, own) < error(row, before[:, row])
     assert lone_moves
     assert all(error(row, knots[:, row]) < error(row, start[:, row]) for row in range(8))
+
+
+def test_a_round_changes_neither_its_knots_nor_the_scorer(xp, setting):
+    scorer, knots, _ = setting
+    given = xp.asarray(knots.copy())
+    attributes = dict(vars(scorer))
+    costs = xp.host(scorer.removal_costs(given))
+    scorer.insertion_gains(given, 0.4)
+    scorer.move_knots(given, 0.4)
+    assert_array_equal(xp.host(given), knots)
+    assert_array_equal(xp.host(scorer.removal_costs(given)), costs)
+    assert vars(scorer).keys() == attributes.keys()
+    assert all(getattr(scorer, name) is value for name, value in attributes.items())
 
 
 @pytest.mark.backends("numpy", "strict-float32")

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from ..._arrays.banded import InverseBand
 from ..._arrays.gathers import take_knots
+from ..._arrays.namespaces import namespace
 from ..._arrays.ops import add_all, arange, cast
 from ..._arrays.types import Array
 from ..._splines.basis import Basis
@@ -25,8 +26,8 @@ class Moments(NamedTuple):
     """The moments of each segment. The lists are in the order of `Sums.before`."""
 
     sums: Sums
-    edges: Array  # (2, k + 1, batch) each segment's first sample, and the one past its last
-    at_start: list[list[Array]]  # (..., 1, k + 1, batch) the parts of each sum up to that first
+    edges: Array  # `Mesh.edges`
+    at_start: list[list[Array]]  # (..., 1, k + 1, batch) the parts of each sum up to the segment
     totals: list[Array]  # (..., 1, k + 1, batch) over the segment
 
 
@@ -51,7 +52,7 @@ class Window(NamedTuple):
 class Grid(NamedTuple):
     """The ends of evenly spaced segments of equal weights, whose Σ zᵖ comes from a formula."""
 
-    ends: Array  # (2, k + 1, batch) z at the `Moments.edges`
+    ends: Array  # (2, k + 1, batch) z at each segment's first sample, and past its last
     sums: list[Array]  # `grid_sums` there
 
 
@@ -78,10 +79,9 @@ class Side(NamedTuple):
 def solve(mesh: Mesh, sums: Sums, *, invert: bool) -> Solution:
     """Solve G c = b. With `invert`, find the band of Z too."""
     edges = mesh.edges
-    edges = mesh.xp.stack([edges[:-1, :], edges[1:, :]])
     at_start = []
     totals = []
-    for parts in sums.before(edges):
+    for parts in sums.before(_start_and_stop(edges)):
         at_start.append([part[..., :1, :, :] for part in parts])
         totals.append(add_all(part[..., 1:, :, :] - part[..., :1, :, :] for part in parts))
 
@@ -136,8 +136,13 @@ def _grid(mesh: Mesh, segments: Segments, edges: Array) -> Grid:
         ones = mesh.xp.ones_like(mesh.lengths)
         ends = mesh.xp.stack([-ones, ones])
     else:
-        ends = coordinate(segments, mesh.space.position_of(edges, mesh.lengths))
+        ends = coordinate(segments, mesh.space.position_of(_start_and_stop(edges), mesh.lengths))
     return Grid(ends, grid_sums(ends, segments.step, 2 * mesh.space.degree + 1))
+
+
+def _start_and_stop(edges: Array) -> Array:
+    """Return each segment's first sample, and the one past its last: (2, k + 1, batch)."""
+    return namespace(edges).stack([edges[:-1, :], edges[1:, :]])
 
 
 def coordinate(segments: Segments, positions: Array) -> Array:

@@ -19,13 +19,13 @@ from ..sites import Room, Sites
 from ..ties import best_candidate, tie_tolerance
 from .elimination import around_pairs, around_segments
 from .linear_cost import costs
-from .linear_equations import double_sums, paired_endpoints, segment_equations
+from .linear_equations import Endpoints, double_sums, paired_endpoints, segment_equations
 from .linear_gain import gain, gain_terms
 from .scorer import squared_distance
 
 
 class _Step(NamedTuple):
-    """A distance by which a knot tries to move: share × shrink^phase × its room + samples."""
+    """A distance by which a knot tries to move: its room × share × shrink**phase + samples."""
 
     share: float
     shrink: float
@@ -85,7 +85,7 @@ class LinearScorer:
         xp = namespace(knots)
         n = self.block.space.n
         n_segments = knots.shape[0] + 1
-        endpoints = paired_endpoints(self._sums, cast(knots, self.sites.floats), n)
+        endpoints = self._endpoints(knots)
         from_left, from_right = around_segments(segment_equations(endpoints))
 
         segments = slice(0, n_segments)
@@ -101,8 +101,8 @@ class LinearScorer:
 
     def removal_costs(self, knots: Array) -> Array:
         """Return the cost (slots, batch) of removing each knot alone."""
-        endpoints = paired_endpoints(self._sums, cast(knots, self.sites.floats), self.block.space.n)
-        return costs(segment_equations(endpoints), knots.shape[0])
+        equations = segment_equations(self._endpoints(knots))
+        return costs(equations, knots.shape[0])
 
     def move_knots(self, knots: Array, phase: Operand) -> Array:
         """Move the knots in the odd slots, and then those in the even ones."""
@@ -125,7 +125,7 @@ class LinearScorer:
         moving = knots[first_slot::2, :]
         # Each moving knot has to be the middle of a pair. For the odd ones, a second boundary sees
         # to that, and makes a first pair in which nothing moves.
-        endpoints = paired_endpoints(self._sums, knots, n, n_before=1 + first_slot)
+        endpoints = self._endpoints(knots, n_before=1 + first_slot)
         from_left, from_right = around_pairs(segment_equations(endpoints))
 
         pairs = slice(first_slot, first_slot + moving.shape[0])
@@ -148,8 +148,8 @@ class LinearScorer:
         """Return each knot's own site, and then those a step to either side: (7, knots, batch)."""
         xp = namespace(knots)
         last = _last_site(room)
-        # Halfway between its neighbours, a knot has all their room. Close to one, where single
-        # samples matter, as at a jump, it has much less. Unused slots need the `abs`.
+        # Halfway between its neighbours, a knot's own room is all that between them. Close to one,
+        # where single samples matter, as at a jump, it is much less. Unused slots need the `abs`.
         to_nearest = xp.minimum(knots - room.first, last - knots) + 1
         own_room = xp.sqrt(xp.abs(2 * to_nearest * room.size))
         tried = own_room * shares
@@ -157,6 +157,10 @@ class LinearScorer:
         tried = xp.round(tried)
         tried += knots
         return clamp(tried, room.first, last)
+
+    def _endpoints(self, knots: Array, n_before: int = 1) -> Endpoints:
+        positions = cast(knots, self.sites.floats)
+        return paired_endpoints(self._sums, positions, self.block.space.n, n_before)
 
     def squared_error(self, knots: Array) -> Array:
         """Return Σ (u - f)² (batch,). Only a nearly exact fit needs a pass over the samples."""

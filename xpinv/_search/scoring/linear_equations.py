@@ -7,9 +7,9 @@ knots adds to the equations G c = b of its two hats
     [α  β]          [ s]                α = h/3 + 1/(6h),
     [β  α]  to G,   [-s]  to b,         β = h/6 - 1/(6h).
 
-For s, let f have the mean 0, and let F be its double running sum. Then ΔF = f, so F is the paper's
-L⁺f up to a constant, and ⟨f, hat⟩ = ⟨F, Δhat⟩. Only three entries of Δhat are not 0, and they give
-the slope of F over the hat's right segment minus that over its left one. So
+For s, let f have the mean 0, and let F(i) = Σ (i - j) f(j) over j < i be its double running sum.
+Then ΔF = f, so F is the paper's L⁺f up to a constant, and ⟨f, hat⟩ = ⟨F, Δhat⟩. Only three entries
+of Δhat are not 0. They give the slope of F over the hat's right segment minus that over its left.
 
     s = (F(right knot) - F(left knot)) / h.
 
@@ -120,7 +120,7 @@ def double_sums(signals: Array) -> DoubleSums:
     return DoubleSums(parts, indices(batch, mean) * n, xp.matrix_transpose(mean), energy, rounding)
 
 
-def paired_endpoints(sums: DoubleSums, knots: Array, n: int, n_before: int = 1) -> Endpoints:
+def paired_endpoints(sums: DoubleSums, knots: Array, n: int, n_before: int) -> Endpoints:
     """Put `n_before` boundaries before `knots`, which are floats, and one or two after them.
 
     That makes the number of segments even, as the elimination takes them in pairs. Unused slots

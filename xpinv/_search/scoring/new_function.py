@@ -14,9 +14,9 @@ score, and can make it local. By Marsden's identity, the d + 1 B-splines on the 
 The two pieces differ by (z - p)ᵈ, and each fades out away from p. For d = 1, φ is a multiple of the
 hat at p. For d = 3, it has a *tail* on each neighbouring segment, where one B-spline is left of it.
 
-In a segment at a Neumann boundary, Bᵢ and B_(d-i) are mirror images with one coefficient. So in the
-piece at the boundary, each B-spline brings its image along. The other piece gets the same multiples
-of those images, which keeps the difference of the two.
+In a segment at a Neumann boundary, B-splines i and d - i are mirror images with one coefficient. So
+in the piece at the boundary, each B-spline brings its image along. The other piece gets the same
+multiples of those images, which keeps the difference of the two.
 """
 
 from collections.abc import Sequence
@@ -68,7 +68,7 @@ def pieces_at(solution: Solution, segments: Segments, p: Array) -> tuple[Piece, 
 
 
 def _marsden_factors(mesh: Mesh, segments: Segments, p: Array) -> list[Array]:
-    """Return ψ₀, ..., ψ_d."""
+    """Return ψᵢ for each of the segment's B-splines."""
     degree = mesh.space.degree
     knots = mesh.knot_positions(degree)
     # t - p for the d knots on either side of the segment.
@@ -123,7 +123,7 @@ def _tail(
 
 
 def _mirrors(mesh: Mesh, segments: Segments) -> tuple[Operand, Operand]:
-    """Return 1 for the segment at the left Neumann boundary and else 0, and so for the right."""
+    """Mark with 1 the segment at the left mirror, and that at the right one. A ring has none."""
     if mesh.space.periodic:
         return 0.0, 0.0
     return segments.is_first, segments.is_last
