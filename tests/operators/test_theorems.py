@@ -8,12 +8,21 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from xpinv._arrays.namespaces import working_on
 from xpinv._operators import closed_forms, matrices, spectra
 
 from .. import reference
 from .test_pseudo_inverses import assert_near
 
+pytestmark = pytest.mark.usefixtures("on_the_device")
 every_size = pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 8, 13])
+
+
+@pytest.fixture
+def on_the_device(xp):
+    """These tests call kernels, which rely on a public function to have chosen the GPU."""
+    with working_on(xp.namespace, xp.device):
+        yield
 
 
 def printed(function, left):

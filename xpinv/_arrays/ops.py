@@ -39,7 +39,9 @@ def identity(n: int, like: Array) -> Array:
 
 def cast(array: Array, like: Array) -> Array:
     """Return `array` in the dtype of `like`. It is copied only if its dtype changes."""
-    return namespace(array).astype(array, like.dtype, copy=False)
+    if array.dtype == like.dtype:
+        return array
+    return namespace(array).astype(array, like.dtype)
 
 
 def epsilon(like: Array) -> float:
@@ -47,23 +49,16 @@ def epsilon(like: Array) -> float:
     return float(namespace(like).finfo(like.dtype).eps)
 
 
+def is_float32(array: Array) -> bool:
+    """Whether `array` is in float32. Work is, on a device without float64."""
+    return bool(array.dtype == namespace(array).float32)
+
+
 def power_of_two(size: Array) -> Array:
     """Return the power of two at or below `size`, kept clear of the subnormal floats."""
     xp = namespace(size)
     smallest = float(xp.finfo(size.dtype).smallest_normal)
     return 2.0 ** xp.floor(xp.log2(xp.maximum(size, 4 * smallest)))
-
-
-def at_least(array: Array, bound: Operand) -> Array:
-    return namespace(array).maximum(array, bound)
-
-
-def at_most(array: Array, bound: Operand) -> Array:
-    return namespace(array).minimum(array, bound)
-
-
-def count_true(mask: Array, axis: int) -> Array:
-    return namespace(mask).count_nonzero(mask, axis=axis)
 
 
 def clamp(array: Array, low: Operand, high: Operand) -> Array:
@@ -119,7 +114,16 @@ def sum_of_products(
     left: Array | list[Array] | tuple[Array, ...], right: Array | list[Array] | tuple[Array, ...]
 ) -> Array:
     """Return Σᵢ left[i] · right[i], over lists or over a short first axis."""
-    return add_all(a * b for a, b in zip(unstack(left), unstack(right), strict=True))
+    pairs = zip(unstack(left), unstack(right), strict=True)
+    a, b = next(pairs)
+    total = a * b
+    for a, b in pairs:
+        product = a * b
+        if product.shape == total.shape:
+            total += product  # In place, which keeps the sum in the cache.
+        else:
+            total = total + product
+    return total
 
 
 def polynomial(coefficients: Iterable[Operand], at: Array) -> Array:

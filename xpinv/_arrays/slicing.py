@@ -32,13 +32,14 @@ def _pad_in_one_copy(
     shape = list(array.shape)
     end = before + shape[axis]
     shape[axis] = end + after
-    padded = np.empty(shape, array.dtype)
-    earlier_axes = (slice(None),) * (axis % array.ndim)
-    padded[*earlier_axes, before:end] = array
-    if before:
-        padded[*earlier_axes, :before] = value
-    if after:
-        padded[*earlier_axes, end:] = value
+    # NumPy gets zeros for almost nothing, but any other value costs a pass of its own.
+    padded = np.zeros(shape, array.dtype)
+    later_axes = (slice(None),) * (array.ndim - 1 - axis % array.ndim)
+    padded[..., before:end, *later_axes] = array
+    if value and before:
+        padded[..., :before, *later_axes] = value
+    if value and after:
+        padded[..., end:, *later_axes] = value
     return padded
 
 

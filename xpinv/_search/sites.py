@@ -72,7 +72,7 @@ class Sites(NamedTuple):
         return sites < self.n_sites
 
     def only_sites(self, by_site: Array, otherwise: float) -> Array:
-        """Return an array (batch, n) from `by_site`, with `otherwise` past each row's last site."""
+        """Return `by_site` (..., batch, n) with `otherwise` past each row's last site."""
         if self.is_site is None:
             return by_site
         exists = arange(0, self.space.n, self.n_sites) < self.n_sites[:, None]

@@ -13,7 +13,7 @@ from typing import Protocol
 
 from .._arrays.gathers import lookup, take_samples
 from .._arrays.namespaces import namespace
-from .._arrays.ops import epsilon, indices, running_sum, running_sum_error
+from .._arrays.ops import epsilon, indices, is_float32, running_sum, running_sum_error
 from .._arrays.runs import Runs
 from .._arrays.slicing import flatten, pad
 from .._arrays.types import Array, Operand
@@ -30,8 +30,6 @@ _LEAST_BINNED = 2048
 _MOST_BINNED_ERROR = 1e-3
 # A cap that keeps the powers of `Space.crowding` from overflowing.
 _MOST_CROWDING = 1e9
-# Any number between the ε of float64 and that of float32 tells the two apart.
-_ABOVE_FLOAT64_EPSILON = 1e-10
 
 
 class Sums(Protocol):
@@ -59,7 +57,7 @@ class Prefixes:
 
         # Without weights, the sums enter only the right side and not G, and float64 can spare
         # the digits there.
-        is_delicate = self.weighted or epsilon(z) > _ABOVE_FLOAT64_EPSILON
+        is_delicate = self.weighted or is_float32(z)
         compensated = is_delicate and needs_compensation(n, z)
         self.rounding: Operand = n if self.weighted and not compensated else 0.0
 

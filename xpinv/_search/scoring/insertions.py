@@ -13,16 +13,13 @@ and a and ⟨φ, φ⟩ are sums of the latter. A cubic φ adds its tails on the 
 from typing import NamedTuple
 
 from ..._arrays.namespaces import namespace
-from ..._arrays.ops import add_all, cast, divide_or_zero, epsilon, sum_of_products
+from ..._arrays.ops import add_all, cast, divide_or_zero, epsilon, is_float32, sum_of_products
 from ..._arrays.slicing import pad, unstack
 from ..._arrays.types import Array, Operand
 from ..._splines.moments import grid_norm
 from ..._splines.normal_equations import polynomial_moments
 from .general_fit import Segments, Solution, Window, coordinate, segments_of, split_at
 from .new_function import Piece, pieces_at, tails
-
-# Any number between the ε of float64 and that of float32 tells the two apart.
-_ABOVE_FLOAT64_EPSILON = 1e-10
 
 # The factors in `_rounding_of_d`. All were chosen by trial.
 _ROUNDINGS_OF_THE_NORM = 64
@@ -152,8 +149,9 @@ def _needs_grid_norm(solution: Solution) -> bool:
     A cubic φ is tiny between a knot and a site near it, too tiny for float32's sums of zᵖ.
     """
     mesh = solution.mesh
-    is_float32 = epsilon(mesh.lengths) > _ABOVE_FLOAT64_EPSILON
-    return is_float32 and mesh.space.degree == 3 and not solution.moments.sums.weighted
+    return (
+        is_float32(mesh.lengths) and mesh.space.degree == 3 and not solution.moments.sums.weighted
+    )
 
 
 def _rounding_of_d(
@@ -174,7 +172,7 @@ def _rounding_of_d(
 
     of_the_norm = _ROUNDINGS_OF_THE_NORM * norm
     roundings: Operand = _ROUNDINGS_OF_THE_MOMENTS
-    if eps > _ABOVE_FLOAT64_EPSILON:
+    if is_float32(norm):
         roundings = _ROUNDINGS_OF_THE_MOMENTS_IN_FLOAT32
     if _needs_grid_norm(solution):
         # That loses half as many digits, so its error is the geometric mean of the two. Only a long
