@@ -148,7 +148,7 @@ def graph_laplacian(rng, n):
     return np.diag(weights.sum(1)) - weights
 
 
-def best_error(operator, boundary, signal, size):
+def best_squared_error(operator, boundary, signal, size):
     """The lowest mean squared error over all sets of `size` knots."""
     n = len(signal)
     return min(

@@ -183,7 +183,7 @@ def test_more_effort_is_never_worse(rng, operator, boundary):
 @pytest.mark.parametrize("size", [1, 2, 3, 4])
 def test_small_cases_against_brute_force(rng, operator, boundary, size):
     signals = rng.normal(size=(10, 12)).cumsum(1)
-    best = [reference.best_error(operator, boundary, signal, size) for signal in signals]
+    best = [reference.best_squared_error(operator, boundary, signal, size) for signal in signals]
     fit = xpinv.approximate(signals, size, effort="best", operator=operator, boundary=boundary)
     gaps = 10 * np.log10(fit.rmse**2 / best)
     assert gaps.min() > -1e-9

@@ -114,3 +114,20 @@ def test_of_several_bad_rows_the_first_is_named_whatever_the_threads(monkeypatch
     signals[9:, 4] = np.inf
     with pytest.raises(ValueError, match=r"index \(9, 4\)"):
         xpinv.approximate(signals, 3, workers=4)
+
+
+def test_an_error_stops_the_blocks_before_it(monkeypatch):
+    monkeypatch.setattr(blocks, "_LEAST_THREADED_BYTES", 1)
+    rounds = []
+
+    def kernel(problem, rows, progress):
+        if rows.start == 1:
+            raise ValueError("The second row is bad.")
+        for index in range(1000):
+            rounds.append(index)
+            progress(0)
+            time.sleep(0.01)
+
+    with pytest.raises(ValueError, match="second row"):
+        blocks.run_blocks(kernel, read_problem(np.zeros((2, 4)), workers=2), Footprint(8, 8))
+    assert len(rounds) < 1000

@@ -95,11 +95,18 @@ def test_the_other_functions_are_lazy_too(signals):
         assert_allclose(xpinv.to_numpy(lazy), function(array), atol=1e-12)
 
 
+def test_psnr_merges_no_chunks(signals):
+    whole, fine = da.from_array(signals, -1), da.from_array(signals + 1, (1, 3, 40))
+    assert xpinv.psnr(whole, fine).chunks == xpinv.psnr(fine, whole).chunks == ((1,) * 4, (3,))
+
+
 def test_errors(signals):
     lazy = da.from_array(signals, 2)
     with nothing_runs():
         with pytest.raises(ValueError, match="compute_chunk_sizes"):
             xpinv.omp(lazy[lazy[:, 0, 0] > 0], 3)
+        with pytest.raises(ValueError, match=r"knots has chunks of unknown size"):
+            xpinv.fit_values(lazy, xpinv.approximate(lazy, rmse=1).knots)
         with pytest.raises(TypeError, match="x is traced or lazy"):
             xpinv.approximate(lazy, 3, x=da.arange(40))
         with pytest.raises(TypeError, match=r"weights is an array of dask.*numpy"):

@@ -83,11 +83,12 @@ def approximate(
         Show a progress bar.
     workers
         Threads for NumPy input. By default ``OMP_NUM_THREADS`` if set, else all usable cores.
+        A call from another thread than the main one takes only that thread by default.
 
     Notes
     -----
-    A signal's result does not depend on the others in its batch. Scores within a relative
-    1e-6 of each other tie, and the lowest index wins.
+    A signal's result does not depend on the others in its batch. Equal scores go to the lowest
+    index, which is favoured by up to a relative 1e-6 so that rounding does not decide.
 
     On torch and JAX, the result has the gradient of `fit_values` at the knots that were found.
 
@@ -136,7 +137,12 @@ def read_goal(
 
 
 def run_approximate(problem: Problem, goal: Goal) -> Approximation:
-    """Do what `approximate` does once its arguments are checked."""
+    """Do what `approximate` does once its arguments are checked.
+
+    The work is in `_fit_rows`. On the way there, `map_fit` takes a Dask array chunk by chunk, and
+    `fit_blocks` cuts a batch into blocks that fit the memory. Both pass back the result's arrays
+    by name, which are called its members.
+    """
     members = map_fit(partial(_fit_batch, goal), problem, goal.budget)
     return as_result(members, problem.model)
 
@@ -147,6 +153,7 @@ def _fit_batch(goal: Goal, problem: Problem) -> Members:
 
 
 def _fit_rows(goal: Goal, problem: Problem, rows: slice, progress: Progress) -> Members:
+    """Search one block, and lay its fit out for the user."""
     block = read_block(problem, rows)
     if goal.has_target and is_traced(block.signals):
         fit, errors = find_knots_on_the_host(problem.working_model, block, goal)

@@ -64,6 +64,7 @@ def omp(
         Show a progress bar.
     workers
         Threads for NumPy input. By default ``OMP_NUM_THREADS`` if set, else all usable cores.
+        A call from another thread than the main one takes only that thread by default.
 
     Notes
     -----
@@ -130,7 +131,7 @@ def _fit_batch(n_knots: int, extra_steps: int, problem: Problem) -> Members:
 
 def _fit_rows(pursuit: Pursuit, problem: Problem, rows: slice, progress: Progress) -> Members:
     block = read_block(problem, rows)
-    fit = block.unscaled(pursuit(block.signals[0, ...], block.noise, progress))
+    fit = block.unscaled(pursuit(block.signals[0, ...], block.rounding_level, progress))
     fit, errors = measure_least_squares(block, fit, constrained=problem.model.constrained)
     members = as_members(problem, rows, block, fit, errors)
     return with_gradients(problem, rows, members)

@@ -34,12 +34,12 @@ def _pad_in_one_copy(
     shape[axis] = end + after
     # NumPy gets zeros for almost nothing, but any other value costs a pass of its own.
     padded = np.zeros(shape, array.dtype)
-    later_axes = (slice(None),) * (array.ndim - 1 - axis % array.ndim)
-    padded[..., before:end, *later_axes] = array
+    earlier_axes = (slice(None),) * (axis % array.ndim)
+    padded[*earlier_axes, before:end] = array
     if value and before:
-        padded[..., :before, *later_axes] = value
+        padded[*earlier_axes, :before] = value
     if value and after:
-        padded[..., end:, *later_axes] = value
+        padded[*earlier_axes, end:] = value
     return padded
 
 

@@ -93,16 +93,18 @@ def make_block(
         samples = _find_gaps(given, None, gradients)
         survey = _survey(samples, dtype)
 
-    noise = survey.scaling.noise
-    total_weight = _total_weight(samples, noise)
-    exact_error = without_gradient(total_weight) * noise**2 + epsilon(noise) ** 2
+    rounding_level = survey.scaling.rounding_level
+    total_weight = _total_weight(samples, rounding_level)
+    negligible_squared_error = (
+        without_gradient(total_weight) * rounding_level**2 + epsilon(rounding_level) ** 2
+    )
     block = Block(
         space=space,
         signals=_scaled(samples, survey.scaling, gradients),
         weights=samples.weights,
         total_weight=total_weight,
-        exact_error=exact_error,
-        least_gain=exact_error / space.n,
+        negligible_squared_error=negligible_squared_error,
+        least_gain=negligible_squared_error / space.n,
         scaling=survey.scaling,
         original=samples.original,
         lost_digits=lost,

@@ -90,6 +90,7 @@ def with_knots(problem: Problem, knots: Any) -> Problem:
     with problem.working():
         knots = index_array("knots", knots, problem.model.n, ("signals", problem.signals))
         shape = tuple(knots.shape)
+        _require_known_shape("knots", shape)
         if not shape or shape[-1] == 0 or not _broadcasts_to(shape[:-1], batch_shape):
             raise ValueError(
                 f"knots has shape {shape}, which does not fit a batch of shape {batch_shape}. Pass "
@@ -99,8 +100,7 @@ def with_knots(problem: Problem, knots: Any) -> Problem:
 
 
 def _read_layout(shape: tuple[int, ...], axis: int, channel_axis: int | None) -> Layout:
-    if any(map(math.isnan, shape)):
-        raise ValueError("signals has chunks of unknown size. Call compute_chunk_sizes() on it.")
+    _require_known_shape("signals", shape)
     axis = axis_index("axis", axis, "signals", shape)
     if channel_axis is not None:
         channel_axis = axis_index("channel_axis", channel_axis, "signals", shape)
@@ -166,6 +166,7 @@ def _read_per_sample(name: str, value: Any, problem: Problem) -> Array:
     with problem.working():
         array = real_array(name, value, ("signals", problem.signals))
         given_shape = tuple(array.shape)
+        _require_known_shape(name, given_shape)
         if array.ndim == 1:  # It runs along the samples, wherever those are.
             later_axes = (1,) * (len(shape) - axis - 1)
             array = namespace(array).reshape(array, given_shape + later_axes)
@@ -194,6 +195,11 @@ def _require_precision(problem: Problem) -> None:
             f"signals is {problem.signals.dtype} and gives results in float64, but "
             f"backend={problem.backend!r} has no float64 here. {GET_FLOAT64}, or pass float32."
         )
+
+
+def _require_known_shape(name: str, shape: tuple[int, ...]) -> None:
+    if any(map(math.isnan, shape)):
+        raise ValueError(f"{name} has chunks of unknown size. Call compute_chunk_sizes() on it.")
 
 
 def _broadcasts_to(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:

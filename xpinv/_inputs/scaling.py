@@ -12,7 +12,7 @@ from .outliers import WIDE_GAP, Cluster, find_bulk
 _WORK_ROUNDING = 64  # A fit's arithmetic may lose this many last places of the row's spread.
 # The same beside an outlier, whose row takes the more careful way and is centred on its bulk.
 _CAREFUL_ROUNDING = 1
-_MOST_NOISE = 4.0  # The whole range of a scaled row.
+_HIGHEST_LEVEL = 4.0  # The whole range of a scaled row.
 # A bulk is resolved if it exceeds the last place of the spread by this share of a float's digits:
 # 8,192 times in float64. Fits of random walks begin to suffer about there.
 _RESOLVED_DIGITS = 0.25
@@ -58,14 +58,14 @@ def extent_between(low: Array, high: Array) -> Extent:
 def scale_by_extremes(extent: Extent, dtype: DType) -> Scaling:
     """Scale each row into [-2, 2], for results that will be rounded to `dtype`.
 
-    noise = (the last place of the result + what the arithmetic loses) / scale
+    rounding_level = (the last place of the result + what the arithmetic loses) / scale
     """
     xp = namespace(extent.spread)
     scale = power_of_two(extent.spread)
     result_rounding = float(xp.finfo(dtype).eps) * extent.varying_size
     work_rounding = _WORK_ROUNDING * epsilon(extent.spread) * extent.spread
-    noise = xp.minimum((result_rounding + work_rounding) / scale, _MOST_NOISE)
-    return Scaling(extent.middle, scale, noise, extent.spread, extent.size)
+    rounding_level = xp.minimum((result_rounding + work_rounding) / scale, _HIGHEST_LEVEL)
+    return Scaling(extent.middle, scale, rounding_level, extent.spread, extent.size)
 
 
 def may_have_outliers(extent: Extent, cluster: Cluster, dtype: DType) -> Array:
@@ -101,5 +101,7 @@ def scale_by_bulk(
     work_rounding = xp.where(
         has_outliers, _CAREFUL_ROUNDING * last_place, _WORK_ROUNDING * last_place
     )
-    noise = xp.minimum((result_rounding + work_rounding) / scale, _MOST_NOISE)
-    return Scaling(centre, scale, noise, extent.spread, extent.size, has_outliers, drowned_bulk)
+    rounding_level = xp.minimum((result_rounding + work_rounding) / scale, _HIGHEST_LEVEL)
+    return Scaling(
+        centre, scale, rounding_level, extent.spread, extent.size, has_outliers, drowned_bulk
+    )

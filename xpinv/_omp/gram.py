@@ -40,13 +40,13 @@ class Gram:
         """Prepare to give out `rows_needed` rows in all, in the dtype of `like`."""
         n = space.n
         self._space = space
-        self.inverse_norms = 1 / column_norms(arange(0, n, like), n, space.reach, space.periodic)
+        self.inverse_norms = 1 / column_norms(arange(0, n, like), n, space.power, space.periodic)
 
         # The standard cannot slice each row at an offset of its own, but it can gather the rows of
         # a table. So _windows[n + lag] holds h(|lag|), h(|lag + 1|), ... for lags from -n to 2n.
         window = _window_length(n, like)
         lags = namespace(like).abs(arange(-n, 2 * n + 2 * window, like))
-        h = ring_inner_products(lags, ring_size(n, space.periodic), space.reach)
+        h = ring_inner_products(lags, ring_size(n, space.periodic), space.power)
         index = indices(3 * n + window, like)
         self._windows = lookup(h, index[:, None] + index[:window])
         self._window_starts = index[:n:window] + n  # These windows cover the lags 0, ..., n - 1.

@@ -39,10 +39,10 @@ def fit_with_matrix(
     knots, g = pursue(
         inverse / unit,
         signals,
-        block.noise,
+        block.rounding_level,
         progress,
-        size=n_knots,
-        extra=extra_steps,
+        n_knots=n_knots,
+        extra_steps=extra_steps,
         constrained=constrained,
     )
     n_used = xp.sum(cast(knots < n, knots), axis=1)

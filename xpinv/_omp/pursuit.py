@@ -30,7 +30,9 @@ Algorithm 3.1 is here three times, each with a `_correlate`, a `_pick` and a `_p
 - `with_matrix` serves any other difference matrix, which has neither splines nor closed forms. It
   orthogonalises the columns of an explicit L⁺, and is the closest to the textbook.
 
-`Pursuit` is Algorithm 4.1 around the first two, and `matrix_fit` around the third.
+Read `with_matrix._algorithm_3_1` first. A usual call, with few knots on short signals in float64,
+runs `with_gram_rows`. `Pursuit` below is Algorithm 4.1 around the first two ways. `with_matrix`
+holds both algorithms, and `matrix_fit` only scales and measures its result.
 """
 
 from functools import partial
@@ -100,32 +102,36 @@ class Pursuit:
         if with_gram_rows.is_suited(space, self.steps, like) and not traced:
             self.gram = Gram(space, rows * self.steps, like)
 
-    def __call__(self, signals: Array, noise: Array, progress: Progress) -> Fit:
-        """Fit `signals` (batch, n). Residuals within `noise` (batch,) count as exact."""
+    def __call__(self, signals: Array, rounding_level: Array, progress: Progress) -> Fit:
+        """Fit `signals` (batch, n). Residuals within `rounding_level` (batch,) count as exact."""
         if self.gram is None:
-            return self._pursue_with_splines(signals, noise, progress, rows=None)
+            return self._pursue_with_splines(signals, rounding_level, progress, rows=None)
 
-        picked = self._pick_with_gram_rows(self.gram, signals, noise, progress)
+        picked = self._pick_with_gram_rows(self.gram, signals, rounding_level, progress)
         for_sure_rows = partial(self._fit_picked, signals, picked)
         # The unsure rows have been counted as done. They report only so that they can be stopped.
-        for_other_rows = partial(self._pursue_with_splines, signals, noise, lambda _: progress(0))
+        for_other_rows = partial(
+            self._pursue_with_splines, signals, rounding_level, lambda _: progress(0)
+        )
         return Fit(*split_rows(picked.sure, for_sure_rows, for_other_rows))
 
     def _pursue_with_splines(
-        self, signals: Array, noise: Array, progress: Progress, rows: Array | None
+        self, signals: Array, rounding_level: Array, progress: Progress, rows: Array | None
     ) -> Fit:
         """Run all of Algorithm 4.1 on some `rows`, or on all for None."""
         xp = namespace(signals)
         signals = take_rows(signals, rows, 0)
-        noise = take_rows(noise, rows, 0)
+        rounding_level = take_rows(rounding_level, rows, 0)
 
         centred = signals - xp.mean(signals, axis=-1, keepdims=True)
-        knots, count = with_splines.pursue(self.space, centred, self.steps, noise, progress)
+        knots, count = with_splines.pursue(
+            self.space, centred, self.steps, rounding_level, progress
+        )
         del centred
         return self._fit(signals, knots, count)
 
     def _pick_with_gram_rows(
-        self, gram: Gram, signals: Array, noise: Array, progress: Progress
+        self, gram: Gram, signals: Array, rounding_level: Array, progress: Progress
     ) -> _Picked:
         """Run steps 1 and 2 of Algorithm 4.1 by the shortcut."""
         xp = namespace(signals)
@@ -133,12 +139,12 @@ class Pursuit:
 
         # f⁰ need not be formed. L⁺ is symmetric and ignores the mean, so ⟨f⁰, a[k]⟩ = (L⁺f)[k].
         mean = xp.sum(signals, axis=-1) / n
-        correlations = apply_inverse(signals, self.space.reach, self.space.periodic)
+        correlations = apply_inverse(signals, self.space.power, self.space.periodic)
 
-        # ‖f⁰‖² = ‖f‖² - n mean². While the picks leave more than n noise² of it unexplained, some
-        # sample of the residual exceeds the noise, and the pursuit was right to go on.
+        # ‖f⁰‖² = ‖f‖² - n mean². While the picks leave more than n rounding_level² unexplained,
+        # some sample of the residual exceeds that level, and the pursuit was right to go on.
         energy = dot(signals, signals) * (1 - _ENERGY_ROUNDING)
-        energy_limit = energy - n * (mean * mean + noise * noise)
+        energy_limit = energy - n * (mean * mean + rounding_level * rounding_level)
 
         row_bytes = 8 * n * (self.steps + 1)
         tile_rows = max(rows_at_a_time(signals, row_bytes, _TILE_BYTES), _LEAST_TILE_ROWS)

@@ -35,12 +35,12 @@ _PIVOT_MARGIN = 16
 
 
 class _State(NamedTuple):
-    """The projection after j steps. Slot 0 stands for f⁰, and slot i for the atom a[kᵢ]."""
+    """The projection after j steps. Term 0 stands for f⁰, and term i for the atom a[kᵢ]."""
 
-    products: Array  # (steps + 1, batch, n) each slot's inner products with all atoms
-    weights: Array  # (batch, steps + 1) r in terms of the slots: 1, -g[k₁], ..., -g[kⱼ], 0, ...
-    basis: Array  # (steps, batch, steps + 1) orthonormal q₁, ..., qⱼ in terms of the slots
-    flat_picks: Array  # (batch, steps + 1) where each slot's kᵢ is in a flattened (batch, n)
+    products: Array  # (steps + 1, batch, n) each term's inner products with all atoms
+    coefficients: Array  # (batch, steps + 1) those of r: 1, -g[k₁], ..., -g[kⱼ], 0, ...
+    basis: Array  # (steps, batch, steps + 1) the coefficients of the orthonormal q₁, ..., qⱼ
+    flat_picks: Array  # (batch, steps + 1) where each term's kᵢ is in a flattened (batch, n)
 
 
 class _Pick(NamedTuple):
@@ -67,12 +67,12 @@ def pursue(gram: Gram, correlations: Array, energy_limit: Array, steps: int) -> 
     """
     batch, n = correlations.shape
     row_starts = indices(batch, correlations) * n
-    slots = identity(steps + 1, correlations)  # Row i is slot i in terms of the slots.
+    unit_vectors = identity(steps + 1, correlations)  # Row i holds the coefficients of term i.
 
     correlations = correlations * gram.inverse_norms
     state = _State(
         products=assign(new_stack(steps + 1, batch, n, correlations), (0, ...), correlations),
-        weights=full((batch, 1), 1, correlations) * slots[0, :],
+        coefficients=full((batch, 1), 1, correlations) * unit_vectors[0, :],
         basis=new_stack(steps, batch, steps + 1, correlations),
         flat_picks=full((batch, steps + 1), 0, row_starts),
     )
@@ -82,7 +82,7 @@ def pursue(gram: Gram, correlations: Array, energy_limit: Array, steps: int) -> 
         if j > 1:
             correlations = _correlate(state, j)
         pick = _pick(correlations, row_starts)
-        state, pivot = _project(state, j, pick, gram, slots)
+        state, pivot = _project(state, j, pick, gram, unit_vectors)
         picks.append(pick)
         pivots.append(pivot)
 
@@ -91,10 +91,10 @@ def pursue(gram: Gram, correlations: Array, energy_limit: Array, steps: int) -> 
 
 
 def _correlate(state: _State, j: int) -> Array:
-    """Return ⟨rⱼ₋₁, a[k]⟩ for all k, (batch, n), as a weighted sum of the slots' inner products."""
+    """Return ⟨rⱼ₋₁, a[k]⟩ for all k, (batch, n), as a weighted sum of the terms' inner products."""
     products = first_layers(state.products, j)
-    weights = state.weights[:, None, : products.shape[1]]
-    return (weights @ products)[:, 0, :]
+    coefficients = state.coefficients[:, None, : products.shape[1]]
+    return (coefficients @ products)[:, 0, :]
 
 
 def _pick(correlations: Array, row_starts: Array) -> _Pick:
@@ -113,10 +113,12 @@ def _pick(correlations: Array, row_starts: Array) -> _Pick:
     )
 
 
-def _project(state: _State, j: int, pick: _Pick, gram: Gram, slots: Array) -> tuple[_State, Array]:
+def _project(
+    state: _State, j: int, pick: _Pick, gram: Gram, unit_vectors: Array
+) -> tuple[_State, Array]:
     """Take the picked atom a out of the residual. Return the new state, and the pivot (batch,).
 
-    This is a step of Gram-Schmidt, on vectors that are held as combinations of the slots:
+    This is a step of Gram-Schmidt, on vectors that are held as combinations of the terms:
 
         overlapᵢ = ⟨qᵢ, a⟩ for i < j, from the entries G[kⱼ, k₁], ..., G[kⱼ, kⱼ₋₁]
         pivot = √(1 - Σᵢ overlapᵢ²), the distance of a from the earlier atoms' span
@@ -126,23 +128,23 @@ def _project(state: _State, j: int, pick: _Pick, gram: Gram, slots: Array) -> tu
     rⱼ₋₁ is orthogonal to the earlier qᵢ, so ⟨rⱼ₋₁, qⱼ⟩ = ⟨rⱼ₋₁, a⟩ / pivot. In matrix terms,
     `basis` is the inverse Cholesky factor of the picked atoms' Gram matrix, and it grows by a row.
     """
-    xp = namespace(slots)
+    xp = namespace(unit_vectors)
     products = gram.store(state.products, j, pick.k)
 
-    # Slot 0 and the empty slots read an arbitrary entry of G, which meets zeros in `earlier`.
+    # Term 0 and the empty terms read an arbitrary entry of G, which meets zeros in `earlier`.
     gram_entries = lookup(flatten(products[j, ...]), state.flat_picks)
     earlier = first_layers(state.basis, j - 1)
     overlaps = (earlier @ gram_entries[:, :, None])[..., 0]
     pivot = xp.sqrt(1 - dot(overlaps, overlaps))
     in_span = (overlaps[:, None, :] @ earlier)[:, 0, :]
-    q = (slots[j, :] - in_span) / pivot[:, None]
+    q = (unit_vectors[j, :] - in_span) / pivot[:, None]
 
-    weights = state.weights
+    coefficients = state.coefficients
     if j < state.basis.shape[0]:  # Nothing reads the last residual.
-        weights = weights - q * (pick.correlation / pivot)[:, None]
+        coefficients = coefficients - q * (pick.correlation / pivot)[:, None]
     basis = assign(state.basis, (j - 1, ...), q)
     flat_picks = assign(state.flat_picks, (slice(None), j), pick.flat_k)
-    return _State(products, weights, basis, flat_picks), pivot
+    return _State(products, coefficients, basis, flat_picks), pivot
 
 
 def _is_sure(picks: list[_Pick], pivots: list[Array], basis: Array, energy_limit: Array) -> Array:

@@ -41,22 +41,22 @@ class _State(NamedTuple):
 def pursue(
     inverse: Array,
     signals: Array,
-    noise: Array,
+    rounding_level: Array,
     progress: Progress,
     *,
-    size: int,
-    extra: int,
+    n_knots: int,
+    extra_steps: int,
     constrained: bool,
 ) -> tuple[Array, Array]:
-    """Return ascending knots and their g, both (batch, size). Unused slots hold n and 0.
+    """Return ascending knots and their g, both (batch, n_knots). Unused slots hold n and 0.
 
     `inverse` is L⁺ (n, n). A row of `signals` (batch, n) stops when no sample of its residual
-    exceeds its `noise` (batch,).
+    exceeds its `rounding_level` (batch,).
     """
     xp = namespace(signals)
     batch, n = signals.shape
-    steps = steps_before_shrinkage(size, extra, n)
-    state = _factorise(inverse, without_gradient(signals), steps, noise, progress)
+    steps = steps_before_shrinkage(n_knots, extra_steps, n)
+    state = _algorithm_3_1(inverse, without_gradient(signals), steps, rounding_level, progress)
     picks = state.picks
     c = state.c
     if is_differentiated(signals):  # With the picks fixed, c is all that depends on f.
@@ -71,9 +71,9 @@ def pursue(
     to_g = take_in_rows(to_g, order)
 
     slot = indices(steps, picks)
-    for _ in range(steps - size):
+    for _ in range(steps - n_knots):
         in_use = picks < n
-        too_many = xp.count_nonzero(in_use, axis=1) > size
+        too_many = xp.count_nonzero(in_use, axis=1) > n_knots
         dropped = (slot == _cheapest(to_g, c, in_use)[:, None]) & too_many[:, None]
         to_g = _hold_at_zero(to_g, cast(dropped, to_g)[:, None, :] @ to_g)
         picks = xp.where(dropped, n, picks)
@@ -82,18 +82,18 @@ def pursue(
         to_g = _hold_at_zero(to_g, xp.sum(to_g, axis=1, keepdims=True))
 
     g = xp.reshape(to_g @ c, (batch, steps))
-    kept = xp.argsort(picks, axis=1, stable=True)[:, :size]
+    kept = xp.argsort(picks, axis=1, stable=True)[:, :n_knots]
     return take_in_rows(picks, kept), take_in_rows(g, kept)
 
 
-def _factorise(
-    inverse: Array, signals: Array, steps: int, noise: Array, progress: Progress
+def _algorithm_3_1(
+    inverse: Array, signals: Array, steps: int, rounding_level: Array, progress: Progress
 ) -> _State:
     """Take the mean out of `signals`, and run Algorithm 3.1 on them."""
     xp = namespace(signals)
     batch, n = signals.shape
     norms = xp.sqrt(xp.sum(inverse * inverse, axis=0))
-    slots = identity(steps, signals)  # Row i is the atom of step i in terms of the atoms.
+    unit_vectors = identity(steps, signals)  # Row i is the atom of step i in terms of the atoms.
     state = _State(
         residual=(signals - xp.mean(signals, axis=-1, keepdims=True))[:, None, :],
         q=new_stack(steps, batch, n, signals),
@@ -103,12 +103,12 @@ def _factorise(
         going=xp.ones(batch, dtype=xp.bool, device=device(signals)),
     )
     for step in range(steps):
-        above_noise = xp.max(xp.abs(state.residual[:, 0, :]), axis=-1) > noise
-        state = state._replace(going=state.going & above_noise)
+        is_above_rounding = xp.max(xp.abs(state.residual[:, 0, :]), axis=-1) > rounding_level
+        state = state._replace(going=state.going & is_above_rounding)
         if marks_nothing(state.going):
             break
         k = _pick(_correlate(state.residual, inverse, norms))
-        state = _project(state, step, k, inverse, norms, slots)
+        state = _project(state, step, k, inverse, norms, unit_vectors)
         progress(1 / steps)
     return state
 
@@ -124,7 +124,7 @@ def _pick(scores: Array) -> Array:
 
 
 def _project(
-    state: _State, step: int, k: Array, inverse: Array, norms: Array, slots: Array
+    state: _State, step: int, k: Array, inverse: Array, norms: Array, unit_vectors: Array
 ) -> _State:
     """Take the atoms a = a[k] out of the residuals, by a step of Gram-Schmidt.
 
@@ -135,7 +135,7 @@ def _project(
     xp = namespace(inverse)
     n = inverse.shape[0]
     q = xp.take(inverse, k, axis=0)[:, None, :]  # L⁺ is symmetric, so its rows are the atoms too.
-    w = slots[step, :]
+    w = unit_vectors[step, :]
     earlier_q = first_layers(state.q, step)
     earlier_w = first_layers(state.w, step)
     for _ in range(2):  # The second pass removes what rounding left of the first.

@@ -55,21 +55,29 @@ class _Span(NamedTuple):
 
 
 def pursue(
-    space: Space, centred: Array, steps: int, noise: Array, progress: Progress
+    space: Space, centred: Array, steps: int, rounding_level: Array, progress: Progress
 ) -> tuple[Array, Array]:
     """Return the ascending knots (steps, batch) for f⁰ = `centred` (batch, n), and their count.
 
-    A row stops when no sample of its residual exceeds its `noise` (batch,). Its unused slots
-    hold n.
+    A row stops when no sample of its residual exceeds its `rounding_level` (batch,). Its unused
+    slots hold n.
     """
     batch, n = centred.shape
-    norms = column_norms(arange(0, n, centred), n, space.reach, space.periodic)
+    norms = column_norms(arange(0, n, centred), n, space.power, space.periodic)
     zeros = indices(batch, centred) * 0
     slots = steps if compiles_each_shape(centred) else 1
     state = _State(centred, knots=full((slots, batch), n, zeros), n_knots=zeros, newest=zeros)
 
-    step = partial(_step, space=space, norms=norms, noise=noise, steps=steps, progress=progress)
-    state = run_steps([step], [(0, j) for j in range(1, steps + 1)], state, centred)
+    step = partial(
+        _step,
+        space=space,
+        norms=norms,
+        rounding_level=rounding_level,
+        steps=steps,
+        progress=progress,
+    )
+    calls = [(0, j) for j in range(1, steps + 1)]  # Each one is to function 0, the only one.
+    state = run_steps([step], calls, state, centred)
     return pad(state.knots, 0, steps - state.knots.shape[0], n), state.n_knots
 
 
@@ -79,7 +87,7 @@ def _step(
     *,
     space: Space,
     norms: Array,
-    noise: Array,
+    rounding_level: Array,
     steps: int,
     progress: Progress,
 ) -> _State:
@@ -99,7 +107,7 @@ def _step(
         mesh = Mesh(space, knots, n_knots, residual)
         span = _Span(mesh, mesh.runs)
         residual = _project(residual, span, is_newest=(knots == newest) & going)
-    going = going & (largest_magnitude(residual, axis=-1) > noise)
+    going = going & (largest_magnitude(residual, axis=-1) > rounding_level)
     scores = _correlate(space, residual, norms, span, n_knots)
     newest, going = _pick(scores, knots, going)
     progress(1 / steps)
@@ -113,7 +121,7 @@ def _correlate(
     space: Space, residual: Array, norms: Array, span: _Span | None, n_knots: Array
 ) -> Array:
     """Return the scores |⟨r, a[k]⟩| / ‖a[k]‖, (batch, n). As L⁺ is symmetric, ⟨r, a[·]⟩ = L⁺r."""
-    correlations = apply_inverse(residual, space.reach, space.periodic)
+    correlations = apply_inverse(residual, space.power, space.periodic)
     if span is not None:
         # r is orthogonal to the picked atoms, so L⁺r is 0 at the knots. What the running sums leave
         # there is a smooth drift, which the broken line through it removes everywhere else too.
@@ -167,13 +175,13 @@ def _new_direction(span: _Span, is_newest: Array) -> Array:
     sign = (pad(marks, 1, 0) - pad(marks, 0, 1))[None, ...]
     g_of_splines = mesh.fold([each * sign for each in equations.basis.top_derivatives])
     g_of_arch = sum_over_knots(arch.coefficients * marks)[..., None, :]
-    weights, arch_weight = solve_with_arch(
+    coefficients, arch_multiple = solve_with_arch(
         mesh, equations.gram, g_of_splines, g_of_arch, (arch.right_side, arch.energy)
     )
 
-    # Bring the weights near 1, or ⟨d, d⟩ would leave the range of float32 on long signals.
-    total = sum_over_knots(xp.abs(weights))[..., None, :] + xp.abs(arch_weight)
+    # Bring the coefficients near 1, or ⟨d, d⟩ would leave the range of float32 on long signals.
+    total = sum_over_knots(xp.abs(coefficients))[..., None, :] + xp.abs(arch_multiple)
     scale = divide_or_zero(1.0, total)
-    values = equations.basis.values(weights) * scale
-    source = arch_weight * scale * arch.source
+    values = equations.basis.values(coefficients) * scale
+    source = arch_multiple * scale * arch.source
     return Spline(mesh, values, source).samples(runs=span.runs)[0, ...]

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -73,18 +73,24 @@ class Approximation:
     _model: Model
 
     def __post_init__(self) -> None:
-        register_with_jax(Approximation, as_result, self.values)
+        register_with_jax(type(self), self._of, self.values)
         for name in _PUBLIC_MEMBERS:
             object.__setattr__(self, name, _read_only(getattr(self, name)))
         others = {name: _read_only(array) for name, array in self._other_members.items()}
         object.__setattr__(self, "_other_members", others)
+
+    @classmethod
+    def _of(cls, members: Members, model: Model) -> Self:
+        public = {name: members[name] for name in _PUBLIC_MEMBERS}
+        others = {name: array for name, array in members.items() if name not in public}
+        return cls(**public, _other_members=others, _model=model)
 
     @property
     def _members(self) -> Members:
         return {name: getattr(self, name) for name in _PUBLIC_MEMBERS} | self._other_members
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return as_result, (self._members, self._model)
+        return self._of, (self._members, self._model)
 
     @property
     def n(self) -> int:
@@ -161,7 +167,7 @@ class Approximation:
         """Return each signal's peak signal-to-noise ratio in dB: infinite for an exact fit."""
         return map_entries(partial(_decibels, positive("peak", peak)), self.rmse)
 
-    def to(self, backend: str, device: Any = None) -> "Approximation":
+    def to(self, backend: str, device: Any = None) -> Self:
         """Return the fit with its arrays on another back end or device.
 
         Parameters
@@ -183,12 +189,12 @@ class Approximation:
             members = {name: move(array, near) for name, array in fit._members.items()}
             for name in self._other_members:  # These are kept in the device's widest float.
                 members[name] = widen(members[name])
-            return as_result(members, self._model.to_device_of(near))
+            return self._of(members, self._model.to_device_of(near))
 
-    def compute(self) -> "Approximation":
+    def compute(self) -> Self:
         """Return a lazy result computed, with each chunk searched once; any other as it is."""
         members = computed(self._members)
-        return self if members is None else as_result(members, self._model)
+        return self if members is None else self._of(members, self._model)
 
     def to_scipy(self) -> "PPoly":
         """Return the fit as a `scipy.interpolate.PPoly` over `x`, equal to it at every sample.
@@ -225,11 +231,11 @@ class Approximation:
     def __bool__(self) -> bool:
         return True
 
-    def __iter__(self) -> Iterator["Approximation"]:
+    def __iter__(self) -> Iterator[Self]:
         return (self[i] for i in range(len(self)))
 
-    def __getitem__(self, key: Any) -> "Approximation":
-        return as_result(*index_fit(self._members, self._model, key))
+    def __getitem__(self, key: Any) -> Self:
+        return self._of(*index_fit(self._members, self._model, key))
 
     def __repr__(self) -> str:
         return f"Approximation({summarise(self._members, self._model)})"
@@ -254,9 +260,7 @@ class Approximation:
 
 def as_result(members: Members, model: Model) -> Approximation:
     """Wrap the members of a fit."""
-    public = {name: members[name] for name in _PUBLIC_MEMBERS}
-    others = {name: array for name, array in members.items() if name not in public}
-    return Approximation(**public, _other_members=others, _model=model)
+    return Approximation._of(members, model)
 
 
 def _read_only(array: AnyArray) -> AnyArray:

@@ -47,9 +47,9 @@ def run_blocks(kernel: Kernel[Result], problem: Problem, footprint: Footprint) -
             return [result for rows in blocks for result in retry_in_halves(run_one, rows)]
         with ThreadPoolExecutor(n_threads, thread_name_prefix="xpinv") as pool:
             try:
-                parts = pool.map(lambda rows: list(retry_in_halves(run_one, rows)), blocks)
+                parts = pool.map(functools.partial(_run_on_a_thread, run_one, stop), blocks)
                 return [result for part in parts for result in part]
-            finally:  # After an error or Ctrl-C, the running blocks end at their next round.
+            finally:  # After Ctrl-C, the running blocks end at their next round.
                 stop.set()
 
 
@@ -97,6 +97,22 @@ def _keep_freed_memory() -> None:
     np.empty(31 << 20, np.uint8)
 
 
+def _run_on_a_thread(
+    run_one: Callable[[slice], Result], stop: threading.Event, rows: slice
+) -> list[Result]:
+    """Run a block. If it fails, the others end at their next round, so its error comes at once.
+
+    They have checked their input by then, so the error that is raised is that of the first bad row.
+    """
+    try:
+        return list(retry_in_halves(run_one, rows))
+    except _Cancelled:
+        return []
+    except Exception:
+        stop.set()
+        raise
+
+
 def _run_block(
     kernel: Kernel[Result], problem: Problem, advance: Progress, stop: threading.Event, rows: slice
 ) -> Result:
@@ -112,7 +128,6 @@ def _run_block(
         unreported -= done
         advance(done)
 
-    progress(0)
     with problem.working():
         result = kernel(problem, rows, progress)
     progress(1)

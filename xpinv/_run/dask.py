@@ -49,7 +49,9 @@ def map_along(
         return function(*arrays)
     ndim = max(array.ndim for array in arrays)
     names = tuple(f"s{-axis}" if axis in axes else f"b{-axis}" for axis in range(-ndim, 0))
-    operands = _aligned([(array, names[ndim - array.ndim :]) for array in arrays])
+    operands = []
+    for array in arrays:  # Each keeps its own chunks, and Dask cuts them all where any is cut.
+        operands += _aligned([(array, names[ndim - array.ndim :])])
     result = tuple(filter(_is_batch, names)) if reduces else names
     meta = _empty_chunk(operands[0][0], result, dtype)
     return _blockwise(partial(_on_real_chunks, function), operands, result, meta=meta)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from .._arrays.namespaces import is_numpy
 from .._inputs.problem import Problem
 from .._search.goal import Goal
+from .._search.schedule import LEAST_SURPLUS
 
 # Larger blocks spread the cost of each call into NumPy over more rows, and smaller ones stay in the
 # caches. These sizes were chosen by trial.
@@ -16,6 +17,11 @@ _SMALL_BLOCK = 32 << 20
 _LARGE_BLOCK = 64 << 20
 # For an error target the estimate is that of pure noise, and usual signals take a fifth of it.
 _TARGET_BLOCK = 6 * _LARGE_BLOCK
+
+# A search for a budget starts from four times as many seeds, and one more is a margin.
+_SLOTS_PER_KNOT = 5
+# One for an rmse gives up at 16 times its budget, and starts from twice the seeds that it needs.
+_TARGET_SLOTS_PER_KNOT = 32
 
 
 class Footprint(NamedTuple):
@@ -32,11 +38,11 @@ def search(problem: Problem, goal: Goal) -> Footprint:
     if goal.has_target:
         # The number of slots changes from round to round, and a memory pool keeps each size.
         # Noise needs a knot at every sample, unless the search gives up far beyond its budget.
-        slots = min(space.n, 32 * budget)
+        slots = min(space.n, _TARGET_SLOTS_PER_KNOT * budget)
         per_slot = 6000 if space.degree == 3 else 2800
         return Footprint(problem.channels * (576 * space.n + per_slot * slots), _TARGET_BLOCK)
 
-    slots = min(space.n, max(5 * budget, budget + 24))  # It starts from several times too many.
+    slots = min(space.n, max(_SLOTS_PER_KNOT * budget, budget + LEAST_SURPLUS))
     if goal.effort == "best":  # Its many perturbations each leave their sizes in a memory pool.
         slots *= 3
     if space.degree == 3:

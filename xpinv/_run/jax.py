@@ -1,7 +1,7 @@
 """An error target under `jax.jit`.
 
 The rounds of that search depend on the values, which a traced array does not have. So it runs on
-the host, in a callback. This is the one exception to a single code path.
+the host, in a callback.
 """
 
 from dataclasses import replace
@@ -26,7 +26,7 @@ from .._splines.space import Space
 from .._splines.spline import Fit
 
 # The device rounds the reconstruction a little differently from the host. So the host stays below
-# `max_error` by this many times the noise.
+# `max_error` by this many times the rounding level.
 _MARGIN = 4.0
 
 

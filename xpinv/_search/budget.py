@@ -1,4 +1,4 @@
-"""The best knots for a given number. All shapes are fixed, and nothing waits for the device."""
+"""The best knots for a given number. No shape depends on the data, and nothing waits for a GPU."""
 
 import math
 from functools import partial
@@ -11,13 +11,13 @@ from .._arrays.types import Array
 from .exact_splines import own_knots_if_better
 from .lobes import knots_in_lobes, spread_evenly
 from .rounds import insert_knots, remove_knots, respace_knots
-from .schedule import Round, Schedule, make_schedule
+from .schedule import RoundKind, Schedule, make_schedule
 from .scoring.scorer import Scorer
 from .seeds import highest_sites, multiscale_curvature
 from .slots import with_slots
 
-# Jumps may claim this share of the seeds, which is one and a half times the budget.
-_SHARE_FOR_JUMPS = 3 / 8
+# Discontinuities of the signal may claim this share of the seeds. It was chosen by trial.
+_SHARE_FOR_DISCONTINUITIES = 3 / 8
 # New knots replace the best ones only if they lower the error by more than its rounding.
 _LEAST_IMPROVEMENT = 1e-9
 
@@ -27,7 +27,7 @@ class _State(NamedTuple):
 
     knots: Array
     best_knots: Array
-    best_error: Array
+    best_squared_error: Array
 
 
 class _Settings(NamedTuple):
@@ -49,69 +49,73 @@ def search_budget(scorer: Scorer, budget: int, effort: str, progress: Progress) 
     settings = _settings(scorer, schedule, progress)
 
     # 1. Seed several times too many knots, where the signal bends most.
-    most_jumps = int(schedule.n_seeds * _SHARE_FOR_JUMPS)
-    curvature, kinks = multiscale_curvature(block, scorer.sites, most_jumps)
-    n_seeds = 0 * scorer.sites.n_sites + schedule.n_seeds
+    most_discontinuities = int(schedule.n_seeds * _SHARE_FOR_DISCONTINUITIES)
+    curvature, kinks = multiscale_curvature(block, scorer.sites, most_discontinuities)
+    n_seeds = xp.full_like(scorer.sites.n_sites, schedule.n_seeds)
     slots = settings.fixed_slots or schedule.n_seeds
     seeds = highest_sites(scorer.sites, curvature, n_seeds, slots)
     del curvature
 
-    # 2. Descend to the budget, and then perturb. JAX compiles every kind that it is given.
-    kinds = [kind for kind in Round if kind < Round.SPREAD or block.space.degree == 3]
-    rounds = [partial(_run_round, kind, settings) for kind in kinds]
+    # 2. Descend to the budget, and then perturb. `run_steps` is this loop, in a form for JAX too:
+    #        for kind, n_knots, phase in schedule.rounds:
+    #            state = _run_round(kind, settings, state, n_knots, phase)
+    kinds = list(RoundKind)
+    if block.space.degree == 1:  # JAX would compile the last two, although only cubics use them.
+        kinds = kinds[:-2]
+    by_kind = [partial(_run_round, kind, settings) for kind in kinds]
     state = _State(
         knots=seeds,
         best_knots=with_slots(seeds, settings.fixed_slots or budget, n),
-        best_error=xp.full_like(block.noise, math.inf),
+        best_squared_error=xp.full_like(block.rounding_level, math.inf),
     )
-    state = run_steps(rounds, schedule.steps, state, block.signals)
+    state = run_steps(by_kind, schedule.rounds, state, block.signals)
 
     # 3. If the signal is a spline itself, its own knots are better still.
     best_knots = with_slots(state.best_knots, budget, n)
-    return own_knots_if_better(scorer, best_knots, state.best_error, kinks)
+    return own_knots_if_better(scorer, best_knots, state.best_squared_error, kinks)
 
 
 def _run_round(
-    kind: Round, settings: _Settings, state: _State, n_knots: int, phase: float
+    kind: RoundKind, settings: _Settings, state: _State, n_knots: int, phase: float
 ) -> _State:
     scorer = settings.scorer
     slots = settings.fixed_slots or n_knots
     match kind:
-        case Round.INSERT:
+        case RoundKind.INSERT:
             knots = insert_knots(scorer, state.knots, n_knots, slots, phase)
-        case Round.REMOVE:
-            scatter = phase if settings.scatters else None
-            knots = remove_knots(scorer, state.knots, n_knots, slots, scatter)
-        case Round.MOVE:
+        case RoundKind.REMOVE:
+            scatter_phase = phase if settings.scatters else None
+            knots = remove_knots(scorer, state.knots, n_knots, slots, scatter_phase)
+        case RoundKind.MOVE:
             settings.progress(1 / settings.n_moves)
             knots = scorer.move_knots(state.knots, phase)
-        case Round.RESPACE:
+        case RoundKind.RESPACE:
             knots = respace_knots(scorer, state.knots)
-        case Round.SPREAD:
+        case RoundKind.SPREAD:
             knots = spread_evenly(scorer.sites, n_knots, slots)
-        case Round.LOBES:
+        case RoundKind.LOBES:
             knots = knots_in_lobes(scorer, state.knots, n_knots, slots)
-        case Round.KEEP_BEST:
+        case RoundKind.KEEP_BEST:
             return _keep_best(state, scorer.squared_error(state.knots))
-    return _State(knots, state.best_knots, state.best_error)
+    return _State(knots, state.best_knots, state.best_squared_error)
 
 
 def _keep_best(state: _State, error: Array) -> _State:
     """Go on from the present knots where their `error` is the lowest yet, else from the best."""
     xp = namespace(error)
-    is_first = state.best_error == math.inf
-    is_better = (error < state.best_error * (1 - _LEAST_IMPROVEMENT)) | is_first
+    is_first = state.best_squared_error == math.inf
+    is_better = (error < state.best_squared_error * (1 - _LEAST_IMPROVEMENT)) | is_first
     knots = xp.where(is_better, state.knots, state.best_knots)
-    return _State(knots, knots, xp.where(is_better, error, state.best_error))
+    return _State(knots, knots, xp.where(is_better, error, state.best_squared_error))
 
 
 def _settings(scorer: Scorer, schedule: Schedule, progress: Progress) -> _Settings:
-    steps = schedule.steps
-    most_knots = max(schedule.n_seeds, *(step.n_knots for step in steps))
+    rounds = schedule.rounds
+    most_knots = max(schedule.n_seeds, *(each.n_knots for each in rounds))
     return _Settings(
         scorer,
         fixed_slots=most_knots if compiles_each_shape(scorer.block.signals) else None,
-        scatters=any(step.phase for step in steps if step.kind == Round.REMOVE),
-        n_moves=sum(step.kind == Round.MOVE for step in steps),
+        scatters=any(each.phase for each in rounds if each.kind == RoundKind.REMOVE),
+        n_moves=sum(each.kind == RoundKind.MOVE for each in rounds),
         progress=progress,
     )

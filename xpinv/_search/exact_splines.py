@@ -47,7 +47,9 @@ def own_knots_if_better(
         return knots
 
     own = highest_sites(scorer.sites, kinks, n_knots, knots.shape[0], above=rounding)
-    slack = block.exact_error + block.total_weight * epsilon(error) ** _EQUAL_ERROR_POWER
+    slack = (
+        block.negligible_squared_error + block.total_weight * epsilon(error) ** _EQUAL_ERROR_POWER
+    )
     is_no_worse = scorer.squared_error(own) <= error + slack
     return xp.where(may_be_a_spline & is_no_worse, own, knots)
 
@@ -93,4 +95,4 @@ def _rounding_of_kinks(block: Block) -> Array:
     """Return the largest kink (batch,) that rounding alone can explain."""
     # The entries of a row of L add up to 4 or 16 in magnitude, and the channels add up too.
     channels = block.signals.shape[0]
-    return block.noise * (4**block.space.reach * channels)
+    return block.rounding_level * (4**block.space.power * channels)

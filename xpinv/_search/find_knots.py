@@ -8,17 +8,19 @@ from .._arrays.progress import Progress
 from .._arrays.types import Array
 from .._splines.block import Block
 from .._splines.errors import Errors, measure, measure_least_squares
+from .._splines.rounding import magnifies_rounding
 from .._splines.spline import Fit, Spline
 from .budget import search_budget
+from .cubic_rounding import fit_despite_rounding
 from .goal import Goal, scaled_target
 from .groups import in_groups_by_size, split_block, where_fit
-from .scorer_choice import fit_by_search
+from .scorer_choice import Search, fit_by_search
 from .seeds import estimate_knots
-from .spacing import fit_despite_rounding
 from .target_max_error import fit_exactly, fit_within_bound
 from .target_rmse import search_rmse
 
-# A target below this share of the noise, about a float64's last place, asks for the very samples.
+# The rounding level allows for 64 last places of arithmetic. So a target below this share of it is
+# less than one last place, and only the very samples can meet it.
 _LAST_BIT = 1 / 64
 _MAX_ERROR_OVER_RMSE = 3  # A fit's largest error is typically near three times its rmse.
 
@@ -33,7 +35,14 @@ def find_knots(block: Block, goal: Goal, progress: Progress) -> tuple[Fit, Error
 def _fit_for_budget(block: Block, goal: Goal, progress: Progress) -> Fit:
     budget = goal.most_knots(block)
     search = partial(search_budget, budget=budget, effort=goal.effort, progress=progress)
-    return fit_despite_rounding(block, search)
+    return _unscaled_fit(block, search)
+
+
+def _unscaled_fit(block: Block, search: Search, target: Array | None = None) -> Fit:
+    """Run a least-squares search, which aims at the scaled rmse `target` if there is one."""
+    if magnifies_rounding(block):
+        return fit_despite_rounding(block, search, target)
+    return block.unscaled_and_snapped(fit_by_search(block, search))
 
 
 # The rest is for error targets.
@@ -78,7 +87,7 @@ def _fit_in_groups(block: Block, goal: Goal, progress: Progress) -> Fit:
 
 
 def _fit_for_targets(block: Block, goal: Goal, progress: Progress) -> Fit:
-    wants_the_samples = goal.strictest_bound(block) <= _LAST_BIT * block.noise
+    wants_the_samples = goal.strictest_bound(block) <= _LAST_BIT * block.rounding_level
     return split_block(
         block,
         wants_the_samples,
@@ -94,14 +103,14 @@ def _fit_below_rounding(block: Block, goal: Goal, progress: Progress) -> Fit:
 def _fit_above_rounding(block: Block, goal: Goal, progress: Progress) -> Fit:
     search = partial(search_rmse, goal=goal, progress=progress)
     if goal.max_error is None:
-        return fit_despite_rounding(block, search, goal.scaled_rmse(block))
+        return _unscaled_fit(block, search, goal.scaled_rmse(block))
 
     bound = goal.scaled_max_error(block)
     most_knots = goal.most_knots(block)
     if goal.rmse is None:
         return fit_within_bound(block, bound, most_knots, goal.effort, progress)
     # With both targets, the knots that meet the rmse are the start for the bound.
-    start = fit_by_search(block, search), goal.allowed_error(block)
+    start = fit_by_search(block, search), goal.allowed_squared_error(block)
     return fit_within_bound(block, bound, most_knots, goal.effort, progress, start)
 
 
@@ -119,12 +128,12 @@ def _is_done(block: Block, goal: Goal, fit: Fit, errors: Errors) -> Array:
 def _add_knots(block: Block, goal: Goal, fit: Fit, is_done: Array, progress: Progress) -> Fit:
     """Add knots where rounding or damping has taken a fit just past its rmse."""
     xp = namespace(is_done)
-    is_within_reach = ~is_done & (goal.scaled_rmse(block) > block.noise)
+    is_within_reach = ~is_done & (goal.scaled_rmse(block) > block.rounding_level)
     if not xp.any(is_within_reach):
         return fit
-    allowed_error = xp.where(is_within_reach, goal.allowed_error(block), math.inf)
+    allowed_squared_error = xp.where(is_within_reach, goal.allowed_squared_error(block), math.inf)
     no_bound = scaled_target(None, block)
-    start = fit, allowed_error
+    start = fit, allowed_squared_error
     mended = fit_within_bound(block, no_bound, block.space.n, "fast", progress, start)
     return where_fit(is_within_reach, mended, fit)
 

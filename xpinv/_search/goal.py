@@ -24,7 +24,7 @@ class Goal:
     rmse: float | None
     max_error: float | None
     effort: str
-    margin: float = 0.0  # how many times its noise each row stays below `max_error`
+    margin: float = 0.0  # how many times its rounding level each row stays below `max_error`
 
     @property
     def has_target(self) -> bool:
@@ -53,7 +53,7 @@ class Goal:
     def scaled_max_error(self, block: Block) -> Array:
         """Return the bound on every residual, less the margin, which may take half of it."""
         bound = scaled_target(self.max_error, block)
-        return namespace(bound).maximum(bound - self.margin * block.noise, bound / 2)
+        return namespace(bound).maximum(bound - self.margin * block.rounding_level, bound / 2)
 
     def strictest_bound(self, block: Block) -> Array:
         """Return a bound on every residual that meets both targets."""
@@ -62,17 +62,17 @@ class Goal:
             return bound
         return namespace(bound).minimum(bound, self.scaled_rmse(block))
 
-    def allowed_error(self, block: Block) -> Array:
+    def allowed_squared_error(self, block: Block) -> Array:
         """Return the sum of squared errors that meets the rmse, less room for rounding."""
-        xp = namespace(block.noise)
+        xp = namespace(block.rounding_level)
         slack = max(_LEAST_SLACK, _SLACK_IN_LAST_PLACES * float(xp.finfo(block.dtype).eps))
-        mean_square = self.scaled_rmse(block) ** 2 * (1 - slack) - block.noise**2
+        mean_square = self.scaled_rmse(block) ** 2 * (1 - slack) - block.rounding_level**2
         return xp.maximum(mean_square, 0.0) * block.total_weight
 
 
 def scaled_target(target: float | None, block: Block) -> Array:
     """Return an error in the block's units, (batch,). None gives one that every fit meets."""
-    xp = namespace(block.noise)
+    xp = namespace(block.rounding_level)
     scale = block.scaling.scale
     largest = _LARGEST_TARGET * xp.maximum(block.scaling.spread / scale, 1.0)
     return xp.minimum((math.inf if target is None else target) / scale, largest)

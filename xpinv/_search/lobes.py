@@ -56,8 +56,8 @@ def knots_in_lobes(scorer: Scorer, trend: Array, wanted: int, slots: int) -> Arr
 
     energy_before = running_sum(squares)
     energies = differences(take_samples(energy_before, edges))
-    n_lobes = 0 * scorer.sites.n_sites + wanted
-    lobe = _strongest_lobes(energies, scorer.block.exact_error, n_lobes, slots)
+    n_lobes = xp.full_like(scorer.sites.n_sites, wanted)
+    lobe = _strongest_lobes(energies, scorer.block.negligible_squared_error, n_lobes, slots)
     is_lobe = lobe < n
     start = take_knots(edges, lobe)
     stop = take_knots(edges, xp.minimum(lobe + 1, n))
@@ -84,12 +84,16 @@ def _edges_of_lobes(residuals: Array, squares: Array) -> Array:
     return pad(pad(starts, 1, 0, 0), 0, 1, n)
 
 
-def _strongest_lobes(energies: Array, exact_error: Array, wanted: Array, slots: int) -> Array:
+def _strongest_lobes(
+    energies: Array, negligible_squared_error: Array, wanted: Array, slots: int
+) -> Array:
     """Return the numbers (slots, batch) of the `wanted` lobes with the most energy, ascending."""
     xp = namespace(energies)
     n = energies.shape[0]
     # The energies are differences of running sums, so the faintest are mostly rounding.
-    is_real = energies > tie_tolerance(energies) * xp.max(energies, axis=0) + exact_error
+    is_real = (
+        energies > tie_tolerance(energies) * xp.max(energies, axis=0) + negligible_squared_error
+    )
     rank = -_smoothed(energies) / all_tie_breakers(n, energies)[:, None]
     is_chosen = is_real & mark_lowest(xp.where(is_real, rank, math.inf), wanted)
     return sort_slots(xp.where(is_chosen, arange(0, n, wanted)[:, None], n), slots)

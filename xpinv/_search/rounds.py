@@ -1,8 +1,8 @@
 """The rounds of a search, each for all rows and all knots at once.
 
 A round is a pure function of arrays: it takes knots (slots, batch) and the scorer's tables, and
-returns new knots. It reads no value, so it never waits for a device and can be traced. The fourth
-kind of round, in which knots move between their neighbours, is the scorer's own `move_knots`.
+returns new knots. It reads no value, so it never waits for a device and can be traced. The round
+in which knots move between their neighbours is the scorer's own `move_knots`.
 """
 
 import math
@@ -42,18 +42,23 @@ def insert_knots(
 
 
 def remove_knots(
-    scorer: Scorer, knots: Array, wanted: Array | int, slots: int, scatter: Operand | None = None
+    scorer: Scorer,
+    knots: Array,
+    wanted: Array | int,
+    slots: int,
+    scatter_phase: Operand | None = None,
 ) -> Array:
     """Remove the knots that cost least, until `wanted` are left.
 
-    A `scatter` between 0 and 1 multiplies each cost by a factor of its own, and 0 leaves them.
+    A `scatter_phase` between 0 and 1 seeds a factor of its own for each cost, and 0 leaves them.
     That leads out of a local optimum to which the cheapest knots always return.
     """
     n = scorer.block.space.n
     cost, is_independent = removal_candidates(scorer, knots)
-    if scatter is not None:
-        number = arange(1, knots.shape[0] + 1, cost)[:, None]
-        cost *= _SCATTER ** (number * scatter % 1)
+    if scatter_phase is not None:
+        slot_number = arange(1, knots.shape[0] + 1, cost)[:, None]
+        pseudo_random = (slot_number * scatter_phase) % 1
+        cost *= _SCATTER**pseudo_random
     rank = namespace(cost).where(is_independent, cost, cost * _NEIGHBOUR_PENALTY)
     is_removed = mark_lowest(rank, count_knots(knots, n) - wanted)
     return without_knots(knots, is_removed, slots, n)

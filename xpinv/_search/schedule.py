@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeAlias
 EFFORTS = ("fast", "normal", "best")
 
 
-class Round(enum.IntEnum):
+class RoundKind(enum.IntEnum):
     """The kinds of round."""
 
     INSERT = 0
@@ -28,10 +28,10 @@ class Round(enum.IntEnum):
     LOBES = 6
 
 
-class Step(NamedTuple):
+class Round(NamedTuple):
     """One round of a schedule."""
 
-    kind: Round
+    kind: RoundKind
     n_knots: int  # after it
     phase: float = 0.0  # which sites it tries; for REMOVE, how it scatters the costs
 
@@ -40,13 +40,13 @@ class Schedule(NamedTuple):
     """How a search gets to its budget."""
 
     n_seeds: int  # the number of knots to start from
-    steps: list[Step]
+    rounds: list[Round]
 
 
 # The descent.
 
 _SURPLUS_PER_KNOT = 3  # So a search starts from four times its budget.
-_LEAST_SURPLUS = 24
+LEAST_SURPLUS = 24
 
 
 class _Stage(NamedTuple):
@@ -142,66 +142,66 @@ def phase(index: int) -> float:
 
 def make_schedule(budget: int, n: int, degree: int, effort: str) -> Schedule:
     """Return the rounds that lead to `budget` knots on n samples."""
-    surplus = min(max(_SURPLUS_PER_KNOT * budget, _LEAST_SURPLUS), n - budget)
-    steps = _with_phases(_descent(budget, surplus, degree), first=0)
-    n_rounds = len(steps)  # The fresh starts count their own rounds.
+    surplus = min(max(_SURPLUS_PER_KNOT * budget, LEAST_SURPLUS), n - budget)
+    rounds = _with_phases(_descent(budget, surplus, degree), first=0)
+    n_rounds = len(rounds)  # The fresh starts count their own rounds.
 
     for index, perturbation in enumerate(PERTURBATIONS[effort]):
         if degree == 3 and index in _TREND_SHARES:
-            steps += _with_phases(_fresh_start(budget, n, _TREND_SHARES[index]), first=0)
+            rounds += _with_phases(_fresh_start(budget, n, _TREND_SHARES[index]), first=0)
         is_hurried = degree == 1 and index < len(_FAST)
         scatters = index >= len(_UNTIL_SETTLED) and budget <= _MOST_KNOTS_TO_SCATTER
-        rounds = _perturb(perturbation, budget, n, degree, is_hurried)
-        steps += _with_phases(rounds, first=n_rounds, scatters=scatters)
-        n_rounds += len(rounds)
-    return Schedule(budget + surplus, steps)
+        added = _perturb(perturbation, budget, n, degree, is_hurried)
+        rounds += _with_phases(added, first=n_rounds, scatters=scatters)
+        n_rounds += len(added)
+    return Schedule(budget + surplus, rounds)
 
 
-def _descent(budget: int, surplus: int, degree: int) -> list[Step]:
+def _descent(budget: int, surplus: int, degree: int) -> list[Round]:
     if degree == 3:
         stages: tuple[_Stage, ...] = _CUBIC_DESCENT
     elif budget in _MIDDLING_BUDGETS:
         stages = _SHORT_LINEAR_DESCENT
     else:
         stages = _LINEAR_DESCENT
-    steps: list[Step] = []
+    rounds: list[Round] = []
     n_knots = budget + surplus
     for stage in stages:
         wanted = budget + math.ceil(surplus * stage.surplus)
-        steps += _go(n_knots, wanted, stage.moves)
+        rounds += _go(n_knots, wanted, stage.moves)
         n_knots = wanted
-    return [*steps, Step(Round.KEEP_BEST, budget)]
+    return [*rounds, Round(RoundKind.KEEP_BEST, budget)]
 
 
 def _perturb(
     perturbation: Perturbation, budget: int, n: int, degree: int, is_hurried: bool
-) -> list[Step]:
+) -> list[Round]:
     """Return the rounds of one perturbation. A hurried one has a move less at each turn."""
     if perturbation == RESPACING:  # The insertion replaces the knots that have merged.
-        moves = [Step(Round.MOVE, budget)] * (_MOVES_AT_THE_BUDGET + degree // 2)
-        respacing = [Step(Round.RESPACE, budget), Step(Round.INSERT, budget)]
-        return [*respacing, *moves, Step(Round.KEEP_BEST, budget)]
+        moves = [Round(RoundKind.MOVE, budget)] * (_MOVES_AT_THE_BUDGET + degree // 2)
+        respacing = [Round(RoundKind.RESPACE, budget), Round(RoundKind.INSERT, budget)]
+        return [*respacing, *moves, Round(RoundKind.KEEP_BEST, budget)]
 
     saved_moves = 1 if is_hurried else 0
-    steps: list[Step] = []
+    rounds: list[Round] = []
     n_knots = budget
     for share in perturbation:
         wanted = _away_from(budget, share, n)
-        steps += _go(n_knots, wanted, 1 - saved_moves)
+        rounds += _go(n_knots, wanted, 1 - saved_moves)
         n_knots = wanted
-    steps += _go(n_knots, budget, _MOVES_AT_THE_BUDGET - saved_moves)
-    return [*steps, Step(Round.KEEP_BEST, budget)]
+    rounds += _go(n_knots, budget, _MOVES_AT_THE_BUDGET - saved_moves)
+    return [*rounds, Round(RoundKind.KEEP_BEST, budget)]
 
 
-def _fresh_start(budget: int, n: int, trend_share: float) -> list[Step]:
+def _fresh_start(budget: int, n: int, trend_share: float) -> list[Round]:
     most, fewer = (_away_from(budget, share, n) for share in _AFTER_LOBES)
     return [
-        Step(Round.SPREAD, max(1, math.ceil(trend_share * budget))),
-        *_then_move(Round.LOBES, budget, moves=2),
-        *_then_move(Round.INSERT, most, moves=1),
-        *_then_move(Round.REMOVE, fewer, moves=1),
-        *_then_move(Round.REMOVE, budget, moves=2),
-        Step(Round.KEEP_BEST, budget),
+        Round(RoundKind.SPREAD, max(1, math.ceil(trend_share * budget))),
+        *_then_move(RoundKind.LOBES, budget, moves=2),
+        *_then_move(RoundKind.INSERT, most, moves=1),
+        *_then_move(RoundKind.REMOVE, fewer, moves=1),
+        *_then_move(RoundKind.REMOVE, budget, moves=2),
+        Round(RoundKind.KEEP_BEST, budget),
     ]
 
 
@@ -211,20 +211,20 @@ def _away_from(budget: int, share: float, n: int) -> int:
     return min(budget + distance, n) if share > 0 else max(budget - distance, 1)
 
 
-def _go(n_knots: int, wanted: int, moves: int) -> list[Step]:
+def _go(n_knots: int, wanted: int, moves: int) -> list[Round]:
     """Return the rounds that lead from `n_knots` to `wanted`; none if those are the same."""
     if wanted == n_knots:
         return []
-    return _then_move(Round.INSERT if wanted > n_knots else Round.REMOVE, wanted, moves)
+    return _then_move(RoundKind.INSERT if wanted > n_knots else RoundKind.REMOVE, wanted, moves)
 
 
-def _then_move(kind: Round, n_knots: int, moves: int) -> list[Step]:
-    return [Step(kind, n_knots)] + [Step(Round.MOVE, n_knots)] * moves
+def _then_move(kind: RoundKind, n_knots: int, moves: int) -> list[Round]:
+    return [Round(kind, n_knots)] + [Round(RoundKind.MOVE, n_knots)] * moves
 
 
-def _with_phases(steps: list[Step], first: int, scatters: bool = False) -> list[Step]:
-    """Give each step the phase of its number. A removal gets one only if it `scatters`."""
+def _with_phases(rounds: list[Round], first: int, scatters: bool = False) -> list[Round]:
+    """Give each round the phase of its number. A removal gets one only if it `scatters`."""
     return [
-        step._replace(phase=phase(index)) if scatters or step.kind != Round.REMOVE else step
-        for index, step in enumerate(steps, start=first)
+        each._replace(phase=phase(index)) if scatters or each.kind != RoundKind.REMOVE else each
+        for index, each in enumerate(rounds, start=first)
     ]

@@ -16,9 +16,9 @@ from .sites import Sites
 from .slots import with_slots
 from .ties import all_tie_breakers
 
-# A jump bends by more than this many times the mean, which for Gaussian noise is 4.4 standard
-# deviations. About one sample of noise in 100,000 gets there.
-_JUMP = 5.48
+# A discontinuity bends by more than this many times the mean, which for Gaussian noise is 4.4
+# standard deviations. About one sample of noise in 100,000 gets there.
+_DISCONTINUITY = 5.48
 # Scores are at most about 1, so their squares' rounding is near ε². Scores below ε to this power,
 # halfway from there to ε, all tie.
 _NEGLIGIBLE_POWER = 1.5
@@ -28,7 +28,9 @@ _WEAKEST_KNOT = 8
 _SITES_PER_KNOT = 3
 
 
-def multiscale_curvature(block: Block, sites: Sites, most_jumps: int = 0) -> tuple[Array, Array]:
+def multiscale_curvature(
+    block: Block, sites: Sites, most_discontinuities: int = 0
+) -> tuple[Array, Array]:
     """Return how much the signal bends around each site, and also |Lf|. Both are (batch, n).
 
     Let F be the signal summed over cells of w = 1, 2, 4, ... samples. A cell's curvature is
@@ -39,15 +41,15 @@ def multiscale_curvature(block: Block, sites: Sites, most_jumps: int = 0) -> tup
     the middle of one sample and of at most one wider cell, and takes the larger of the two. The
     highest sites crowd where the knots should, however unevenly that is.
 
-    A jump bends every scale, and its wide cells would crowd out its own two samples. So the sites
-    that bend far more than usual come first, if a row has at most `most_jumps` of them.
+    A discontinuity bends every scale, and its wide cells would crowd out its own two samples. So
+    the sites that bend far more than usual come first, if a row has at most `most_discontinuities`.
     """
     xp = namespace(block.signals)
     cells = without_gaps(block)
     curvature = squared_differences(cells, block.space)
     kinks = xp.sqrt(curvature)
-    if most_jumps:
-        curvature *= _boost_of_jumps(kinks, most_jumps)
+    if most_discontinuities:
+        curvature *= _boost_of_discontinuities(kinks, most_discontinuities)
 
     width = 1
     while (n_cells := cells.shape[-1]) >= 4:
@@ -113,16 +115,16 @@ def without_gaps(block: Block) -> Array:
 
 def squared_differences(signals: Array, space: Space) -> Array:
     """Return (Lf)² (batch, n), summed over the channels of f (channels, batch, n)."""
-    differences = apply_operator(signals, space.reach, space.periodic)
+    differences = apply_operator(signals, space.power, space.periodic)
     differences *= differences
     return add_all(unstack(differences))
 
 
-def _boost_of_jumps(kinks: Array, most_jumps: int) -> Array:
-    """Return factors (batch, n): 1 + n² at the jumps, which outweighs any wider cell, else 1."""
+def _boost_of_discontinuities(kinks: Array, most_discontinuities: int) -> Array:
+    """Return factors (batch, n): 1 + n² at each of them, to outweigh any wider cell, else 1."""
     xp = namespace(kinks)
-    boost = cast(kinks > _JUMP * xp.mean(kinks, axis=-1, keepdims=True), kinks)
-    has_few = xp.sum(boost, axis=-1, keepdims=True) <= most_jumps
+    boost = cast(kinks > _DISCONTINUITY * xp.mean(kinks, axis=-1, keepdims=True), kinks)
+    has_few = xp.sum(boost, axis=-1, keepdims=True) <= most_discontinuities
     boost *= cast(has_few, kinks) * kinks.shape[-1] ** 2
     boost += 1
     return boost

@@ -38,16 +38,16 @@ class Sites(NamedTuple):
     @classmethod
     def of(cls, block: Block, stride: int = 1) -> "Sites":
         """Find the sites. With a `stride`, only every so many of the observed samples are sites."""
-        integers = indices(0, block.noise)
+        integers = indices(0, block.rounding_level)
         if block.weights is None and stride == 1:
-            n_sites = full(block.noise.shape, block.space.n, integers)
-            return cls(block.space, n_sites, None, None, block.noise)
+            n_sites = full(block.rounding_level.shape, block.space.n, integers)
+            return cls(block.space, n_sites, None, None, block.rounding_level)
         is_site = namespace(integers).any(block.explicit_weights() > 0, axis=0)
         if stride > 1:
             observed_before = running_sum(cast(is_site, integers))[:, :-1]
             is_site = is_site & (observed_before % stride == 0)
         samples, n_sites = known_first(is_site)
-        return cls(block.space, n_sites, is_site, samples, block.noise)
+        return cls(block.space, n_sites, is_site, samples, block.rounding_level)
 
     # Which sites are free.
 
@@ -82,7 +82,7 @@ class Sites(NamedTuple):
         """Return knots (2, batch) on the outer sites of each row, as far as it has two."""
         xp = namespace(self.n_sites)
         n = self.space.n
-        first = xp.where(self.n_sites > 0, 0 * self.n_sites, n)
+        first = xp.where(self.n_sites > 0, xp.zeros_like(self.n_sites), n)
         last = xp.where(self.n_sites > 1, self.n_sites - 1, n)
         return xp.stack([first, last] if n > 1 else [first])
 

@@ -1,8 +1,8 @@
 """How a search keeps the knots of a batch.
 
-They are an integer array (slots, batch) of sites, ascending in each row. Rows differ in their
-number of knots, so the last slots of a row may be unused, and hold n. No result depends on the
-number of unused slots, so a row's knots do not depend on the rows beside it.
+They are an integer array (slots, batch), in which `knots[:, i]` holds the sites of signal i in
+ascending order. Signals differ in their number of knots, so the last slots of one may be unused,
+and hold n. No result depends on the number of unused slots, nor thus on the other signals.
 """
 
 from .._arrays.loops import compiles_each_shape

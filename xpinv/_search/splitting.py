@@ -46,7 +46,7 @@ class Bound(NamedTuple):
     block: Block
     sites: Sites
     max_error: Array  # (batch,) scaled
-    allowed_error: Array | None  # (batch,) a limit on the sum of squared errors as well
+    allowed_squared_error: Array | None  # (batch,) a limit on the sum of squared errors as well
     give_up_at: int  # a number of knots
     filled: Array  # (channels, batch, n) the signals with straight lines across their gaps
     observed: Array  # (channels, batch, n) 1 at the observed samples, else 0
@@ -83,7 +83,7 @@ def split_until_met(
     each round. Without weights, they interpolate.
     """
     n = bound.block.space.n
-    is_done = bound.sites.n_sites < 0
+    is_done = namespace(knots).zeros_like(bound.block.failed)
     answer = None
     for index in itertools.count():
         bound.progress(0)
@@ -104,10 +104,13 @@ def split_until_met(
 
 
 def reweight(bound: Bound, knots: Array, weights: Array) -> Array:
-    """Take a step of Lawson's iteration: w ← w |r| / bound, scaled to 1 in each segment."""
+    """Take a step of Lawson's iteration, with a limited factor and a floor.
+
+    v = w · clamp(|r| / bound),   w ← v / (the largest v in its segment) + the least weight
+    """
     xp = namespace(weights)
     _, segments, _, residuals = fit_and_measure(bound, knots, weights)
-    factors = divide_or_zero(residuals, (bound.max_error + bound.block.noise)[:, None])
+    factors = divide_or_zero(residuals, (bound.max_error + bound.block.rounding_level)[:, None])
     weights = weights * clamp(factors, _LEAST_FACTOR, _GREATEST_FACTOR)
     largest = segments.spread(segments.maximum(xp.max(weights, axis=0)))
     return (divide_or_zero(weights, largest) + _LEAST_WEIGHT) * bound.observed
@@ -120,9 +123,9 @@ def fit_and_measure(bound: Bound, knots: Array, weights: Array | None) -> Measur
     if weights is None:
         return unscale_and_measure(bound, mesh, samples)
     values = scorer_with(bound, weights).values(knots)
-    reach = _INSIDE_THE_BOUND * bound.max_error
+    leeway = _INSIDE_THE_BOUND * bound.max_error
     is_observed = take_samples(bound.observed, mesh.knots) > 0
-    limited = clamp(values, samples - reach, samples + reach)
+    limited = clamp(values, samples - leeway, samples + leeway)
     values = namespace(values).where(is_observed, limited, values)
     return unscale_and_measure(bound, mesh, values)
 
@@ -189,9 +192,9 @@ def _worst_of_each_segment(measured: Measured) -> tuple[Array, Array]:
 
 def _level_to_split_at(bound: Bound, residuals: Array, worst: Array) -> Array:
     """Return the bound (batch,), or less in the rows whose squared error is still too large."""
-    if bound.allowed_error is None:
+    if bound.allowed_squared_error is None:
         return bound.max_error
     xp = namespace(worst)
     error = xp.sum(dot(residuals * bound.block.explicit_weights(), residuals), axis=0)
     lower = xp.minimum(bound.max_error, _NEARLY_THE_WORST * xp.max(worst, axis=0))
-    return xp.where(error > bound.allowed_error, lower, bound.max_error)
+    return xp.where(error > bound.allowed_squared_error, lower, bound.max_error)

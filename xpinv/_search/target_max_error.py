@@ -62,8 +62,8 @@ def fit_within_bound(
         first_weights = None if block.space.degree == 1 else bound.observed
         best = split_until_met(bound, bound.sites.first_and_last(), first_weights)
     else:
-        fit, allowed_error = start
-        bound = _bound(block, max_error, allowed_error, most_knots, progress)
+        fit, allowed_squared_error = start
+        bound = _bound(block, max_error, allowed_squared_error, most_knots, progress)
         best = split_until_met(bound, bound.sites.knots_of(fit), block.explicit_weights())
     best = _fewer(_from_own_knots(bound, best.knots), best, n)
 
@@ -95,13 +95,17 @@ def fit_exactly(block: Block, max_error: Array, most_knots: int, progress: Progr
 
 
 def _bound(
-    block: Block, max_error: Array, allowed_error: Array | None, most_knots: int, progress: Progress
+    block: Block,
+    max_error: Array,
+    allowed_squared_error: Array | None,
+    most_knots: int,
+    progress: Progress,
 ) -> Bound:
     return Bound(
         block,
         Sites.of(block),
         max_error,
-        allowed_error,
+        allowed_squared_error,
         give_up_at=_HOPELESS_FACTOR * most_knots + _HOPELESS_EXCESS,
         filled=without_gaps(block),
         observed=cast(block.explicit_weights() > 0, max_error),

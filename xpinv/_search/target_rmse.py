@@ -48,7 +48,7 @@ def search_rmse(scorer: Scorer, goal: Goal, progress: Progress) -> Array:
     block = scorer.block
     xp = namespace(block.signals)
     n = block.space.n
-    allowed = xp.maximum(goal.allowed_error(block), block.exact_error)
+    allowed = xp.maximum(goal.allowed_squared_error(block), block.negligible_squared_error)
 
     seeds, is_hopeful = _enough_seeds(scorer, allowed, goal.most_knots(block), progress)
     best = _Candidate(seeds, scorer.squared_error(seeds))
@@ -75,11 +75,11 @@ def _enough_seeds(
     xp = namespace(allowed)
     n = sites.space.n
     curvature, _ = multiscale_curvature(scorer.block, sites)
-    needed = 0 * sites.n_sites
+    needed = xp.zeros_like(sites.n_sites)
     is_missed = sites.n_sites > 0
     n_seeds = min(_FIRST_SEEDS, n)
     while True:
-        seeds = highest_sites(sites, curvature, 0 * needed + n_seeds, n_seeds)
+        seeds = highest_sites(sites, curvature, xp.full_like(needed, n_seeds), n_seeds)
         needed = xp.where(is_missed, n_seeds, needed)
         is_missed = is_missed & ~(scorer.squared_error(seeds) <= allowed)
         progress(0)
@@ -98,7 +98,7 @@ def _descend(
     xp = namespace(allowed)
     boldness = xp.full_like(allowed, _FIRST_BOLDNESS)
     # So many knots are tried even if the slack cannot pay for them, as moves may make up for it.
-    on_credit = 0 * scorer.sites.n_sites + 1
+    on_credit = xp.ones_like(scorer.sites.n_sites)
     index = 0
     while True:
         n_knots = count_knots(best.knots, space.n)
@@ -150,7 +150,7 @@ def _perturb(
     space = scorer.block.space
     xp = namespace(knots)
     n_knots = count_knots(knots, space.n)
-    base = xp.maximum(cast(n_knots, scorer.block.noise), float(LEAST_BASE))
+    base = xp.maximum(cast(n_knots, scorer.block.rounding_level), float(LEAST_BASE))
     if perturbation == RESPACING:
         knots = respace_knots(scorer, knots)
     for turn, share in enumerate((*perturbation, 0)):

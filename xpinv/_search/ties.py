@@ -1,6 +1,7 @@
 """The rules for ties, which keep rounding from deciding between equal scores.
 
-Scores that differ by less than a relative tolerance tie, and the lowest site wins.
+Among the sites that are tried for one knot, scores within a relative tolerance tie, and the lowest
+site wins. Between knots or segments, lower sites get a bias of up to that tolerance.
 """
 
 from .._arrays.namespaces import namespace

@@ -17,12 +17,13 @@ class Scaling(NamedTuple):
 
     centre: Array  # (channels, batch); NaN where nothing is observed
     scale: Array  # (batch,) a power of two, so that dividing by it rounds nothing
-    noise: Array  # (batch,) the scaled residual that rounding alone can explain
+    rounding_level: Array  # (batch,) the scaled residual that rounding alone can explain
     spread: Array  # (batch,) half the range of the original
     size: Array  # (batch,) the largest magnitude of the original
-    # The last two are None unless some row may have outliers; see `_inputs/outliers.py`.
+    # The last two are None unless some row may have outliers; see `_inputs/outliers.py`. The *bulk*
+    # is all samples but those few huge ones. It is *drowned* if it is as small as their rounding.
     has_outliers: Array | None = None  # (batch,) whether it is scaled by its bulk alone
-    drowned_bulk: Array | None = None  # (batch,) the radius of a bulk that rounding hides, or 0
+    drowned_bulk: Array | None = None  # (batch,) the radius of a drowned bulk, or 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Block:
     signals: Array  # scaled into [-2, 2] but for outliers, with 0 in the gaps
     weights: Array | None  # at most 1, and 0 in the gaps; None if all are 1
     total_weight: Array
-    exact_error: Array  # a sum of squared errors that counts as 0
+    negligible_squared_error: Array  # a sum of squared errors that counts as 0
     least_gain: Array  # a gain or a cost of one knot that counts as 0
 
     # The way back to the user's numbers.
@@ -50,13 +51,13 @@ class Block:
     dtype: DType  # of the results
 
     failed: Array  # rows that cannot be fitted; only a traced block has any
-    may_be_unsound: bool  # whether a fit could overflow or be all rounding
+    may_be_unsound: bool  # whether a fit could overflow, or a bulk be drowned
     has_gradients: bool  # if so, a sample of weight 0 is kept, as that weight's gradient needs it
 
     @property
-    def noise(self) -> Array:
+    def rounding_level(self) -> Array:
         """(batch,) the scaled residual that rounding alone can explain."""
-        return self.scaling.noise
+        return self.scaling.rounding_level
 
     def take(self, rows: Array | None) -> "Block":
         """Return the block of some rows, or of all for None."""
@@ -68,7 +69,7 @@ class Block:
             signals=take_rows(self.signals, rows, 1),
             weights=take_rows(self.weights, rows, 1),
             total_weight=take_rows(self.total_weight, rows, 0),
-            exact_error=take_rows(self.exact_error, rows, 0),
+            negligible_squared_error=take_rows(self.negligible_squared_error, rows, 0),
             least_gain=take_rows(self.least_gain, rows, 0),
             scaling=Scaling(*scaling),
             original=take_rows(self.original, rows, 1),
@@ -96,6 +97,11 @@ class Block:
         values = self.unscaled_values(fit.values)
         return fit._replace(values=values, source=fit.source * self.scaling.scale)
 
+    def unscaled_and_snapped(self, fit: Fit) -> Fit:
+        """Do as `unscaled`, with the very samples as values where only rounding differs."""
+        fit = self.unscaled(fit)
+        return fit._replace(values=self.snapped(fit.knots, fit.values))
+
     def snapped(self, knots: Array, values: Array, bound: Array | None = None) -> Array:
         """Replace unscaled `values` by the samples at their `knots`, where only rounding differs.
 
@@ -104,7 +110,7 @@ class Block:
         xp = namespace(values)
         samples = take_samples(self.original, knots)
         distance = xp.abs(values - samples) / self.scaling.scale
-        is_replaced = distance <= self.noise
+        is_replaced = distance <= self.rounding_level
         if bound is not None:
             is_replaced = is_replaced | (distance > bound)
         if self.weights is not None:

@@ -12,9 +12,9 @@ from .spline import Fit, Spline
 
 # The square of the largest float to this power leaves a fifth of the exponent's range to a sum.
 _SQUARABLE_POWER = 0.4
-# A target this many times the noise is met as if there were no noise.
-_HARMLESS_NOISE = 16
-# A fit that is this close, as a share of the bulk's radius, has lost nothing to rounding.
+# A target this many times the rounding level is met as if there were no rounding.
+_FAR_ABOVE_ROUNDING = 16
+# A fit that is this close, as a share of a drowned bulk's radius, has lost nothing to rounding.
 _EXACT_SHARE = 1e-6
 # A fit counts as worse than the mean if its rmse is larger by this many times √ε.
 _WORSE_THAN_THE_MEAN = 100
@@ -136,12 +136,12 @@ def _has_overflowed(block: Block, samples: Array, max_error: Array) -> Array:
 
 
 def _is_drowned(block: Block, rmse: Array, target: Array | None) -> Array:
-    """Mark the fits that have singled out their huge samples, and whose error is only rounding."""
+    """Mark the fits that match their huge samples, and miss a drowned bulk; see `Scaling`."""
     xp = namespace(rmse)
     bulk = block.scaling.drowned_bulk
     if bulk is None:
         return xp.zeros_like(block.failed)
     if target is not None:
-        bulk = xp.where(target > _HARMLESS_NOISE * block.noise, 0.0, bulk)
-    has_singled_out = rmse < epsilon(rmse) ** 0.5 * block.scaling.size
-    return (bulk > 0) & has_singled_out & (rmse > _EXACT_SHARE * bulk)
+        bulk = xp.where(target > _FAR_ABOVE_ROUNDING * block.rounding_level, 0.0, bulk)
+    matches_the_huge = rmse < epsilon(rmse) ** 0.5 * block.scaling.size
+    return (bulk > 0) & matches_the_huge & (rmse > _EXACT_SHARE * bulk)

@@ -3,8 +3,8 @@
 A cubic through knots a few samples apart carries their differences far along the long segments
 beside them. If the values are coarse, as float32's are around a million, it carries their rounding
 errors too, and those can grow past the signal. It helps to round one value after another, so that
-the later ones make up for the earlier. Where that is not enough, `_search/spacing.py` moves the
-knots further apart.
+the later ones make up for the earlier. Where that is not enough, `_search/cubic_rounding.py`
+moves the knots further apart.
 """
 
 import math
@@ -45,7 +45,7 @@ def is_spoilt(block: Block, rmse_before: Array, rmse: Array, target: Array | Non
     """Mark the rows that rounding has made clearly worse, or has taken past their `target`."""
     if target is not None:
         return (rmse > target) & (rmse_before <= target)
-    return rmse**2 > (_TOLERANCE * rmse_before) ** 2 + (_UNAVOIDABLE * block.noise) ** 2
+    return rmse**2 > (_TOLERANCE * rmse_before) ** 2 + (_UNAVOIDABLE * block.rounding_level) ** 2
 
 
 def round_carefully(block: Block, scaled: Fit, plain: Fit, target: Array | None = None) -> Rounded:

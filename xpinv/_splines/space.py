@@ -23,7 +23,12 @@ class Space:
 
     @property
     def reach(self) -> int:
-        """How many segments a B-spline covers on each side of its knot. Also L's power of Δ."""
+        """How many segments a B-spline covers on each side of its knot."""
+        return (self.degree + 1) // 2
+
+    @property
+    def power(self) -> int:
+        """The power of Δ in the operator: 1 for L = Δ, and 2 for L = -Δ²."""
         return (self.degree + 1) // 2
 
     @property

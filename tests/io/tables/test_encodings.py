@@ -5,6 +5,7 @@ import lzma
 
 import numpy as np
 import pytest
+from numpy.testing import assert_array_equal
 
 from xpinv._io.tables.text import decode
 
@@ -70,10 +71,11 @@ def test_the_option_overrules_the_guess_but_not_a_mark():
 
 
 @pytest.mark.parametrize("name", ["über", "Zürich", "Gülle"])
-def test_a_byte_that_windows_1252_lacks_needs_the_option(name):
+def test_a_byte_that_windows_1252_lacks_spoils_only_the_name(name):
     content = CLEAN.replace("flow", name).encode("cp850")
-    with pytest.raises(ValueError, match=r"not text.*--encoding|no rows of numbers"):
-        read(content)
+    assert_array_equal(read(content).signals.frame, read(CLEAN.encode()).signals.frame)
+    decoded = decode(content, None, [])
+    assert decoded.encode(decoded.lines) == content
     assert name in read(content, encoding="cp850").signals.frame
 
 
@@ -89,3 +91,10 @@ def test_binary_files_are_refused(rng):
 @pytest.mark.parametrize("text", ["T [°C]\n7\n10\n3\n", "é\n5\n", "µm\n15.5\n", "a²,b³\n2.3\n"])
 def test_a_tiny_file_is_not_taken_for_utf_16(text, encoding):
     assert_read_back(text, encoding)
+
+
+@pytest.mark.parametrize("encoding", UNMARKED)
+@pytest.mark.parametrize("rows", [30, 2000])
+@pytest.mark.parametrize("word", ["ÖÖ", "ÉÉ", "ÅÄÖ", "¤§¶"])
+def test_words_that_look_like_no_language(word, rows, encoding):
+    assert_read_back("".join(f"{t};{t % 13};{word}\n" for t in range(rows)), encoding)

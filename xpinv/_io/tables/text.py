@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import math
 import re
 from dataclasses import dataclass
 
@@ -9,24 +10,19 @@ import charset_normalizer
 
 # The encodings that a table may have, by how likely they are; the lowest number wins. A table has
 # too few letters for the library to rank them as it does for prose, or to tell more code pages
-# apart.
+# apart. Latin-1 stands in for Windows-1252 where a file has one of the five bytes that that lacks.
 _ENCODINGS = {
     "ascii": 0,
     "utf_8": 0,
     "cp1252": 1,
-    "utf_16_le": 2,
-    "utf_16_be": 2,
-    "utf_32_le": 2,
-    "utf_32_be": 2,
+    "latin_1": 2,
+    "utf_16_le": 3,
+    "utf_16_be": 3,
+    "utf_32_le": 3,
+    "utf_32_be": 3,
 }
 
-# charset_normalizer refuses a reading whose "mess" reaches this threshold. Its default of 0.2 suits
-# prose, and refuses many tables for their short names and symbols. A run of control characters
-# scores 8. The value between them was chosen by trial.
-_MESS_THRESHOLD = 3.0
-
-# The bytes at the head of a file whose mess is measured. Every byte has to decode all the same. In
-# a shorter piece, an unusual name in the header weighs more.
+# The bytes at the head of a file that are judged. Every byte has to decode all the same.
 _MEASURED_BYTES = 4096
 
 # The codec that writes the text after each byte-order mark, as "utf-16" would write this machine's
@@ -48,7 +44,7 @@ _OTHER_FORMATS = {
     b"\x89HDF": "an HDF5 file. Save the signals as CSV or .npy",
 }
 
-# A dump of small integers passes the threshold above, but is full of control characters. Text has
+# Binary data decode in some encoding too, but are then full of control characters. Text has
 # few, other than tabs, line ends, form feeds, escapes and the end-of-file sign of DOS.
 _CONTROL = re.compile(r"(?![\t\n\r\f\x1a\x1b])[\0-\x1f]")
 _MOST_CONTROL_SHARE = 0.05
@@ -96,19 +92,21 @@ def _choose_encoding(content: bytes, given: str | None, notes: list[str]) -> tup
     matches = charset_normalizer.from_bytes(
         content,
         cp_isolation=list(_ENCODINGS),
-        threshold=_MESS_THRESHOLD,
+        threshold=math.inf,  # Any limit on its measure of mess refuses some tables for their names.
         steps=1,
         chunk_size=_MEASURED_BYTES,
         preemptive_behaviour=False,  # A title like "coding: utf-8" need not be true of the file.
-        enable_fallback=False,  # It would take a file of control characters for UTF-8.
     )
     possible = [name for match in matches for name in match.could_be_from_charset]
-    encoding = min(possible, key=_ENCODINGS.__getitem__, default=None)
-    if encoding is None or _is_binary(content[:_MEASURED_BYTES].decode(encoding, "ignore")):
+    heads = {name: content[:_MEASURED_BYTES].decode(name, "ignore") for name in possible}
+    readable = [name for name, head in heads.items() if not _is_binary(head)]
+    if not readable:
         raise ValueError("it is not text. Pass a CSV, TSV or .npy file, or name its --encoding.")
+    # In the wrong byte order, a table has no line ends.
+    encoding = min(readable, key=lambda name: (_ENCODINGS[name], -heads[name].count("\n")))
     if encoding == "ascii":  # `content` may be the head of a file that goes on in UTF-8.
         return "utf-8", b""
-    if encoding == "cp1252":
+    if encoding in ("cp1252", "latin_1"):
         notes.append("not UTF-8, so read as Windows-1252; if names look wrong, pass --encoding")
     return codecs.lookup(encoding).name, b""
 

@@ -2,6 +2,7 @@
 
 The notation is that of `_splines/__init__.py`: u = Σ cⱼ Bⱼ is the least-squares fit to f, G its
 Gram matrix, and Z = G⁻¹. Inner products carry the weights. docs/search.md derives these scores.
+Of their symbols, only f, u, g and L are the paper's; its a, B, c, J and ν mean other things.
 
 Inserting a knot adds one function φ to the B-splines, and gains ν² / D, where
 
@@ -11,7 +12,7 @@ Inserting a knot adds one function φ to the B-splines, and gains ν² / D, wher
 
 Removing a knot forces its g to 0, and costs (Jᵀc)² / (JᵀZJ) = g² / V, where
 
-    g = Jᵀc             is the paper's coefficient there, the jump of u's highest derivative, and
+    g = Jᵀc             is the paper's coefficient, which is Lu at that knot, and
     V = JᵀZJ            is the variance that g would have under noise of variance 1.
 
 Moving a knot inserts the new one and then removes the old one. That gains

@@ -20,8 +20,8 @@ from ..._arrays.slicing import interleave, pad
 from ..._arrays.types import Array
 from .linear_equations import SegmentEquations
 
-# The diagonal of G is a pivot to one part in 14², and each sweep gains that factor again. Two leave
-# seven digits, which is what `ties.py` expects of a score.
+# With the middle knots eliminated, the diagonal is within 14⁻² of the pivot. Each sweep gains that
+# factor again, so two give 14⁻⁶, the seven digits that `ties.py` expects of a score.
 _PIVOT_SWEEPS = 2
 # Three doublings add up the right sides of eight pairs, and 14⁻⁸ leaves nine digits.
 _DOUBLING_DISTANCES = (1, 2, 4)

@@ -100,7 +100,8 @@ def _within_the_segment(
         norm = sum_of_products(left_powers, before.polynomial)
         norm = norm + sum_of_products(right_powers, after.polynomial)
 
-    # The `Basis.top_derivatives` of zᵈ. Without its tails, φ is 0 outside the segment.
+    # The `Basis.top_derivatives` of zᵈ: the slope, or minus the third derivative, which is -3! for
+    # z³. Without its tails, φ is 0 outside the segment.
     top_derivative = segments.step**degree * (1 if degree == 1 else -6)
     left_jump = before.polynomial[-1] * top_derivative
     right_jump = -(after.polynomial[-1] * top_derivative)

@@ -1,6 +1,6 @@
 """The scorer for plain broken lines: Neumann boundaries, evenly spaced samples, equal weights.
 
-One pass over the samples makes their double running sum. After that, a round costs O(1) for each
+One pass over the samples makes their double running sum F. After that, a round costs O(1) for each
 site that it tries. This file chooses those sites, and `linear_gain.py` has the gain at each.
 """
 
@@ -24,22 +24,22 @@ from .linear_gain import gain, gain_terms
 from .scorer import squared_distance
 
 
-class _Step(NamedTuple):
+class _Hop(NamedTuple):
     """A distance by which a knot tries to move: its room × share × shrink**phase + samples."""
 
     share: float
     shrink: float
-    samples: float  # These keep the steps apart, and above 0, where there is little room.
+    samples: float  # These keep the hops apart, and above 0, where there is little room.
 
 
-# A long, a middling and a short step. Over the phases, their shares cover all from 0.5 down to
+# A long, a middling and a short hop. Over the phases, their shares cover all from 0.5 down to
 # 0.003. The numbers were chosen by trial.
-_STEPS = (
-    _Step(share=0.5, shrink=0.25, samples=2.0),
-    _Step(share=0.12, shrink=0.25, samples=1.0),
-    _Step(share=0.03, shrink=0.1, samples=0.6),
+_HOPS = (
+    _Hop(share=0.5, shrink=0.25, samples=2.0),
+    _Hop(share=0.12, shrink=0.25, samples=1.0),
+    _Hop(share=0.03, shrink=0.1, samples=0.6),
 )
-_STAY = _Step(share=0.0, shrink=1.0, samples=0.0)
+_STAY = _Hop(share=0.0, shrink=1.0, samples=0.0)
 # The sites that are tried in each segment for a new knot. Moves refine the choice afterwards.
 _SITES_PER_SEGMENT = 4
 
@@ -75,8 +75,8 @@ class LinearScorer:
         self._sums = double_sums(block.signals)
         self._least_trusted_error = _TRUSTED_ERROR * self._sums.rounding * block.total_weight
 
-        leftwards = [_Step(-step.share, step.shrink, -step.samples) for step in _STEPS]
-        table = constant([_STAY, *_STEPS, *leftwards], block.signals)
+        leftwards = [_Hop(-hop.share, hop.shrink, -hop.samples) for hop in _HOPS]
+        table = constant([_STAY, *_HOPS, *leftwards], block.signals)
         columns = unstack(xp.matrix_transpose(table)[..., None, None])  # Each is (7, 1, 1).
         self._shares, self._shrinks, self._samples = columns
 
@@ -123,8 +123,8 @@ class LinearScorer:
         """
         n = self.block.space.n
         moving = knots[first_slot::2, :]
-        # Each moving knot has to be the middle of a pair. For the odd ones, a second boundary sees
-        # to that, and makes a first pair in which nothing moves.
+        # Each moving knot has to be the middle of a pair. For the odd ones, a dummy endpoint in
+        # front sees to that. It makes a first pair in which nothing moves.
         endpoints = self._endpoints(knots, n_before=1 + first_slot)
         from_left, from_right = around_pairs(segment_equations(endpoints))
 
@@ -145,11 +145,12 @@ class LinearScorer:
         return namespace(knots).where(moves, best_site, moving)
 
     def _sites_near(self, knots: Array, room: Room, shares: Array) -> Array:
-        """Return each knot's own site, and then those a step to either side: (7, knots, batch)."""
+        """Return each knot's own site, and then those a hop to either side: (7, knots, batch)."""
         xp = namespace(knots)
         last = _last_site(room)
-        # Halfway between its neighbours, a knot's own room is all that between them. Close to one,
-        # where single samples matter, as at a jump, it is much less. Unused slots need the `abs`.
+        # own_room = √(2 · distance to the nearer neighbour · room). Halfway between the two, that
+        # is all the room. Close to one, where single samples matter, as at a discontinuity, it is
+        # much less. Unused slots need the `abs`.
         to_nearest = xp.minimum(knots - room.first, last - knots) + 1
         own_room = xp.sqrt(xp.abs(2 * to_nearest * room.size))
         tried = own_room * shares

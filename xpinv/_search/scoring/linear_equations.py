@@ -2,19 +2,21 @@
 
 The B-splines are hats, and those of the first and the last knot stay at 1 up to the boundary. A
 sample on a knot counts half for each of its two segments. Then a segment of length h between two
-knots adds to the equations G c = b of its two hats
+knots adds to the Gram matrix G of its two hats
 
-    [α  β]          [ s]                α = h/3 + 1/(6h),
-    [β  α]  to G,   [-s]  to b,         β = h/6 - 1/(6h).
+    [α  β]          α = h/3 + 1/(6h),
+    [β  α],         β = h/6 - 1/(6h).
 
-For s, let f have the mean 0, and let F(i) = Σ (i - j) f(j) over j < i be its double running sum.
+For b, let f have the mean 0, and let F(i) = Σ (i - j) f(j) over j < i be its double running sum.
 Then ΔF = f, so F is the paper's L⁺f up to a constant, and ⟨f, hat⟩ = ⟨F, Δhat⟩. Only three entries
-of Δhat are not 0. They give the slope of F over the hat's right segment minus that over its left.
+of Δhat are not 0. They give the slope of F over the hat's right segment minus that over its left:
 
-    s = (F(right knot) - F(left knot)) / h.
+    b = s(right segment) - s(left segment),   s = (F(right knot) - F(left knot)) / h.
 
-An *outer* segment ends at a boundary, which stands at -1 or n. It has one hat, which is 1 on all
-its samples, so α = h - 1/2 and β = s = 0.
+So we book s to a segment's left knot and -s to its right one.
+
+An *outer* segment ends at a boundary. That endpoint is given as -1 or n, the first place past the
+samples, so that h - 1/2 counts them. Its one hat is 1 on all of them: α = h - 1/2 and β = s = 0.
 """
 
 from typing import NamedTuple

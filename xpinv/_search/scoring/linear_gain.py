@@ -22,15 +22,15 @@ from ..._arrays.types import Array
 from .elimination import Schur
 from .linear_equations import DoubleSums, Endpoints
 
-# Beside a power of two of at least this many times n / ε, a length of up to n + 1 rounds away.
+# `far` must be so large that far ± n rounds to far. This many times n / ε is.
 _FAR = 8
 
 
 class _Polynomials(NamedTuple):
     """The factors of the two polynomials in `gain`. They end in (segments, batch)."""
 
-    n0: Array  # (channels, ...)
-    n1: Array  # (channels, ...)
+    nu0: Array  # (channels, ...)
+    nu1: Array  # (channels, ...)
     d0: Array
     d1: Array
     d2: Array
@@ -49,13 +49,16 @@ class GainTerms(NamedTuple):
 def gain(sums: DoubleSums, terms: GainTerms, sites: Array) -> Array:
     """Return the gain of a knot at each of m `sites` in every segment, (m, segments, batch).
 
-        ν / |h|   = κ (s q - (F(site) - F(anchor))) - n₁ q - n₀
+        ν / |h|   = κ (s q - (F(site) - F(anchor))) - ν₁ q - ν₀
         6 D / |h| = κ + d₀ + (d₁ - d₂ q) q
         gain      = ν² / D = 6 |h| (ν / |h|)² / (6 D / |h|)
 
+    Between two knots, |h| is just h. An outer segment is treated as a hat with a very distant end,
+    at h = ±far. `_outer_polynomials` explains that, and a first reading can skip it.
+
     This is the search's innermost loop, so it works in place.
     """
-    n0, n1, d0, d1, d2 = terms.polynomials
+    nu0, nu1, d0, d1, d2 = terms.polynomials
     q = sites - terms.anchor
     kappa = terms.length - q
     kappa *= q
@@ -63,8 +66,8 @@ def gain(sums: DoubleSums, terms: GainTerms, sites: Array) -> Array:
 
     nu = _below_the_chord(sums, terms, sites, q)  # (channels, m, segments, batch)
     nu *= kappa  # ⟨f, φ⟩ / |h|
-    nu -= n1[:, None, ...] * q
-    nu -= n0[:, None, ...]  # ν / |h|
+    nu -= nu1[:, None, ...] * q
+    nu -= nu0[:, None, ...]  # ν / |h|
 
     d = d2 * q
     d = d1 - d
@@ -129,11 +132,17 @@ def _inner_polynomials(
         [G₀  β ] [c₀]   [b₀]        G₀ = S(left) + α,    b₀ = r(left) + s,
         [β   G₁] [c₁] = [b₁],       G₁ = S(right) + α,   b₁ = r(right) - s.
 
-    The inverse of that matrix is their part of Z. Sorting these two by powers of q gives the rest:
+    The inverse of that matrix, with det = G₀G₁ - β², is their part of Z. So
 
-        n₀ + n₁ q         = cᵀa / h = (c₀ (2h - q) + c₁ (h + q)) / (6h),
+        ν₀ + ν₁ q         = cᵀa / h = (c₀ (2h - q) + c₁ (h + q)) / (6h),
         d₀ + d₁ q - d₂ q² = 2 - 6 aᵀZa / h
-                          = 2 - (G₁ (2h - q)² - 2β (2h - q)(h + q) + G₀ (h + q)²) / (6h det).
+                          = 2 - (G₁ (2h - q)² - 2β (2h - q)(h + q) + G₀ (h + q)²) / (6h det),
+
+    and sorting by powers of q gives
+
+        ν₀ = (2c₀ + c₁) / 6,   d₀ = 2 - h (4G₁ - 4β + G₀) / (6 det),
+        ν₁ = (c₁ - c₀) / (6h), d₁ = (4G₁ + 2β - 2G₀) / (6 det),
+                               d₂ = (G₀ + G₁ + 2β) / (6h det).
     """
     over_6h = 1 / (6 * h)
     alpha = h / 3 + over_6h
@@ -149,8 +158,8 @@ def _inner_polynomials(
     two_beta = 2 * beta
     over_6_det = over_6h_det * h
     return _Polynomials(
-        n0=h * (2 * c0_over_6h + c1_over_6h),
-        n1=c1_over_6h - c0_over_6h,
+        nu0=h * (2 * c0_over_6h + c1_over_6h),
+        nu1=c1_over_6h - c0_over_6h,
         d0=2 * is_inner - over_6_det * h * (4 * (gram1 - beta) + gram0),
         d1=over_6_det * (4 * gram1 + two_beta - 2 * gram0),
         d2=over_6h_det * (gram0 + gram1 + two_beta),
@@ -171,7 +180,7 @@ def _outer_polynomials(h: Array, beyond: Schur, outward: Array, far: float) -> _
     the length ±`far`, beside which q rounds away. Then κ = 1 / (far |q|) gives both terms in 1/|q|,
     and `far` cancels from the gain. It is a power of two, so it rounds nothing. What remains is
 
-        n₀ + n₁ q         = c a / far,
+        ν₀ + ν₁ q         = c a / far,
         d₀ + d₁ q - d₂ q² = (6α - 4|q| - 6a² / (S + α)) / far,   where |q| = outward × q.
     """
     alpha = h - 0.5
@@ -180,8 +189,8 @@ def _outer_polynomials(h: Array, beyond: Schur, outward: Array, far: float) -> _
     c_over_far = beyond.right_side * over_far_pivot
     alpha_over_far_pivot = alpha * over_far_pivot
     return _Polynomials(
-        n0=c_over_far * alpha,
-        n1=c_over_far * (outward / -2),
+        nu0=c_over_far * alpha,
+        nu1=c_over_far * (outward / -2),
         d0=6 * alpha * (over_far - alpha_over_far_pivot),
         d1=outward * (6 * alpha_over_far_pivot - 4 * over_far),
         d2=1.5 * over_far_pivot,

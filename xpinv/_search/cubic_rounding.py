@@ -1,6 +1,6 @@
-"""From a search to a fit in the user's units, with knots as far apart as rounding requires.
+"""Searching for a cubic with knots as far apart as the rounding of its values requires.
 
-Only cubics need that care; `_splines/rounding.py` says why.
+`_splines/rounding.py` says why a cubic needs that care.
 """
 
 from functools import partial
@@ -9,7 +9,7 @@ from .._arrays.namespaces import namespace
 from .._arrays.rows import Batched, split_rows, take_rows
 from .._arrays.types import Array
 from .._splines.block import Block
-from .._splines.rounding import is_spoilt, magnifies_rounding, round_carefully
+from .._splines.rounding import is_spoilt, round_carefully
 from .._splines.spline import Fit
 from .groups import where_fit
 from .scorer_choice import Search, fit_by_search
@@ -21,30 +21,23 @@ def fit_despite_rounding(block: Block, search: Search, target: Array | None = No
     A row that rounding spoils is searched again on every second site, then on every fourth, and
     so on. `target` (batch,) is the scaled rmse that the search aims at, if it has one.
     """
-    scaled = fit_by_search(block, search)
-    if not magnifies_rounding(block):
-        return _unscaled(block, scaled)
-
     xp = namespace(block.signals)
-    best, rmse_before, best_rmse = round_carefully(block, scaled, _unscaled(block, scaled), target)
+    scaled = fit_by_search(block, search)
+    plain = block.unscaled_and_snapped(scaled)
+    best, rmse_before, best_rmse = round_carefully(block, scaled, plain, target)
     spoilt = is_spoilt(block, rmse_before, best_rmse, target)
     stride = 1
     while stride < block.space.n and xp.any(spoilt):
         stride *= 2
         again = partial(_search_again, block, search, stride)
         scaled = Fit(*split_rows(spoilt, again, partial(_rows_of, scaled)))
-        trial = round_carefully(block, scaled, _unscaled(block, scaled), target)
+        plain = block.unscaled_and_snapped(scaled)
+        trial = round_carefully(block, scaled, plain, target)
         is_better = spoilt & (trial.rmse < best_rmse)
         best = where_fit(is_better, trial.fit, best)
         best_rmse = xp.where(is_better, trial.rmse, best_rmse)
         spoilt = spoilt & is_spoilt(block, trial.rmse_before, best_rmse, target)
     return best
-
-
-def _unscaled(block: Block, scaled: Fit) -> Fit:
-    """Unscale a fit, with the very samples as its values where only rounding tells them apart."""
-    fit = block.unscaled(scaled)
-    return fit._replace(values=block.snapped(fit.knots, fit.values))
 
 
 def _search_again(block: Block, search: Search, stride: int, rows: Array | None) -> Fit:
