@@ -1,9 +1,12 @@
 """Compile times under `jax.jit`, and a Dask batch that is larger than its cluster's memory."""
 
+import os
 import tempfile
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -43,12 +46,23 @@ def _peak_megabytes():
 
 
 def dask(data):
+    import distributed  # noqa: F401 (It has to add its own settings before ours.)
+    from dask import config
+
+    # A cluster leaves its workers' variables in our environment, where the next would find them.
+    with config.set(KEEP_FREED_MEMORY), mock.patch.dict(os.environ):
+        yield from on_a_cluster(data)
+    with mock.patch.dict(os.environ):
+        timing, _ = on_a_cluster(data)
+    yield replace(timing, work=f"{timing.work}, with Dask's own setting of malloc")
+
+
+def on_a_cluster(data):
     import dask.array as da
-    from dask import config, delayed
+    from dask import delayed
     from distributed import Client, LocalCluster
 
     chunk, search = data.windows(256, CHUNK), partial(xpinv.approximate, n_knots=13, effort="fast")
-    config.set(KEEP_FREED_MEMORY)
     cluster = LocalCluster(
         n_workers=WORKERS,
         threads_per_worker=1,

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import xpinv
 from xpinv._api import approximate
 from xpinv._run import blocks
+from xpinv._run.dask import _advise_on_malloc
 from xpinv._search.find_knots import find_knots
 
 from ..backends import MEMBERS
@@ -159,3 +160,11 @@ def test_chunks_on_another_back_end(xp, signals):
     found = lazy.compute()
     assert isinstance(found.knots, np.ndarray)
     assert_array_equal(found.knots, xpinv.omp(signals, 4).knots)
+
+
+@pytest.mark.parametrize(("kept_bytes", "times"), [("65536", 1), (str(64 << 20), 0), ("", 0)])
+def test_a_worker_that_frees_at_once_gets_advice(signals, monkeypatch, caplog, kept_bytes, times):
+    monkeypatch.setenv("MALLOC_TRIM_THRESHOLD_", kept_bytes)
+    _advise_on_malloc.cache_clear()
+    xpinv.omp(da.from_array(signals, (1, 3, 40)), 3).rmse.compute(scheduler="synchronous")
+    assert caplog.text.count("pre-spawn-environ") == times

@@ -6,10 +6,12 @@ the call. For Dask arrays it returns a lazy result, with one call for each chunk
 Dask matches the axes of arrays by name. Those that may be chunked are called "b0", "b1" and so on.
 """
 
+import logging
 import math
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,6 +26,8 @@ from .members import WITH_SLOTS, Members, fill_slots
 Axes: TypeAlias = tuple[str, ...]
 NamedArray: TypeAlias = tuple[AnyArray, Axes]
 OfFit: TypeAlias = Callable[[Members, Model], AnyArray]
+
+_LEAST_KEPT_BYTES = 32 << 20  # The temporaries of a block take about this much.
 
 
 def map_entries(function: Callable[[AnyArray], AnyArray], array: AnyArray) -> AnyArray:
@@ -264,6 +268,7 @@ def _on_real_chunks(function: Callable[..., AnyArray], *chunks: AnyArray) -> Any
 def _on_problem(
     solve: Callable[[Problem], Any], settings: Problem, names: Sequence[str], *chunks: AnyArray
 ) -> Any:
+    _advise_on_malloc()
     # Only now can a chunk be checked, and it may be masked although its array does not say so.
     arrays: dict[str, Any] = {}
     for name, chunk in zip(names, chunks, strict=True):
@@ -275,6 +280,19 @@ def _on_problem(
         return solve(replace(settings, **arrays))
     except ValueError as error:
         raise ValueError(f"{error} (Indices count from the start of one Dask chunk.)") from None
+
+
+@cache
+def _advise_on_malloc() -> None:
+    """Say once in each worker that it hands freed memory back at once, as it does by default."""
+    kept_bytes = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
+    if kept_bytes.isdecimal() and int(kept_bytes) < _LEAST_KEPT_BYTES:
+        logging.getLogger("xpinv").warning(
+            "This Dask worker has MALLOC_TRIM_THRESHOLD_=%s, which on Linux makes xpinv several "
+            "times slower. Under distributed.nanny.pre-spawn-environ, set it to 67108864 and "
+            "MALLOC_MMAP_THRESHOLD_ to 32505856 before the cluster starts.",
+            kept_bytes,
+        )
 
 
 def _on_members(function: OfFit, names: Sequence[str], model: Model, *chunks: AnyArray) -> AnyArray:
