@@ -36,6 +36,13 @@ def test_the_tests_of_the_theorems_exist():
         assert f"def {name}(" in sources
 
 
+def test_the_functions_of_the_theorems_exist():
+    rows = re.findall(r"\]\(\.\./(xpinv/\S+\.py)\) \| `(\w+)`", page("docs/mathematics.md"))
+    assert len(rows) >= 15
+    for path, name in rows:
+        assert re.search(rf"^(def|class) {name}\b", page(path), re.MULTILINE), (path, name)
+
+
 def test_links_lead_somewhere():
     for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for target in re.findall(r"\]\(([\w./-]+)[)#]", page(path)):

@@ -118,7 +118,7 @@ def test_a_knot_crosses_the_seam_of_a_ring_either_way(xp, block_of):
     assert_array_equal(xp.host(knots).T, corners)
 
 
-def test_springs_carry_the_pull_of_far_knots(xp, rng, block_of):
+def test_the_elimination_carries_the_influence_of_far_knots(xp, rng, block_of):
     signal, knots = rng.normal(size=400).cumsum() / 10, np.arange(5, 400, 10)
 
     def error(own):

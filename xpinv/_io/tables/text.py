@@ -10,7 +10,7 @@ import charset_normalizer
 
 # The encodings that a table may have, by how likely they are; the lowest number wins. A table has
 # too few letters for the library to rank them as it does for prose, or to tell more code pages
-# apart. Latin-1 stands in for Windows-1252 where a file has one of the five bytes that that lacks.
+# apart. Latin-1 stands in for Windows-1252 where a file has one of the five bytes that it lacks.
 _ENCODINGS = {
     "ascii": 0,
     "utf_8": 0,
