@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import xpinv
-from xpinv._search import splitting, target_rmse
+from xpinv._search import exact_splines, splitting, target_rmse
 
 pytestmark = pytest.mark.backends("cupy")
 
@@ -68,6 +68,7 @@ def test_a_target_adds_one_wait_per_round(count, monkeypatch, target):
     rounds = []
     for owner, name in [
         (target_rmse, "highest_sites"),
+        (exact_splines, "highest_sites"),
         (target_rmse, "_move"),
         (splitting, "fit_and_measure"),
     ]:
