@@ -10,10 +10,11 @@ import numpy as np
 from .._arrays.gathers import lookup
 from .._arrays.gradients import is_differentiated, without_gradient
 from .._arrays.namespaces import eagerly, is_numpy, is_traced, namespace, widen
+from .._arrays.ops import is_float32
 from .._arrays.transfers import GET_FLOAT64, download, has_float64, move, upload
 from .._arrays.types import Array, HostArray
 from .arrays import NamedArray, real_array
-from .spacing import ROUNDING_SHARE, crowding, float_bits, offsets
+from .spacing import ROUNDING_SHARE, crowding, offsets
 from .times import as_times, is_numpy_time, seconds_since
 
 
@@ -79,7 +80,7 @@ class Positions:
         if self.uneven is None:
             return moved
         uneven = widen(move(self.uneven, near))
-        if float_bits(uneven) == float_bits(self.uneven):
+        if is_float32(uneven) == is_float32(self.uneven):
             return replace(moved, uneven=uneven)
         # Another float type rounds the steps differently, and may even merge two positions.
         return replace(moved, uneven=uneven, crowding=crowding(uneven))

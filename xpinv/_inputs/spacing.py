@@ -8,7 +8,7 @@ from .._arrays.digits import lost_digits
 from .._arrays.gathers import lookup
 from .._arrays.gradients import without_gradient
 from .._arrays.namespaces import is_traced, namespace, widen
-from .._arrays.ops import clamp, indices
+from .._arrays.ops import clamp, indices, is_float32
 from .._arrays.transfers import first_true
 from .._arrays.types import Array
 
@@ -18,11 +18,6 @@ ROUNDING_SHARE = 1e-2
 
 # The most samples in one bin of the binned moments, whose accuracy `crowding` has to predict.
 _STEPS_IN_A_BIN = 32
-
-
-def float_bits(floats: Array) -> int:
-    """Return the width of an array's float type. Unlike dtypes, it compares across back ends."""
-    return int(namespace(floats).finfo(floats.dtype).bits)
 
 
 def offsets(x: Array, origin: float) -> Array:
@@ -36,8 +31,7 @@ def offsets(x: Array, origin: float) -> Array:
     x_rounded = widen(x)
     x_lost = lost_digits(x)
 
-    is_float32 = float_bits(x_rounded) == 32
-    origin_rounded = float(np.float32(origin)) if is_float32 else float(origin)
+    origin_rounded = float(np.float32(origin)) if is_float32(x_rounded) else float(origin)
     if isinstance(origin, int):  # Subtracting a float would round the integer first.
         origin_lost = float(origin - int(origin_rounded))
     else:

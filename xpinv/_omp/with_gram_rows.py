@@ -14,7 +14,17 @@ from typing import NamedTuple
 
 from .._arrays.gathers import lookup
 from .._arrays.namespaces import namespace
-from .._arrays.ops import assign, dot, epsilon, full, identity, indices, running_sum, zero_at
+from .._arrays.ops import (
+    assign,
+    dot,
+    epsilon,
+    full,
+    identity,
+    indices,
+    is_float32,
+    running_sum,
+    zero_at,
+)
 from .._arrays.slicing import flatten, transpose
 from .._arrays.stacks import first_layers, new_stack
 from .._arrays.types import Array
@@ -54,9 +64,8 @@ class _Pick(NamedTuple):
 
 def is_suited(space: Space, steps: int, like: Array) -> bool:
     """Whether most rows will come out sure, and sooner than with splines."""
-    is_float64 = like.dtype == namespace(like).float64
     few_steps = steps <= min(_MOST_STEPS[space.degree], space.n // 2)
-    return is_float64 and few_steps and space.n <= _MOST_SAMPLES
+    return not is_float32(like) and few_steps and space.n <= _MOST_SAMPLES
 
 
 def pursue(gram: Gram, correlations: Array, energy_limit: Array, steps: int) -> tuple[Array, Array]:

@@ -25,6 +25,11 @@ class Room(NamedTuple):
     first: Array
     size: Array  # 0 or less if there is none
 
+    @property
+    def last(self) -> Array:
+        """The last free site. Without any, it is the one before the right endpoint."""
+        return self.first + (self.size - 1)
+
 
 class Sites(NamedTuple):
     """The sites of each row of a block."""

@@ -179,9 +179,8 @@ def _sites_near_the_ends(room: Room, phase: Operand) -> Array:
     exponents = (number + phase) * (_HIGHEST_EXPONENT / _SITES_PER_END)
     length = xp.maximum(room.size, 0.0) + 1
     steps = xp.floor(length**exponents) - 1
-    last = room.first + (room.size - 1)
     # A segment without room still has to give valid indices.
-    return xp.maximum(xp.concat([room.first + steps, last - steps]), 0.0)
+    return xp.maximum(xp.concat([room.first + steps, room.last - steps]), 0.0)
 
 
 def _best_in_segments(tried: Array, gain: Array, has_room: Array) -> _Move:

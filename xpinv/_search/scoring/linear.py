@@ -96,7 +96,7 @@ class LinearScorer:
         room = self.sites.between(left.position, right.position)
         shares = (arange(0, _SITES_PER_SEGMENT, room.size) + phase) / _SITES_PER_SEGMENT
         tried = room.first + xp.floor(room.size * shares[:, None, None])
-        tried = xp.minimum(tried, _last_site(room))
+        tried = xp.minimum(tried, room.last)
         return best_candidate(tried, gain(self._sums, terms, tried))
 
     def removal_costs(self, knots: Array) -> Array:
@@ -147,7 +147,7 @@ class LinearScorer:
     def _sites_near(self, knots: Array, room: Room, shares: Array) -> Array:
         """Return each knot's own site, and then those a hop to either side: (7, knots, batch)."""
         xp = namespace(knots)
-        last = _last_site(room)
+        last = room.last
         # own_room = √(2 · distance to the nearer neighbour · room). Halfway between the two, that
         # is all the room. Close to one, where single samples matter, as at a discontinuity, it is
         # much less. Unused slots need the `abs`.
@@ -188,8 +188,3 @@ class LinearScorer:
         error = self._sums.energy - mesh.xp.sum(sum_over_knots(values * right_side), axis=0)
         is_trusted = error > self._least_trusted_error
         return _Solution(mesh, values + self._sums.mean, error, ~is_trusted)
-
-
-def _last_site(room: Room) -> Array:
-    """Return the last free site. Without any, it is the one before the right endpoint."""
-    return room.first + (room.size - 1)
