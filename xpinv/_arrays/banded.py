@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from .gathers import take_knots
 from .namespaces import namespace
-from .ops import add_all, arange, cast, identity
+from .ops import add_all, arange, cast, identity, sum_of_products
 from .slicing import interleave, pad, shift
 from .types import Array
 
@@ -92,8 +92,9 @@ def _solve_scaled(
     The unit diagonal keeps `_invert` accurate. It also fills the rows that pad the last block.
     """
     xp = namespace(right)
+    width = right.shape[0]
     eye = _identity(matrix.diagonal)
-    diagonal_entries = xp.sum(matrix.diagonal * eye, axis=1, keepdims=True)
+    diagonal_entries = xp.stack([matrix.diagonal[i, i : i + 1, ...] for i in range(width)])
     scale = 1 / xp.sqrt(xp.where(diagonal_entries > 0, diagonal_entries, 1.0))
     diagonal_scale = scale * _transposed(scale)
     upper_scale = scale * _transposed(shift(scale, 1))
@@ -215,7 +216,8 @@ def _times(a: Array, b: Array) -> Array:
     """Return the matrix product of each pair of blocks."""
     if a.shape[1] == 1:
         return a * b
-    return namespace(a).sum(a[:, :, None, ...] * b[None, ...], axis=1)
+    columns = [a[:, i : i + 1, ...] for i in range(a.shape[1])]
+    return sum_of_products(columns, b)
 
 
 def _transposed(blocks: Array) -> Array:

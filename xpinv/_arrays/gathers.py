@@ -8,7 +8,7 @@ import array_api_compat as compat
 import numpy as np
 
 from .namespaces import has_shortcuts, namespace
-from .ops import arange
+from .ops import arange, indices
 from .slicing import flatten
 from .types import Array
 
@@ -39,7 +39,7 @@ def take_samples(array: Array, at: Array) -> Array:
     The result is (..., *s, batch), which is laid out as a knot array.
     """
     batch, n = array.shape[-2:]
-    return lookup(flatten(array), at + n * arange(0, batch, at))
+    return lookup(flatten(array), at + indices(batch, at, step=n))
 
 
 def take_in_rows(array: Array, index: Array) -> Array:

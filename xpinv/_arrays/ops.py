@@ -1,6 +1,8 @@
 """Making arrays, and arithmetic that the standard lacks or that stalls a GPU in its usual form."""
 
+import functools
 import math
+import operator
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,7 +10,7 @@ import array_api_extra as xpx
 import numpy as np
 
 from .namespaces import device, has_shortcuts, namespace
-from .slicing import pad, unstack
+from .slicing import pad, shift, unstack
 from .types import AnyArray, Array, Operand
 
 
@@ -17,9 +19,9 @@ def arange(start: int, stop: int, like: Array) -> Array:
     return namespace(like).arange(start, stop, dtype=like.dtype, device=device(like))
 
 
-def indices(stop: int, near: Array) -> Array:
-    """Return the integers 0, ..., stop - 1 on the device of `near`."""
-    return namespace(near).arange(stop, device=device(near))
+def indices(count: int, near: Array, step: int = 1) -> Array:
+    """Return `count` integers 0, step, 2 step, ... on the device of `near`."""
+    return namespace(near).arange(0, count * step, step, device=device(near))
 
 
 def full(shape: tuple[int, ...], value: float, like: Array) -> Array:
@@ -145,6 +147,42 @@ def sum_over_knots(array: Array) -> Array:
         array = pad(array, 0, slots % 2)
         array = array[..., ::2, :] + array[..., 1::2, :]
     return array[..., 0, :]
+
+
+def sum_in_order(array: Array, axis: int = 0) -> Array:
+    """Sum along a short axis from first to last. A library's own sum picks its own order."""
+    later_axes = (slice(None),) * (array.ndim - 1 - axis % array.ndim)
+    return add_all(array[..., i, *later_axes] for i in range(array.shape[axis]))
+
+
+def running_sum_over_knots(array: Array) -> Array:
+    """Return the k + 1 partial sums of a knot array, starting with 0, alike on every back end.
+
+    After the step at some distance, each slot holds the sum of twice that many terms.
+    """
+    sums = pad(array, 1, 0)
+    for bit in range((array.shape[-2] - 1).bit_length()):
+        sums = sums + shift(sums, -(1 << bit))
+    return sums
+
+
+def whole_power(array: Array, exponent: int) -> Array:
+    """Return a power by multiplying. Unlike `**`, it rounds alike everywhere."""
+    return functools.reduce(operator.mul, [array] * exponent)
+
+
+def root(array: Array, order: int) -> Array:
+    """Return about `array` to the power 1 / `order`. Unlike `**`, it rounds alike everywhere.
+
+    The exponent is cut to eight binary digits, and each digit takes one square root.
+    """
+    xp = namespace(array)
+    factors = []
+    for digit in f"{round(256 / order):08b}".rstrip("0"):
+        array = xp.sqrt(array)
+        if digit == "1":
+            factors.append(array)
+    return functools.reduce(operator.mul, factors)
 
 
 def largest_magnitude(array: Array, axis: int | tuple[int, ...]) -> Array:

@@ -5,7 +5,7 @@ The protocols hold only what the standard has. So mypy reports a typo, and also 
 """
 
 from collections.abc import Callable
-from typing import Any, Protocol, TypeAlias
+from typing import Annotated, Any, NamedTuple, Protocol, TypeAlias
 
 from numpy.typing import NDArray
 
@@ -69,6 +69,16 @@ class Array(Protocol):
 
 
 Operand: TypeAlias = Array | float
+
+
+class RowAxis(NamedTuple):
+    """Tells `_compile` along which axis of an array the rows of the batch lie, if not the last."""
+
+    axis: int | None
+
+
+SampleArray: TypeAlias = Annotated[Array, RowAxis(-2)]  # (..., batch, n)
+SharedArray: TypeAlias = Annotated[Array, RowAxis(None)]  # the same for all rows
 
 _Function: TypeAlias = Callable[..., Array]
 _Unary: TypeAlias = Callable[[Array], Array]

@@ -10,7 +10,7 @@ from .._arrays.progress import Progress
 from .._arrays.types import Array
 from .exact_splines import own_knots_if_better
 from .lobes import knots_in_lobes, spread_evenly
-from .rounds import insert_knots, remove_knots, respace_knots
+from .rounds import insert_knots, remove_knots, respace_knots, scatter_factors
 from .schedule import RoundKind, Schedule, make_schedule
 from .scoring.scorer import Scorer
 from .seeds import highest_sites, multiscale_curvature
@@ -84,8 +84,10 @@ def _run_round(
         case RoundKind.INSERT:
             knots = insert_knots(scorer, state.knots, n_knots, slots, phase)
         case RoundKind.REMOVE:
-            scatter_phase = phase if settings.scatters else None
-            knots = remove_knots(scorer, state.knots, n_knots, slots, scatter_phase)
+            factors = None
+            if settings.scatters:
+                factors = scatter_factors(state.knots.shape[0], phase, scorer.sites.floats)
+            knots = remove_knots(scorer, state.knots, n_knots, slots, factors)
         case RoundKind.MOVE:
             settings.progress(1 / settings.n_moves)
             knots = scorer.move_knots(state.knots, phase)

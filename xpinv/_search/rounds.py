@@ -9,10 +9,11 @@ import math
 
 from .._arrays.gathers import take_knots
 from .._arrays.namespaces import namespace
-from .._arrays.ops import arange, cast, clamp, running_sum
+from .._arrays.ops import arange, cast, clamp, root, running_sum_over_knots
 from .._arrays.ranking import last_not_above, mark_lowest, sort_slots
-from .._arrays.slicing import shift, transpose
-from .._arrays.types import Array, Operand
+from .._arrays.slicing import shift
+from .._arrays.types import Array, Operand, SharedArray
+from .._compile.kernels import compiled
 from .independence import independent_knots
 from .scoring.scorer import Scorer
 from .slots import count_knots, with_slots, without_knots
@@ -25,6 +26,7 @@ _NEIGHBOUR_PENALTY = 31
 _SCATTER = 1000.0  # Scattered costs are multiplied by up to this, which is three decades.
 
 
+@compiled
 def insert_knots(
     scorer: Scorer, knots: Array, wanted: Array | int, slots: int, phase: Operand
 ) -> Array:
@@ -41,24 +43,29 @@ def insert_knots(
     return with_slots(sort_slots(xp.concat([knots, new_knots]), slots), slots, n)
 
 
+def scatter_factors(slots: int, phase: Operand, like: Array) -> Array:
+    """Return a factor (slots, 1) for the cost in each slot, seeded by `phase`. For 0, all are 1."""
+    slot_number = arange(1, slots + 1, like)[:, None]
+    pseudo_random = (slot_number * phase) % 1
+    return _SCATTER**pseudo_random
+
+
+@compiled
 def remove_knots(
     scorer: Scorer,
     knots: Array,
     wanted: Array | int,
     slots: int,
-    scatter_phase: Operand | None = None,
+    factors: SharedArray | None = None,
 ) -> Array:
     """Remove the knots that cost least, until `wanted` are left.
 
-    A `scatter_phase` between 0 and 1 seeds a factor of its own for each cost, and 0 leaves them.
-    That leads out of a local optimum to which the cheapest knots always return.
+    `scatter_factors` lead out of a local optimum to which the cheapest knots always return.
     """
     n = scorer.block.space.n
     cost, is_independent = removal_candidates(scorer, knots)
-    if scatter_phase is not None:
-        slot_number = arange(1, knots.shape[0] + 1, cost)[:, None]
-        pseudo_random = (slot_number * scatter_phase) % 1
-        cost *= _SCATTER**pseudo_random
+    if factors is not None:
+        cost *= factors
     rank = namespace(cost).where(is_independent, cost, cost * _NEIGHBOUR_PENALTY)
     is_removed = mark_lowest(rank, count_knots(knots, n) - wanted)
     return without_knots(knots, is_removed, slots, n)
@@ -78,6 +85,7 @@ def removal_costs(scorer: Scorer, knots: Array) -> Array:
     return _above_rounding(scorer, scorer.removal_costs(knots))
 
 
+@compiled
 def respace_knots(scorer: Scorer, knots: Array) -> Array:
     """Spread the inner knots so that all segments have the same error, as suits a smooth signal.
 
@@ -94,10 +102,10 @@ def respace_knots(scorer: Scorer, knots: Array) -> Array:
     slot = arange(0, knots.shape[0], knots)[:, None]
     last = xp.maximum(count_knots(knots, space.n) - 1, 1)
 
-    density = removal_costs(scorer, knots) ** (1 / (2 * space.degree + 3))
+    density = root(removal_costs(scorer, knots), 2 * space.degree + 3)
     # The outer knots cost more for holding the ends, so their neighbours stand in for them.
     density = take_knots(density, clamp(slot, 1, xp.maximum(last - 1, 1)))
-    integral = transpose(running_sum(transpose(density[:-1, :] + density[1:, :])))
+    integral = running_sum_over_knots(density[:-1, :] + density[1:, :])
     wanted = take_knots(integral, last) * (cast(slot, density) / cast(last, density))
 
     # Invert the integral, which is linear between the old knots.

@@ -10,7 +10,7 @@ from .._arrays.gathers import take_in_rows, take_samples
 from .._arrays.namespaces import namespace
 from .._arrays.ops import arange, cast, full, indices, running_sum
 from .._arrays.slicing import pad
-from .._arrays.types import Array
+from .._arrays.types import Array, SampleArray
 from .._splines.block import Block
 from .._splines.gaps import known_first
 from .._splines.mesh import Mesh
@@ -36,8 +36,8 @@ class Sites(NamedTuple):
 
     space: Space
     n_sites: Array  # (batch,)
-    is_site: Array | None  # (batch, n) by sample; None if every sample is a site
-    samples: Array | None  # (batch, n) the sample of each site, and then the others; None likewise
+    is_site: SampleArray | None  # (batch, n) by sample; None if every sample is a site
+    samples: SampleArray | None  # the sample of each site, and then the others; None likewise
     floats: Array  # an array with the dtype and the device of the signals
 
     @classmethod

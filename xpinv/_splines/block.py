@@ -7,7 +7,7 @@ from .._arrays.gathers import take_samples
 from .._arrays.namespaces import namespace
 from .._arrays.ops import cast
 from .._arrays.rows import take_rows
-from .._arrays.types import Array, DType
+from .._arrays.types import Array, DType, SampleArray
 from .space import Space
 from .spline import Fit
 
@@ -37,17 +37,17 @@ class Block:
     space: Space
 
     # What is fitted.
-    signals: Array  # scaled into [-2, 2] but for outliers, with 0 in the gaps
-    weights: Array | None  # at most 1, and 0 in the gaps; None if all are 1
+    signals: SampleArray  # scaled into [-2, 2] but for outliers, with 0 in the gaps
+    weights: SampleArray | None  # at most 1, and 0 in the gaps; None if all are 1
     total_weight: Array
     negligible_squared_error: Array  # a sum of squared errors that counts as 0
     least_gain: Array  # a gain or a cost of one knot that counts as 0
 
     # The way back to the user's numbers.
     scaling: Scaling
-    original: Array  # in the user's units, with 0 in the gaps
-    lost_digits: Array | None  # what the widest float has rounded off the user's integers
-    is_kept: Array | None  # the samples that are no gaps; None if there is no gap
+    original: SampleArray  # in the user's units, with 0 in the gaps
+    lost_digits: SampleArray | None  # what the widest float has rounded off the user's integers
+    is_kept: SampleArray | None  # the samples that are no gaps; None if there is no gap
     dtype: DType  # of the results
 
     failed: Array  # rows that cannot be fitted; only a traced block has any

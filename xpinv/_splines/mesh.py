@@ -21,7 +21,7 @@ from collections.abc import Sequence
 from .._arrays.banded import InverseBand, band_from_entries, solve_banded
 from .._arrays.gathers import take_knots
 from .._arrays.namespaces import namespace
-from .._arrays.ops import add_all, arange, cast
+from .._arrays.ops import add_all, arange, cast, sum_in_order
 from .._arrays.runs import Runs
 from .._arrays.slicing import differences, pad, shift
 from .._arrays.types import Array
@@ -136,7 +136,7 @@ class Mesh:
         # The standard cannot add at an array of indices, so a mask routes each sum to its knot.
         originals = take_knots(self._with_margin(self._original, reach), images)
         routes = cast(originals[:, None, :] == self.slot, sums)  # (2 reach, k, batch)
-        from_images = xp.sum(image_sums[..., None, :] * routes, axis=-3)
+        from_images = sum_in_order(image_sums[..., None, :] * routes, axis=-3)
         return sums[..., reach:-reach, :] * cast(self.in_use, sums) + from_images
 
     def solve(

@@ -60,7 +60,10 @@ def grid_sums(z: Array, step: Array, count: int) -> list[Array]:
     z_powers: list[Operand] = [1.0, z]
     for _ in range(count - 1):
         z_powers.append(z_powers[-1] * z)
-    step_powers = [step ** (2 * i - 1) for i in range((count + 1) // 2)]
+    step_squared = step * step
+    step_powers = [1 / step, step]  # δ²ⁱ⁻¹
+    while len(step_powers) < (count + 1) // 2:
+        step_powers.append(step_powers[-1] * step_squared)
     sums = []
     for p in range(count):
         series = add_all(

@@ -13,10 +13,10 @@ from typing import Protocol
 
 from .._arrays.gathers import lookup, take_samples
 from .._arrays.namespaces import namespace
-from .._arrays.ops import epsilon, indices, is_float32, running_sum, running_sum_error
+from .._arrays.ops import epsilon, indices, is_float32, running_sum, running_sum_error, whole_power
 from .._arrays.runs import Runs
 from .._arrays.slicing import flatten, pad
-from .._arrays.types import Array, Operand
+from .._arrays.types import Array, Operand, SampleArray, SharedArray
 from .mesh import Mesh
 from .moments import local_coordinate, needs_compensation, running_moments
 from .space import Space
@@ -90,6 +90,10 @@ class Bins:
         Likewise the sum over each whole bin, (..., batch, whole).
     """
 
+    centres: SharedArray
+    sums: list[list[SampleArray]]
+    totals: list[list[SampleArray]]
+
     def __init__(self, space: Space, signals: Array, weights: Array | None) -> None:
         xp = namespace(signals)
         size = _BIN_SIZES[space.degree]
@@ -102,8 +106,8 @@ class Bins:
         series = [(signals, space.degree + 1)]
         if weights is not None:
             series.append((weights, 2 * space.degree + 1))
-        self.sums: list[list[Array]] = []
-        self.totals: list[list[Array]] = []
+        self.sums = []
+        self.totals = []
         for samples, count in series:
             by_power = running_moments(_in_bins(samples, size), v, count, compensated=False)
             sums = [parts[0] for parts in by_power]
@@ -158,7 +162,9 @@ class BinnedPrefixes:
         if self.weighted:
             # The samples of a segment's first bin reach about this |z|.
             farthest = xp.abs(self._offset(first_bins[:-1, :])) + bins.size / 2 * self._scale
-            self.rounding = bins.size * xp.maximum(farthest, 1.0) ** (2 * mesh.space.degree)
+            self.rounding = bins.size * whole_power(
+                xp.maximum(farthest, 1.0), 2 * mesh.space.degree
+            )
 
     def before(self, index: Array) -> list[list[Array]]:
         """See `Sums.before`."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from .._arrays.gathers import lookup
 from .._arrays.ops import arange, cast
-from .._arrays.types import Array, Operand
+from .._arrays.types import Array, Operand, SharedArray
 
 
 @dataclass(frozen=True)
@@ -15,9 +15,9 @@ class Space:
     degree: int  # 1 for the Laplace operator, 3 for the biharmonic one
     periodic: bool  # Otherwise the boundaries are Neumann's, which act as mirrors.
     # (n,) uneven positions, ascending from 0. None stands for 0, ..., n - 1.
-    x: Array | None = None
+    x: SharedArray | None = None
     # With `x`: the positions of the two mirrors, or the two ends of one period.
-    boundaries: tuple[Operand, Operand] | None = None
+    boundaries: tuple[SharedArray | float, SharedArray | float] | None = None
     # With `x`: the largest ratio of 32 consecutive steps together to the first or last of them.
     crowding: float = 1.0
 

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 from ..._arrays.gathers import take_knots
 from ..._arrays.namespaces import namespace
-from ..._arrays.ops import arange, cast
+from ..._arrays.ops import arange, cast, root, sum_in_order
 from ..._arrays.ranking import sort_slots
 from ..._arrays.slicing import unstack
-from ..._arrays.types import Array, Operand
+from ..._arrays.types import Array, Operand, SampleArray
+from ..._compile.kernels import compiled
 from ..._splines.block import Block
 from ..._splines.least_squares import least_squares
 from ..._splines.mesh import unrepeated
@@ -32,7 +33,7 @@ _SITES_PER_SEGMENT = 4
 # A moving knot tries this many sites from each end of a segment, at distances that are powers of
 # its length. Any exponent below 1 keeps them inside it. Both numbers were chosen by trial.
 _SITES_PER_END = 3
-_HIGHEST_EXPONENT = 0.95
+_HIGHEST_PHASE = 0.9
 
 
 class _Move(NamedTuple):
@@ -45,6 +46,9 @@ class _Move(NamedTuple):
 class GeneralScorer:
     """A `Scorer` for any block. Without `many_rounds`, it spares the pass that makes the bins."""
 
+    _weighted_signals: SampleArray
+    _weights: SampleArray | None
+
     def __init__(self, block: Block, sites: Sites, *, many_rounds: bool = True) -> None:
         xp = namespace(block.signals)
         channels, batch, n = block.signals.shape
@@ -52,7 +56,7 @@ class GeneralScorer:
         self.sites = sites
 
         self._weighted_signals = block.signals
-        self._weights: Array | None = None
+        self._weights = None
         self._copies = 1  # How many times over the fit holds the batch.
         if block.weights is not None or block.space.x is not None:
             # Channels can differ in their gaps, and so in G. Each becomes a row of its own.
@@ -85,6 +89,7 @@ class GeneralScorer:
         removals = removals_of(solution, window_of(solution))
         return self._over_channels(costs(removals))[0, ...]
 
+    @compiled
     def move_knots(self, knots: Array, phase: Operand) -> Array:
         """Find the best move of every knot, and make those that gain most and hardly interact."""
         xp = namespace(knots)
@@ -134,6 +139,7 @@ class GeneralScorer:
         by_site = xp.stack([self.sites.by_site(channel) for channel in unstack(residuals)])
         return self.sites.only_sites(by_site, 0.0)
 
+    @compiled
     def values(self, knots: Array) -> Array:
         """Return the least-squares values (channels, slots, batch), without the care of `fit`."""
         solution = self._solve(knots, invert=False)
@@ -151,9 +157,7 @@ class GeneralScorer:
 
     def _fitted_samples(self, knots: Array) -> Array:
         """Return u (channels, batch, n)."""
-        solution = self._solve(knots, invert=False)
-        samples = Spline(solution.mesh, solution.basis.values(solution.coefficients)).samples()
-        return namespace(samples).reshape(samples, self.block.signals.shape)
+        return Spline(self.sites.mesh(knots), self.values(knots)).samples()
 
     def _samples_of(self, sites: Array, knots: Array) -> Array:
         """Turn float `sites` (..., batch) into sample indices like `knots`, for every copy."""
@@ -165,20 +169,26 @@ class GeneralScorer:
     def _over_channels(self, scores: Array) -> Array:
         """Add up the channels of `scores`, which lie along the first axis or are copies."""
         xp = namespace(scores)
-        scores = xp.sum(scores, axis=0)
+        scores = sum_in_order(scores)
         if self._copies == 1:
             return scores
         by_copy = xp.reshape(scores, (*scores.shape[:-1], self._copies, -1))
-        return xp.sum(by_copy, axis=-2)
+        return sum_in_order(by_copy, axis=-2)
 
 
 def _sites_near_the_ends(room: Room, phase: Operand) -> Array:
     """Return sites (6, slots + 1, batch) at distances that grow geometrically from both ends."""
     xp = namespace(room.size)
-    number = arange(0, _SITES_PER_END, room.size)[:, None, None]
-    exponents = (number + phase) * (_HIGHEST_EXPONENT / _SITES_PER_END)
     length = xp.maximum(room.size, 0.0) + 1
-    steps = xp.floor(length**exponents) - 1
+    ratio = root(length, _SITES_PER_END)
+    # This rises from 1 to nearly the ratio, as ratio**phase would, but it rounds alike everywhere.
+    share = _HIGHEST_PHASE * phase
+    square_root = xp.sqrt(ratio)
+    lowest = (square_root * share + (1 - share)) / (share / square_root + (1 - share))
+    distances = [lowest]
+    for _ in range(_SITES_PER_END - 1):
+        distances.append(distances[-1] * ratio)
+    steps = xp.floor(xp.stack(distances)) - 1
     # A segment without room still has to give valid indices.
     return xp.maximum(xp.concat([room.first + steps, room.last - steps]), 0.0)
 

@@ -13,7 +13,15 @@ and a and ⟨φ, φ⟩ are sums of the latter. A cubic φ adds its tails on the 
 from typing import NamedTuple
 
 from ..._arrays.namespaces import namespace
-from ..._arrays.ops import add_all, cast, divide_or_zero, epsilon, is_float32, sum_of_products
+from ..._arrays.ops import (
+    add_all,
+    cast,
+    divide_or_zero,
+    epsilon,
+    is_float32,
+    sum_of_products,
+    whole_power,
+)
 from ..._arrays.slicing import pad, unstack
 from ..._arrays.types import Array, Operand
 from ..._splines.moments import grid_norm
@@ -51,7 +59,7 @@ class _Products(NamedTuple):
 
 def gains(insertions: Insertions) -> Array:
     """Return ν² / D (channels, m, k + 1, batch)."""
-    return divide_or_zero(insertions.nu**2, insertions.d)
+    return divide_or_zero(insertions.nu * insertions.nu, insertions.d)
 
 
 def insertions_at(solution: Solution, window: Window, samples: Array) -> Insertions:
@@ -102,7 +110,7 @@ def _within_the_segment(
 
     # The `Basis.top_derivatives` of zᵈ: the slope, or minus the third derivative, which is -3! for
     # z³. Without its tails, φ is 0 outside the segment.
-    top_derivative = segments.step**degree * (1 if degree == 1 else -6)
+    top_derivative = whole_power(segments.step, degree) * (1 if degree == 1 else -6)
     left_jump = before.polynomial[-1] * top_derivative
     right_jump = -(after.polynomial[-1] * top_derivative)
     return _Products(overlaps, with_signal, norm, left_jump, right_jump)

@@ -7,15 +7,26 @@ site that it tries. This file chooses those sites, and `linear_gain.py` has the 
 from typing import NamedTuple
 
 from ..._arrays.namespaces import namespace
-from ..._arrays.ops import add_all, arange, assign, cast, clamp, constant, epsilon, sum_over_knots
+from ..._arrays.ops import (
+    add_all,
+    arange,
+    assign,
+    cast,
+    clamp,
+    constant,
+    epsilon,
+    sum_in_order,
+    sum_over_knots,
+)
 from ..._arrays.rows import marks_nothing
 from ..._arrays.slicing import differences, unstack
-from ..._arrays.types import Array, Operand
+from ..._arrays.types import Array, Operand, SharedArray
+from ..._compile.kernels import compiled
 from ..._splines.block import Block
 from ..._splines.least_squares import least_squares
-from ..._splines.mesh import Mesh
 from ..._splines.spline import Fit, Spline, solve_hats
 from ..sites import Room, Sites
+from ..slots import count_knots
 from ..ties import best_candidate, tie_tolerance
 from .elimination import around_pairs, around_segments
 from .linear_cost import costs
@@ -49,15 +60,6 @@ _MOST_SLOPE_ERROR = 1e-3
 _TRUSTED_ERROR = 1e7
 
 
-class _Solution(NamedTuple):
-    """The least-squares fit, from F alone."""
-
-    mesh: Mesh
-    values: Array  # (channels, slots, batch)
-    error: Array  # (batch,) the squared error
-    is_nearly_exact: Array  # (batch,) if so, the rounding of F spoils both
-
-
 def suits_linear_scorer(block: Block) -> bool:
     """Whether this scorer applies to the rows that have no gaps and no weights."""
     space = block.space
@@ -67,6 +69,10 @@ def suits_linear_scorer(block: Block) -> bool:
 
 class LinearScorer:
     """A `Scorer` for a block that `suits_linear_scorer`. It computes with sites as floats."""
+
+    _shares: SharedArray
+    _shrinks: SharedArray
+    _samples: SharedArray
 
     def __init__(self, block: Block, sites: Sites) -> None:
         xp = namespace(block.signals)
@@ -108,7 +114,10 @@ class LinearScorer:
         """Move the knots in the odd slots, and then those in the even ones."""
         if knots.shape[0] == 1:  # One knot gives a constant, wherever it is.
             return knots
-        shares = self._shares * self._shrinks**phase
+        return self._move_all(knots, self._shares * self._shrinks**phase)
+
+    @compiled
+    def _move_all(self, knots: Array, shares: SharedArray) -> Array:
         positions = cast(knots, self.sites.floats)  # This is a copy, as knots are integers.
         for first_slot in (1, 0):
             every_other = (slice(first_slot, None, 2), ...)
@@ -165,26 +174,33 @@ class LinearScorer:
 
     def squared_error(self, knots: Array) -> Array:
         """Return Σ (u - f)² (batch,). Only a nearly exact fit needs a pass over the samples."""
-        mesh, values, error, is_nearly_exact = self._solve(knots)
+        values, error, is_nearly_exact = self._solve(knots)
         if marks_nothing(is_nearly_exact):
             return error
-        from_samples = squared_distance(self.block, Spline(mesh, values).samples())
-        return mesh.xp.where(is_nearly_exact, from_samples, error)
+        samples = Spline(self.sites.mesh(knots), values).samples()
+        return namespace(error).where(is_nearly_exact, squared_distance(self.block, samples), error)
 
     def fit(self, knots: Array) -> Fit:
         """Return the least-squares fit. Only a nearly exact one needs a pass over the samples."""
-        mesh, values, _, is_nearly_exact = self._solve(knots)
+        xp = namespace(knots)
+        values, _, is_nearly_exact = self._solve(knots)
         if not marks_nothing(is_nearly_exact):
-            from_samples = least_squares(mesh, self.block.signals).values
-            values = mesh.xp.where(is_nearly_exact, from_samples, values)
-        return Fit(mesh.knots, mesh.n_knots, values, mesh.xp.zeros_like(values[:, :1, :]))
+            from_samples = least_squares(self.sites.mesh(knots), self.block.signals).values
+            values = xp.where(is_nearly_exact, from_samples, values)
+        n_knots = count_knots(knots, self.block.space.n)
+        return Fit(self.sites.sample_of(knots), n_knots, values, xp.zeros_like(values[:, :1, :]))
 
-    def _solve(self, knots: Array) -> _Solution:
-        """Solve G c = b, where b holds the jumps of F's slope. The squared error is Σ f² - cᵀb."""
+    @compiled
+    def _solve(self, knots: Array) -> tuple[Array, Array, Array]:
+        """Solve G c = b, where b holds the jumps of F's slope. The squared error is Σ f² - cᵀb.
+
+        Returns the values and that error, and marks the rows whose fit is so nearly exact that the
+        rounding of F spoils both.
+        """
         mesh = self.sites.mesh(knots)
         rises = add_all(differences(mesh.extend(part, 1)) for part in self._sums.at(mesh.knots))
         right_side = differences(rises / mesh.lengths)
         values = solve_hats(mesh, right_side)
-        error = self._sums.energy - mesh.xp.sum(sum_over_knots(values * right_side), axis=0)
+        error = self._sums.energy - sum_in_order(sum_over_knots(values * right_side))
         is_trusted = error > self._least_trusted_error
-        return _Solution(mesh, values + self._sums.mean, error, ~is_trusted)
+        return values + self._sums.mean, error, ~is_trusted

@@ -35,7 +35,7 @@ from ..._arrays.ops import (
     running_sum_error,
 )
 from ..._arrays.slicing import differences, flatten, pad
-from ..._arrays.types import Array
+from ..._arrays.types import Array, SampleArray
 
 # F can grow to n² times a sample, and so be off by n² ε. Above this, a second part holds what
 # rounding took from it: in float64 from about 2,100 samples on, and in float32 always.
@@ -49,8 +49,7 @@ _SAMPLES_PER_ROUNDING = 10
 class DoubleSums(NamedTuple):
     """All that a broken line needs to know of the signals. f is a signal less its mean."""
 
-    parts: list[Array]  # (channels, batch × n) one or two arrays that add up to F
-    row_starts: Array  # (batch,) where each row begins in them
+    parts: list[SampleArray]  # (channels, batch, n) one or two arrays that add up to F
     mean: Array  # (channels, 1, batch)
     energy: Array  # (batch,) Σ f²
     rounding: float  # of a squared error that comes from F, for each sample
@@ -60,9 +59,10 @@ class DoubleSums(NamedTuple):
 
         Take differences within each part before adding them, or the second one is lost.
         """
-        index = namespace(sites).astype(sites, self.row_starts.dtype)
-        index += self.row_starts
-        return [lookup(part, index) for part in self.parts]
+        batch, n = self.parts[0].shape[1:]
+        row_starts = indices(batch, sites, step=n)
+        index = cast(sites, row_starts) + row_starts
+        return [lookup(flatten(part), index) for part in self.parts]
 
 
 class Endpoints(NamedTuple):
@@ -118,8 +118,7 @@ def double_sums(signals: Array) -> DoubleSums:
         parts = [twice, running_sum(lost)]
         rounding = _ROUNDINGS * eps
 
-    parts = [flatten(part) for part in parts]
-    return DoubleSums(parts, indices(batch, mean) * n, xp.matrix_transpose(mean), energy, rounding)
+    return DoubleSums(parts, xp.matrix_transpose(mean), energy, rounding)
 
 
 def paired_endpoints(sums: DoubleSums, knots: Array, n: int, n_before: int) -> Endpoints:

@@ -1,0 +1,124 @@
+"""Running a program on NumPy arrays, as machine code from LLVM."""
+
+import ctypes
+import functools
+import hashlib
+import importlib.util
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays.types import AnyArray
+from . import cache, llvm_source
+from .arguments import Leaf, steps
+from .program import LANES, Body, Program
+
+_TILE_BYTES = 8 * LANES  # One cell of all rows in a tile.
+_POINTER = ctypes.c_void_p
+# Called through this type, the driver lets other threads run.
+_DRIVER_TYPE = ctypes.CFUNCTYPE(None, _POINTER, ctypes.c_int64, _POINTER, _POINTER, ctypes.c_int64)
+
+_addresses: dict[Body, int] = {}  # The bodies that this process has loaded.
+
+
+@functools.cache
+def is_installed() -> bool:
+    """Whether llvmlite is there. This does not load it."""
+    return importlib.util.find_spec("llvmlite") is not None
+
+
+class CpuKernel:
+    """A program whose machine code is loaded. Several threads may run it at once."""
+
+    SUMS_IN_ORDER = True  # NumPy adds a running sum term by term.
+    IS_CHECKED = False
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self._driver = _driver()
+        code = [_address_of(body) for body in program.bodies]
+        tables = program.tables.ctypes.data
+        words = [(code[body], tables + 4 * start, lines) for body, start, lines in program.loops]
+        self._loops = np.array(words, np.uint64)
+        self._loops_address = self._loops.ctypes.data
+        self._constants = np.repeat(program.constants, LANES)
+
+    def run(self, leaves: Sequence[Leaf], rows: int) -> list[AnyArray]:
+        """Return the results for the arguments' `leaves`."""
+        program = self.program
+        results = [Leaf(np.empty(r.shape_for(rows), r.dtype), r.axis) for r in program.results]
+        arguments = [leaves[number] for number in program.arguments]
+        arguments = [Leaf(np.ascontiguousarray(array), axis) for array, axis in arguments]
+        words = []
+        for array, axis in results + arguments:
+            words += (array.ctypes.data, *steps(array.shape, axis))
+
+        room = np.empty((program.n_cells + 1) * LANES)
+        start = room.ctypes.data
+        misalignment = -start % _TILE_BYTES  # Vectors are loaded from whole cache lines.
+        room[misalignment // 8 :][: self._constants.size] = self._constants
+        arrays = (ctypes.c_uint64 * len(words))(*words)
+        self._driver(self._loops_address, len(program.loops), start + misalignment, arrays, rows)
+        return [result.array for result in results]
+
+    @staticmethod
+    def name() -> str:
+        """Tell this kind of kernel from others in the cache. Its programs suit any processor."""
+        return "cpu"
+
+    @staticmethod
+    def seconds_to_build(program: Program) -> float:
+        """Estimate the time that LLVM takes for the bodies that are not loaded yet."""
+        new = [body for body in program.bodies if body not in _addresses]
+        return sum(4e-3 + 2e-4 * len(body.instructions) for body in new)
+
+    @staticmethod
+    def halves_the_time(program: Program, rows: int) -> bool:
+        """Compare rough times in nanoseconds. A tile takes as long however few rows it has."""
+        with_numpy = 1000 * program.n_operations + 0.6 * program.n_elements * rows
+        with_kernel = 15_000 + 1.0 * program.n_elements * -(-rows // LANES)
+        return 2 * with_kernel <= with_numpy
+
+
+class _Linker:
+    """Compiles modules for this processor, or finds them in the cache, and loads them."""
+
+    def __init__(self) -> None:
+        import llvmlite.binding as llvm
+
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        processor = llvm.get_host_cpu_name()
+        features = llvm.get_host_cpu_features().flatten()
+        target = llvm.Target.from_triple(llvm.get_process_triple())
+        self._llvm: Any = llvm
+        self._machine = target.create_target_machine(processor, features, opt=1, jit=True)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), self._machine)
+        self._identity = repr((target.triple, processor, features, llvm.llvm_version_info))
+
+    def load(self, name: str, write_source: Callable[[], str]) -> int:
+        """Return the address of the function `name`, which stands for one source only."""
+        key = f"{self._identity} {name}"
+        code = cache.load(key)
+        if code is None:
+            code = self._machine.emit_object(self._llvm.parse_assembly(write_source()))
+            cache.save(key, code)
+        self._engine.add_object_file(self._llvm.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+        return self._engine.get_function_address(name)
+
+
+linker = functools.cache(_Linker)
+
+
+@functools.cache
+def _driver() -> Callable[..., None]:
+    return _DRIVER_TYPE(linker().load("driver", lambda: llvm_source.DRIVER))
+
+
+def _address_of(body: Body) -> int:
+    if body not in _addresses:
+        name = "body_" + hashlib.sha256(repr(body).encode()).hexdigest()
+        _addresses[body] = linker().load(name, functools.partial(llvm_source.source, body, name))
+    return _addresses[body]

@@ -1,0 +1,133 @@
+"""The decorator `compiled`, which runs a function as a kernel wherever that pays."""
+
+import contextlib
+import functools
+import os
+import sys
+import threading
+import time
+import typing
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import array_api_compat as compat
+import numpy as np
+
+from .._arrays.types import AnyArray
+from . import cpu
+from .accounts import Account, Kernel, account_for
+from .arguments import ForeignArrayError, Leaf
+from .cpu import CpuKernel
+from .cuda import CudaKernel
+from .functions import PureFunction
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROWS_TO_CHECK = 8
+
+
+class _ThreadState(threading.local):
+    is_inside = False  # whether a compiled function is running as Python
+    repeats = 1.0  # how many times the work in hand is still to be done
+
+
+_thread = _ThreadState()
+
+
+def compiled(function: Function) -> Function:
+    """Let a pure function of arrays run as a kernel. It takes its arguments by position.
+
+    It must treat each row alone, and return an array or a tuple of arrays. `arguments.py` says
+    how its annotations tell where the rows are.
+    """
+    pure = PureFunction(function)
+
+    @functools.wraps(function)
+    def wrapper(*arguments: Any) -> Any:
+        if _thread.is_inside or not (cpu.is_installed() or "cupy" in sys.modules):
+            return function(*arguments)
+        _thread.is_inside = True
+        try:
+            return _call(pure, arguments)
+        finally:
+            _thread.is_inside = False
+
+    return typing.cast(Function, wrapper)
+
+
+def setting() -> bool | None:
+    """Return True if XPINV_COMPILE forces compiling, False if it forbids it, and else None."""
+    wish = os.environ.get("XPINV_COMPILE", "").strip()
+    if wish not in ("", "0", "1"):
+        raise ValueError(
+            f"XPINV_COMPILE={wish!r} is no setting. Use 0 to turn compiling off, 1 to force it, or "
+            "leave it unset."
+        )
+    return {"0": False, "1": True}.get(wish)
+
+
+def kernel_class(like: AnyArray) -> type[Kernel] | None:
+    """Return the kind of kernel that can run beside an array, if compiling is on and there is one."""
+    if setting() is False:
+        return None
+    if type(like) is np.ndarray:
+        return CpuKernel if cpu.is_installed() else None
+    return CudaKernel if compat.is_cupy_array(like) else None
+
+
+@contextlib.contextmanager
+def repeating(times: float) -> Iterator[None]:
+    """Announce that the work inside is the first of so many like it, as a block of a batch is."""
+    _thread.repeats = times
+    try:
+        yield
+    finally:
+        _thread.repeats = 1.0
+
+
+def _call(pure: PureFunction, arguments: Sequence[Any]) -> Any:
+    """Run a kernel if there is one, or else the function itself, and book the time that it takes."""
+    is_forced = setting()
+    if is_forced is False:
+        return pure.function(*arguments)
+    try:
+        form, leaves = pure.flatten(arguments)
+    except ForeignArrayError:
+        return pure.function(*arguments)
+    like, rows = next((array, array.shape[axis]) for array, axis in leaves if axis is not None)
+    kind = kernel_class(like)
+    if kind is None or rows == 0:
+        return pure.function(*arguments)
+    assert all(axis is None or array.shape[axis] == rows for array, axis in leaves), form
+
+    account = account_for(kind, kind.name(), form)
+    if account.kernel is None:
+        trace = functools.partial(pure.trace, arguments, sums_in_order=kind.SUMS_IN_ORDER)
+        check = functools.partial(_check, pure, arguments, leaves, rows)
+        account.build_if_repaid(trace, check, rows, is_forced=bool(is_forced))
+    if account.kernel is not None and (is_forced or account.halves_the_time(rows)):
+        return pure.packed(account.kernel.run(leaves, rows))
+    return _run_and_book(pure, arguments, account)
+
+
+def _run_and_book(pure: PureFunction, arguments: Sequence[Any], account: Account) -> Any:
+    start = time.perf_counter()
+    result = pure.function(*arguments)
+    account.book(time.perf_counter() - start, _thread.repeats)
+    return result
+
+
+def _check(
+    pure: PureFunction, arguments: Sequence[Any], leaves: list[Leaf], rows: int, kernel: Kernel
+) -> bool:
+    """Whether a new kernel gives the very numbers of the function itself, on the first few rows."""
+    few = min(rows, _ROWS_TO_CHECK)
+    expected = pure.function(*pure.with_leaves(arguments, lambda leaf: leaf.first(few).array))
+    found = kernel.run([leaf.first(few) for leaf in leaves], few)
+    for one, other in zip(pure.unpacked(expected), found, strict=True):
+        if not ((one == other) | ((one != one) & (other != other))).all():
+            message = f"The kernel of {pure.name} differs from its source here, and is not used."
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
+            return False
+    return True
