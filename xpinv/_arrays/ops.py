@@ -155,6 +155,16 @@ def sum_in_order(array: Array, axis: int = 0) -> Array:
     return add_all(array[..., i, *later_axes] for i in range(array.shape[axis]))
 
 
+def sum_in_halves(array: Array) -> Array:
+    """Sum along the last axis, by adding one half to the other. It rounds alike everywhere."""
+    while (half := array.shape[-1] // 2) > 0:
+        folded = array[..., :half] + array[..., half : 2 * half]
+        if array.shape[-1] % 2:
+            folded = add_to(folded, (..., slice(0, 1)), array[..., -1:])
+        array = folded
+    return array[..., 0]
+
+
 def running_sum_over_knots(array: Array) -> Array:
     """Return the k + 1 partial sums of a knot array, starting with 0, alike on every back end.
 

@@ -7,12 +7,12 @@ traced array is just a NumPy array of ids, so slicing, flipping and joining reco
 All elements are doubles. Those hold integers up to 2⁵³ exactly, and booleans as 0 and 1.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays.stretches import STRETCH
 from .._arrays.types import HostArray
 
 PLACE_BITS = 32
@@ -21,6 +21,8 @@ CONSTANTS = 0  # The node whose elements are the constants.
 
 # A trace is given up beyond this many elements, as its program would not fit a CPU's cache.
 _MOST_ELEMENTS = 3_000_000
+# Or if an argument has a longer axis than this. NumPy takes such rows a stretch at a time.
+_LONGEST_AXIS = 3 * STRETCH
 
 # On constants, these operations are done at once.
 _FOLDED: dict[str, Callable[..., HostArray]] = {
@@ -115,7 +117,7 @@ class Graph:
 
     def read(self, number: int, dtype: str, shape: tuple[int, ...], axis: int | None) -> HostArray:
         """Return the ids of a whole argument. Only those that are used will be read."""
-        if math.prod(shape) > _MOST_ELEMENTS // 10:
+        if max(shape, default=0) > _LONGEST_AXIS:
             raise UnsuitableError("Its rows are too long.")
         address = _address(number, shape, axis)
         size = address[0].size

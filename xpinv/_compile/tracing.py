@@ -5,6 +5,7 @@ and no sum of floats, as each library rounds those in its own way.
 """
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,6 +15,8 @@ from .._arrays.types import DType, HostArray
 from .graph import Graph, UnsuitableError
 
 _Axes = int | tuple[int, ...]
+
+_LONGEST_SORT = 1024  # A network takes n log² n / 4 comparisons, and NumPy catches up about here.
 
 
 def _method(function: str, *, reflected: bool = False) -> Callable[..., Any]:
@@ -236,10 +239,14 @@ class _Namespace:
         return array.with_ids(np.moveaxis(taken.reshape(*tables.shape[:-1], -1), -1, axis))
 
     def searchsorted(self, ascending: Traced, values: Traced, side: str) -> Traced:
+        """Bisect: try steps of ..., 4, 2, 1 entries, and take each unless it passes the value."""
         is_before = self.less_equal if side == "right" else self.less
+        size = ascending.shape[0]
         count = self.full(values.shape, 0, device=values.device)
-        for i in range(ascending.shape[0]):
-            count = count + is_before(ascending[i], values)
+        for bit in reversed(range(size.bit_length())):
+            further = self.minimum(count + (1 << bit), size)
+            last_passed = self.take(ascending, further - 1, axis=0)
+            count = self.where(is_before(last_passed, values), further, count)
         return count
 
     def sort(self, array: Traced, axis: int, stable: Any) -> Traced:
@@ -252,6 +259,22 @@ class _Namespace:
             array[..., lower] = self.where(a != a, b, smaller) if a.dtype.kind == "f" else smaller
             array[..., upper] = self.maximum(a, b)
         return array.with_ids(np.moveaxis(array.ids, -1, axis))
+
+    def argsort(self, array: Traced, axis: int) -> Traced:
+        """Unlike the standard's, this is not stable, and takes NaN for infinity."""
+        array = self.where(
+            array != array, math.inf, array.with_ids(np.moveaxis(array.ids, axis, -1))
+        )
+        order = self.broadcast_to(self.arange(array.shape[-1], device=array.device), array.shape)
+        for lower, upper in _sorting_network(array.shape[-1]):
+            a = array[..., lower]
+            b = array[..., upper]
+            places = order[..., lower], order[..., upper]
+            array[..., lower] = _record("smaller", a.dtype, b, a)
+            array[..., upper] = _record("larger", a.dtype, a, b)
+            order[..., lower] = self.where(b < a, *places[::-1])
+            order[..., upper] = self.where(b < a, *places)
+        return order.with_ids(np.moveaxis(order.ids, -1, axis))
 
 
 def _reduce(combine: Callable[..., Traced], array: Traced, axis: _Axes, keepdims: bool) -> Traced:
@@ -270,6 +293,8 @@ def _sorting_network(size: int) -> list[tuple[HostArray, HostArray]]:
 
     This is Algorithm 5.2.2M in Knuth's The Art of Computer Programming, with its symbols.
     """
+    if size > _LONGEST_SORT:
+        raise UnsuitableError("It sorts more than a network can do quickly.")
     powers = [1 << bit for bit in reversed(range((size - 1).bit_length()))]
     layers = []
     for p in powers:

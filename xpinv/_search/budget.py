@@ -8,12 +8,16 @@ from .._arrays.loops import compiles_each_shape, run_steps
 from .._arrays.namespaces import namespace
 from .._arrays.progress import Progress
 from .._arrays.types import Array
+from .._splines.block import Block
+from .._splines.spline import Fit
+from .curvature import multiscale_curvature
 from .exact_splines import own_knots_if_better
 from .lobes import knots_in_lobes, spread_evenly
 from .rounds import insert_knots, remove_knots, respace_knots, scatter_factors
 from .schedule import RoundKind, Schedule, make_schedule
-from .scoring.scorer import Scorer
-from .seeds import highest_sites, multiscale_curvature
+from .scoring.scorer import NewScorer, Scorer
+from .seeds import highest_sites
+from .sites import Sites
 from .slots import with_slots
 
 # Discontinuities of the signal may claim this share of the seeds. It was chosen by trial.
@@ -40,21 +44,23 @@ class _Settings(NamedTuple):
     progress: Progress
 
 
-def search_budget(scorer: Scorer, budget: int, effort: str, progress: Progress) -> Array:
-    """Return up to `budget` knots (budget, batch) with a low squared error."""
-    block = scorer.block
+def search_budget(
+    block: Block, sites: Sites, new_scorer: NewScorer, budget: int, effort: str, progress: Progress
+) -> Fit:
+    """Return the fit at up to `budget` knots that leave a low squared error."""
     xp = namespace(block.signals)
     n = block.space.n
     schedule = make_schedule(budget, n, block.space.degree, effort)
-    settings = _settings(scorer, schedule, progress)
+    fixed_slots = schedule.most_knots if compiles_each_shape(block.signals) else None
 
     # 1. Seed several times too many knots, where the signal bends most.
     most_discontinuities = int(schedule.n_seeds * _SHARE_FOR_DISCONTINUITIES)
-    curvature, kinks = multiscale_curvature(block, scorer.sites, most_discontinuities)
-    n_seeds = xp.full_like(scorer.sites.n_sites, schedule.n_seeds)
-    slots = settings.fixed_slots or schedule.n_seeds
-    seeds = highest_sites(scorer.sites, curvature, n_seeds, slots)
-    del curvature
+    curvature, n_kinks = multiscale_curvature(block, sites, most_discontinuities)
+    n_seeds = xp.full_like(sites.n_sites, schedule.n_seeds)
+    seeds = highest_sites(sites, curvature, n_seeds, fixed_slots or schedule.n_seeds)
+    del curvature  # Its memory goes to the scorer's tables.
+    scorer = new_scorer(block, sites)
+    settings = _settings(scorer, schedule, fixed_slots, progress)
 
     # 2. Descend to the budget, and then perturb. `run_steps` is this loop, in a form for JAX too:
     #        for kind, n_knots, phase in schedule.rounds:
@@ -72,7 +78,7 @@ def search_budget(scorer: Scorer, budget: int, effort: str, progress: Progress) 
 
     # 3. If the signal is a spline itself, its own knots are better still.
     best_knots = with_slots(state.best_knots, budget, n)
-    return own_knots_if_better(scorer, best_knots, state.best_squared_error, kinks)
+    return scorer.fit(own_knots_if_better(scorer, best_knots, state.best_squared_error, n_kinks))
 
 
 def _run_round(
@@ -111,12 +117,13 @@ def _keep_best(state: _State, error: Array) -> _State:
     return _State(knots, knots, xp.where(is_better, error, state.best_squared_error))
 
 
-def _settings(scorer: Scorer, schedule: Schedule, progress: Progress) -> _Settings:
+def _settings(
+    scorer: Scorer, schedule: Schedule, fixed_slots: int | None, progress: Progress
+) -> _Settings:
     rounds = schedule.rounds
-    most_knots = max(schedule.n_seeds, *(each.n_knots for each in rounds))
     return _Settings(
         scorer,
-        fixed_slots=most_knots if compiles_each_shape(scorer.block.signals) else None,
+        fixed_slots,
         scatters=any(each.phase for each in rounds if each.kind == RoundKind.REMOVE),
         n_moves=sum(each.kind == RoundKind.MOVE for each in rounds),
         progress=progress,

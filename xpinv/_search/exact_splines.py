@@ -14,39 +14,37 @@ from .._splines.block import Block
 from .._splines.gaps import known_first
 from .._splines.mesh import Mesh
 from .._splines.spline import Spline
+from .curvature import count_clear_kinks, rounding_of_kinks, squared_differences
 from .scoring.scorer import Scorer
-from .seeds import highest_sites, squared_differences
+from .seeds import highest_sites
 from .sites import Sites
 from .slots import count_knots
 
-# A kink is clear if it reaches this share of the row's largest, and this many times its rounding.
-# They only decide which rows are worth a try; the error decides the rest.
-_CLEAR_SHARE = 1e-2
-_CLEAR_OF_ROUNDING = 16
 # Two errors of a nearly exact fit count as equal within ε to this power for each sample. That is
 # far above the ε² that rounding the samples leaves, and below the ε of a difference of energies.
 _EQUAL_ERROR_POWER = 1.3
 
 
 def own_knots_if_better(
-    scorer: Scorer, knots: Array, error: Array, plain_kinks: Array | None = None
+    scorer: Scorer, knots: Array, error: Array, n_plain_kinks: Array | None = None
 ) -> Array:
     """Replace `knots`, which leave `error`, by as many of the signal's own where that is no worse.
 
-    `plain_kinks` is |Lf| from `multiscale_curvature`, and saves a pass over the samples.
+    `n_plain_kinks` is the count from `multiscale_curvature`, and can save a pass over the samples.
     """
     block = scorer.block
     xp = namespace(knots)
-    kinks = _kinks(block, scorer.sites, plain_kinks)
-    rounding = _rounding_of_kinks(block)
     n_knots = count_knots(knots, block.space.n)
+    if n_plain_kinks is not None and _is_plain(block) and marks_nothing(n_plain_kinks <= n_knots):
+        return knots
 
-    clear = xp.maximum(_CLEAR_SHARE * xp.max(kinks, axis=-1), _CLEAR_OF_ROUNDING * rounding)
-    may_be_a_spline = xp.count_nonzero(kinks > clear[:, None], axis=-1) <= n_knots
+    kinks = _kinks(block, scorer.sites)
+    rounding = rounding_of_kinks(block)
+    may_be_a_spline = count_clear_kinks(kinks * kinks, rounding) <= n_knots
     if marks_nothing(may_be_a_spline):
         return knots
 
-    own = highest_sites(scorer.sites, kinks, n_knots, knots.shape[0], above=rounding)
+    own = highest_sites(scorer.sites, kinks, n_knots, knots.shape[0], rounding)
     slack = (
         block.negligible_squared_error + block.total_weight * epsilon(error) ** _EQUAL_ERROR_POWER
     )
@@ -56,17 +54,19 @@ def own_knots_if_better(
 
 def own_knots(block: Block, sites: Sites) -> Array:
     """Return as knots (n, batch) all the sites at which |Lf| is more than rounding."""
-    kinks = _kinks(block, sites, None)
-    rounding = _rounding_of_kinks(block)
-    return highest_sites(sites, kinks, sites.n_sites, block.space.n, above=rounding)
+    kinks = _kinks(block, sites)
+    rounding = rounding_of_kinks(block)
+    return highest_sites(sites, kinks, sites.n_sites, block.space.n, rounding)
 
 
-def _kinks(block: Block, sites: Sites, plain_kinks: Array | None) -> Array:
+def _is_plain(block: Block) -> bool:
+    return block.weights is None and block.space.x is None
+
+
+def _kinks(block: Block, sites: Sites) -> Array:
     """Return |Lf| at each site (batch, n), or with gaps or uneven x what takes its place."""
-    if block.weights is not None or block.space.x is not None:
+    if not _is_plain(block):
         return sites.by_site(_jumps_of_the_interpolant(block))
-    if plain_kinks is not None:
-        return plain_kinks
     return namespace(block.signals).sqrt(squared_differences(block.signals, block.space))
 
 
@@ -89,10 +89,3 @@ def _jumps_of_the_interpolant(block: Block) -> Array:
     knot_of_sample = xp.maximum(running_sum(cast(known, order))[:, 1:] - 1, 0)
     by_sample = take_in_rows(by_knot, knot_of_sample) * cast(known, by_knot)
     return xp.sum(xp.reshape(by_sample, block.signals.shape), axis=0)
-
-
-def _rounding_of_kinks(block: Block) -> Array:
-    """Return the largest kink (batch,) that rounding alone can explain."""
-    # The entries of a row of L add up to 4 or 16 in magnitude, and the channels add up too.
-    channels = block.signals.shape[0]
-    return block.rounding_level * (4**block.space.power * channels)

@@ -10,6 +10,7 @@ reports. No theory stands behind their last digits.
 """
 
 import enum
+import functools
 import math
 from typing import NamedTuple, TypeAlias
 
@@ -41,6 +42,11 @@ class Schedule(NamedTuple):
 
     n_seeds: int  # the number of knots to start from
     rounds: list[Round]
+
+    @property
+    def most_knots(self) -> int:
+        """The most knots that any round has."""
+        return max(self.n_seeds, *(each.n_knots for each in self.rounds))
 
 
 # The descent.
@@ -140,6 +146,7 @@ def phase(index: int) -> float:
     return (_FIRST_PHASE + index * (math.sqrt(5) - 1) / 2) % 1
 
 
+@functools.lru_cache
 def make_schedule(budget: int, n: int, degree: int, effort: str) -> Schedule:
     """Return the rounds that lead to `budget` knots on n samples."""
     surplus = min(max(_SURPLUS_PER_KNOT * budget, LEAST_SURPLUS), n - budget)

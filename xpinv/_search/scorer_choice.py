@@ -6,17 +6,15 @@ from functools import partial
 from typing import TypeAlias
 
 from .._arrays.namespaces import namespace
-from .._arrays.types import Array
 from .._splines.block import Block
 from .._splines.spline import Fit
 from .groups import split_block
 from .scoring.general import GeneralScorer
 from .scoring.linear import LinearScorer, suits_linear_scorer
-from .scoring.scorer import Scorer
+from .scoring.scorer import NewScorer
 from .sites import Sites
-from .slots import count_knots
 
-Search: TypeAlias = Callable[[Scorer], Array]  # It returns knots, as `search_budget` does.
+Search: TypeAlias = Callable[[Block, Sites, NewScorer], Fit]  # Such as `search_budget`.
 
 
 def fit_by_search(block: Block, search: Search, stride: int = 1) -> Fit:
@@ -25,15 +23,22 @@ def fit_by_search(block: Block, search: Search, stride: int = 1) -> Fit:
     With a `stride`, knots may go only on every so many of the observed samples.
     """
     if stride > 1:
-        return _fit_with_weights(block, search, stride)
+        return _fit_with_weights(block, search, stride, is_delicate=True)
     has_outliers = block.scaling.has_outliers
     if block.weights is None and has_outliers is None:
         return _fit_plain(block, search)
 
-    # A row's result must not depend on the others, so a plain row is fitted as one here too.
+    # A row's result must not depend on the others, so each kind of row is fitted as it is alone.
+    usual = partial(_fit_plain_or_with_weights, search=search)
+    if has_outliers is None:
+        return usual(block)
+    return split_block(
+        block, has_outliers, partial(_fit_with_weights, search=search, is_delicate=True), usual
+    )
+
+
+def _fit_plain_or_with_weights(block: Block, search: Search) -> Fit:
     is_plain = namespace(block.signals).all(block.explicit_weights() == 1, axis=(0, 2))
-    if has_outliers is not None:  # The sums with weights keep more digits.
-        is_plain = is_plain & ~has_outliers
     return split_block(
         block,
         is_plain,
@@ -45,18 +50,13 @@ def fit_by_search(block: Block, search: Search, stride: int = 1) -> Fit:
 def _fit_plain(block: Block, search: Search) -> Fit:
     """Fit rows whose weights are all 1."""
     block = replace(block, weights=None)
-    sites = Sites.of(block)
-    if suits_linear_scorer(block):
-        return _fit(LinearScorer(block, sites), search)
-    return _fit(GeneralScorer(block, sites), search)
+    new_scorer = LinearScorer if suits_linear_scorer(block) else GeneralScorer
+    return search(block, Sites.of(block), new_scorer)
 
 
-def _fit_with_weights(block: Block, search: Search, stride: int = 1) -> Fit:
+def _fit_with_weights(
+    block: Block, search: Search, stride: int = 1, *, is_delicate: bool = False
+) -> Fit:
+    """The sums with weights keep most digits, so they serve the rows that are delicate too."""
     block = replace(block, weights=block.explicit_weights())
-    return _fit(GeneralScorer(block, Sites.of(block, stride)), search)
-
-
-def _fit(scorer: Scorer, search: Search) -> Fit:
-    knots = search(scorer)
-    n_knots = count_knots(knots, scorer.block.space.n)  # It is 0 in a row that is all gap.
-    return scorer.fit(knots)._replace(n_knots=n_knots)
+    return search(block, Sites.of(block, stride), partial(GeneralScorer, is_delicate=is_delicate))

@@ -14,12 +14,12 @@ from .._arrays.ranking import mark_lowest
 from .._arrays.types import Array
 from .._splines.block import Block
 from .._splines.spline import Fit
+from .curvature import without_gaps
 from .exact_splines import own_knots, own_knots_if_better
 from .independence import independent_knots
 from .rounds import removal_costs
 from .schedule import phase
 from .scoring.scorer import Scorer
-from .seeds import without_gaps
 from .sites import Sites
 from .slots import count_knots, trimmed, without_knots
 from .splitting import (

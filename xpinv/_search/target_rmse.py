@@ -14,12 +14,16 @@ from .._arrays.progress import Progress
 from .._arrays.ranking import mark_lowest, sort_slots
 from .._arrays.slicing import transpose
 from .._arrays.types import Array
+from .._splines.block import Block
+from .._splines.spline import Fit
+from .curvature import multiscale_curvature
 from .exact_splines import own_knots_if_better
 from .goal import Goal
 from .rounds import insert_knots, removal_candidates, remove_knots, respace_knots
 from .schedule import LEAST_BASE, PERTURBATIONS, RESPACING, Perturbation, phase
-from .scoring.scorer import Scorer
-from .seeds import highest_sites, multiscale_curvature
+from .scoring.scorer import NewScorer, Scorer
+from .seeds import highest_sites
+from .sites import Sites
 from .slots import count_knots, slots_for, trimmed, where_knots, with_slots, without_knots
 
 # All of these were chosen by trial.
@@ -40,12 +44,14 @@ class _Candidate(NamedTuple):
     error: Array
 
 
-def search_rmse(scorer: Scorer, goal: Goal, progress: Progress) -> Array:
-    """Return few knots that meet the rmse of `goal`.
+def search_rmse(
+    block: Block, sites: Sites, new_scorer: NewScorer, goal: Goal, progress: Progress
+) -> Fit:
+    """Return the fit at few knots that meet the rmse of `goal`.
 
     A row that clearly needs more than its budget is given up, and misses its target.
     """
-    block = scorer.block
+    scorer = new_scorer(block, sites)
     xp = namespace(block.signals)
     n = block.space.n
     allowed = xp.maximum(goal.allowed_squared_error(block), block.negligible_squared_error)
@@ -64,7 +70,7 @@ def search_rmse(scorer: Scorer, goal: Goal, progress: Progress) -> Array:
         has_no_more = count_knots(trial.knots, n) <= count_knots(best.knots, n)
         is_better = is_hopeful & (trial.error < best.error) & has_no_more
         best = _descend(scorer, _where(is_better, trial, best, n), allowed, is_better, progress)
-    return trimmed(own_knots_if_better(scorer, best.knots, best.error), n)
+    return scorer.fit(trimmed(own_knots_if_better(scorer, best.knots, best.error), n))
 
 
 def _enough_seeds(

@@ -30,9 +30,10 @@ def tie_breaker(sites: Array, n: int, like: Array) -> Array:
     return 1 + cast(sites, like) * (tie_tolerance(like) / n)
 
 
-def all_tie_breakers(n: int, like: Array) -> Array:
-    """Return the `tie_breaker` of each of n sites, in a single allocation."""
-    factors = arange(0, n, like)
+def all_tie_breakers(n: int, like: Array, stretch: slice = slice(None)) -> Array:
+    """Return the `tie_breaker` of each of n sites, or of a stretch, in a single allocation."""
+    start, stop, _ = stretch.indices(n)
+    factors = arange(start, stop, like)
     factors *= tie_tolerance(like) / n
     factors += 1
     return factors

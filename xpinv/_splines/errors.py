@@ -83,7 +83,10 @@ def rmse_and_max_error(block: Block, samples: Array) -> tuple[Array, Array]:
     difference = residual(block, samples)
     max_error = _largest_observed(block, difference)
     unit = power_of_two(without_gradient(max_error))  # In this unit, the squares stay in range.
-    difference = difference / unit[:, None]
+    if block.has_gradients:  # The gradient of the maximum needs the difference as it is.
+        difference = difference / unit[:, None]
+    else:
+        difference /= unit[:, None]
     return root_mean_square(block, difference) * unit, max_error
 
 

@@ -154,7 +154,7 @@ class BinnedPrefixes:
         offset = (bins.centres[:-1] - bins_of_segments.spread(self._middles)) * scale
         self._over_bins = []  # For each moment, the two parts of its compensated running sum.
         for totals in bins.totals:
-            for moment in _change_variable(totals, scale, offset):
+            for moment in change_variable(totals, scale, offset):
                 sums = running_sum(moment)
                 self._over_bins.append([sums, running_sum(running_sum_error(moment, sums))])
 
@@ -174,7 +174,7 @@ class BinnedPrefixes:
         within_bin = []
         for sums in self._bins.sums:
             moments_of_v = [take_samples(partial, place) for partial in sums]
-            within_bin += _change_variable(moments_of_v, self._scale, offset)
+            within_bin += change_variable(moments_of_v, self._scale, offset)
 
         result = []
         for parts, within in zip(self._over_bins, within_bin, strict=True):
@@ -194,7 +194,7 @@ def _in_bins(samples: Array, size: int) -> Array:
     return namespace(samples).reshape(padded, (*leading, n // size + 1, size))
 
 
-def _change_variable(moments: Sequence[Array], scale: Array, offset: Array) -> list[Array]:
+def change_variable(moments: Sequence[Array], scale: Array, offset: Array) -> list[Array]:
     """Turn the sums of f vᵖ into those of f zᵖ, for z = scale v + offset.
 
     As in Pascal's triangle, row p holds Σ f zᵖ vⁱ for i = 0, 1, ..., and gives the next row by

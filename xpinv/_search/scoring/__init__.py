@@ -26,7 +26,8 @@ Files
 scorer            What a search asks of a scorer. Two classes provide it.
 
 linear            The scorer for plain broken lines. Read it first.
-linear_equations  G and the right side, from running sums that are made once.
+double_sums       The running sums, which are made once.
+linear_equations  G and the right side, from those.
 elimination       What the knots on either side of a segment add to its equations.
 linear_gain       The gain of one knot, which also serves for moves.
 linear_cost       The cost of one knot.

@@ -1,6 +1,6 @@
 """The scorer for any spline: cubic, periodic, with weights, gaps, uneven positions or channels.
 
-Each round fits the present knots, in one pass over the samples or over bins of them. This file
+Each round fits the present knots, from running sums of the samples. This file
 chooses the sites to try, and `insertions.py` and `removals.py` have the scores.
 """
 
@@ -17,7 +17,9 @@ from ..._compile.kernels import compiled
 from ..._splines.block import Block
 from ..._splines.least_squares import least_squares
 from ..._splines.mesh import unrepeated
+from ..._splines.piecewise import at_samples
 from ..._splines.prefixes import BinnedPrefixes, Bins, Prefixes
+from ..._splines.row_sums import RowPrefixes, RowSums
 from ..._splines.spline import Fit, Spline
 from ..independence import independent_knots
 from ..sites import Room, Sites
@@ -44,12 +46,17 @@ class _Move(NamedTuple):
 
 
 class GeneralScorer:
-    """A `Scorer` for any block. Without `many_rounds`, it spares the pass that makes the bins."""
+    """A `Scorer` for any block.
+
+    Without `many_rounds`, it makes no tables. A block that `is_delicate` has no digits to spare.
+    """
 
     _weighted_signals: SampleArray
     _weights: SampleArray | None
 
-    def __init__(self, block: Block, sites: Sites, *, many_rounds: bool = True) -> None:
+    def __init__(
+        self, block: Block, sites: Sites, *, many_rounds: bool = True, is_delicate: bool = False
+    ) -> None:
         xp = namespace(block.signals)
         channels, batch, n = block.signals.shape
         self.block = block
@@ -65,12 +72,16 @@ class GeneralScorer:
             self._weights = xp.reshape(weights, (channels * batch, n))
             self._copies = channels
 
-        # A channel may have no sample in a segment, and then the bins' rounding would pass for one.
+        # A channel may have no sample in a segment, and then the tables' rounding would pass for one.
         may_lack_samples = channels > 1 and block.weights is not None
-        bins_suit = Bins.are_suited(block.space, block.signals, self._weights is not None)
-        self._bins: Bins | None = None
-        if many_rounds and bins_suit and not may_lack_samples:
-            self._bins = Bins(block.space, self._weighted_signals, self._weights)
+        weighted = self._weights is not None
+        self._tables: RowSums | Bins | None = None
+        if not many_rounds or may_lack_samples:
+            return
+        if RowSums.are_suited(block.space, block.signals, weighted) and not is_delicate:
+            self._tables = RowSums(block.space, self._weighted_signals, self._weights)
+        elif Bins.are_suited(block.space, block.signals, weighted):
+            self._tables = Bins(block.space, self._weighted_signals, self._weights)
 
     def insertion_gains(self, knots: Array, phase: Operand) -> tuple[Array, Array]:
         """Return the best of a few evenly spaced sites in each segment, and its gain."""
@@ -147,17 +158,25 @@ class GeneralScorer:
 
     def fit(self, knots: Array) -> Fit:
         """Return the least-squares fit."""
-        return least_squares(self.sites.mesh(knots), self.block.signals, self.block.weights)
+        fit = least_squares(self.sites.mesh(knots), self.block.signals, self.block.weights)
+        return fit._replace(n_knots=count_knots(knots, self.block.space.n))  # 0 if all is gap
 
     def _solve(self, knots: Array, *, invert: bool) -> Solution:
         mesh = self.sites.mesh(knots).repeated(self._copies)
-        if self._bins is not None:
-            return solve(mesh, BinnedPrefixes(mesh, self._bins), invert=invert)
+        if isinstance(self._tables, RowSums):
+            return solve(mesh, RowPrefixes(mesh, self._tables), invert=invert)
+        if isinstance(self._tables, Bins):
+            return solve(mesh, BinnedPrefixes(mesh, self._tables), invert=invert)
         return solve(mesh, Prefixes(mesh, self._weighted_signals, self._weights), invert=invert)
 
     def _fitted_samples(self, knots: Array) -> Array:
         """Return u (channels, batch, n)."""
-        return Spline(self.sites.mesh(knots), self.values(knots)).samples()
+        return at_samples(self.sites.mesh(knots), list(unstack(self._pieces(knots))))
+
+    @compiled
+    def _pieces(self, knots: Array) -> Array:
+        """Return `Spline.pieces` of the least-squares fit, stacked."""
+        return namespace(knots).stack(Spline(self.sites.mesh(knots), self.values(knots)).pieces)
 
     def _samples_of(self, sites: Array, knots: Array) -> Array:
         """Turn float `sites` (..., batch) into sample indices like `knots`, for every copy."""

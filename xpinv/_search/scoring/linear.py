@@ -28,9 +28,10 @@ from ..._splines.spline import Fit, Spline, solve_hats
 from ..sites import Room, Sites
 from ..slots import count_knots
 from ..ties import best_candidate, tie_tolerance
+from .double_sums import double_sums
 from .elimination import around_pairs, around_segments
 from .linear_cost import costs
-from .linear_equations import Endpoints, double_sums, paired_endpoints, segment_equations
+from .linear_equations import Endpoints, paired_endpoints, segment_equations
 from .linear_gain import gain, gain_terms
 from .scorer import squared_distance
 

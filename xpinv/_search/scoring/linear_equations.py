@@ -21,48 +21,11 @@ samples, so that h - 1/2 counts them. Its one hat is 1 on all of them: α = h - 
 
 from typing import NamedTuple
 
-from ..._arrays.gathers import lookup
 from ..._arrays.namespaces import namespace
-from ..._arrays.ops import (
-    add_all,
-    arange,
-    cast,
-    clamp,
-    dot,
-    epsilon,
-    indices,
-    running_sum,
-    running_sum_error,
-)
-from ..._arrays.slicing import differences, flatten, pad
-from ..._arrays.types import Array, SampleArray
-
-# F can grow to n² times a sample, and so be off by n² ε. Above this, a second part holds what
-# rounding took from it: in float64 from about 2,100 samples on, and in float32 always.
-_MOST_PLAIN_ERROR = 1e-9
-# A squared error that comes from F is off by about this many ε for each sample. Without the second
-# part, it is off by one more for every so many samples. Both were chosen by trial.
-_ROUNDINGS = 30
-_SAMPLES_PER_ROUNDING = 10
-
-
-class DoubleSums(NamedTuple):
-    """All that a broken line needs to know of the signals. f is a signal less its mean."""
-
-    parts: list[SampleArray]  # (channels, batch, n) one or two arrays that add up to F
-    mean: Array  # (channels, 1, batch)
-    energy: Array  # (batch,) Σ f²
-    rounding: float  # of a squared error that comes from F, for each sample
-
-    def at(self, sites: Array) -> list[Array]:
-        """Return the parts of F (channels, ..., batch) at `sites` (..., batch), even float ones.
-
-        Take differences within each part before adding them, or the second one is lost.
-        """
-        batch, n = self.parts[0].shape[1:]
-        row_starts = indices(batch, sites, step=n)
-        index = cast(sites, row_starts) + row_starts
-        return [lookup(flatten(part), index) for part in self.parts]
+from ..._arrays.ops import add_all, cast, clamp
+from ..._arrays.slicing import differences, pad
+from ..._arrays.types import Array
+from .double_sums import DoubleSums
 
 
 class Endpoints(NamedTuple):
@@ -89,36 +52,6 @@ class SegmentEquations(NamedTuple):
     def take(self, which: slice) -> "SegmentEquations":
         """Return some of the segments."""
         return SegmentEquations(*(array[..., which, :] for array in self))
-
-
-def double_sums(signals: Array) -> DoubleSums:
-    """Sum `signals` (channels, batch, n) twice."""
-    xp = namespace(signals)
-    _, batch, n = signals.shape
-    eps = epsilon(signals)
-    mean = xp.sum(signals, axis=-1, keepdims=True) / n
-    centred = signals - mean
-    energy = xp.sum(dot(centred, centred), axis=0)
-    once = running_sum(centred)
-
-    if n * n * eps <= _MOST_PLAIN_ERROR:
-        parts = [running_sum(once[..., 1:-1])]
-        rounding = (_ROUNDINGS + n / _SAMPLES_PER_ROUNDING) * eps
-    else:
-        lost = running_sum(running_sum_error(centred, once))  # What rounding took from `once`.
-        del centred
-        # What rounding left of the mean must go too, or F would not be flat past the end.
-        rest_of_mean = (once[..., -1:] + lost[..., -1:]) / n
-        lost -= rest_of_mean * arange(0, n + 1, rest_of_mean)
-        mean = mean + rest_of_mean
-
-        twice = running_sum(once[..., 1:-1])
-        lost = lost[..., 1:-1]
-        lost += running_sum_error(once[..., 1:-1], twice)
-        parts = [twice, running_sum(lost)]
-        rounding = _ROUNDINGS * eps
-
-    return DoubleSums(parts, xp.matrix_transpose(mean), energy, rounding)
 
 
 def paired_endpoints(sums: DoubleSums, knots: Array, n: int, n_before: int) -> Endpoints:

@@ -19,8 +19,9 @@ from ..._arrays.namespaces import namespace
 from ..._arrays.ops import add_all, epsilon
 from ..._arrays.slicing import unstack
 from ..._arrays.types import Array
+from .double_sums import DoubleSums
 from .elimination import Schur
-from .linear_equations import DoubleSums, Endpoints
+from .linear_equations import Endpoints
 
 # `far` must be so large that far ± n rounds to far. This many times n / ε is.
 _FAR = 8

@@ -1,6 +1,7 @@
 """What a search asks of a scorer."""
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Protocol, TypeAlias
 
 from ..._arrays.namespaces import namespace
 from ..._arrays.ops import dot
@@ -43,6 +44,9 @@ class Scorer(Protocol):
 
     def fit(self, knots: Array) -> Fit:
         """Return the least-squares fit."""
+
+
+NewScorer: TypeAlias = Callable[[Block, Sites], Scorer]  # It makes the tables.
 
 
 def squared_distance(block: Block, samples: Array) -> Array:
