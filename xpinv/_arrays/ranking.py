@@ -6,7 +6,7 @@ from .gathers import take_knots, take_samples
 from .namespaces import has_shortcuts, namespace
 from .ops import arange, clamp, full, indices
 from .slicing import transpose
-from .types import Array
+from .types import Array, HostArray
 
 # In rows of this many samples or more, the highest are sought among groups first. Both numbers were
 # chosen by trial.
@@ -56,10 +56,19 @@ def highest_samples(scores: Array, slots: int) -> Array:
 def _highest_of_all(scores: Array, slots: int) -> Array:
     others = scores.shape[-1] - slots
     if has_shortcuts(scores):
-        order: Array = np.asarray(scores.argpartition(others))
-    else:  # On torch, array-api-extra's `argpartition` indexes with masks, which stalls a GPU.
-        order = namespace(scores).argsort(scores, axis=-1)
-    return transpose(order[:, others:])
+        return transpose(_highest_by_partition(scores, others))
+    # On torch, array-api-extra's `argpartition` indexes with masks, which stalls a GPU.
+    return transpose(namespace(scores).argsort(scores, axis=-1)[:, others:])
+
+
+def _highest_by_partition(scores: HostArray, others: int) -> Array:
+    """Partitioning the values, and then looking for them, is thrice as fast as `argpartition`."""
+    batch, n = scores.shape
+    lowest_chosen = np.partition(scores, others)[:, others, None]
+    chosen = np.flatnonzero(~(scores < lowest_chosen))
+    if chosen.size > batch * (n - others):  # Some are equal.
+        return scores.argpartition(others)[:, others:]
+    return chosen.reshape(batch, -1) - n * np.arange(batch)[:, None]
 
 
 def last_not_above(ascending: Array, values: Array, last: Array) -> Array:

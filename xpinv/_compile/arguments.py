@@ -37,7 +37,11 @@ class Leaf(NamedTuple):
     @property
     def dtype(self) -> str:
         """The name of its dtype."""
-        return "float64" if isinstance(self.array, float) else _DTYPES[self.array.dtype]
+        if isinstance(self.array, float):
+            return "float64"
+        if self.array.dtype not in _DTYPES:
+            raise ForeignArrayError
+        return _DTYPES[self.array.dtype]
 
     @property
     def row_shape(self) -> tuple[int, ...]:
@@ -46,6 +50,18 @@ class Leaf(NamedTuple):
         if self.axis is not None:
             shape[self.axis] = 1
         return tuple(shape)
+
+    @property
+    def form(self) -> str:
+        """All that a program may know of it."""
+        if isinstance(self.array, float):
+            return " float"
+        return f" {self.dtype}{self.row_shape}{self.axis}"
+
+    @property
+    def row_step(self) -> int:
+        """The entries from one of its rows to the next, if it is contiguous."""
+        return 0 if self.axis is None else math.prod(self.array.shape[self.axis :][1:])
 
     def first(self, rows: int) -> "Leaf":
         """Return its first few rows."""
@@ -68,15 +84,20 @@ _flat_objects: weakref.WeakKeyDictionary[Any, Flat] = weakref.WeakKeyDictionary(
 
 def flatten(value: Any, axis: int | None) -> Flat:
     """Return the form and the leaves of one argument."""
+    if type(value) is np.ndarray:  # The commonest kinds first, as a small call is mostly this.
+        leaf = Leaf(value, axis)
+        return Flat(leaf.form, [leaf])
+    if isinstance(value, _STATIC):
+        return Flat(f" {value!r}", [])
     is_remembered = hasattr(value, "__dict__") and type(value).__hash__ is object.__hash__
-    if is_remembered and value in _flat_objects:
-        return _flat_objects[value]
+    if is_remembered and (flat := _flat_objects.get(value)):
+        return flat
     words: list[object] = []
     leaves: list[Leaf] = []
 
     def note(leaf: Leaf) -> None:
         leaves.append(leaf)
-        words.append((leaf.dtype, leaf.row_shape, leaf.axis, isinstance(leaf.array, float)))
+        words.append(leaf.form)
 
     with_leaves(value, axis, note, words)
     flat = Flat(repr(words), leaves)
@@ -95,8 +116,6 @@ def with_leaves(
         words.append(value)
         return value
     if type(value) is np.ndarray or compat.is_cupy_array(value):
-        if value.dtype not in _DTYPES:
-            raise ForeignArrayError
         return replace(Leaf(value, axis))
     if compat.is_array_api_obj(value):
         raise ForeignArrayError
@@ -129,11 +148,3 @@ def row_axis(hint: Any) -> int | None:
         return hint.axis
     axes = [row_axis(part) for part in typing.get_args(hint)]
     return next((axis for axis in axes if axis != -1), -1)
-
-
-def steps(shape: tuple[int, ...], axis: int | None) -> tuple[int, int]:
-    """Return the steps along the first two axes of an array reshaped to (before, rows, after)."""
-    if axis is None:
-        return 0, 0
-    row_step = math.prod(shape[len(shape) + axis + 1 :])
-    return shape[axis] * row_step, row_step

@@ -11,7 +11,6 @@ import numpy as np
 
 from .._arrays.types import AnyArray
 from . import cache, llvm_source
-from .arguments import Leaf, steps
 from .program import LANES, Body, Program
 
 _TILE_BYTES = 8 * LANES  # One cell of all rows in a tile.
@@ -42,25 +41,24 @@ class CpuKernel:
         words = [(code[body], tables + 4 * start, lines) for body, start, lines in program.loops]
         self._loops = np.array(words, np.uint64)
         self._loops_address = self._loops.ctypes.data
+        self._words_type = ctypes.c_uint64 * (2 * len(program.row_steps))
         self._constants = np.repeat(program.constants, LANES)
 
-    def run(self, leaves: Sequence[Leaf], rows: int) -> list[AnyArray]:
-        """Return the results for the arguments' `leaves`."""
+    def run(self, arrays: Sequence[AnyArray], rows: int) -> list[AnyArray]:
+        """Return the results for the `arrays` that the program uses."""
         program = self.program
-        results = [Leaf(np.empty(r.shape_for(rows), r.dtype), r.axis) for r in program.results]
-        arguments = [leaves[number] for number in program.arguments]
-        arguments = [Leaf(np.ascontiguousarray(array), axis) for array, axis in arguments]
-        words = []
-        for array, axis in results + arguments:
-            words += (array.ctypes.data, *steps(array.shape, axis))
+        results = [np.empty(result.shape_for(rows), result.dtype) for result in program.results]
+        arrays = results + [np.ascontiguousarray(array) for array in arrays]
+        words = self._words_type()
+        words[::2] = [array.ctypes.data for array in arrays]
+        words[1::2] = program.row_steps
 
         room = np.empty((program.n_cells + 1) * LANES)
         start = room.ctypes.data
         misalignment = -start % _TILE_BYTES  # Vectors are loaded from whole cache lines.
         room[misalignment // 8 :][: self._constants.size] = self._constants
-        arrays = (ctypes.c_uint64 * len(words))(*words)
-        self._driver(self._loops_address, len(program.loops), start + misalignment, arrays, rows)
-        return [result.array for result in results]
+        self._driver(self._loops_address, len(program.loops), start + misalignment, words, rows)
+        return results
 
     @staticmethod
     def name() -> str:

@@ -3,13 +3,13 @@
 CuPy compiles the source with NVRTC, and keeps the machine code in its own cache.
 """
 
+import math
 import sys
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._arrays.types import AnyArray
-from .arguments import Leaf, steps
 from .program import LANES, Body, Instruction, Program
 
 OPTIONS = ("--fmad=false",)  # Otherwise a product and a sum would be rounded only once.
@@ -73,20 +73,17 @@ static __device__ void body{number}(const int* line, int lines, double* cells, c
 """
 
 
-def source(program: Program, leaves: Sequence[Leaf]) -> str:
-    """Return the CUDA C of a program, for the arguments' `leaves`."""
-    arrays = [np.empty(0, result.dtype) for result in program.results]
-    arrays += [leaves[number].array for number in program.arguments]
+def source(program: Program, arrays: Sequence[AnyArray]) -> str:
+    """Return the CUDA C of a program. `arrays` are all that it writes and reads."""
     parameters = []
     entries = []
     for i, array in enumerate(arrays):
         if isinstance(array, float):  # A number comes by value, which saves an upload.
-            parameters.append(f"double a{i}")
+            parameters.append(f"double a{i}, long long step{i}")
             entries.append(f"{{(char*)&a{i}, 0}}")
         else:
-            kind = _TYPES[array.dtype.name]
-            parameters.append(f"{kind}* a{i}, long long step{i}, long long row_step{i}")
-            entries.append(f"{{(char*)(a{i} + row * row_step{i}), step{i}}}")
+            parameters.append(f"{_TYPES[array.dtype.name]}* a{i}, long long step{i}")
+            entries.append(f"{{(char*)(a{i} + row * step{i}), rows * step{i}}}")
     call = "(tables + loop[1], loop[2], cells, arrays)"
     return _KERNEL.format(
         bodies="".join(_body_source(i, body) for i, body in enumerate(program.bodies)),
@@ -107,7 +104,9 @@ def _statement(number: int, instruction: Instruction) -> str:
         name: f"v{operand}" for name, operand in zip("abc", instruction.operands, strict=False)
     }
     names |= {name: f"line[{instruction.column + i}]" for i, name in enumerate("ijk")}
-    expression = _EXPRESSIONS[instruction.operation].format(**names)
+    # A number stands for itself.
+    operation = instruction.operation.removeprefix("number_")
+    expression = _EXPRESSIONS.get(operation, operation).format(**names)
     if instruction.operation.startswith(("store", "write")):
         return f"{expression};"
     return f"const double v{number} = {expression};"
@@ -128,25 +127,25 @@ class CudaKernel:
         self._constants = cupy.asarray(program.constants)
         cupy.cuda.get_current_stream().synchronize()  # Other streams may use them next.
 
-    def run(self, leaves: Sequence[Leaf], rows: int) -> list[AnyArray]:
-        """Return the results for the arguments' `leaves`, without waiting for them."""
+    def run(self, arrays: Sequence[AnyArray], rows: int) -> list[AnyArray]:
+        """Return the results for the `arrays` that the program uses, without waiting for them."""
         cupy = sys.modules["cupy"]
         program = self.program
+        results = [cupy.empty(result.shape_for(rows), result.dtype) for result in program.results]
+        arrays = [*results, *arrays]
         if self._kernel is None:
-            self._kernel = cupy.RawKernel(source(program, leaves), "program", options=OPTIONS)
-        results = [Leaf(cupy.empty(r.shape_for(rows), r.dtype), r.axis) for r in program.results]
+            self._kernel = cupy.RawKernel(source(program, arrays), "program", options=OPTIONS)
+
         cells = cupy.empty((rows + LANES) * program.n_cells)
         values = [self._loops, np.int32(len(program.loops)), self._tables]
         values += [self._constants, np.int32(program.constants.size)]
         values += [cells, np.int64(program.n_cells), np.int64(rows)]
-        for array, axis in results + [leaves[number] for number in program.arguments]:
-            if isinstance(array, float):
-                values.append(np.float64(array))
-            else:
-                values += [cupy.ascontiguousarray(array), *map(np.int64, steps(array.shape, axis))]
-        n_blocks = -(-rows // _THREADS_PER_BLOCK)
+        for array, step in zip(arrays, program.row_steps, strict=True):
+            value = np.float64(array) if isinstance(array, float) else cupy.ascontiguousarray(array)
+            values += [value, np.int64(step)]
+        n_blocks = math.ceil(rows / _THREADS_PER_BLOCK)
         self._kernel((n_blocks,), (_THREADS_PER_BLOCK,), tuple(values))
-        return [result.array for result in results]
+        return results
 
     @staticmethod
     def name() -> str:

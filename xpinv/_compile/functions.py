@@ -61,19 +61,21 @@ class PureFunction:
         """Run the function on symbols for one row of the arguments, and return its program."""
         graph = Graph(sums_in_order=sums_in_order)
         hints = typing.get_args(self._returns) if self._returns_a_tuple else [self._returns]
-        symbols: list[Traced] = []
+        leaves: list[Leaf] = []
 
         def symbol(leaf: Leaf) -> Traced:
-            number = len(hints) + len(symbols)  # The results have the first numbers.
+            number = len(hints) + len(leaves)  # The results have the first numbers.
             ids = graph.read(number, leaf.dtype, leaf.row_shape, leaf.axis)
-            symbols.append(Traced(graph, ids, leaf.dtype))
-            return symbols[-1]
+            leaves.append(leaf)
+            return Traced(graph, ids, leaf.dtype)
 
         returned = self.function(*self.with_leaves(arguments, symbol))
         results = []
+        written = []
         for array, hint in zip(self.unpacked(returned), hints, strict=True):
             axis = row_axis(hint)
             assert axis is not None
             graph.write(len(results), array.dtype.name, array.ids, axis)
+            written.append(Leaf(array, axis))
             results.append(Result(array.shape, axis, array.dtype.name))
-        return fuse(graph, results)
+        return fuse(graph, results, [leaf.row_step for leaf in written + leaves])

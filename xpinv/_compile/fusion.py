@@ -13,6 +13,10 @@ from .._arrays.types import HostArray
 from .graph import CONSTANTS, PLACE_BITS, PLACE_MASK, Graph, Node
 from .program import LANES, Body, Instruction, Program, Result
 
+# These constants are written into the code, which saves a twentieth of the time. Others may depend
+# on the shapes, so they stay in cells, and one body serves all shapes.
+_LITERALS = (0, 1, -1, 2, 3, 4, 6, 1 / 2, 1 / 6)
+
 
 class _Needs(NamedTuple):
     """What a node takes from other nodes."""
@@ -21,8 +25,11 @@ class _Needs(NamedTuple):
     scattered: set[int]  # the nodes of all its other operands, and of its tables
 
 
-def fuse(graph: Graph, results: list[Result]) -> Program:
-    """Return the program that computes the `results`, which the graph has written."""
+def fuse(graph: Graph, results: list[Result], row_steps: list[int]) -> Program:
+    """Return the program that computes the `results`, which the graph has written.
+
+    `row_steps` has an entry for each of those, and then for each argument.
+    """
     nodes = graph.nodes
     needs, is_live = _find_needs(nodes)
     groups = _group(nodes, needs)
@@ -32,13 +39,15 @@ def fuse(graph: Graph, results: list[Result]) -> Program:
     used = sorted({int(nodes[i].address[0][0]) for i in needs if nodes[i].address})
     numbers = list(range(len(results))) + [number for number in used if number >= len(results)]
 
+    literals = {i: value for i, value in enumerate(graph.constants) if value in _LITERALS}
+
     bodies: dict[Body, int] = {}
     loops = []
     tables = []
     start = 0
     n_elements = 0
     for group in groups:
-        body, columns = _LoopWriter(first_cells, numbers).write(nodes, needs, group)
+        body, columns = _LoopWriter(first_cells, numbers, literals).write(nodes, needs, group)
         is_needed = np.any([is_live[i] for i in group], axis=0)
         table = np.stack(columns, axis=1)[is_needed]
         loops.append((bodies.setdefault(body, len(bodies)), start, len(table)))
@@ -53,6 +62,7 @@ def fuse(graph: Graph, results: list[Result]) -> Program:
         n_cells=n_cells,
         results=results,
         arguments=[number - len(results) for number in numbers[len(results) :]],
+        row_steps=[row_steps[number] for number in numbers],
         n_operations=len(needs),
         n_elements=n_elements,
     )
@@ -111,7 +121,9 @@ def _group(nodes: list[Node], needs: dict[int, _Needs]) -> list[list[int]]:
     groups: list[list[int]] = []
     loop_of: dict[int, int] = {}
     for i, (aligned, scattered) in needs.items():
-        not_before = [loop_of[source] for source in aligned if source is not None]
+        # Look-ups wait for no arithmetic in a loop of their own, so many can be under way at once.
+        looks_up = int(nodes[i].operation.startswith(("take", "read")))
+        not_before = [loop_of[source] + looks_up for source in aligned if source is not None]
         not_before += [loop_of[source] + 1 for source in scattered if source in loop_of]
         # A node that needs no other one could go anywhere, but early on it would only hold cells.
         loop = max(not_before, default=max(len(groups) - 1, 0))
@@ -156,9 +168,12 @@ def _assign_cells(
 class _LoopWriter:
     """Collects the instructions of one loop, and the columns of its table."""
 
-    def __init__(self, first_cells: HostArray, array_numbers: list[int]) -> None:
+    def __init__(
+        self, first_cells: HostArray, array_numbers: list[int], literals: dict[int, float]
+    ) -> None:
         self._first_cells = first_cells
         self._array_numbers = array_numbers
+        self._literals = literals
         self._instructions: list[Instruction] = []
         self._columns: list[HostArray] = []
         self._loads: dict[bytes, int] = {}
@@ -190,7 +205,11 @@ class _LoopWriter:
 
     def _load(self, ids: HostArray) -> int:
         key = ids.tobytes()
-        if key not in self._loads:
+        if key in self._loads:
+            return self._loads[key]
+        if ids[0] in self._literals and (ids == ids[0]).all():
+            self._loads[key] = self._add(f"number_{self._literals[ids[0]]!r}", [], [])
+        else:
             self._loads[key] = self._add("load", [], [self._cells(ids)])
         return self._loads[key]
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from .._arrays.types import AnyArray
 from . import cpu
-from .accounts import Account, Kernel, account_for
+from .accounts import Kernel, account_for
 from .arguments import ForeignArrayError, Leaf
 from .cpu import CpuKernel
 from .cuda import CudaKernel
@@ -67,13 +67,9 @@ def setting() -> bool | None:
     return {"0": False, "1": True}.get(wish)
 
 
-def kernel_class(like: AnyArray) -> type[Kernel] | None:
-    """Return the kind of kernel that can run beside an array, if compiling is on and there is one."""
-    if setting() is False:
-        return None
-    if type(like) is np.ndarray:
-        return CpuKernel if cpu.is_installed() else None
-    return CudaKernel if compat.is_cupy_array(like) else None
+def may_compile(like: AnyArray) -> bool:
+    """Whether kernels can run beside an array, so that few distinct shapes are an advantage."""
+    return _kernel_class(like) is not None and setting() is not False
 
 
 @contextlib.contextmanager
@@ -86,8 +82,14 @@ def repeating(times: float) -> Iterator[None]:
         _thread.repeats = 1.0
 
 
+def _kernel_class(like: AnyArray) -> type[Kernel] | None:
+    if type(like) is np.ndarray:
+        return CpuKernel if cpu.is_installed() else None
+    return CudaKernel if compat.is_cupy_array(like) else None
+
+
 def _call(pure: PureFunction, arguments: Sequence[Any]) -> Any:
-    """Run a kernel if there is one, or else the function itself, and book the time that it takes."""
+    """Run a kernel if that pays. Else run the function itself, and book the time that it takes."""
     is_forced = setting()
     if is_forced is False:
         return pure.function(*arguments)
@@ -96,10 +98,9 @@ def _call(pure: PureFunction, arguments: Sequence[Any]) -> Any:
     except ForeignArrayError:
         return pure.function(*arguments)
     like, rows = next((array, array.shape[axis]) for array, axis in leaves if axis is not None)
-    kind = kernel_class(like)
+    kind = _kernel_class(like)
     if kind is None or rows == 0:
         return pure.function(*arguments)
-    assert all(axis is None or array.shape[axis] == rows for array, axis in leaves), form
 
     account = account_for(kind, kind.name(), form)
     if account.kernel is None:
@@ -107,15 +108,23 @@ def _call(pure: PureFunction, arguments: Sequence[Any]) -> Any:
         check = functools.partial(_check, pure, arguments, leaves, rows)
         account.build_if_repaid(trace, check, rows, is_forced=bool(is_forced))
     if account.kernel is not None and (is_forced or account.halves_the_time(rows)):
-        return pure.packed(account.kernel.run(leaves, rows))
-    return _run_and_book(pure, arguments, account)
+        return pure.packed(_run(account.kernel, leaves, rows))
 
-
-def _run_and_book(pure: PureFunction, arguments: Sequence[Any], account: Account) -> Any:
     start = time.perf_counter()
     result = pure.function(*arguments)
     account.book(time.perf_counter() - start, _thread.repeats)
     return result
+
+
+def _run(kernel: Kernel, leaves: list[Leaf], rows: int) -> list[AnyArray]:
+    arrays = []
+    for number in kernel.program.arguments:
+        array, axis = leaves[number]
+        # The form of the call vouches for all other axes, so no index can leave an array.
+        if axis is not None and array.shape[axis] != rows:
+            raise ValueError(f"An array of the shape {array.shape} does not have {rows} rows.")
+        arrays.append(array)
+    return kernel.run(arrays, rows)
 
 
 def _check(
@@ -124,7 +133,7 @@ def _check(
     """Whether a new kernel gives the very numbers of the function itself, on the first few rows."""
     few = min(rows, _ROWS_TO_CHECK)
     expected = pure.function(*pure.with_leaves(arguments, lambda leaf: leaf.first(few).array))
-    found = kernel.run([leaf.first(few) for leaf in leaves], few)
+    found = _run(kernel, [leaf.first(few) for leaf in leaves], few)
     for one, other in zip(pure.unpacked(expected), found, strict=True):
         if not ((one == other) | ((one != one) & (other != other))).all():
             message = f"The kernel of {pure.name} differs from its source here, and is not used."

@@ -3,6 +3,8 @@
 No instruction carries a fast-math flag, so LLVM neither reorders arithmetic nor fuses it.
 """
 
+import struct
+
 from .program import LANES, Body, Instruction
 
 _DOUBLES = f"<{LANES} x double>"
@@ -18,7 +20,7 @@ _INTRINSICS |= {name: name for name in ("sqrt", "floor", "ceil", "trunc")}
 _TYPES = {"float64": "double", "int64": "i64", "bool": "i8"}
 
 # It runs all loops for one tile after another. A loop is three words: its code, its table and its
-# number of lines. An array is three too: its address, and its steps along `before` and the rows.
+# number of lines. An array is two: its address, and its step from row to row.
 DRIVER = f"""
 define void @driver(ptr %loops, i64 %n_loops, ptr %cells, ptr %arrays, i64 %rows) nounwind {{
 start:
@@ -96,11 +98,13 @@ class _Writer:
 
     def translate(self, instruction: Instruction) -> None:
         """Append the lines for one instruction."""
-        operation, _, dtype = instruction.operation.partition("_")
+        operation, _, suffix = instruction.operation.partition("_")
         operands = [self._values[number] for number in instruction.operands]
         column = instruction.column
         value = ""
-        if operation == "load":
+        if operation == "number":
+            value = f"splat (double 0x{struct.pack('>d', float(suffix)).hex()})"
+        elif operation == "load":
             value = self._let(f"load {_DOUBLES}, ptr {self._cell(column)}")
         elif operation == "store":
             self.in_the_loop.append(f"store {_DOUBLES} {operands[0]}, ptr {self._cell(column)}")
@@ -109,11 +113,11 @@ class _Writer:
             offsets = self._let(f"add {_INTEGERS} {cells}, {_LANE_NUMBERS}")
             value = self._gather("double", self._cell(column), offsets)
         elif operation == "read":
-            start, offsets = self._entries(_TYPES[dtype], column)
+            start, offsets = self._entries(_TYPES[suffix], column)
             offsets = self._let(f"add {_INTEGERS} {offsets}, {self._index(operands[0])}")
-            value = self._gather(_TYPES[dtype], start, offsets)
+            value = self._gather(_TYPES[suffix], start, offsets)
         elif operation == "write":
-            self._scatter(_TYPES[dtype], *self._entries(_TYPES[dtype], column), operands[0])
+            self._scatter(_TYPES[suffix], *self._entries(_TYPES[suffix], column), operands[0])
         else:
             value = self._compute(instruction.operation, *operands)
         self._values.append(value)
@@ -182,15 +186,13 @@ class _Writer:
         def once(expression: str) -> str:
             return self._let(expression, once=True)
 
-        number = self._column(column, once=True)
-        at = once(f"getelementptr {{ptr, i64, i64}}, ptr %arrays, i64 {number}")
-        words = once(f"load {{ptr, i64, i64}}, ptr {at}")
-        start, step, row_step = (
-            once(f"extractvalue {{ptr, i64, i64}} {words}, {i}") for i in range(3)
-        )
-        start = once(
-            f"getelementptr {kind}, ptr {start}, i64 {once(f'mul i64 %first_row, {row_step}')}"
-        )
+        at = once(f"getelementptr {{ptr, i64}}, ptr %arrays, i64 {self._column(column, once=True)}")
+        words = once(f"load {{ptr, i64}}, ptr {at}")
+        address = once(f"extractvalue {{ptr, i64}} {words}, 0")
+        row_step = once(f"extractvalue {{ptr, i64}} {words}, 1")
+        step = once(f"mul i64 {once('add i64 %first_row, %rows_left')}, {row_step}")
+        first = once(f"mul i64 %first_row, {row_step}")
+        start = once(f"getelementptr {kind}, ptr {address}, i64 {first}")
         offsets = "poison"
         for lane in range(LANES):
             exists = once(f"icmp sgt i64 %rows_left, {lane}")

@@ -2,11 +2,12 @@
 
 Each row has its own *cells*, a scratch memory of doubles. A program is a sequence of *loops* over
 them. A loop runs a *body* of instructions once for each line of its *table*, and the columns of
-that line name the cells to load and to store. So a body knows no shape and no constant, and its
+that line name the cells to load and to store. So a body knows no shape, and its
 machine code serves every program in which it occurs.
 
 An instruction's operands are earlier instructions of its body, by number. The operations are:
 
+    number_<value>                   that constant
     load, store                      the cell in its column
     take                             the cell that lies its operand past the one in its column
     read_<dtype>, write_<dtype>      an entry of an argument or a result; see `Instruction`
@@ -74,6 +75,7 @@ class Program(NamedTuple):
     # The arrays are numbered with the results first. Then come the arguments that are used.
     results: list[Result]
     arguments: list[int]
+    row_steps: list[int]  # the `after` of each array, as in `Instruction`; 0 if all rows share it
     n_operations: int  # the array operations that it replaces
     n_elements: int  # the numbers that it computes for each row
 

@@ -5,7 +5,6 @@ and no sum of floats, as each library rounds those in its own way.
 """
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,6 +15,7 @@ from .graph import Graph, UnsuitableError
 
 _Axes = int | tuple[int, ...]
 
+_LONGEST_CHAIN = 7  # So many entries are combined in one loop, one after the other.
 _LONGEST_SORT = 1024  # A network takes n log² n / 4 comparisons, and NumPy catches up about here.
 
 
@@ -95,6 +95,15 @@ def _record(operation: str, dtype: DType, *operands: Any) -> Traced:
 def _as_integers(whole: Traced) -> Traced:
     """Adding 0 turns -0 into 0, which is the only zero that integers have."""
     return _record("add", np.int64, whole, 0)
+
+
+def _extreme(operation: str, a: Traced, b: Any) -> Traced:
+    """Return the larger or smaller operand, or NaN if either is. The operation passes on only b's."""
+    dtype = _common_dtype(a, b)
+    if isinstance(b, int | float) and abs(b) > 0:  # It is neither NaN, nor a zero with a sign.
+        return _record(operation, dtype, b, a)
+    result = _record(operation, dtype, a, b)
+    return xp.where(a != a, a, result) if a.dtype.kind == "f" else result
 
 
 def _entrywise(name: str, dtype: DType = None) -> Any:
@@ -182,15 +191,8 @@ class _Namespace:
     def where(self, condition: Traced, chosen: Any, other: Any) -> Traced:
         return _record("where", _common_dtype(chosen, other), condition, chosen, other)
 
-    def maximum(self, a: Traced, b: Any) -> Traced:
-        return self._unless_nan(a, _record("larger", _common_dtype(a, b), a, b))
-
-    def minimum(self, a: Traced, b: Any) -> Traced:
-        return self._unless_nan(a, _record("smaller", _common_dtype(a, b), a, b))
-
-    def _unless_nan(self, a: Traced, result: Traced) -> Traced:
-        """Pass on a NaN in `a`. One in the second operand is passed on anyway."""
-        return self.where(a != a, a, result) if a.dtype.kind == "f" else result
+    maximum = staticmethod(functools.partial(_extreme, "larger"))
+    minimum = staticmethod(functools.partial(_extreme, "smaller"))
 
     def floor_divide(self, a: Traced, b: Any) -> Traced:
         if _common_dtype(a, b).kind != "i":
@@ -260,30 +262,16 @@ class _Namespace:
             array[..., upper] = self.maximum(a, b)
         return array.with_ids(np.moveaxis(array.ids, -1, axis))
 
-    def argsort(self, array: Traced, axis: int) -> Traced:
-        """Unlike the standard's, this is not stable, and takes NaN for infinity."""
-        array = self.where(
-            array != array, math.inf, array.with_ids(np.moveaxis(array.ids, axis, -1))
-        )
-        order = self.broadcast_to(self.arange(array.shape[-1], device=array.device), array.shape)
-        for lower, upper in _sorting_network(array.shape[-1]):
-            a = array[..., lower]
-            b = array[..., upper]
-            places = order[..., lower], order[..., upper]
-            array[..., lower] = _record("smaller", a.dtype, b, a)
-            array[..., upper] = _record("larger", a.dtype, a, b)
-            order[..., lower] = self.where(b < a, *places[::-1])
-            order[..., upper] = self.where(b < a, *places)
-        return order.with_ids(np.moveaxis(order.ids, -1, axis))
-
 
 def _reduce(combine: Callable[..., Traced], array: Traced, axis: _Axes, keepdims: bool) -> Traced:
-    """Combine one half of each axis with the other, until one entry is left."""
+    """Combine one half of each axis with the other, until few entries are left, and then those."""
     for each in axis if isinstance(axis, tuple) else (axis,):
         rest = array.with_ids(np.moveaxis(array.ids, each, 0))
-        while (half := rest.shape[0] // 2) > 0:
+        while rest.shape[0] > _LONGEST_CHAIN:
+            half = rest.shape[0] // 2
             rest = xp.concat([combine(rest[:half], rest[half : 2 * half]), rest[2 * half :]])
-        array = array.with_ids(np.moveaxis(rest.ids, 0, each))
+        total = functools.reduce(combine, [rest[i] for i in range(rest.shape[0])])
+        array = array.with_ids(np.expand_dims(total.ids, each))
     return array if keepdims else array.with_ids(array.ids.squeeze(axis))
 
 

@@ -15,6 +15,7 @@ from .._arrays.host import usable_memory
 from .._arrays.memory import retry_in_halves, row_slices, rows_at_a_time
 from .._arrays.namespaces import is_numpy
 from .._arrays.progress import Progress, no_progress
+from .._compile.kernels import repeating
 from .._extras import require
 from .._inputs.problem import Problem
 from .footprints import Footprint
@@ -128,7 +129,7 @@ def _run_block(
         unreported -= done
         advance(done)
 
-    with problem.working():
+    with problem.working(), repeating((problem.n_rows - rows.start) / n_rows):
         result = kernel(problem, rows, progress)
     progress(1)
     return result

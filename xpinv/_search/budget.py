@@ -56,8 +56,7 @@ def search_budget(
     # 1. Seed several times too many knots, where the signal bends most.
     most_discontinuities = int(schedule.n_seeds * _SHARE_FOR_DISCONTINUITIES)
     curvature, n_kinks = multiscale_curvature(block, sites, most_discontinuities)
-    n_seeds = xp.full_like(sites.n_sites, schedule.n_seeds)
-    seeds = highest_sites(sites, curvature, n_seeds, fixed_slots or schedule.n_seeds)
+    seeds = highest_sites(sites, curvature, None, schedule.n_seeds)
     del curvature  # Its memory goes to the scorer's tables.
     scorer = new_scorer(block, sites)
     settings = _settings(scorer, schedule, fixed_slots, progress)
@@ -70,7 +69,7 @@ def search_budget(
         kinds = kinds[:-2]
     by_kind = [partial(_run_round, kind, settings) for kind in kinds]
     state = _State(
-        knots=seeds,
+        knots=with_slots(seeds, fixed_slots or schedule.n_seeds, n),
         best_knots=with_slots(seeds, settings.fixed_slots or budget, n),
         best_squared_error=xp.full_like(block.rounding_level, math.inf),
     )

@@ -8,8 +8,7 @@ from .._arrays.ops import arange, epsilon
 from .._arrays.ranking import highest_samples, mark_lowest, sort_slots
 from .._arrays.slicing import transpose
 from .._arrays.stretches import by_stretches
-from .._arrays.types import Array, SampleArray
-from .._compile.kernels import compiled
+from .._arrays.types import Array
 from .._splines.block import Block
 from .curvature import multiscale_curvature
 from .sites import Sites
@@ -25,21 +24,22 @@ _WEAKEST_KNOT = 8
 _SITES_PER_KNOT = 3
 
 
-@compiled
 def highest_sites(
-    sites: Sites, scores: SampleArray, wanted: Array, slots: int, above: Array | None = None
+    sites: Sites, scores: Array, wanted: Array | None, slots: int, above: Array | None = None
 ) -> Array:
     """Return as knots the `wanted` (batch,) sites with the highest `scores` (batch, n).
 
-    With a level `above` (batch,), only sites that score more are taken. A row with any site gets at
-    least one knot.
+    None wants one for each slot. With a level `above` (batch,), only sites that score more are
+    taken. A row with any site gets at least one knot.
     """
     xp = namespace(scores)
     n = sites.space.n
     rank = sites.only_sites(by_stretches(partial(_rank, scores), scores), -1.0)
 
     candidates = highest_samples(rank, min(slots, n))
-    is_chosen = sites.exist(candidates) & mark_lowest(-take_samples(rank, candidates), wanted)
+    is_chosen = sites.exist(candidates)
+    if wanted is not None:
+        is_chosen = is_chosen & mark_lowest(-take_samples(rank, candidates), wanted)
     if above is not None:
         is_chosen = is_chosen & (take_samples(scores, candidates) > above)
     knots = sort_slots(xp.where(is_chosen, candidates, n))

@@ -5,14 +5,19 @@ ascending order. Signals differ in their number of knots, so the last slots of o
 and hold n. No result depends on the number of unused slots, nor thus on the other signals.
 """
 
+import math
+
 from .._arrays.loops import compiles_each_shape
 from .._arrays.namespaces import namespace
 from .._arrays.ops import cast
 from .._arrays.ranking import sort_slots
 from .._arrays.slicing import pad
 from .._arrays.types import Array
+from .._compile.kernels import may_compile
 
 _LEAST_COMPILED_SLOTS = 32  # Fewer slots would save JAX less time than compiling for them takes.
+_LEAST_ROUNDED_SLOTS = 8
+_MOST_ROUNDED_SLOTS = 256
 
 
 def count_knots(knots: Array, n: int) -> Array:
@@ -44,6 +49,11 @@ def slots_for(n_knots: Array, n: int) -> int:
     if slots and compiles_each_shape(n_knots):
         next_power_of_two = 1 << (slots - 1).bit_length()
         return min(max(_LEAST_COMPILED_SLOTS, next_power_of_two), n)
+    if slots and may_compile(n_knots):
+        # Each number of slots is traced anew. These are 8, 12, 16, 24, 32, 48 and so on.
+        step = 1 << max(slots.bit_length() - 2, 0)
+        if slots <= _MOST_ROUNDED_SLOTS:
+            return min(max(_LEAST_ROUNDED_SLOTS, math.ceil(slots / step) * step), n)
     return slots
 
 

@@ -9,11 +9,11 @@ import math
 from typing import NamedTuple
 
 from .._arrays.namespaces import namespace
-from .._arrays.ops import cast, running_sum
+from .._arrays.ops import cast, running_sum_over_knots
 from .._arrays.progress import Progress
 from .._arrays.ranking import mark_lowest, sort_slots
-from .._arrays.slicing import transpose
 from .._arrays.types import Array
+from .._compile.kernels import compiled
 from .._splines.block import Block
 from .._splines.spline import Fit
 from .curvature import multiscale_curvature
@@ -85,7 +85,7 @@ def _enough_seeds(
     is_missed = sites.n_sites > 0
     n_seeds = min(_FIRST_SEEDS, n)
     while True:
-        seeds = highest_sites(sites, curvature, xp.full_like(needed, n_seeds), n_seeds)
+        seeds = highest_sites(sites, curvature, None, n_seeds)
         needed = xp.where(is_missed, n_seeds, needed)
         is_missed = is_missed & ~(scorer.squared_error(seeds) <= allowed)
         progress(0)
@@ -131,6 +131,7 @@ def _descend(
         index += 1
 
 
+@compiled
 def _remove_for_slack(
     scorer: Scorer, knots: Array, slack: Array, least: Array, most: Array
 ) -> tuple[Array, Array, Array]:
@@ -141,8 +142,8 @@ def _remove_for_slack(
     xp = namespace(knots)
     cost, is_independent = removal_candidates(scorer, knots)
     cost = xp.where(is_independent, cost, math.inf)
-    cost_of_the_cheapest = running_sum(transpose(sort_slots(cost)))[:, 1:]
-    n_affordable = xp.count_nonzero(cost_of_the_cheapest <= slack[:, None], axis=1)
+    cost_of_the_cheapest = running_sum_over_knots(sort_slots(cost))[1:, :]
+    n_affordable = xp.count_nonzero(cost_of_the_cheapest <= slack, axis=0)
     n_removed = xp.minimum(xp.maximum(n_affordable, least), most)
     is_removed = mark_lowest(cost, n_removed)
     knots = without_knots(knots, is_removed, knots.shape[0], scorer.block.space.n)
