@@ -40,18 +40,27 @@ def search(problem: Problem, goal: Goal) -> Footprint:
         # Noise needs a knot at every sample, unless the search gives up far beyond its budget.
         slots = min(space.n, _TARGET_SLOTS_PER_KNOT * budget)
         per_slot = 6000 if space.degree == 3 else 2800
-        return Footprint(problem.channels * (576 * space.n + per_slot * slots), _TARGET_BLOCK)
+        row_bytes = problem.channels * (576 * space.n + per_slot * slots)
+        # The plain search for an rmse needs a third of what the others do.
+        is_light = goal.max_error is None and _is_plain(problem)
+        return Footprint(row_bytes, 2 * _TARGET_BLOCK if is_light else _TARGET_BLOCK)
 
     slots = min(space.n, max(_SLOTS_PER_KNOT * budget, budget + LEAST_SURPLUS))
     if goal.effort == "best":  # Its many perturbations each leave their sizes in a memory pool.
         slots *= 3
     if space.degree == 3:
         per_channel = 576 * space.n + 4500 * slots
-    elif expects_gaps(problem) or space.periodic or space.x is not None:
-        per_channel = 240 * space.n + 1000 * slots
-    else:
+    elif _is_plain(problem):
         per_channel = 96 * space.n + 270 * slots
+    else:
+        per_channel = 240 * space.n + 1000 * slots
     return Footprint(problem.channels * per_channel, _LARGE_BLOCK)
+
+
+def _is_plain(problem: Problem) -> bool:
+    """Whether the scorer for plain broken lines is likely to serve."""
+    space = problem.model.space
+    return space.degree == 1 and not (space.periodic or expects_gaps(problem)) and space.x is None
 
 
 def expects_gaps(problem: Problem) -> bool:

@@ -5,6 +5,7 @@ long as its target holds. Each step waits for the device once, to learn how many
 A step's phase depends on its place in the search alone, and never on the other rows.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -65,7 +66,7 @@ def search_rmse(
     for index, perturbation in enumerate(perturbations):
         progress(1 / (len(perturbations) + 2))
         first_phase = _PHASES_PER_PERTURBATION * index
-        knots = _perturb(scorer, best.knots, perturbation, first_phase, progress)
+        knots = _perturb(scorer, trimmed(best.knots, n), perturbation, first_phase, progress)
         trial = _Candidate(knots, scorer.squared_error(knots))
         has_no_more = count_knots(trial.knots, n) <= count_knots(best.knots, n)
         is_better = is_hopeful & (trial.error < best.error) & has_no_more
@@ -160,13 +161,15 @@ def _perturb(
     base = xp.maximum(cast(n_knots, scorer.block.rounding_level), float(LEAST_BASE))
     if perturbation == RESPACING:
         knots = respace_knots(scorer, knots)
-    for turn, share in enumerate((*perturbation, 0)):
+    for turn, (previous, share) in enumerate(itertools.pairwise((0, *perturbation, 0))):
         distance = cast(xp.ceil(abs(share) * base), n_knots)
         wanted = xp.maximum(n_knots + distance if share > 0 else n_knots - distance, 1)
         index = first_phase + _PHASES_PER_TURN * turn
         slots = max(1, slots_for(wanted, space.n))
-        knots = remove_knots(scorer, knots, wanted, knots.shape[0])
-        knots = insert_knots(scorer, knots, wanted, slots, phase(index))
+        if share < previous:
+            knots = with_slots(remove_knots(scorer, knots, wanted, slots), slots, space.n)
+        else:
+            knots = insert_knots(scorer, knots, wanted, slots, phase(index))
         n_moves = space.reach + 1 if share == 0 else space.reach
         knots = _move(scorer, knots, index + 1, n_moves, progress)
     return knots
