@@ -4,14 +4,9 @@ import numpy as np
 
 from .gathers import take_knots, take_samples
 from .namespaces import has_shortcuts, namespace
-from .ops import arange, clamp, full, indices
+from .ops import clamp, full
 from .slicing import transpose
 from .types import Array, HostArray
-
-# In rows of this many samples or more, the highest are sought among groups first. Both numbers were
-# chosen by trial.
-_LEAST_GROUPED = 8192
-_GROUP = 16
 
 
 def sort_slots(array: Array, keep: int | None = None) -> Array:
@@ -37,23 +32,6 @@ def _sorted_rows(array: Array) -> Array:
 
 def highest_samples(scores: Array, slots: int) -> Array:
     """Return the indices (slots, batch) of the highest `scores` (batch, n), in any order."""
-    batch, n = scores.shape
-    n_groups = n // _GROUP
-    if n < _LEAST_GROUPED or n_groups < 4 * slots:
-        return _highest_of_all(scores, slots)
-
-    # The highest samples lie in the groups with the highest maxima, or in no group.
-    xp = namespace(scores)
-    grouped = xp.reshape(scores[:, : _GROUP * n_groups], (batch, _GROUP, n_groups))
-    groups = _highest_of_all(xp.max(grouped, axis=1), slots)
-    members = groups + indices(_GROUP, groups, step=n_groups)[:, None, None]
-    left_over = arange(_GROUP * n_groups, n, groups)[:, None] + xp.zeros_like(groups[:1, :])
-    candidates = xp.concat([xp.reshape(members, (-1, batch)), left_over])
-    chosen = _highest_of_all(transpose(take_samples(scores, candidates)), slots)
-    return take_knots(candidates, chosen)
-
-
-def _highest_of_all(scores: Array, slots: int) -> Array:
     others = scores.shape[-1] - slots
     if has_shortcuts(scores):
         return transpose(_highest_by_partition(scores, others))

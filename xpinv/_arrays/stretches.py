@@ -8,28 +8,27 @@ from .namespaces import has_shortcuts
 from .types import Array
 
 # A power of two, chosen by trial. A few arrays of this many doubles fit a second-level cache.
-STRETCH = 1 << 15
+STRETCH = 1 << 17
 
 
-def stretches(like: Array) -> list[slice]:
-    """Cut the last axis into stretches. Only NumPy gains from more than one.
+def stretches(n: int, like: Array) -> list[slice]:
+    """Cut n samples into stretches. There is just one unless the array `like` is NumPy's.
 
     The last one takes the remainder as well, so none is short.
     """
-    n = like.shape[-1]
     if n < 4 * STRETCH or not has_shortcuts(like):
         return [slice(0, n)]
     starts = range(0, n - STRETCH + 1, STRETCH)
     return [slice(start, start + STRETCH if start < starts[-1] else n) for start in starts]
 
 
-def by_stretches(compute: Callable[[slice], Array], like: Array) -> Array:
-    """Join what `compute` gives for each of the `stretches` of `like`."""
-    first, *others = stretches(like)
+def by_stretches(compute: Callable[[slice], Array], n: int, like: Array) -> Array:
+    """Join what `compute` gives for each of the `stretches`."""
+    first, *others = stretches(n, like)
     part = compute(first)
     if not others:
         return part
-    joined = np.empty((*part.shape[:-1], like.shape[-1]), part.dtype)
+    joined = np.empty((*part.shape[:-1], n), part.dtype)
     joined[..., first] = part
     for stretch in others:
         joined[..., stretch] = compute(stretch)

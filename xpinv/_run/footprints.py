@@ -15,6 +15,7 @@ from .._search.schedule import LEAST_SURPLUS
 # caches. These sizes were chosen by trial.
 _SMALL_BLOCK = 32 << 20
 _LARGE_BLOCK = 64 << 20
+_CUBIC_BLOCK = 3 * _LARGE_BLOCK
 # For an error target the estimate is that of pure noise, and usual signals take a fifth of it.
 _TARGET_BLOCK = 6 * _LARGE_BLOCK
 
@@ -49,8 +50,8 @@ def search(problem: Problem, goal: Goal) -> Footprint:
     if goal.effort == "best":  # Its many perturbations each leave their sizes in a memory pool.
         slots *= 3
     if space.degree == 3:
-        per_channel = 576 * space.n + 4500 * slots
-    elif _is_plain(problem):
+        return Footprint(problem.channels * (576 * space.n + 4500 * slots), _CUBIC_BLOCK)
+    if _is_plain(problem):
         per_channel = 96 * space.n + 270 * slots
     else:
         per_channel = 240 * space.n + 1000 * slots

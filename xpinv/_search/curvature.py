@@ -63,9 +63,10 @@ def _at_every_scale(
 
     cells = signals
     width = 1
-    if len(stretches(signals)) > 1 and not space.periodic:
+    pieces = stretches(space.n, signals)
+    if len(pieces) > 1 and not space.periodic:
         width = _WIDEST_IN_A_STRETCH
-        parts = [_narrow_cells(curvature, signals, space, each) for each in stretches(signals)]
+        parts = [_narrow_cells(curvature, signals, space, each) for each in pieces]
         cells = namespace(signals).concat(parts, axis=-1)
     curvature, _ = _widen_cells(curvature, cells, space, width, math.inf)
     return curvature, n_kinks
@@ -104,15 +105,18 @@ def _boost_discontinuities(curvature: Array, most_discontinuities: int) -> Array
     """Multiply (Lf)² by 1 + n² at each of them, to outweigh any wider cell. It is overwritten."""
     xp = namespace(curvature)
     n = curvature.shape[-1]
-    mean_kink = add_all(sum_in_halves(xp.sqrt(curvature[:, part])) for part in stretches(curvature))
-    level = mean_kink[:, None] * (_DISCONTINUITY / n)
-    is_boosted = curvature > level * level
-    is_boosted &= xp.count_nonzero(is_boosted, axis=-1, keepdims=True) <= most_discontinuities
-    for part in stretches(curvature):
-        if not marks_nothing(is_boosted[:, part]):
-            plain = curvature[:, part]
-            boosted = xp.where(is_boosted[:, part], plain * (1.0 + n * n), plain)
-            curvature = assign(curvature, (slice(None), part), boosted)
+    parts = stretches(n, curvature)
+    sum_of_kinks = add_all(sum_in_halves(xp.sqrt(curvature[:, part])) for part in parts)
+    level = sum_of_kinks[:, None] * (_DISCONTINUITY / n)
+    is_discontinuity = curvature > level * level
+    count = xp.count_nonzero(is_discontinuity, axis=-1, keepdims=True)
+    factor = xp.where(count <= most_discontinuities, 1.0 + n * n, xp.ones_like(level))
+    for part in parts:
+        if marks_nothing(is_discontinuity[:, part]):
+            continue
+        plain = curvature[:, part]
+        boosted = xp.where(is_discontinuity[:, part], plain * factor, plain)
+        curvature = assign(curvature, (slice(None), part), boosted)
     return curvature
 
 
@@ -129,9 +133,10 @@ def without_gaps(block: Block) -> Array:
 
 def squared_differences(signals: Array, space: Space) -> Array:
     """Return (Lf)² (batch, n), summed over the channels of f (channels, batch, n)."""
+    n = signals.shape[-1]
     if space.periodic:  # A stretch at one end would need the other end too.
-        return _squared_differences_in(signals, space, slice(0, signals.shape[-1]))
-    return by_stretches(partial(_squared_differences_in, signals, space), signals)
+        return _squared_differences_in(signals, space, slice(0, n))
+    return by_stretches(partial(_squared_differences_in, signals, space), n, signals)
 
 
 def _squared_differences_in(signals: Array, space: Space, stretch: slice) -> Array:

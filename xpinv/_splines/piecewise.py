@@ -4,11 +4,14 @@
 distance from each segment's left knot, highest power first.
 """
 
+from functools import partial
+
 from .._arrays.gathers import take_knots
 from .._arrays.ops import clamp, epsilon, polynomial
 from .._arrays.ranking import last_not_above
 from .._arrays.runs import Runs
 from .._arrays.slicing import transpose
+from .._arrays.stretches import by_stretches
 from .._arrays.types import Array
 from .mesh import Mesh
 
@@ -24,11 +27,20 @@ def at_samples(
 
     A caller who holds `mesh.runs` can pass them, so that they are not computed again.
     """
-    if stretch is not None and stretch != slice(0, mesh.space.n):
-        edges = clamp(mesh.edges, stretch.start, stretch.stop) - stretch.start
-        runs = Runs(edges, stretch.stop - stretch.start)
-    elif runs is None:
-        runs = mesh.runs
+    if stretch is not None:
+        return _in_stretch(mesh, pieces, mesh.edges, stretch)
+    if runs is not None:
+        return _in_runs(mesh, pieces, runs, None)
+    return by_stretches(partial(_in_stretch, mesh, pieces, mesh.edges), mesh.space.n, mesh.knots)
+
+
+def _in_stretch(mesh: Mesh, pieces: list[Array], edges: Array, stretch: slice) -> Array:
+    if stretch != slice(0, mesh.space.n):
+        edges = clamp(edges, stretch.start, stretch.stop) - stretch.start
+    return _in_runs(mesh, pieces, Runs(edges, stretch.stop - stretch.start), stretch)
+
+
+def _in_runs(mesh: Mesh, pieces: list[Array], runs: Runs, stretch: slice | None) -> Array:
     left_knots = mesh.knot_positions(1)[:-1, :]
     distance = runs.spread(-left_knots)
     distance += mesh.space.sample_positions(left_knots, stretch)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 from ..._arrays.gathers import lookup
 from ..._arrays.namespaces import namespace
 from ..._arrays.ops import (
+    add_to,
     arange,
     dot,
     epsilon,
@@ -24,6 +25,7 @@ from ..._arrays.ops import (
     running_sum_error,
 )
 from ..._arrays.slicing import flatten, pad
+from ..._arrays.stretches import stretches
 from ..._arrays.types import Array, SampleArray
 from ..._compile.kernels import compiled
 
@@ -78,10 +80,13 @@ def double_sums(signals: Array) -> DoubleSums:
         by_piece = (channels, batch, -1)
         starts = _starts(xp.reshape(totals, by_piece), xp.reshape(ends, by_piece), piece, n)
         mean = mean + starts.rest_of_mean
-        fine = _lines(starts.fine_sum, starts.fine_slope, piece)
-        fine += xp.reshape(own, fine.shape)
+        fine = xp.reshape(own, by_piece)
         del own
-        parts = [_lines(starts.coarse_sum, starts.coarse_slope, piece), fine]
+        for part in stretches(fine.shape[-1], fine):
+            lines = _lines(starts.fine_sum, starts.fine_slope, piece, part)
+            fine = add_to(fine, (..., part), lines)
+        coarse = _lines(starts.coarse_sum, starts.coarse_slope, piece, slice(0, fine.shape[-1]))
+        parts = [coarse, fine]
 
     row_starts = indices(batch, mean, step=parts[0].shape[-1])
     rounding = (_ROUNDINGS + piece / _SAMPLES_PER_ROUNDING) * eps
@@ -129,8 +134,9 @@ def _starts(totals: Array, ends: Array, piece: int, n: int) -> _Starts:
     return _Starts(coarse_sum[..., :-1], fine_sum[..., :-1], coarse_slope, fine_slope, rest_of_mean)
 
 
-def _lines(start: Array, slope: Array, piece: int) -> Array:
-    """Return start + slope × q for the samples q of all pieces, (channels, batch, pieces × m)."""
-    lines = slope[..., None] * arange(0, piece, slope)
-    lines += start[..., None]
+def _lines(start: Array, slope: Array, piece: int, stretch: slice) -> Array:
+    """Return start + slope × q for each sample q of the pieces in a stretch, end to end."""
+    pieces = slice(stretch.start // piece, stretch.stop // piece)
+    lines = slope[..., pieces, None] * arange(0, piece, slope)
+    lines += start[..., pieces, None]
     return flatten(lines)
