@@ -13,6 +13,9 @@ from .types import AnyArray, Array, Device, DType, HostArray, Namespace
 
 _NAMESPACES: dict[type, Namespace] = {}
 _NUMPY_TYPES = (np.ndarray, np.generic)
+# NumPy copies a broadcast operand into a buffer unless its rows fill half of one. Ours have a few
+# hundred entries, so a small buffer saves up to a tenth of a search on arrays.
+_BUFFER_ENTRIES = 400
 
 
 def namespace(array: Array) -> Namespace:
@@ -140,6 +143,7 @@ def working_on(xp: Namespace, on: Device) -> Iterator[None]:
     # Kernels also compute the unused slots, which may hold 0/0, and then discard them. Only NumPy
     # would warn of that.
     with np.errstate(all="ignore"), current or contextlib.nullcontext():
+        np.setbufsize(_BUFFER_ENTRIES)  # Leaving `errstate` restores this too.
         yield
 
 

@@ -21,11 +21,30 @@ import numpy as np
 from .._arrays.types import AnyArray, RowAxis
 
 _STATIC = (int, str, type, np.dtype, type(None))
-_DTYPES = {np.dtype(name): name for name in ("float64", "int64", "bool")}
 
 
 class ForeignArrayError(Exception):
     """An argument holds an array that no kernel can take."""
+
+
+class Form(NamedTuple):
+    """The dtype of a leaf, and its shape if there were just one row."""
+
+    dtype: str
+    shape: tuple[int, ...]
+    text: str  # for the key of a program
+
+
+_FLOAT = Form("float64", (), " float")
+
+
+@functools.lru_cache(1024)
+def _form(dtype: np.dtype[Any], shape: tuple[int, ...], axis: int | None) -> Form:
+    if dtype not in (np.float64, np.int64, np.bool_):
+        raise ForeignArrayError
+    if axis is not None:
+        shape = (*shape[:axis], 1, *shape[axis:][1:])
+    return Form(dtype.name, shape, f" {dtype.name}{shape}{axis}")
 
 
 class Leaf(NamedTuple):
@@ -35,28 +54,11 @@ class Leaf(NamedTuple):
     axis: int | None  # of its rows, from the end; None if all rows share it
 
     @property
-    def dtype(self) -> str:
-        """The name of its dtype."""
-        if isinstance(self.array, float):
-            return "float64"
-        if self.array.dtype not in _DTYPES:
-            raise ForeignArrayError
-        return _DTYPES[self.array.dtype]
-
-    @property
-    def row_shape(self) -> tuple[int, ...]:
-        """Its shape if there were just one row."""
-        shape = list(getattr(self.array, "shape", ()))
-        if self.axis is not None:
-            shape[self.axis] = 1
-        return tuple(shape)
-
-    @property
-    def form(self) -> str:
+    def form(self) -> "Form":
         """All that a program may know of it."""
         if isinstance(self.array, float):
-            return " float"
-        return f" {self.dtype}{self.row_shape}{self.axis}"
+            return _FLOAT
+        return _form(self.array.dtype, self.array.shape, self.axis)
 
     @property
     def row_step(self) -> int:
@@ -86,7 +88,7 @@ def flatten(value: Any, axis: int | None) -> Flat:
     """Return the form and the leaves of one argument."""
     if type(value) is np.ndarray:  # The commonest kinds first, as a small call is mostly this.
         leaf = Leaf(value, axis)
-        return Flat(leaf.form, [leaf])
+        return Flat(leaf.form.text, [leaf])
     if isinstance(value, _STATIC):
         return Flat(f" {value!r}", [])
     is_remembered = hasattr(value, "__dict__") and type(value).__hash__ is object.__hash__
@@ -97,7 +99,7 @@ def flatten(value: Any, axis: int | None) -> Flat:
 
     def note(leaf: Leaf) -> None:
         leaves.append(leaf)
-        words.append(leaf.form)
+        words.append(leaf.form.text)
 
     with_leaves(value, axis, note, words)
     flat = Flat(repr(words), leaves)

@@ -4,6 +4,7 @@ import ctypes
 import functools
 import hashlib
 import importlib.util
+import struct
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -41,23 +42,24 @@ class CpuKernel:
         words = [(code[body], tables + 4 * start, lines) for body, start, lines in program.loops]
         self._loops = np.array(words, np.uint64)
         self._loops_address = self._loops.ctypes.data
-        self._words_type = ctypes.c_uint64 * (2 * len(program.row_steps))
-        self._constants = np.repeat(program.constants, LANES)
+        self._words = [word for step in program.row_steps for word in (0, step)]
+        self._constants = np.repeat(program.constants, LANES).tobytes()
 
     def run(self, arrays: Sequence[AnyArray], rows: int) -> list[AnyArray]:
         """Return the results for the `arrays` that the program uses."""
         program = self.program
         results = [np.empty(result.shape_for(rows), result.dtype) for result in program.results]
         arrays = results + [np.ascontiguousarray(array) for array in arrays]
-        words = self._words_type()
-        words[::2] = [array.ctypes.data for array in arrays]
-        words[1::2] = program.row_steps
+        words = self._words.copy()
+        words[::2] = map(_address_of_array, arrays)
 
         room = np.empty((program.n_cells + 1) * LANES)
-        start = room.ctypes.data
+        start = _address_of_array(room)
         misalignment = -start % _TILE_BYTES  # Vectors are loaded from whole cache lines.
-        room[misalignment // 8 :][: self._constants.size] = self._constants
-        self._driver(self._loops_address, len(program.loops), start + misalignment, words, rows)
+        cells = start + misalignment
+        ctypes.memmove(cells, self._constants, len(self._constants))
+        packed = struct.pack(f"{len(words)}Q", *words)
+        self._driver(self._loops_address, len(program.loops), cells, packed, rows)
         return results
 
     @staticmethod
@@ -113,6 +115,12 @@ linker = functools.cache(_Linker)
 @functools.cache
 def _driver() -> Callable[..., None]:
     return _DRIVER_TYPE(linker().load("driver", lambda: llvm_source.DRIVER))
+
+
+def _address_of_array(array: AnyArray) -> int:
+    if array.flags.writeable and array.size:  # This way takes a third of the time.
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    return array.ctypes.data
 
 
 def _address_of(body: Body) -> int:

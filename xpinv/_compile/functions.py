@@ -65,9 +65,9 @@ class PureFunction:
 
         def symbol(leaf: Leaf) -> Traced:
             number = len(hints) + len(leaves)  # The results have the first numbers.
-            ids = graph.read(number, leaf.dtype, leaf.row_shape, leaf.axis)
+            dtype, shape, _ = leaf.form
             leaves.append(leaf)
-            return Traced(graph, ids, leaf.dtype)
+            return Traced(graph, graph.read(number, dtype, shape, leaf.axis), dtype)
 
         returned = self.function(*self.with_leaves(arguments, symbol))
         results = []

@@ -98,7 +98,7 @@ def _as_integers(whole: Traced) -> Traced:
 
 
 def _extreme(operation: str, a: Traced, b: Any) -> Traced:
-    """Return the larger or smaller operand, or NaN if either is. The operation passes on only b's."""
+    """Return the larger or smaller operand, or NaN. The operation itself passes on only b's NaN."""
     dtype = _common_dtype(a, b)
     if isinstance(b, int | float) and abs(b) > 0:  # It is neither NaN, nor a zero with a sign.
         return _record(operation, dtype, b, a)

@@ -1,4 +1,4 @@
-"""How much a signal bends around each site, at every scale. That is where a search puts its seeds."""
+"""How much a signal bends around each site, at every scale. A search puts its seeds there."""
 
 import math
 from dataclasses import replace

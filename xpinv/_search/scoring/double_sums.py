@@ -17,6 +17,7 @@ from ..._arrays.namespaces import namespace
 from ..._arrays.ops import (
     add_to,
     arange,
+    cast,
     dot,
     epsilon,
     indices,
@@ -42,7 +43,10 @@ _SAMPLES_PER_ROUNDING = 10
 class DoubleSums(NamedTuple):
     """All that a broken line needs to know of the signals."""
 
-    parts: list[SampleArray]  # (channels, batch, n or more) one or two arrays that add up to F
+    parts: list[SampleArray]  # (channels, batch, n or more) arrays that add up to F
+    # A very long row has its coarse part as lines instead, which stay in the cache. They are
+    # (2, channels, batch, pieces), and give [0] + [1] × i at sample i.
+    lines: SampleArray | None
     row_starts: Array  # (batch,) where each row begins in a flat part
     mean: Array  # (channels, 1, batch)
     energy: Array  # (batch,) Σ f²
@@ -56,7 +60,11 @@ class DoubleSums(NamedTuple):
         index = namespace(sites).astype(sites, self.row_starts.dtype)
         if self.row_starts.shape[0] > 1:  # A single row starts at 0, as each does in a kernel.
             index += self.row_starts
-        return [lookup(flatten(part), index) for part in self.parts]
+        parts = [lookup(flatten(part), index) for part in self.parts]
+        if self.lines is None:
+            return parts
+        line = lookup(flatten(self.lines), index // _PIECE)
+        return [line[1, ...] * cast(sites, line) + line[0, ...], *parts]
 
 
 def double_sums(signals: Array) -> DoubleSums:
@@ -68,6 +76,7 @@ def double_sums(signals: Array) -> DoubleSums:
     centred = signals - mean
     energy = xp.sum(dot(centred, centred), axis=0)
 
+    lines = None
     if n * n * eps <= _MOST_PLAIN_ERROR:
         piece = n
         twice, _, _ = _sum_twice(centred)
@@ -77,20 +86,14 @@ def double_sums(signals: Array) -> DoubleSums:
         centred = xp.reshape(pad(centred, 0, -n % piece, axis=-1), (channels, -1, piece))
         own, totals, ends = _sum_twice(centred)
         del centred
-        by_piece = (channels, batch, -1)
-        starts = _starts(xp.reshape(totals, by_piece), xp.reshape(ends, by_piece), piece, n)
+        by_row = (channels, batch, -1)
+        starts = _starts(xp.reshape(totals, by_row), xp.reshape(ends, by_row), piece, n)
         mean = mean + starts.rest_of_mean
-        fine = xp.reshape(own, by_piece)
-        del own
-        for part in stretches(fine.shape[-1], fine):
-            lines = _lines(starts.fine_sum, starts.fine_slope, piece, part)
-            fine = add_to(fine, (..., part), lines)
-        coarse = _lines(starts.coarse_sum, starts.coarse_slope, piece, slice(0, fine.shape[-1]))
-        parts = [coarse, fine]
+        parts, lines = _join(xp.reshape(own, by_row), starts, piece)
 
     row_starts = indices(batch, mean, step=parts[0].shape[-1])
     rounding = (_ROUNDINGS + piece / _SAMPLES_PER_ROUNDING) * eps
-    return DoubleSums(parts, row_starts, xp.matrix_transpose(mean), energy, rounding)
+    return DoubleSums(parts, lines, row_starts, xp.matrix_transpose(mean), energy, rounding)
 
 
 @compiled
@@ -116,7 +119,7 @@ def _starts(totals: Array, ends: Array, piece: int, n: int) -> _Starts:
 
     s' = s + total,   F' = F + m s + end.
     """
-    # Scaled signals lie within ±2, so |F| ≤ 2n², and a float holds any multiple of this up to there.
+    # Scaled signals lie within ±2, so no term exceeds 4n². Floats hold all multiples up to there.
     grid = 2.0 ** math.ceil(math.log2(4 * n * n)) * epsilon(totals)
     xp = namespace(totals)
 
@@ -132,6 +135,20 @@ def _starts(totals: Array, ends: Array, piece: int, n: int) -> _Starts:
     coarse_sum = xp.round(running_sum(coarse_rises + fine_rises) / grid) * grid
     fine_sum = running_sum(running_sum_error(coarse_rises, coarse_sum) + fine_rises)
     return _Starts(coarse_sum[..., :-1], fine_sum[..., :-1], coarse_slope, fine_slope, rest_of_mean)
+
+
+def _join(own: Array, starts: _Starts, piece: int) -> tuple[list[Array], Array | None]:
+    """Return the `parts` and `lines` of F, from the pieces' `own` sums, which are overwritten."""
+    whole = stretches(own.shape[-1], own)
+    fine = own
+    for stretch in whole:
+        from_earlier = _lines(starts.fine_sum, starts.fine_slope, piece, stretch)
+        fine = add_to(fine, (..., stretch), from_earlier)
+    if len(whole) == 1:
+        return [_lines(starts.coarse_sum, starts.coarse_slope, piece, whole[0]), fine], None
+    first_samples = piece * arange(0, starts.coarse_sum.shape[-1], own)
+    intercept = starts.coarse_sum - starts.coarse_slope * first_samples
+    return [fine], namespace(own).stack([intercept, starts.coarse_slope])
 
 
 def _lines(start: Array, slope: Array, piece: int, stretch: slice) -> Array:

@@ -72,7 +72,7 @@ class GeneralScorer:
             self._weights = xp.reshape(weights, (channels * batch, n))
             self._copies = channels
 
-        # A channel may have no sample in a segment, and then the tables' rounding would pass for one.
+        # A channel may have no sample in a segment, and the tables' rounding would pass for one.
         may_lack_samples = channels > 1 and block.weights is not None
         weighted = self._weights is not None
         self._tables: RowSums | Bins | None = None
