@@ -19,6 +19,9 @@ os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 # A second device lets the tests shard an array on any machine.
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
+# Whether a kernel repays itself depends on the clock, so tests opt in to them. To run them all on
+# kernels, set XPINV_COMPILE=1.
+os.environ.setdefault("XPINV_COMPILE", "0")
 
 
 def pytest_addoption(parser):
@@ -132,6 +135,12 @@ def real_file(request):
 @pytest.fixture
 def real_signal(real_file):
     return lambda name: np.load(real_file(name)).astype(float)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _own_cache(tmp_path_factory):
+    """Keep the kernels of the tests out of the user's cache."""
+    os.environ["XPINV_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
 
 
 @pytest.fixture(autouse=True)

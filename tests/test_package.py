@@ -16,7 +16,7 @@ SOURCES = sorted(ROOT.rglob("*.py"))
 # From the top down. "" is the package itself, with the public names.
 LAYERS = [
     *("__main__", "_cli", "", "_api", "_result", "_io", "_run", "_inputs"),
-    *("_search", "_omp", "_splines", "_operators", "_arrays", "_extras"),
+    *("_search", "_omp", "_splines", "_operators", "_compile", "_arrays", "_extras"),
 ]
 
 
@@ -95,5 +95,5 @@ def test_import_is_light():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     heavy = {"charset_normalizer", "click", "cupy", "dask", "jax", "joblib", "matplotlib"}
-    heavy |= {"pandas", "scipy", "torch", "tqdm"}
+    heavy |= {"pandas", "llvmlite", "platformdirs", "scipy", "torch", "tqdm"}
     assert not heavy & set(loaded.stdout.split())

@@ -14,14 +14,14 @@ TRAPS = {
 MAKERS = {"arange", "asarray", "empty", "eye", "full", "linspace", "ones", "zeros"}
 BACK_ENDS = {"numpy", "scipy", "cupy", "torch", "jax", "dask", "array_api_compat"}
 # Every other layer is numerical, with all its subfolders, and so is any that is added.
-NOT_NUMERICAL = ("_arrays", "_cli", "_api", "_result", "_io", "_run", "_inputs")
+NOT_NUMERICAL = ("_arrays", "_compile", "_cli", "_api", "_result", "_io", "_run", "_inputs")
 
 
 def faults(name, source):
     """Yield what the file `name`, relative to the package, may not contain."""
     layer = name.split("/")[0]
     for node in ast.walk(ast.parse(source)):
-        if layer not in ("_arrays", "_cli", "_io") and is_a_trap(node):
+        if layer not in ("_arrays", "_compile", "_cli", "_io") and is_a_trap(node):
             yield f"{name}:{node.lineno} calls {node.attr}, which only _arrays may"
         if layer in NOT_NUMERICAL:
             continue

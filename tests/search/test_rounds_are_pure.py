@@ -17,7 +17,7 @@ from ..test_package import ROOT
 
 ROUNDS = {
     "insert": lambda scorer, knots: rounds.insert_knots(scorer, knots, 7, 7, 0.3),
-    "remove": lambda scorer, knots: rounds.remove_knots(scorer, knots, 3, 3, 0.3),
+    "remove": lambda scorer, knots: rounds.remove_knots(scorer, knots, 3, 3),
     "move": lambda scorer, knots: scorer.move_knots(knots, 0.3),
     "respace": rounds.respace_knots,
     "spread": lambda scorer, knots: lobes.spread_evenly(scorer.sites, 3, 3),

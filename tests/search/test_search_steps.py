@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import xpinv
 from xpinv._arrays.namespaces import working_on
 from xpinv._search import exact_splines, lobes, rounds, seeds, splitting
+from xpinv._search.curvature import multiscale_curvature
 from xpinv._search.scoring.general import GeneralScorer
 from xpinv._search.scoring.linear import LinearScorer
 from xpinv._search.sites import Sites
@@ -85,7 +86,7 @@ def test_seeds_go_where_the_weight_is(xp, rng, block_of):
     weights = np.r_[np.full(100, 1e-6), np.ones(100)]
     block = block_of(rng.normal(size=(1, 1, 200)), weights=weights[None, None])
     sites = Sites.of(block)
-    curvature, _ = seeds.multiscale_curvature(block, sites)
+    curvature, _ = multiscale_curvature(block, sites)
     knots = seeds.highest_sites(sites, curvature, xp.asarray(np.array([20])), 20)
     assert xp.host(knots).min() >= 100
 

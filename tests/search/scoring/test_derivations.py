@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from xpinv._search.scoring import general_fit, insertions, removals
+from xpinv._search.scoring.double_sums import double_sums
 from xpinv._search.scoring.elimination import around_segments
-from xpinv._search.scoring.linear_equations import double_sums, paired_endpoints, segment_equations
+from xpinv._search.scoring.linear_equations import paired_endpoints, segment_equations
 from xpinv._search.scoring.linear_gain import gain, gain_terms
 from xpinv._splines.mesh import Mesh
 from xpinv._splines.prefixes import Prefixes
