@@ -184,11 +184,11 @@ def whole_power(array: Array, exponent: int) -> Array:
 def root(array: Array, order: int) -> Array:
     """Return about `array` to the power 1 / `order`. Unlike `**`, it rounds alike everywhere.
 
-    The exponent is cut to eight binary digits, and each digit takes one square root.
+    The exponent is cut to 16 binary digits, and each digit takes one square root.
     """
     xp = namespace(array)
     factors = []
-    for digit in f"{round(256 / order):08b}".rstrip("0"):
+    for digit in f"{round(2**16 / order):016b}".rstrip("0"):
         array = xp.sqrt(array)
         if digit == "1":
             factors.append(array)

@@ -39,7 +39,7 @@ def highest_samples(scores: Array, slots: int) -> Array:
     return transpose(namespace(scores).argsort(scores, axis=-1)[:, others:])
 
 
-def _highest_by_partition(scores: HostArray, others: int) -> Array:
+def _highest_by_partition(scores: HostArray, others: int) -> HostArray:
     """Partitioning the values, and then looking for them, is thrice as fast as `argpartition`."""
     batch, n = scores.shape
     lowest_chosen = np.partition(scores, others)[:, others, None]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .namespaces import has_shortcuts
-from .types import Array
+from .types import Array, HostArray
 
 # A power of two, chosen by trial. A few arrays of this many doubles fit a second-level cache.
 STRETCH = 1 << 17
@@ -28,7 +28,7 @@ def by_stretches(compute: Callable[[slice], Array], n: int, like: Array) -> Arra
     part = compute(first)
     if not others:
         return part
-    joined = np.empty((*part.shape[:-1], n), part.dtype)
+    joined: HostArray = np.empty((*part.shape[:-1], n), part.dtype)
     joined[..., first] = part
     for stretch in others:
         joined[..., stretch] = compute(stretch)

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 
 from .. import __version__, backend
 from .._arrays.backends import NAMES, device_names, why_not, wished_backend
+from .._compile import cache, cpu
+from .._compile.kernels import setting
 from .._run.blocks import default_workers
 
 _PACKAGES = ("numpy", "scipy", "array-api-compat", "array-api-extra", "pandas", "dask")
@@ -21,7 +23,41 @@ def report() -> Iterator[str]:
         if name != "auto":
             yield f"  {name} {_state(name)}"
     yield f"CPU threads: {default_workers()}"
+    yield f"Compiler: {_compiler()}"
+    yield f"Kernel cache: {_kernel_cache()}"
     yield _default_backend()
+
+
+def _compiler() -> str:
+    """Say whether searches on NumPy arrays are compiled, and if not, why."""
+    try:
+        is_forced = setting()
+    except ValueError as error:
+        return str(error)
+    if is_forced is False:
+        return "off, as XPINV_COMPILE=0"
+    if not cpu.is_installed():
+        return (
+            "none for NumPy, as llvmlite is not installed. Searches give the same results several "
+            'times faster with `pip install ".[fast]"`, or `pip install llvmlite`.'
+        )
+    try:
+        cpu.linker()
+    except Exception as error:  # A loader raises all kinds.
+        return f"none for NumPy, as llvmlite does not work ({error})"
+    when = "always, as XPINV_COMPILE=1" if is_forced else "once the work repays it"
+    return f"llvmlite {_version('llvmlite')}, used {when}"
+
+
+def _kernel_cache() -> str:
+    try:
+        cache.prepare()
+    except OSError as error:
+        return (
+            f"nothing is saved in {cache.folder()} ({error.strerror or error}). "
+            "Set XPINV_CACHE_DIR to a folder of your own."
+        )
+    return str(cache.folder())
 
 
 def _version(package: str) -> str:

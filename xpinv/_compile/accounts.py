@@ -11,7 +11,7 @@ import math
 import threading
 import warnings
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from . import cache
 from .cpu import CpuKernel
@@ -99,4 +99,4 @@ class Account:
         self.kernel = kernel
 
 
-account_for = functools.lru_cache(_MOST_ACCOUNTS)(Account)
+account_for: Any = functools.lru_cache(_MOST_ACCOUNTS)(Account)

@@ -91,7 +91,7 @@ def flatten(value: Any, axis: int | None) -> Flat:
         return Flat(leaf.form.text, [leaf])
     if isinstance(value, _STATIC):
         return Flat(f" {value!r}", [])
-    is_remembered = hasattr(value, "__dict__") and type(value).__hash__ is object.__hash__
+    is_remembered = hasattr(value, "__dict__") and value.__class__.__eq__ is object.__eq__
     if is_remembered and (flat := _flat_objects.get(value)):
         return flat
     words: list[object] = []
@@ -128,7 +128,7 @@ def with_leaves(
         words.append(len(value))
         return kind(with_leaves(part, axis, replace, words) for part in value)
     axes = row_axes(kind)
-    parts = value._asdict() if isinstance(value, tuple) else vars(value)
+    parts = kind._asdict(value) if isinstance(value, tuple) else vars(value)
     parts = {name: with_leaves(parts[name], axes.get(name, -1), replace, words) for name in parts}
     if isinstance(value, tuple):
         return kind(**parts)

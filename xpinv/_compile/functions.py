@@ -70,7 +70,7 @@ class PureFunction:
             return Traced(graph, graph.read(number, dtype, shape, leaf.axis), dtype)
 
         returned = self.function(*self.with_leaves(arguments, symbol))
-        results = []
+        results: list[Result] = []
         written = []
         for array, hint in zip(self.unpacked(returned), hints, strict=True):
             axis = row_axis(hint)

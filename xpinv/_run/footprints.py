@@ -6,6 +6,8 @@ tests/run/test_gpu_memory.py holds them to the growth of CuPy's memory pool.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._arrays.namespaces import is_numpy
 from .._inputs.problem import Problem
 from .._search.goal import Goal
@@ -23,6 +25,10 @@ _TARGET_BLOCK = 6 * _LARGE_BLOCK
 _SLOTS_PER_KNOT = 5
 # One for an rmse gives up at 16 times its budget, and starts from twice the seeds that it needs.
 _TARGET_SLOTS_PER_KNOT = 32
+
+# In a batch of many rows, the first few tell whether to expect gaps.
+_MANY_ROWS = 512
+_ROWS_SEEN = 8
 
 
 class Footprint(NamedTuple):
@@ -52,10 +58,8 @@ def search(problem: Problem, goal: Goal) -> Footprint:
     if space.degree == 3:
         return Footprint(problem.channels * (576 * space.n + 4500 * slots), _CUBIC_BLOCK)
     if _is_plain(problem):
-        per_channel = 96 * space.n + 270 * slots
-    else:
-        per_channel = 240 * space.n + 1000 * slots
-    return Footprint(problem.channels * per_channel, _LARGE_BLOCK)
+        return Footprint(problem.channels * (96 * space.n + 270 * slots), _LARGE_BLOCK)
+    return Footprint(problem.channels * (240 * space.n + 1000 * slots), _LARGE_BLOCK)
 
 
 def _is_plain(problem: Problem) -> bool:
@@ -65,11 +69,15 @@ def _is_plain(problem: Problem) -> bool:
 
 
 def expects_gaps(problem: Problem) -> bool:
-    """Whether to allow for gaps, which show only once a block is there.
+    """Whether to allow for gaps, which show for certain only once a block is there.
 
     Unexpected ones make NumPy's blocks too large for the cache, but a GPU's for its memory.
     """
-    return problem.weights is not None or not is_numpy(problem.workplace)
+    if problem.weights is not None or not is_numpy(problem.workplace):
+        return True
+    if problem.n_rows < _MANY_ROWS:
+        return False
+    return bool(np.isnan(problem.take("signals", problem.signals, slice(0, _ROWS_SEEN))).any())
 
 
 def pursuit(problem: Problem, steps: int) -> Footprint:

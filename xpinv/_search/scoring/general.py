@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..._arrays.gathers import take_knots
 from ..._arrays.namespaces import namespace
-from ..._arrays.ops import arange, cast, root, sum_in_order
+from ..._arrays.ops import arange, cast, sum_in_order
 from ..._arrays.ranking import sort_slots
 from ..._arrays.slicing import unstack
 from ..._arrays.types import Array, Operand, SampleArray
@@ -35,7 +35,7 @@ _SITES_PER_SEGMENT = 4
 # A moving knot tries this many sites from each end of a segment, at distances that are powers of
 # its length. Any exponent below 1 keeps them inside it. Both numbers were chosen by trial.
 _SITES_PER_END = 3
-_HIGHEST_PHASE = 0.9
+_HIGHEST_EXPONENT = 0.95
 
 
 class _Move(NamedTuple):
@@ -100,13 +100,17 @@ class GeneralScorer:
         removals = removals_of(solution, window_of(solution))
         return self._over_channels(costs(removals))[0, ...]
 
-    @compiled
     def move_knots(self, knots: Array, phase: Operand) -> Array:
         """Find the best move of every knot, and make those that gain most and hardly interact."""
+        # The sites take a power, which a kernel cannot round as the back end does.
+        return self._move_among(knots, _sites_near_the_ends(self.sites.room(knots), phase))
+
+    @compiled
+    def _move_among(self, knots: Array, tried: Array) -> Array:
         xp = namespace(knots)
         space = self.block.space
         n_knots = count_knots(knots, space.n)
-        move = self._best_moves(knots, n_knots, phase)
+        move = self._best_moves(knots, n_knots, tried)
 
         # One knot gives a constant, wherever it is.
         is_worthwhile = (move.gain > self.block.least_gain) & (knots < space.n) & (n_knots > 1)
@@ -115,17 +119,15 @@ class GeneralScorer:
         knots = xp.where(moves, cast(move.site, knots), knots)
         return sort_slots(knots) if space.periodic else knots
 
-    def _best_moves(self, knots: Array, n_knots: Array, phase: Operand) -> _Move:
+    def _best_moves(self, knots: Array, n_knots: Array, tried: Array) -> _Move:
         """Return each knot's best move (slots, batch) within the two segments beside it."""
-        room = self.sites.room(knots)
-        tried = _sites_near_the_ends(room, phase)
         solution = self._solve(knots, invert=True)
         window = window_of(solution)
         insertions = insertions_at(solution, window, self._samples_of(tried, knots))
         removals = removals_of(solution, window)
         left_gains, right_gains = move_gains(solution.mesh, window, removals, insertions)
 
-        has_room = room.size > 0
+        has_room = self.sites.room(knots).size > 0
         of_left_knot = _best_in_segments(tried, self._over_channels(left_gains), has_room)
         of_right_knot = _best_in_segments(tried, self._over_channels(right_gains), has_room)
         # Knot j is the right knot of segment j, and the left knot of segment j + 1.
@@ -198,16 +200,10 @@ class GeneralScorer:
 def _sites_near_the_ends(room: Room, phase: Operand) -> Array:
     """Return sites (6, slots + 1, batch) at distances that grow geometrically from both ends."""
     xp = namespace(room.size)
+    number = arange(0, _SITES_PER_END, room.size)[:, None, None]
+    exponents = (number + phase) * (_HIGHEST_EXPONENT / _SITES_PER_END)
     length = xp.maximum(room.size, 0.0) + 1
-    ratio = root(length, _SITES_PER_END)
-    # This rises from 1 to nearly the ratio, as ratio**phase would, but it rounds alike everywhere.
-    share = _HIGHEST_PHASE * phase
-    square_root = xp.sqrt(ratio)
-    lowest = (square_root * share + (1 - share)) / (share / square_root + (1 - share))
-    distances = [lowest]
-    for _ in range(_SITES_PER_END - 1):
-        distances.append(distances[-1] * ratio)
-    steps = xp.floor(xp.stack(distances)) - 1
+    steps = xp.floor(length**exponents) - 1
     # A segment without room still has to give valid indices.
     return xp.maximum(xp.concat([room.first + steps, room.last - steps]), 0.0)
 
