@@ -1,10 +1,20 @@
 """Switches for the compiler."""
 
+import numpy as np
 import pytest
 
+from xpinv._arrays.namespaces import working_beside
 from xpinv._compile import accounts
 from xpinv._compile.cpu import CpuKernel
 from xpinv._compile.cuda import CudaKernel
+
+
+@pytest.fixture(autouse=True)
+def _on_the_device_under_test(request):
+    """Compiled functions run where the public ones have set up the device."""
+    xp = request.getfixturevalue("xp") if "xp" in request.fixturenames else None
+    with working_beside(np.ones(1) if xp is None else xp.asarray(np.ones(1))):
+        yield
 
 
 @pytest.fixture
@@ -23,7 +33,7 @@ def launches(monkeypatch):
 
 @pytest.fixture
 def both_ways(monkeypatch, launches):
-    """Return what a call gives on arrays, and what it gives with kernels, of which some must run."""
+    """Return what a call gives on arrays, and then with kernels, of which some must run."""
 
     def call_both_ways(function, *arguments, **options):
         monkeypatch.setenv("XPINV_COMPILE", "0")

@@ -44,8 +44,7 @@ def assert_same_bits(found, expected, *, signed_zeros=True):
 @pytest.fixture
 def compare(xp, both_ways):
     def compare(formula, a, b, **options):
-        with np.errstate(all="ignore"):
-            expected, found = both_ways(kernel_of(formula), xp.asarray(a), xp.asarray(b))
+        expected, found = both_ways(kernel_of(formula), xp.asarray(a), xp.asarray(b))
         assert_same_bits(found, expected, **options)
 
     return compare
@@ -134,8 +133,7 @@ def test_running_sums_are_compiled_only_where_they_are_added_in_order(xp, both_w
 
     a = xp.asarray(np.r_[rng.normal(size=(9, 13)), [FLOATS[::-1]], np.full((1, 13), -0.0)])
     if isinstance(a, np.ndarray):
-        with np.errstate(all="ignore"):
-            assert_same_bits(*both_ways(sums, a))
+        assert_same_bits(*both_ways(sums, a))
     else:
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("XPINV_COMPILE", "1")

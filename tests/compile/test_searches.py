@@ -92,6 +92,11 @@ def test_bins(compare, rng):
     compare(rng.normal(size=(3, 2500)).cumsum(1), 4, effort="fast", weights=rng.random(2500))
 
 
+def test_bins_of_uneven_channels(compare, rng):
+    signals = rng.normal(size=(3, 2, 2500)).cumsum(-1)
+    compare(signals, 4, effort="fast", channel_axis=1, x=np.linspace(1, 2, 2500) ** 2)
+
+
 def test_threads(compare, rng):
     compare(rng.normal(size=(3000, N)).cumsum(1), 5, effort="fast", workers=2)
 

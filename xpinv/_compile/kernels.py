@@ -102,7 +102,7 @@ def _call(pure: PureFunction, arguments: Sequence[Any]) -> Any:
     if kind is None or rows == 0:
         return pure.function(*arguments)
 
-    account: Account = account_for(kind, kind.name(), form)
+    account = account_for(kind, kind.name(), form)
     if account.kernel is None:
         trace = functools.partial(pure.trace, arguments, sums_in_order=kind.SUMS_IN_ORDER)
         check = functools.partial(_check, pure, arguments, leaves, rows)

@@ -227,3 +227,9 @@ def unrepeated(values: Array, times: int) -> Array:
     xp = namespace(values)
     slots = values.shape[1]
     return xp.permute_dims(xp.reshape(values, (slots, times, -1)), (1, 0, 2))
+
+
+def copies_as_rows(samples: Array) -> Array:
+    """Turn (..., times, batch, m) into the rows of a `Mesh.repeated`, (..., times × batch, m)."""
+    *leading, times, batch, m = samples.shape
+    return namespace(samples).reshape(samples, (*leading, times * batch, m))

@@ -17,7 +17,7 @@ from .._arrays.ops import epsilon, indices, is_float32, running_sum, running_sum
 from .._arrays.runs import Runs
 from .._arrays.slicing import flatten, pad
 from .._arrays.types import Array, Operand, SampleArray, SharedArray
-from .mesh import Mesh
+from .mesh import Mesh, copies_as_rows
 from .moments import local_coordinate, needs_compensation, running_moments
 from .space import Space
 
@@ -74,7 +74,8 @@ class Bins:
     """Running sums of w f vᵖ and w vᵖ that start anew in each short bin of samples.
 
     v is the distance from the bin's centre, which does not depend on the knots. The arguments are
-    those of `Prefixes`.
+    those of `Prefixes`, but all arrays here have an axis of copies before the batch, as
+    `copies_as_rows` takes.
 
     Attributes
     ----------
@@ -154,7 +155,7 @@ class BinnedPrefixes:
         offset = (bins.centres[:-1] - bins_of_segments.spread(self._middles)) * scale
         self._over_bins = []  # For each moment, the two parts of its compensated running sum.
         for totals in bins.totals:
-            for moment in change_variable(totals, scale, offset):
+            for moment in change_variable(list(map(copies_as_rows, totals)), scale, offset):
                 sums = running_sum(moment)
                 self._over_bins.append([sums, running_sum(running_sum_error(moment, sums))])
 
@@ -173,7 +174,7 @@ class BinnedPrefixes:
         offset = self._offset(bin_index)
         within_bin = []
         for sums in self._bins.sums:
-            moments_of_v = [take_samples(partial, place) for partial in sums]
+            moments_of_v = [take_samples(copies_as_rows(partial), place) for partial in sums]
             within_bin += change_variable(moments_of_v, self._scale, offset)
 
         result = []

@@ -16,7 +16,7 @@ from ..._arrays.types import Array, Operand, SampleArray
 from ..._compile.kernels import compiled
 from ..._splines.block import Block
 from ..._splines.least_squares import least_squares
-from ..._splines.mesh import unrepeated
+from ..._splines.mesh import copies_as_rows, unrepeated
 from ..._splines.piecewise import at_samples
 from ..._splines.prefixes import BinnedPrefixes, Bins, Prefixes
 from ..._splines.row_sums import RowPrefixes, RowSums
@@ -51,37 +51,40 @@ class GeneralScorer:
     Without `many_rounds`, it makes no tables. A block that `is_delicate` has no digits to spare.
     """
 
-    _weighted_signals: SampleArray
-    _weights: SampleArray | None
+    _weighted_signals: SampleArray  # (channels or 1, copies, batch, n)
+    _weights: SampleArray | None  # (copies, batch, n)
 
     def __init__(
         self, block: Block, sites: Sites, *, many_rounds: bool = True, is_delicate: bool = False
     ) -> None:
-        xp = namespace(block.signals)
-        channels, batch, n = block.signals.shape
+        channels = block.signals.shape[0]
         self.block = block
         self.sites = sites
 
-        self._weighted_signals = block.signals
+        # Channels can differ in their gaps, and so in G. With weights, the fit therefore holds the
+        # batch several times over, with one channel in each copy.
+        weighted = block.weights is not None or block.space.x is not None
+        self._copies = channels if weighted else 1
         self._weights = None
-        self._copies = 1  # How many times over the fit holds the batch.
-        if block.weights is not None or block.space.x is not None:
-            # Channels can differ in their gaps, and so in G. Each becomes a row of its own.
-            weights = block.explicit_weights()
-            self._weighted_signals = xp.reshape(block.signals * weights, (1, channels * batch, n))
-            self._weights = xp.reshape(weights, (channels * batch, n))
-            self._copies = channels
+        self._weighted_signals = block.signals[:, None, ...]
+        if weighted:
+            self._weights = block.explicit_weights()
+            self._weighted_signals = (block.signals * self._weights)[None, ...]
 
         # A channel may have no sample in a segment, and the tables' rounding would pass for one.
         may_lack_samples = channels > 1 and block.weights is not None
-        weighted = self._weights is not None
         self._tables: RowSums | Bins | None = None
         if not many_rounds or may_lack_samples:
             return
         if RowSums.are_suited(block.space, block.signals, weighted) and not is_delicate:
-            self._tables = RowSums(block.space, self._weighted_signals, self._weights)
+            self._tables = RowSums(block.space, *self._samples_by_row())
         elif Bins.are_suited(block.space, block.signals, weighted):
             self._tables = Bins(block.space, self._weighted_signals, self._weights)
+
+    def _samples_by_row(self) -> tuple[Array, Array | None]:
+        """Return w f and w, with a row for each copy of each signal."""
+        weights = None if self._weights is None else copies_as_rows(self._weights)
+        return copies_as_rows(self._weighted_signals), weights
 
     def insertion_gains(self, knots: Array, phase: Operand) -> tuple[Array, Array]:
         """Return the best of a few evenly spaced sites in each segment, and its gain."""
@@ -169,7 +172,7 @@ class GeneralScorer:
             return solve(mesh, RowPrefixes(mesh, self._tables), invert=invert)
         if isinstance(self._tables, Bins):
             return solve(mesh, BinnedPrefixes(mesh, self._tables), invert=invert)
-        return solve(mesh, Prefixes(mesh, self._weighted_signals, self._weights), invert=invert)
+        return solve(mesh, Prefixes(mesh, *self._samples_by_row()), invert=invert)
 
     def _fitted_samples(self, knots: Array) -> Array:
         """Return u (channels, batch, n)."""
