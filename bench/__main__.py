@@ -16,6 +16,7 @@ from .harness import HEADER, Data, markdown
 SECTIONS = {
     "approximate": "search",
     "approximate_scaling": "search",
+    "compiler": "compiler",
     "omp": "pursuit",
     "omp_scaling": "pursuit",
     "pinv": "inverses",

@@ -6,7 +6,7 @@ import xpinv
 from tests import simulated_gpu
 
 from .gpu import JOBS, windows, windows_with_gaps
-from .harness import markdown
+from .harness import markdown, on_arrays, warmed
 
 BATCH = 256
 _fast = partial(xpinv.approximate, effort="fast")
@@ -26,8 +26,12 @@ def costs(data, folder):
     xp, rows = xpinv.backend("cupy"), []
     for name, (make, call) in sorted(CALLS.items()):
         signals = xp.asarray(make(data, BATCH))
-        found = simulated_gpu.measure(partial(call, signals))
+        work = partial(call, signals)
+        without_kernels = on_arrays(partial(simulated_gpu.measure, work))
+        found = simulated_gpu.measure(warmed(work))
+        launches = [f"{each.launches:,}" for each in (found, without_kernels)]
         memory = f"{found.peak_bytes / signals.nbytes:.0f}×"
-        rows.append([name, f"{found.launches:,}", f"{found.waits}", memory])
-    print("", markdown(["Call", "Launches", "Waits", "Memory over the input"], rows), sep="\n")
+        rows.append([name, *launches, f"{found.waits}", memory])
+    header = ["Call", "Launches", "Without kernels", "Waits", "Memory over the input"]
+    print("", markdown(header, rows), sep="\n")
     return rows

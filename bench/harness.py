@@ -1,10 +1,12 @@
 """Timing, memory, and the rows of the table."""
 
+import os
 import statistics
 import time
 import tracemalloc
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -69,6 +71,23 @@ def race(*calls, rounds=7, budget=4.0):
                 results[i] = call()
                 times[i].append(time.perf_counter() - start)
     return [statistics.median(each[1:] or each) for each in times], results
+
+
+def warmed(call):
+    """Return `call` after a run that has put its kernels into the cache.
+
+    Later runs have the default setting, so they use only the kernels that pay.
+    """
+    if os.environ.get("XPINV_COMPILE") != "0":
+        with mock.patch.dict(os.environ, XPINV_COMPILE="1"):
+            call()
+    return call
+
+
+def on_arrays(call):
+    """Return `call()`, with the compiler turned off."""
+    with mock.patch.dict(os.environ, XPINV_COMPILE="0"):
+        return call()
 
 
 def peak_megabytes(call):

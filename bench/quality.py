@@ -17,7 +17,7 @@ from tsdownsample import LTTBDownsampler
 import xpinv
 from tests.reference import douglas_peucker
 
-from .harness import markdown, race
+from .harness import markdown, race, warmed
 
 OPTIMAL = json.loads((Path(__file__).parents[1] / "tests/data/optimal_linear.json").read_text())
 NAMES = {
@@ -84,7 +84,10 @@ def _refitted(prepare):
 
 
 def _ours(search, **options):
-    return lambda signals, size: lambda: search(signals, size, workers=1, **options).rmse ** 2
+    def method(signals, size):
+        return warmed(lambda: search(signals, size, workers=1, **options).rmse ** 2)
+
+    return method
 
 
 def _pwlf(signals, size):

@@ -15,7 +15,7 @@ import xpinv
 from xpinv import _arrays
 from xpinv._arrays import namespaces
 
-from .harness import markdown, random_walk
+from .harness import markdown, on_arrays, random_walk
 
 ROUNDS = 5
 # These branches work only together, as one makes what the other reads.
@@ -76,7 +76,7 @@ def with_the_plain_namespace():
 
 def seconds(call):
     start = time.perf_counter()
-    call()
+    on_arrays(call)
     return time.perf_counter() - start
 
 

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from xpinv._splines.moments import grid_moments, grid_norm, grid_sums
 from xpinv._splines.prefixes import BinnedPrefixes, Bins, Prefixes
+from xpinv._splines.row_sums import RowPrefixes, RowSums
 
 from .meshes import mesh_of
 
@@ -34,16 +35,18 @@ def test_grid_norm_is_the_sum_of_squares(rng, count):
 
 
 @pytest.mark.parametrize("operator", ["laplace", "biharmonic"])
-@pytest.mark.parametrize("binned", [False, True])
+@pytest.mark.parametrize("source", ["samples", "bins", "row"])
 @pytest.mark.parametrize("n", [192, 200])
-def test_prefixes_are_sums_over_the_start_of_a_segment(rng, operator, binned, n):
+def test_prefixes_are_sums_over_the_start_of_a_segment(rng, operator, source, n):
     knots = [10, 18, 64, 150]
     mesh = mesh_of(operator, "neumann", knots, n)
     degree = mesh.space.degree
     weights = rng.random((1, n))
     weighted = weights * rng.normal(size=(1, 1, n))
-    if binned:
-        sums = BinnedPrefixes(mesh, Bins(mesh.space, weighted, weights))
+    if source == "row":
+        sums = RowPrefixes(mesh, RowSums(mesh.space, weighted, weights))
+    elif source == "bins":
+        sums = BinnedPrefixes(mesh, Bins(mesh.space, weighted[:, None], weights[None]))
     else:
         sums = Prefixes(mesh, weighted, weights)
 
@@ -53,6 +56,9 @@ def test_prefixes_are_sums_over_the_start_of_a_segment(rng, operator, binned, n)
     index = np.stack([starts, (starts + ends) // 2, ends])
     found = [sum(parts).reshape(3, -1) for parts in sums.before(index)]
 
+    # The sums of a whole row lose digits, but no more than they say.
+    rounding = sums.rounding * np.finfo(float).eps if source == "row" else 0 * starts
+
     for segment in range(len(knots) + 1):
         for stop in (1, 2):
             samples = np.arange(starts[segment, 0], index[stop, segment, 0])
@@ -60,4 +66,4 @@ def test_prefixes_are_sums_over_the_start_of_a_segment(rng, operator, binned, n)
             expected = [weighted[0, 0, samples] @ z**p for p in range(degree + 1)]
             expected += [weights[0, samples] @ z**p for p in range(2 * degree + 1)]
             prefix = [each[stop, segment] - each[0, segment] for each in found]
-            assert_allclose(prefix, expected, atol=1e-9)
+            assert_allclose(prefix, expected, atol=1e-9 + rounding[segment, 0])

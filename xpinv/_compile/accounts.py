@@ -21,7 +21,9 @@ from .program import Program
 
 Kernel: TypeAlias = CpuKernel | CudaKernel
 
-_SECONDS_TO_TRACE = 0.05  # Typical of a function with several hundred array operations.
+# A trace takes about this long, and as long again as the function takes on so many rows.
+_LEAST_SECONDS_TO_TRACE = 0.02
+_ROWS_PER_TRACE = 100
 _MOST_ACCOUNTS = 1024  # Those that were used longest ago are forgotten, with their programs.
 
 _building = threading.Lock()
@@ -36,15 +38,18 @@ class Account:
         self._key = f"{device} {form}"
         self._spent = 0.0  # seconds on arrays so far
         self._ahead = 0.0  # and those that the batch in hand would still take
-        self._is_hopeless = False
+        self._seconds_to_trace = _LEAST_SECONDS_TO_TRACE
+        self._too_few_rows = 0  # On so many, a kernel has turned out not to pay.
+        self._is_unsuitable = False
         saved = cache.load(self._key)
         self._is_saved = saved is not None
         self._program = None if saved is None else Program.from_bytes(saved)
 
-    def book(self, seconds: float, repeats: float) -> None:
+    def book(self, seconds: float, rows: int, repeats: float) -> None:
         """Note a run on arrays, which is the first of so many `repeats`."""
         self._spent += seconds
         self._ahead = seconds * (repeats - 1)
+        self._seconds_to_trace = _LEAST_SECONDS_TO_TRACE + _ROWS_PER_TRACE * seconds / rows
 
     def halves_the_time(self, rows: int) -> bool:
         """Whether the program, once traced, is worth running on so many rows."""
@@ -63,18 +68,24 @@ class Account:
         Unless forced, a thread does not wait while another one builds.
         """
         credit = math.inf if is_forced or self._is_saved else self._spent + self._ahead
-        if self._is_hopeless or credit < _SECONDS_TO_TRACE:
+        has_too_few_rows = rows <= self._too_few_rows and not is_forced
+        if self._is_unsuitable or has_too_few_rows or credit < self._seconds_to_trace:
             return
         if not _building.acquire(blocking=is_forced or self._is_saved):
             return
         try:
             if self._program is None:
                 self._program = trace()
-            is_repaid = credit >= _SECONDS_TO_TRACE + self._kind.seconds_to_build(self._program)
-            if self.kernel is None and is_repaid and (is_forced or self.halves_the_time(rows)):
+            cost = self._seconds_to_trace + self._kind.seconds_to_build(self._program)
+            if self.kernel is not None:  # Another thread has built it meanwhile.
+                return
+            if not (is_forced or self.halves_the_time(rows)):
+                self._too_few_rows = rows
+                self._program = None  # Such programs are the largest.
+            elif credit >= cost:
                 self._build(self._program, check)
         except UnsuitableError:
-            self._is_hopeless = True
+            self._is_unsuitable = True
         finally:
             _building.release()
 

@@ -21,7 +21,7 @@ _unchecked_bytes = MOST_BYTES  # Those written since the size was checked. The f
 
 def folder() -> Path:
     """Return where the entries are kept."""
-    return Path(os.environ.get("XPINV_CACHE_DIR") or _users_cache()).expanduser() / "kernels"
+    return Path(os.path.expanduser(os.environ.get("XPINV_CACHE_DIR") or _users_cache()), "kernels")
 
 
 @functools.cache
@@ -33,8 +33,8 @@ def _users_cache() -> str:
 
 def load(key: str) -> bytes | None:
     """Return what was saved under `key`, if it is there and whole."""
-    path = _path(key)
     try:
+        path = _path(key)
         _require_private(path.parent)
         content = path.read_bytes()
     except OSError:
@@ -50,17 +50,16 @@ def load(key: str) -> bytes | None:
 def save(key: str, data: bytes) -> None:
     """Keep `data` under `key`, if the folder allows it."""
     global _unchecked_bytes
-    path = _path(key)
+    _unchecked_bytes += max(len(data), _LEAST_FILE_BYTES)
     with contextlib.suppress(OSError):
         prepare()
+        path = _path(key)
         handle, draft = tempfile.mkstemp(prefix="xpinv-draft-", dir=path.parent)
         with open(handle, "wb") as file:
             file.write(_checksum(key, data) + data)
         os.replace(draft, path)
-    _unchecked_bytes += max(len(data), _LEAST_FILE_BYTES)
-    if _unchecked_bytes > MOST_BYTES // 16:
-        _unchecked_bytes = 0
-        with contextlib.suppress(OSError):
+        if _unchecked_bytes > MOST_BYTES // 16:
+            _unchecked_bytes = 0
             _trim(path.parent)
 
 
@@ -83,7 +82,6 @@ def _require_private(path: Path) -> None:
 
 def _trim(path: Path) -> None:
     """Remove old entries, and drafts that a crash has left. Any other file stays."""
-    _require_private(path)
     entries = []
     for entry in path.glob("xpinv-*"):
         with contextlib.suppress(FileNotFoundError):  # Another process may be trimming too.
@@ -105,6 +103,8 @@ def _version() -> bytes:
     """Return a hash of our source, since any change to it may change a program or its code."""
     package = Path(__file__).parents[1]
     sources = [path.read_bytes() for path in sorted(package.rglob("*.py"))]
+    if not sources:  # As in a frozen application.
+        raise FileNotFoundError("the source of xpinv is needed to tell its versions apart")
     return hashlib.sha256(b"\0".join(sources)).digest()
 
 

@@ -25,6 +25,10 @@ from .functions import PureFunction
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROWS_TO_CHECK = 8
+# With fewer rows, most lanes are idle. A kernel then saves only the calls into the back end, and
+# those count for little on arrays with more entries than this.
+_FEW_ROWS = 4
+_LONG = 600
 
 
 class _ThreadState(threading.local):
@@ -103,7 +107,7 @@ def _call(pure: PureFunction, arguments: Sequence[Any]) -> Any:
         return pure.function(*arguments)
 
     account = account_for(kind, kind.name(), form)
-    if account.kernel is None:
+    if account.kernel is None and (is_forced or not _are_few_and_long(leaves, rows)):
         trace = functools.partial(pure.trace, arguments, sums_in_order=kind.SUMS_IN_ORDER)
         check = functools.partial(_check, pure, arguments, leaves, rows)
         account.build_if_repaid(trace, check, rows, is_forced=bool(is_forced))
@@ -112,8 +116,13 @@ def _call(pure: PureFunction, arguments: Sequence[Any]) -> Any:
 
     start = time.perf_counter()
     result = pure.function(*arguments)
-    account.book(time.perf_counter() - start, _thread.repeats)
+    account.book(time.perf_counter() - start, rows, _thread.repeats)
     return result
+
+
+def _are_few_and_long(leaves: list[Leaf], rows: int) -> bool:
+    """Whether it is plain without a trace that no kernel would pay."""
+    return rows < _FEW_ROWS and any(axis == -1 and array.size > _LONG for array, axis in leaves)
 
 
 def _run(kernel: Kernel, leaves: list[Leaf], rows: int) -> list[AnyArray]:

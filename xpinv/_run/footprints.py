@@ -77,7 +77,8 @@ def expects_gaps(problem: Problem) -> bool:
         return True
     if problem.n_rows < _MANY_ROWS:
         return False
-    return bool(np.isnan(problem.take("signals", problem.signals, slice(0, _ROWS_SEEN))).any())
+    first_rows = problem.take("signals", problem.signals, slice(0, _ROWS_SEEN))
+    return bool(np.isnan(np.asarray(first_rows)).any())
 
 
 def pursuit(problem: Problem, steps: int) -> Footprint:

@@ -101,7 +101,8 @@ def _sum_twice(f: SampleArray) -> tuple[SampleArray, Array, Array]:
     """Return F (channels, rows, m) of each row alone, and its slope and value just past the end."""
     once = running_sum(f)
     twice = running_sum(once[..., 1:-1])
-    return twice, once[..., -1] + 0, twice[..., -1] + once[..., -1]  # Adding 0 lets go of `once`.
+    slope = once[..., -1] + 0  # This is a copy, so that the memory of `once` is freed.
+    return twice, slope, twice[..., -1] + slope
 
 
 class _Starts(NamedTuple):
