@@ -17,7 +17,7 @@ import xpinv
 from xpinv._arrays.backends import device_names
 from xpinv._run.blocks import default_workers
 
-from .harness import markdown, race
+from .harness import markdown, race, warmed
 
 SECONDS = 420  # For all jobs together. That leaves three minutes for compiling kernels.
 LADDER = [4**power for power in range(11)]  # From 1 to a million.
@@ -65,7 +65,9 @@ def agreement(job, host):
     """Compare with NumPy: the knots, and the largest difference over the largest value."""
     import cupy
 
-    ours, theirs = xpinv.to_numpy(job.call(cupy.asarray(host))), job.call(host)
+    on_the_card = warmed(partial(job.call, cupy.asarray(host)))
+    on_the_host = warmed(partial(job.call, host))
+    ours, theirs = xpinv.to_numpy(on_the_card()), on_the_host()
     found = {"compared_rows": len(host)}
     if isinstance(theirs, xpinv.Approximation):
         found["rows_with_the_same_knots"] = int((ours.knots == theirs.knots).all(axis=1).sum())

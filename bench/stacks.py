@@ -12,7 +12,7 @@ import numpy as np
 
 import xpinv
 
-from .harness import Row, race
+from .harness import Row, race, warmed
 
 CHUNK, CHUNKS, WORKERS, WORKER_MEGABYTES = 8192, 240, 2, 500
 # The setting that docs/backends.md recommends.
@@ -35,7 +35,7 @@ def jit(data):
         yield Row(f"{work}, compiling", time.perf_counter() - start, "a minute", 60, 1)
         times, _ = race(
             partial(lambda f: jax.block_until_ready(f(array)), compiled),
-            partial(search, signals, 13, workers=1),
+            warmed(partial(search, signals, 13, workers=1)),
         )
         yield Row(f"{work}, running", times[0], "NumPy", times[1], note="JAX has all cores")
 
@@ -63,6 +63,7 @@ def on_a_cluster(data):
     from distributed import Client, LocalCluster
 
     chunk, search = data.windows(256, CHUNK), partial(xpinv.approximate, n_knots=13, effort="fast")
+    warmed(partial(search, chunk))  # The workers find its kernels in the cache.
     cluster = LocalCluster(
         n_workers=WORKERS,
         threads_per_worker=1,

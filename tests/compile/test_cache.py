@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from subprocess import PIPE
 
 import pytest
 from numpy.testing import assert_array_equal
@@ -22,9 +23,7 @@ def search_in_processes(count=1, before="", setting="1"):
     """Return the distinct outputs of some processes that run at the same time."""
     command = [sys.executable, "-W", "error", "-c", before + SEARCH]
     environment = os.environ | {"XPINV_COMPILE": setting}
-    runs = [
-        subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) for _ in range(count)
-    ]
+    runs = [subprocess.Popen(command, stdout=PIPE, env=environment) for _ in range(count)]
     outputs = {run.communicate()[0] for run in runs}
     assert not any(run.returncode for run in runs)
     return outputs
@@ -37,7 +36,7 @@ def test_processes_share_it_and_survive_damage():
 
     cannot_compile = (
         "from xpinv._compile import functions, llvm_source; "
-        "functions.PureFunction.trace = llvm_source.source = None; "
+        "functions.PureFunction.trace = llvm_source.source = lambda *_, **__: 1 / 0; "
     )
     assert search_in_processes(before=cannot_compile) == expected
 
