@@ -7,7 +7,7 @@ import numpy as np
 from .namespaces import has_shortcuts
 from .types import Array, HostArray
 
-# A power of two, chosen by trial. A few arrays of this many doubles fit a second-level cache.
+# A power of two, chosen by trial. This many doubles take 1 MB, so a few such arrays stay cached.
 STRETCH = 1 << 17
 
 

@@ -4,6 +4,7 @@ import ctypes
 import functools
 import hashlib
 import importlib.util
+import math
 import struct
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -19,6 +20,14 @@ _POINTER = ctypes.c_void_p
 # Called through this type, the driver lets other threads run.
 _DRIVER_TYPE = ctypes.CFUNCTYPE(None, _POINTER, ctypes.c_int64, _POINTER, _POINTER, ctypes.c_int64)
 
+# Rough costs in seconds, measured on x86 processors. Only their ratios and magnitudes matter.
+_BUILD_PER_BODY = 4e-3
+_BUILD_PER_INSTRUCTION = 2e-4
+_NUMPY_PER_OPERATION = 1e-6
+_NUMPY_PER_NUMBER = 0.6e-9
+_KERNEL_PER_CALL = 15e-6
+_KERNEL_PER_NUMBER = 1e-9  # for all rows of a tile
+
 _addresses: dict[Body, int] = {}  # The bodies that this process has loaded.
 
 
@@ -32,7 +41,7 @@ class CpuKernel:
     """A program whose machine code is loaded. Several threads may run it at once."""
 
     SUMS_IN_ORDER = True  # NumPy adds a running sum term by term.
-    IS_CHECKED = False
+    IS_CHECKED = False  # The tests compare these kernels with NumPy, so a run need not.
 
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -71,13 +80,16 @@ class CpuKernel:
     def seconds_to_build(program: Program) -> float:
         """Estimate the time that LLVM takes for the bodies that are not loaded yet."""
         new = [body for body in program.bodies if body not in _addresses]
-        return sum(4e-3 + 2e-4 * len(body.instructions) for body in new)
+        return sum(_BUILD_PER_BODY + _BUILD_PER_INSTRUCTION * len(b.instructions) for b in new)
 
     @staticmethod
     def halves_the_time(program: Program, rows: int) -> bool:
-        """Compare rough times in nanoseconds. A tile takes as long however few rows it has."""
-        with_numpy = 1000 * program.n_operations + 0.6 * program.n_elements * rows
-        with_kernel = 15_000 + 1.0 * program.n_elements * -(-rows // LANES)
+        """Compare rough times. A tile takes as long however few rows it has."""
+        numbers = program.n_elements
+        with_numpy = (
+            _NUMPY_PER_OPERATION * program.n_operations + _NUMPY_PER_NUMBER * numbers * rows
+        )
+        with_kernel = _KERNEL_PER_CALL + _KERNEL_PER_NUMBER * numbers * math.ceil(rows / LANES)
         return 2 * with_kernel <= with_numpy
 
 

@@ -116,7 +116,7 @@ class CudaKernel:
     """A program with its tables on the current GPU."""
 
     SUMS_IN_ORDER = False  # CuPy adds a running sum in parallel.
-    IS_CHECKED = True
+    IS_CHECKED = True  # A new kernel is compared with the array path before it is trusted.
 
     def __init__(self, program: Program) -> None:
         cupy = sys.modules["cupy"]

@@ -2,8 +2,8 @@
 
 Each row has its own *cells*, a scratch memory of doubles. A program is a sequence of *loops* over
 them. A loop runs a *body* of instructions once for each line of its *table*, and the columns of
-that line name the cells to load and to store. So a body knows no shape, and its
-machine code serves every program in which it occurs.
+that line name the cells to load and to store. So a body knows no shape, and its machine code serves
+every program in which it occurs.
 
 An instruction's operands are earlier instructions of its body, by number. The operations are:
 

@@ -57,6 +57,6 @@ def _fit_plain(block: Block, search: Search) -> Fit:
 def _fit_with_weights(
     block: Block, search: Search, stride: int = 1, *, is_delicate: bool = False
 ) -> Fit:
-    """The sums with weights keep most digits, so they serve the rows that are delicate too."""
+    """Fit any rows. This way keeps most digits, so rows with outliers take it too."""
     block = replace(block, weights=block.explicit_weights())
     return search(block, Sites.of(block, stride), partial(GeneralScorer, is_delicate=is_delicate))

@@ -37,7 +37,7 @@ class Sites(NamedTuple):
     space: Space
     n_sites: Array  # (batch,)
     is_site: SampleArray | None  # (batch, n) by sample; None if every sample is a site
-    samples: SampleArray | None  # the sample of each site, and then the others; None likewise
+    samples: SampleArray | None  # (batch, n) the sample of each site, then the gaps; None likewise
     floats: Array  # an array with the dtype and the device of the signals
 
     @classmethod

@@ -15,7 +15,7 @@ from .prefixes import change_variable
 from .space import Space
 
 # The moments of the shortest segment must keep five digits. In float64 that allows 460 samples for
-# a cubic and 3,500 for a broken line with weights.
+# a cubic without weights, and more than `_LONGEST` for any broken line.
 _MOST_ERROR = 1e-5
 # Beyond this length, bins keep more digits and cost little more.
 _LONGEST = 2047

@@ -116,9 +116,11 @@ class _Starts(NamedTuple):
 
 
 def _starts(totals: Array, ends: Array, piece: int, n: int) -> _Starts:
-    """Add up the pieces. With s the slope and m the samples in a piece, each one gives
+    """Add up the pieces, from each one's own slope (`totals`) and value (`ends`) past its end.
 
-    s' = s + total,   F' = F + m s + end.
+    With s the slope of F and m the samples in a piece, one start follows from the last by
+
+        s' = s + total,   F' = F + m s + end.
     """
     # Scaled signals lie within ±2, so no term exceeds 4n². Floats hold all multiples up to there.
     grid = 2.0 ** math.ceil(math.log2(4 * n * n)) * epsilon(totals)

@@ -1,7 +1,7 @@
 """The scorer for any spline: cubic, periodic, with weights, gaps, uneven positions or channels.
 
-Each round fits the present knots, from running sums of the samples. This file
-chooses the sites to try, and `insertions.py` and `removals.py` have the scores.
+Each round fits the present knots, from running sums of the samples. This file chooses the sites to
+try, and `insertions.py` and `removals.py` have the scores.
 """
 
 import math
@@ -48,7 +48,9 @@ class _Move(NamedTuple):
 class GeneralScorer:
     """A `Scorer` for any block.
 
-    Without `many_rounds`, it makes no tables. A block that `is_delicate` has no digits to spare.
+    Tables of sums spare each round a pass over the samples, so they repay only `many_rounds`.
+    `RowSums` are the fastest, but cancel digits. A block that `is_delicate` has none to spare, as
+    when an outlier dwarfs the other samples, and does without them.
     """
 
     _weighted_signals: SampleArray  # (channels or 1, copies, batch, n)
