@@ -16,6 +16,6 @@ def unscaled_block(space, signals, weights=None):
     return replace(block, signals=signals, weights=block.weights if weights is None else weights)
 
 
-def scorer_of(kind, block):
+def scorer_of(kind, block, **options):
     """Return a `LinearScorer` or a `GeneralScorer` for `block`."""
-    return kind(block, Sites.of(block))
+    return kind(block, Sites.of(block), **options)

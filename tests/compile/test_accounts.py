@@ -1,6 +1,7 @@
 """When a function is compiled. The clock is a fake one, so nothing here is timed."""
 
 import itertools
+import os
 import subprocess
 import sys
 import types
@@ -112,3 +113,26 @@ def test_a_broken_compiler_gives_a_warning_and_the_same_result(launches, monkeyp
     with pytest.warns(RuntimeWarning, match="no libllvmlite.so"):
         assert_array_equal(iterate(ROWS), expected)
     assert calls_on_arrays(launches, ROWS, most=3) == 3
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="it needs fork")
+def test_a_child_can_compile_though_it_was_forked_during_a_build(monkeypatch):
+    monkeypatch.setenv("XPINV_COMPILE", "1")
+    code = """if True:
+        import os, signal, threading, time, xpinv
+        from xpinv._compile import accounts
+        has_begun = threading.Event()
+        def build():
+            with accounts._building:
+                has_begun.set()
+                time.sleep(0.3)
+        threading.Thread(target=build).start()
+        has_begun.wait()
+        if os.fork() == 0:
+            signal.alarm(60)
+            print(xpinv.approximate([0, 1, 2, 1, 0], 3, effort="fast").knots)
+        else:
+            os.wait()
+    """
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert run.stdout == "[0 2 4]\n"

@@ -1,8 +1,10 @@
 """The cache on disk: shared by processes, private, bounded, and never a cause of failure."""
 
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 from subprocess import PIPE
 
 import pytest
@@ -60,8 +62,19 @@ def test_another_processor_gets_code_of_its_own():
 def test_a_change_of_the_source_changes_every_key(monkeypatch):
     cache.save("key", b"data")
     assert cache.load("key") == b"data"
-    monkeypatch.setattr(cache, "_version", lambda: b"another")
+    monkeypatch.setattr(cache, "_VERSION", b"another")
     assert cache.load("key") is None
+
+
+def test_a_process_that_outlives_an_upgrade_keeps_its_kernels_to_itself(monkeypatch, tmp_path):
+    shutil.copytree(Path(xpinv.__file__).parent, tmp_path / "xpinv")
+    monkeypatch.chdir(tmp_path)
+    upgrade = (
+        "import pathlib, xpinv; file = pathlib.Path('xpinv/_search/scoring/linear.py'); "
+        "file.write_text(file.read_text('utf-8').replace('sums.mean', 'sums.mean + 1'), 'utf-8'); "
+    )
+    old = search_in_processes(before=upgrade)
+    assert old != search_in_processes(setting="0") == search_in_processes()
 
 
 def test_a_folder_that_cannot_be_made(monkeypatch, tmp_path):

@@ -1,6 +1,7 @@
 """A round is a function from arrays to arrays, so that a compiler can trace it."""
 
 import ast
+from functools import partial
 
 import numpy as np
 import pytest
@@ -26,6 +27,7 @@ ROUNDS = {
 SCORERS = {
     "linear": (LinearScorer, Space(40, 1, False), False),
     "cubic": (GeneralScorer, Space(40, 3, False), False),
+    "cubic from row sums": (partial(GeneralScorer, row_sums=True), Space(40, 3, False), False),
     "periodic with weights": (GeneralScorer, Space(40, 1, True), True),
 }
 CASES = [(r, s) for r in ROUNDS for s in SCORERS if (r, s) != ("lobes", "linear")]

@@ -1,1 +1,1 @@
-"""The public functions. Each checks its arguments, runs a kernel and wraps the result."""
+"""The public functions. Each checks its arguments, runs a job and wraps the result."""

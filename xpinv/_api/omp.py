@@ -116,7 +116,7 @@ def run_omp(
 def _fit_batch(n_knots: int, extra_steps: int, problem: Problem) -> Members:
     model = problem.working_model
     if model.inverse is not None:
-        kernel = partial(_fit_rows_with_matrix, n_knots, extra_steps)
+        job = partial(_fit_rows_with_matrix, n_knots, extra_steps)
     else:
         with problem.working():
             like = widen(indices(0, problem.workplace))
@@ -124,9 +124,9 @@ def _fit_batch(n_knots: int, extra_steps: int, problem: Problem) -> Members:
             pursuit = Pursuit(
                 model.space, n_knots, extra_steps, model.constrained, problem.n_rows, like, traced
             )
-        kernel = partial(_fit_rows, pursuit)
+        job = partial(_fit_rows, pursuit)
     footprint = footprints.pursuit(problem, n_knots + extra_steps)
-    return fit_blocks(kernel, problem, footprint, n_knots)
+    return fit_blocks(job, problem, footprint, n_knots)
 
 
 def _fit_rows(pursuit: Pursuit, problem: Problem, rows: slice, progress: Progress) -> Members:

@@ -137,10 +137,10 @@ def widen(array: Array) -> Array:
 
 @contextlib.contextmanager
 def working_on(xp: Namespace, on: Device) -> Iterator[None]:
-    """Set this thread up for our kernels, and restore it afterwards."""
+    """Set this thread up for our arithmetic, and restore it afterwards."""
     # CuPy ignores `device=` and uses the current GPU.
     current: Any = on if compat.is_cupy_namespace(xp) and on is not None else None
-    # Kernels also compute the unused slots, which may hold 0/0, and then discard them. Only NumPy
+    # We also compute the unused slots, which may hold 0/0, and then discard them. Only NumPy
     # would warn of that.
     with np.errstate(all="ignore"), current or contextlib.nullcontext():
         np.setbufsize(_BUFFER_ENTRIES)  # Leaving `errstate` restores this too.

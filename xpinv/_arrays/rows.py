@@ -1,5 +1,6 @@
 """Treating the rows of a batch in groups."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeAlias, overload
@@ -7,7 +8,7 @@ from typing import TypeAlias, overload
 from .gathers import lookup
 from .loops import if_any
 from .namespaces import is_numpy, is_traced, namespace
-from .ops import cast, indices
+from .ops import add_all, cast, indices
 from .slicing import pad
 from .types import Array
 
@@ -47,19 +48,39 @@ def split_rows(chosen: Array, first: OnRows, second: OnRows) -> Batched:
         from_first = if_any(chosen, partial(first, None))
         from_second = if_any(~chosen, partial(second, None))
         return where_rows(chosen, from_first, from_second)
+    return split_rows_among(cast(~chosen, indices(0, chosen)), [first, second])
 
-    xp = namespace(chosen)
-    is_other = cast(~chosen, indices(0, chosen))
-    batch = chosen.shape[0]
-    n_chosen = batch - int(xp.sum(is_other))
-    if n_chosen == batch:
-        return first(None)
-    if n_chosen == 0:
-        return second(None)
-    chosen_first = xp.argsort(is_other, stable=True)
-    joined = join_rows([first(chosen_first[:n_chosen]), second(chosen_first[n_chosen:])])
-    way_back = xp.argsort(chosen_first)
-    return tuple(lookup(array, way_back) for array in joined)
+
+def split_rows_among(group: Array, works: Sequence[OnRows]) -> Batched:
+    """Run each of the `works` on the rows whose `group` (batch,) is its number.
+
+    It waits for the device once, as `split_rows` does. The groups cannot be traced.
+    """
+    xp = namespace(group)
+    counts = _count_each(group, len(works) - 1)
+    counts.append(group.shape[0] - sum(counts))
+    if group.shape[0] in counts:
+        return works[counts.index(group.shape[0])](None)
+
+    order = xp.argsort(group, stable=True)
+    bounds = itertools.pairwise(itertools.accumulate(counts, initial=0))
+    parts = [work(order[a:b]) for work, (a, b) in zip(works, bounds, strict=True) if b > a]
+    way_back = xp.argsort(order)
+    return tuple(lookup(array, way_back) for array in join_rows(parts))
+
+
+def _count_each(group: Array, n_groups: int) -> list[int]:
+    """Count the rows of the first groups. One number brings as many counts as its bits can hold."""
+    xp = namespace(group)
+    base = group.shape[0] + 1  # The counts are the digits of a number in this base.
+    at_once = (xp.iinfo(group.dtype).bits - 1) // base.bit_length()
+    counts = []
+    for first in range(0, n_groups, at_once):
+        places = range(min(at_once, n_groups - first))
+        worth_of_row = add_all(cast(group == first + i, group) * base**i for i in places)
+        number = int(xp.sum(worth_of_row))
+        counts += [number // base**i % base for i in places]
+    return counts
 
 
 def marks_nothing(mask: Array) -> bool:

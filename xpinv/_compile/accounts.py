@@ -8,6 +8,7 @@ the time of that function. A program that is in the cache is used at once.
 
 import functools
 import math
+import os
 import threading
 import warnings
 from collections.abc import Callable
@@ -26,7 +27,13 @@ _LEAST_SECONDS_TO_TRACE = 0.02
 _ROWS_PER_TRACE = 100
 _MOST_ACCOUNTS = 1024  # Those that were used longest ago are forgotten, with their programs.
 
-_building = threading.Lock()
+_building = threading.RLock()
+if hasattr(os, "register_at_fork"):  # A child must not inherit the lock, or a half-built kernel.
+    os.register_at_fork(
+        before=_building.acquire,
+        after_in_parent=_building.release,
+        after_in_child=_building.release,
+    )
 
 
 class Account:

@@ -19,6 +19,20 @@ _WRITABLE_BY_OTHERS = 0o022
 _unchecked_bytes = MOST_BYTES  # Those written since the size was checked. The first write checks.
 
 
+def _hash_of_the_source() -> bytes | None:
+    """Return None if the source cannot be read, as in a frozen application."""
+    try:
+        sources = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
+    except OSError:
+        return None
+    return hashlib.sha256(b"\0".join(sources)).digest() if sources else None
+
+
+# Any change to our source may change a program or its code. The hash is taken on import, since an
+# upgrade may replace the files while this process goes on with the old ones.
+_VERSION = _hash_of_the_source()
+
+
 def folder() -> Path:
     """Return where the entries are kept."""
     return Path(os.path.expanduser(os.environ.get("XPINV_CACHE_DIR") or _users_cache()), "kernels")
@@ -95,17 +109,9 @@ def _trim(path: Path) -> None:
 
 
 def _path(key: str) -> Path:
-    return folder() / f"xpinv-{hashlib.sha256(_version() + key.encode()).hexdigest()[:40]}"
-
-
-@functools.cache
-def _version() -> bytes:
-    """Return a hash of our source, since any change to it may change a program or its code."""
-    package = Path(__file__).parents[1]
-    sources = [path.read_bytes() for path in sorted(package.rglob("*.py"))]
-    if not sources:  # As in a frozen application.
+    if _VERSION is None:
         raise FileNotFoundError("the source of xpinv is needed to tell its versions apart")
-    return hashlib.sha256(b"\0".join(sources)).digest()
+    return folder() / f"xpinv-{hashlib.sha256(_VERSION + key.encode()).hexdigest()[:40]}"
 
 
 def _checksum(key: str, data: bytes) -> bytes:

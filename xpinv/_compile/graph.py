@@ -21,7 +21,8 @@ CONSTANTS = 0  # The node whose elements are the constants.
 
 # A trace is given up beyond this many elements, as its program would not fit a CPU's cache.
 _MOST_ELEMENTS = 3_000_000
-# Or if an argument has a longer axis than this. NumPy takes such rows a stretch at a time.
+# Or if an argument has a longer axis than this. NumPy soon takes such rows a stretch at a time,
+# which is as fast.
 _LONGEST_AXIS = 3 * STRETCH
 
 # On constants, these operations are done at once.

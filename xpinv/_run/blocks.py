@@ -21,7 +21,7 @@ from .._inputs.problem import Problem
 from .footprints import Footprint
 
 Result = TypeVar("Result")
-Kernel: TypeAlias = Callable[[Problem, slice, Progress], Result]  # It works on a slice of the rows.
+Job: TypeAlias = Callable[[Problem, slice, Progress], Result]  # It works on a slice of the rows.
 
 # With smaller blocks, threads spend longer handing over the GIL than they gain.
 _LEAST_THREADED_BYTES = 8 << 20
@@ -33,8 +33,8 @@ class _Cancelled(Exception):
     """Unwinds a thread whose call has ended."""
 
 
-def run_blocks(kernel: Kernel[Result], problem: Problem, footprint: Footprint) -> list[Result]:
-    """Return the results of `kernel` for consecutive slices of the problem's rows.
+def run_blocks(job: Job[Result], problem: Problem, footprint: Footprint) -> list[Result]:
+    """Return the results of `job` for consecutive slices of the problem's rows.
 
     A block that runs out of memory in spite of its `footprint` is halved.
     """
@@ -43,7 +43,7 @@ def run_blocks(kernel: Kernel[Result], problem: Problem, footprint: Footprint) -
     blocks, n_threads = _plan(problem, footprint)
     stop = threading.Event()
     with _progress_bar(problem) as advance:
-        run_one = functools.partial(_run_block, kernel, problem, advance, stop)
+        run_one = functools.partial(_run_block, job, problem, advance, stop)
         if n_threads == 1:
             return [result for rows in blocks for result in retry_in_halves(run_one, rows)]
         with ThreadPoolExecutor(n_threads, thread_name_prefix="xpinv") as pool:
@@ -115,9 +115,9 @@ def _run_on_a_thread(
 
 
 def _run_block(
-    kernel: Kernel[Result], problem: Problem, advance: Progress, stop: threading.Event, rows: slice
+    job: Job[Result], problem: Problem, advance: Progress, stop: threading.Event, rows: slice
 ) -> Result:
-    """Run the kernel, and turn the shares that it reports into rows for `advance`."""
+    """Run the job, and turn the shares that it reports into rows for `advance`."""
     n_rows = rows.stop - rows.start
     unreported = float(n_rows)
 
@@ -130,7 +130,7 @@ def _run_block(
         advance(done)
 
     with problem.working(), repeating((problem.n_rows - rows.start) / n_rows):
-        result = kernel(problem, rows, progress)
+        result = job(problem, rows, progress)
     progress(1)
     return result
 

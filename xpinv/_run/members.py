@@ -30,7 +30,7 @@ from .._splines.block import Block
 from .._splines.errors import Errors, measure
 from .._splines.given_knots import scaled_fit
 from .._splines.spline import Fit, Spline
-from .blocks import Kernel, run_blocks
+from .blocks import Job, run_blocks
 from .footprints import Footprint
 
 Members: TypeAlias = dict[str, Array]
@@ -40,12 +40,12 @@ _WITH_GRADIENTS = ("values", "rmse", "max_error", "source")
 
 
 def fit_blocks(
-    kernel: Kernel[Members], problem: Problem, footprint: Footprint, slots: int | None
+    job: Job[Members], problem: Problem, footprint: Footprint, slots: int | None
 ) -> Members:
     """Fit block after block, and join their members. Without `slots`, the knots decide them."""
     xp = namespace(problem.signals)
     with problem.working():
-        parts = run_blocks(partial(_fetched, kernel), problem, footprint)
+        parts = run_blocks(partial(_fetched, job), problem, footprint)
         if slots is None:
             slots = max([1, *(int(xp.max(part["n_knots"])) for part in parts)])
         parts = parts or [_without_rows(problem, slots)]
@@ -89,8 +89,8 @@ def fill_slots(array: Array, slots: int) -> Array:
     return lookup(array, namespace(array).minimum(indices(slots, array), array.shape[-1] - 1))
 
 
-def _fetched(kernel: Kernel[Members], problem: Problem, rows: slice, progress: Progress) -> Members:
-    members = kernel(problem, rows, progress)
+def _fetched(job: Job[Members], problem: Problem, rows: slice, progress: Progress) -> Members:
+    members = job(problem, rows, progress)
     return {name: problem.fetch(array) for name, array in members.items()}
 
 

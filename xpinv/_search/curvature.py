@@ -66,7 +66,10 @@ def _at_every_scale(
     pieces = stretches(space.n, signals)
     if len(pieces) > 1 and not space.periodic:
         width = _WIDEST_IN_A_STRETCH
-        parts = [_narrow_cells(curvature, signals, space, each) for each in pieces]
+        parts = []
+        for stretch in pieces:
+            curvature, part = _narrow_cells(curvature, signals, space, stretch)
+            parts.append(part)
         cells = namespace(signals).concat(parts, axis=-1)
     curvature, _ = _widen_cells(curvature, cells, space, width, math.inf)
     return curvature, n_kinks
@@ -91,14 +94,16 @@ def _widen_cells(
     return curvature, cells
 
 
-def _narrow_cells(curvature: Array, signals: Array, space: Space, stretch: slice) -> Array:
-    """Do `_widen_cells` on one stretch of `curvature`, in place, and return that one's cells."""
+def _narrow_cells(
+    curvature: Array, signals: Array, space: Space, stretch: slice
+) -> tuple[Array, Array]:
+    """Do `_widen_cells` on one stretch. Returns the whole curvature, and that stretch's cells."""
     widest = _WIDEST_IN_A_STRETCH
     wider, inner = with_margin(stretch, space.power * widest, space.n)
     copy = curvature[:, wider] + 0  # The margins come out wrong.
     raised, cells = _widen_cells(copy, signals[..., wider], space, 1, widest)
-    assign(curvature, (slice(None), stretch), raised[:, inner])
-    return cells[..., inner.start // widest : inner.stop // widest]
+    curvature = assign(curvature, (slice(None), stretch), raised[:, inner])
+    return curvature, cells[..., inner.start // widest : inner.stop // widest]
 
 
 def _boost_discontinuities(curvature: Array, most_discontinuities: int) -> Array:

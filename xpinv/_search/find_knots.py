@@ -34,8 +34,8 @@ def find_knots(block: Block, goal: Goal, progress: Progress) -> tuple[Fit, Error
 
 def _fit_for_budget(block: Block, goal: Goal, progress: Progress) -> Fit:
     budget = goal.most_knots(block)
-    search = partial(search_budget, budget=budget, effort=goal.effort, progress=progress)
-    return _unscaled_fit(block, search)
+    run = partial(search_budget, budget=budget, effort=goal.effort, progress=progress)
+    return _unscaled_fit(block, Search(run, budget))
 
 
 def _unscaled_fit(block: Block, search: Search, target: Array | None = None) -> Fit:
@@ -101,12 +101,12 @@ def _fit_below_rounding(block: Block, goal: Goal, progress: Progress) -> Fit:
 
 
 def _fit_above_rounding(block: Block, goal: Goal, progress: Progress) -> Fit:
-    search = partial(search_rmse, goal=goal, progress=progress)
+    most_knots = goal.most_knots(block)
+    search = Search(partial(search_rmse, goal=goal, progress=progress), most_knots, goal.rmse)
     if goal.max_error is None:
         return _unscaled_fit(block, search, goal.scaled_rmse(block))
 
     bound = goal.scaled_max_error(block)
-    most_knots = goal.most_knots(block)
     if goal.rmse is None:
         return fit_within_bound(block, bound, most_knots, goal.effort, progress)
     # With both targets, the knots that meet the rmse are the start for the bound.

@@ -1,20 +1,40 @@
-"""Running a least-squares search, with each row given to the scorer that suits it."""
+"""Running a least-squares search, with each row given to the scorer that suits it.
 
+A row's result must not depend on the others, so each kind of row is fitted as it would be alone.
+"""
+
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TypeAlias
+from typing import NamedTuple
 
-from .._arrays.namespaces import namespace
+from .._arrays.namespaces import is_traced, namespace
+from .._arrays.ops import cast, indices
+from .._arrays.types import Array
 from .._splines.block import Block
+from .._splines.row_sums import RowSums
 from .._splines.spline import Fit
-from .groups import split_block
+from .curvature import squared_differences
+from .goal import scaled_target
+from .groups import split_block, split_block_among
 from .scoring.general import GeneralScorer
 from .scoring.linear import LinearScorer, suits_linear_scorer
 from .scoring.scorer import NewScorer
 from .sites import Sites
 
-Search: TypeAlias = Callable[[Block, Sites, NewScorer], Fit]  # Such as `search_budget`.
+# `RowSums` must leave four digits to the lightest sample, and their rounding must be this many
+# times smaller than the residuals. Ten times beyond either limit, fits begin to lose 0.01 dB.
+_MOST_ROUNDING = 1e-4
+_RESIDUAL_OVER_ROUNDING = 30
+
+
+class Search(NamedTuple):
+    """A function such as `search_budget`, and how closely it will fit."""
+
+    run: Callable[[Block, Sites, NewScorer], Fit]
+    budget: int  # the most knots that a row may have
+    rmse: float | None = None  # in the user's units, if it aims at one
 
 
 def fit_by_search(block: Block, search: Search, stride: int = 1) -> Fit:
@@ -23,40 +43,88 @@ def fit_by_search(block: Block, search: Search, stride: int = 1) -> Fit:
     With a `stride`, knots may go only on every so many of the observed samples.
     """
     if stride > 1:
-        return _fit_with_weights(block, search, stride, is_delicate=True)
+        return _fit_with_weights(block, search, stride)
+    plain = partial(_fit_plain, search=search)
+    with_weights = partial(_fit_with_weights, search=search)
     has_outliers = block.scaling.has_outliers
-    if block.weights is None and has_outliers is None:
-        return _fit_plain(block, search)
+    may_take_row_sums = _may_take_row_sums(block)
+    if block.weights is None and has_outliers is None and not may_take_row_sums:
+        return plain(block)
 
-    # A row's result must not depend on the others, so each kind of row is fitted as it is alone.
-    usual = partial(_fit_plain_or_with_weights, search=search)
-    if has_outliers is None:
-        return usual(block)
-    return split_block(
-        block, has_outliers, partial(_fit_with_weights, search=search, is_delicate=True), usual
-    )
-
-
-def _fit_plain_or_with_weights(block: Block, search: Search) -> Fit:
     is_plain = namespace(block.signals).all(block.explicit_weights() == 1, axis=(0, 2))
-    return split_block(
-        block,
-        is_plain,
-        partial(_fit_plain, search=search),
-        partial(_fit_with_weights, search=search),
-    )
+    if has_outliers is not None:  # The sums with weights keep more digits.
+        is_plain = is_plain & ~has_outliers
+    if not may_take_row_sums:
+        return split_block(block, is_plain, plain, with_weights)
+
+    takes_row_sums = _has_digits_to_spare(block, search, is_plain)
+    if suits_linear_scorer(block):  # That has sums of its own, so the plain rows stay together.
+        takes_row_sums = takes_row_sums | is_plain
+    integers = indices(0, is_plain)
+    group = 2 * cast(is_plain, integers) + cast(takes_row_sums, integers)
+    fitters = [
+        with_weights,
+        partial(with_weights, row_sums=True),
+        plain,
+        partial(plain, row_sums=True),
+    ]
+    return split_block_among(block, group, fitters)
 
 
-def _fit_plain(block: Block, search: Search) -> Fit:
+def _fit_plain(block: Block, search: Search, *, row_sums: bool = False) -> Fit:
     """Fit rows whose weights are all 1."""
     block = replace(block, weights=None)
-    new_scorer = LinearScorer if suits_linear_scorer(block) else GeneralScorer
-    return search(block, Sites.of(block), new_scorer)
+    if suits_linear_scorer(block):
+        return search.run(block, Sites.of(block), LinearScorer)
+    return search.run(block, Sites.of(block), partial(GeneralScorer, row_sums=row_sums))
 
 
 def _fit_with_weights(
-    block: Block, search: Search, stride: int = 1, *, is_delicate: bool = False
+    block: Block, search: Search, stride: int = 1, *, row_sums: bool = False
 ) -> Fit:
-    """Fit any rows. This way keeps most digits, so rows with outliers take it too."""
     block = replace(block, weights=block.explicit_weights())
-    return search(block, Sites.of(block, stride), partial(GeneralScorer, is_delicate=is_delicate))
+    return search.run(block, Sites.of(block, stride), partial(GeneralScorer, row_sums=row_sums))
+
+
+def _may_take_row_sums(block: Block) -> bool:
+    """Whether any row might take `RowSums`. Under a trace none does, as each way is compiled."""
+    is_needless = block.weights is None and suits_linear_scorer(block)
+    if is_needless or is_traced(block.signals):
+        return False
+    return RowSums.are_suited(block.space, block.signals)
+
+
+def _has_digits_to_spare(block: Block, search: Search, is_plain: Array) -> Array:
+    """Mark the rows (batch,) whose residuals will be far above the rounding of `RowSums`.
+
+    That rounding is the same all along a row, so a sample of weight w feels it 1 / w times as much.
+    """
+    xp = namespace(block.signals)
+    weights = block.explicit_weights()
+    lightest = xp.min(xp.where(weights > 0, weights, 1.0), axis=(0, 2))
+    with_weights = RowSums.rounding(block.space, block.signals, weighted=True) / lightest
+    without = RowSums.rounding(block.space, block.signals, weighted=False)
+    rounding = xp.where(is_plain, without, with_weights)
+
+    least_residual = _RESIDUAL_OVER_ROUNDING * rounding
+    if search.rmse is None:
+        is_coarse = _count_kinks(block, least_residual) > search.budget
+    else:
+        is_coarse = scaled_target(search.rmse, block) > least_residual
+    if block.scaling.has_outliers is not None:
+        is_coarse = is_coarse & ~block.scaling.has_outliers
+    return is_coarse & (rounding < _MOST_ROUNDING)
+
+
+def _count_kinks(block: Block, residual: Array) -> Array:
+    """Count (batch,) the samples where a spline needs a knot, to keep within `residual` nearby.
+
+    Off its knots a spline u has Lu = 0, and so Lf = L(f - u). A row of L adds up to 4 or 16 in
+    magnitude, which bounds |Lf| by that many residuals. Samples beside a gap are not counted.
+    """
+    xp = namespace(block.signals)
+    signals = block.signals
+    if block.weights is not None:
+        signals = xp.where(block.weights > 0, signals, math.nan)
+    bound = 4**block.space.power * residual[:, None]
+    return xp.count_nonzero(squared_differences(signals, block.space) > bound * bound, axis=-1)

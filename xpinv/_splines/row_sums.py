@@ -15,7 +15,7 @@ from .prefixes import change_variable
 from .space import Space
 
 # The moments of the shortest segment must keep five digits. In float64 that allows 460 samples for
-# a cubic without weights, and more than `_LONGEST` for any broken line.
+# a cubic. `_search/scorer_choice.py` also asks of each row whether it can spare the rest.
 _MOST_ERROR = 1e-5
 # Beyond this length, bins keep more digits and cost little more.
 _LONGEST = 2047
@@ -37,11 +37,17 @@ class RowSums:
         ]
 
     @staticmethod
-    def are_suited(space: Space, signals: Array, weighted: bool) -> bool:
-        """Whether the samples are evenly spaced, and so few that nᵖ⁺¹ ε is small."""
+    def rounding(space: Space, signals: Array, *, weighted: bool) -> float:
+        """Return nᵖ⁺¹ ε for the highest power p: the error in the moments of a one-step segment."""
         highest_power = 2 * space.degree if weighted else space.degree
-        error = space.n ** (highest_power + 1) * epsilon(signals)
-        return space.x is None and space.n <= _LONGEST and error < _MOST_ERROR
+        return space.n ** (highest_power + 1) * epsilon(signals)
+
+    @staticmethod
+    def are_suited(space: Space, signals: Array) -> bool:
+        """Whether the samples are evenly spaced, and few enough for a row without weights."""
+        if space.x is not None or space.n > _LONGEST:
+            return False
+        return RowSums.rounding(space, signals, weighted=False) < _MOST_ERROR
 
 
 class RowPrefixes:

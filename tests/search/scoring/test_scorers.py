@@ -19,6 +19,8 @@ DATA = ("plain", "awkward", "plain-binned", "awkward-binned")
 CASES = [
     (LinearScorer, "laplace", "neumann", "plain"),
     *((GeneralScorer, *kind, data) for kind in reference.KINDS for data in DATA),
+    *((GeneralScorer, *kind, "plain-summed") for kind in reference.KINDS),
+    *((GeneralScorer, "laplace", ends, "weighted-summed") for ends in ("neumann", "periodic")),
 ]
 
 
@@ -26,15 +28,17 @@ CASES = [
 def setting(request, xp, rng, monkeypatch):
     """A scorer, knots with 2 to 9 in a row, and the true error of any knots."""
     scorer, operator, boundary, data = request.param
-    channels = 1 if data == "awkward-binned" else 2
+    channels = 1 if data in ("awkward-binned", "weighted-summed") else 2
+    options = {"row_sums": True} if data.endswith("summed") else {}
     if data.endswith("binned"):
         monkeypatch.setattr(prefixes, "_LEAST_BINNED", 1)
     signals = rng.normal(size=(channels, 8, N)).cumsum(-1) / 4
     weights = x = boundaries = None
-    if data.startswith("awkward"):
+    if not data.startswith("plain"):
         weights = rng.random(signals.shape) / 2 + 0.5
-        x = np.cumsum(rng.random(N) + 0.5)
         weights[..., [0, 7, 8, 30]] = 0
+    if data.startswith("awkward"):
+        x = np.cumsum(rng.random(N) + 0.5)
         boundaries = (x[0] - (x[1] - x[0]) / 2, x[-1] + (x[-1] - x[-2]) / 2)
     sites = np.arange(N) if weights is None else np.flatnonzero(weights[0, 0])
     knots = np.full((SLOTS, 8), N)
@@ -60,11 +64,8 @@ def setting(request, xp, rng, monkeypatch):
         N, 1 if operator == "laplace" else 3, boundary == "periodic", on_device(x), boundaries_
     )
     with working_on(xp.namespace, xp.device):
-        yield (
-            scorer_of(scorer, unscaled_block(space, on_device(signals), on_device(weights))),
-            knots,
-            error,
-        )
+        block = unscaled_block(space, on_device(signals), on_device(weights))
+        yield scorer_of(scorer, block, **options), knots, error
 
 
 def test_error_and_removals(xp, setting):

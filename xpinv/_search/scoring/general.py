@@ -49,15 +49,14 @@ class GeneralScorer:
     """A `Scorer` for any block.
 
     Tables of sums spare each round a pass over the samples, so they repay only `many_rounds`.
-    `RowSums` are the fastest, but cancel digits. A block that `is_delicate` has none to spare, as
-    when an outlier dwarfs the other samples, and does without them.
+    The fastest are `RowSums`, but they cancel digits, so the caller has to allow `row_sums`.
     """
 
     _weighted_signals: SampleArray  # (channels or 1, copies, batch, n)
     _weights: SampleArray | None  # (copies, batch, n)
 
     def __init__(
-        self, block: Block, sites: Sites, *, many_rounds: bool = True, is_delicate: bool = False
+        self, block: Block, sites: Sites, *, many_rounds: bool = True, row_sums: bool = False
     ) -> None:
         channels = block.signals.shape[0]
         self.block = block
@@ -78,7 +77,7 @@ class GeneralScorer:
         self._tables: RowSums | Bins | None = None
         if not many_rounds or may_lack_samples:
             return
-        if RowSums.are_suited(block.space, block.signals, weighted) and not is_delicate:
+        if row_sums:
             self._tables = RowSums(block.space, *self._samples_by_row())
         elif Bins.are_suited(block.space, block.signals, weighted):
             self._tables = Bins(block.space, self._weighted_signals, self._weights)
