@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from .gathers import take_knots
 from .namespaces import namespace
-from .ops import add_all, arange, cast, identity, sum_of_products
+from .ops import add_all, arange, cast, identity
 from .slicing import interleave, pad, shift
 from .types import Array
 
@@ -216,8 +216,11 @@ def _times(a: Array, b: Array) -> Array:
     """Return the matrix product of each pair of blocks."""
     if a.shape[1] == 1:
         return a * b
-    columns = [a[:, i : i + 1, ...] for i in range(a.shape[1])]
-    return sum_of_products(columns, b)
+    products = a[:, :, None, ...] * b
+    total = products[:, 0, ...] + products[:, 1, ...]
+    for i in range(2, a.shape[1]):  # A library's own sum would pick its own order.
+        total += products[:, i, ...]
+    return total
 
 
 def _transposed(blocks: Array) -> Array:
