@@ -151,8 +151,10 @@ def quality(data, folder):
 
 
 def _bounded(name, signals, size, optimum):
-    bound, start = 2.5 * np.sqrt(optimum).mean(), time.perf_counter()
-    ours = xpinv.approximate(signals, max_error=bound, workers=1).n_knots
+    bound = 2.5 * np.sqrt(optimum).mean()
+    search = warmed(partial(xpinv.approximate, signals, max_error=bound, workers=1))
+    start = time.perf_counter()
+    ours = search().n_knots
     seconds = time.perf_counter() - start
     theirs = np.array([douglas_peucker(signal, bound) for signal in signals])
     return [

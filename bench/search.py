@@ -65,3 +65,8 @@ def approximate_scaling(data):
         peak_megabytes(tenth),
         unit="MB",
     )
+
+    normal = warmed(partial(run, signals, 13))
+    times, _ = race(partial(normal, workers=2), normal, budget=20)
+    work = "approximate, normal, 256 · 13 · 40,960, two threads"
+    yield Row(work, times[0], "one thread", times[1], 1 / 1.7)
