@@ -66,7 +66,7 @@ def search_rmse(
     for index, perturbation in enumerate(perturbations):
         progress(1 / (len(perturbations) + 2))
         first_phase = _PHASES_PER_PERTURBATION * index
-        knots = _perturb(scorer, trimmed(best.knots, n), perturbation, first_phase, progress)
+        knots = _perturb(scorer, best.knots, perturbation, first_phase, progress)
         trial = _Candidate(knots, scorer.squared_error(knots))
         has_no_more = count_knots(trial.knots, n) <= count_knots(best.knots, n)
         is_better = is_hopeful & (trial.error < best.error) & has_no_more
@@ -158,6 +158,8 @@ def _perturb(
     space = scorer.block.space
     xp = namespace(knots)
     n_knots = count_knots(knots, space.n)
+    own_slots = max(1, slots_for(n_knots, space.n))
+    knots = with_slots(knots, own_slots, space.n)
     base = xp.maximum(cast(n_knots, scorer.block.rounding_level), float(LEAST_BASE))
     if perturbation == RESPACING:
         knots = respace_knots(scorer, knots)
@@ -165,7 +167,7 @@ def _perturb(
         distance = cast(xp.ceil(abs(share) * base), n_knots)
         wanted = xp.maximum(n_knots + distance if share > 0 else n_knots - distance, 1)
         index = first_phase + _PHASES_PER_TURN * turn
-        slots = max(1, slots_for(wanted, space.n))
+        slots = own_slots if share == 0 else max(1, slots_for(wanted, space.n))
         if share < previous:
             knots = with_slots(remove_knots(scorer, knots, wanted, slots), slots, space.n)
         else:
