@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import xpinv
+from xpinv._arrays.namespaces import working_beside
 from xpinv._arrays.rows import split_rows_among
 from xpinv._search import scorer_choice
 from xpinv._splines.row_sums import RowSums
@@ -88,5 +89,6 @@ def test_rows_return_to_their_places_from_many_groups(xp, rng, batch):
     def work(i):
         return lambda rows: ((numbers if rows is None else rows) * 10 + i,)
 
-    (found,) = split_rows_among(xp.asarray(group), [work(i) for i in range(9)])
+    with working_beside(numbers):
+        (found,) = split_rows_among(xp.asarray(group), [work(i) for i in range(9)])
     assert_array_equal(xp.host(found), 10 * np.arange(batch) + group)

@@ -58,7 +58,7 @@ def search(problem: Problem, goal: Goal) -> Footprint:
     if space.degree == 3:
         return Footprint(problem.channels * (576 * space.n + 4500 * slots), _CUBIC_BLOCK)
     if _is_plain(problem):
-        return Footprint(problem.channels * (96 * space.n + 270 * slots), _LARGE_BLOCK)
+        return Footprint(problem.channels * (104 * space.n + 270 * slots), _LARGE_BLOCK)
     return Footprint(problem.channels * (240 * space.n + 1000 * slots), _LARGE_BLOCK)
 
 
