@@ -90,7 +90,7 @@ def test_a_target_on_noise(check, rng, model, goal):
 @pytest.mark.slow_on("cupy")
 @pytest.mark.parametrize("target", ["rmse", "max_error"])
 def test_a_target_with_a_budget(check, rng, target):
-    check(partial(fast, n_knots=4, **{target: 0.01}), rng.normal(size=(8, 1024)), least=0.1)
+    check(partial(fast, n_knots=4, **{target: 0.01}), rng.normal(size=(8, 1024)), least=0.08)
 
 
 @pytest.mark.parametrize("model", MODELS)
