@@ -8,12 +8,13 @@ import os
 import sys
 import time
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 import xpinv
+from tests.graphs import random as random_graph
 from xpinv._arrays.backends import device_names
 from xpinv._run.blocks import default_workers
 
@@ -51,12 +52,23 @@ def graphs(data, batch):
     return np.eye(32) * weights.sum(-1, keepdims=True) - weights
 
 
+@cache
+def _sparse_inverse():
+    return xpinv.pinv(random_graph(256), tol=1e-12)
+
+
+def sparse_solve(signals):
+    """Apply the inverse of a random graph with 256 nodes and 1,280 edges."""
+    return _sparse_inverse().apply(signals)
+
+
 JOBS = {
     "approximate, fast": Job(windows, partial(xpinv.approximate, n_knots=13, effort="fast")),
     "approximate, normal": Job(windows, partial(xpinv.approximate, n_knots=13)),
     "omp": Job(windows, partial(xpinv.omp, n_knots=13)),
     "inpaint": Job(windows_with_gaps, xpinv.inpaint),
     "pinv.apply": Job(windows, xpinv.pinv(xpinv.laplace(256)).apply, takes_backend=False),
+    "pinv(sparse).apply": Job(windows, sparse_solve, takes_backend=False),
     "pinv of 32 × 32": Job(graphs, xpinv.pinv, takes_backend=False),
 }
 

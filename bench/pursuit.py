@@ -9,10 +9,11 @@ from sklearn.linear_model import orthogonal_mp_gram
 
 import xpinv
 
-from .harness import Row, peak_megabytes, race, random_walk
+from .harness import Row, on_arrays, peak_megabytes, race, random_walk, warmed
 
 # n, knots, batch, and the targets against scikit-learn and SPAMS
-SHAPES = [(256, 13, 4096, 1 / 15, 1.5), (1024, 51, 256, 1 / 6, 1.5), (4096, 32, 256, 1 / 8, 1 / 3)]
+SHAPES = [(256, 13, 4096, 1 / 15, 1), (1024, 51, 256, 1 / 6, 1 / 2), (4096, 32, 256, 1 / 8, 1 / 10)]
+PATH_LIMIT = 1.3
 
 
 def _dictionary(signals, operator):
@@ -34,31 +35,64 @@ def with_spams(signals, knots, operator="laplace"):
     return spams.omp(centred, atoms, L=knots, numThreads=1)
 
 
-def _quality(signals, operator, coefficients):
+def _rmse(signals, operator, coefficients):
     atoms, centred = _dictionary(signals, operator)
-    rmse = np.sqrt(np.mean((atoms @ coefficients - centred) ** 2, axis=0)).mean()
-    return f"{rmse:.2f} with {(coefficients != 0).sum() / len(signals):.1f} atoms"
+    return np.sqrt(np.mean((atoms @ coefficients - centred) ** 2, axis=0))
+
+
+def _note(fit, signals, operator, coefficients):
+    theirs = _rmse(signals, operator, coefficients)
+    decibels = 10 * np.log10(np.mean(fit.rmse**2) / np.mean(theirs**2))
+    atoms = (coefficients != 0).sum() / len(signals)
+    return f"{decibels:+.3f} dB against their {atoms:.1f} atoms"
+
+
+def _rows(data, operator):
+    """Race both rules, their paths and the peers. Only the Laplace operator has targets."""
+    has_targets = operator == "laplace"
+    for n, knots, batch, *limits in SHAPES:
+        signals = data.windows(n, batch)
+        calls = {}
+        for rule in ("correlation", "error"):
+            options = {"n_knots": knots, "rule": rule, "operator": operator, "workers": 1}
+            calls[rule] = warmed(partial(xpinv.omp, signals, **options))
+            calls[rule, "path"] = warmed(partial(xpinv.omp_path, signals, **options))
+            if has_targets:
+                calls[rule, "arrays"] = partial(on_arrays, calls[rule])
+                calls[rule, "path on arrays"] = partial(on_arrays, calls[rule, "path"])
+        calls["scikit-learn"] = partial(with_sklearn, signals, knots, operator)
+        calls["SPAMS"] = partial(with_spams, signals, knots, operator)
+        raced = race(*calls.values(), rounds=9, budget=6)
+        times, results = (dict(zip(calls, each, strict=True)) for each in raced)
+
+        work = f"{operator}, {n:,} · {knots} · {batch:,}"
+        limit = dict(zip(("scikit-learn", "SPAMS"), limits, strict=True)) if has_targets else {}
+        pairs = [("correlation", "scikit-learn"), ("correlation", "SPAMS"), ("error", "SPAMS")]
+        for rule, peer in pairs:
+            note = _note(results[rule], signals, operator, results[peer])
+            yield Row(f"{work}, {rule}", times[rule], peer, times[peer], limit.get(peer), note=note)
+        for rule in ("correlation", "error"):
+            yield Row(f"{work}, {rule}, path", times[rule, "path"], "omp", times[rule], PATH_LIMIT)
+            if has_targets:
+                plain = times[rule, "arrays"]
+                yield Row(f"{work}, {rule}, on arrays", plain, "SPAMS", times["SPAMS"])
+                path = times[rule, "path on arrays"]
+                yield Row(f"{work}, {rule}, path, on arrays", path, "omp", plain)
 
 
 def omp(data):
-    for operator in ("laplace", "biharmonic"):
-        for n, knots, batch, *limits in SHAPES:
-            signals = data.windows(n, batch)
-            ours = partial(xpinv.omp, signals, knots, operator=operator, workers=1)
-            peers = (partial(peer, signals, knots, operator) for peer in (with_sklearn, with_spams))
-            times, (fit, *found) = race(ours, *peers, rounds=15, budget=20)
-            work = f"omp, {operator}, {n:,} · {knots} · {batch:,}"
-            for i, peer in enumerate(("scikit-learn", "SPAMS")):
-                note = f"rmse {fit.rmse.mean():.2f}; theirs {_quality(signals, operator, found[i])}"
-                limit = limits[i] if operator == "laplace" else None
-                yield Row(work, times[0], peer, times[i + 1], limit, note=note)
+    yield from _rows(data, "laplace")
+
+
+def omp_biharmonic(data):
+    yield from _rows(data, "biharmonic")
 
 
 def omp_scaling(data):
     signals = data.windows(256, 100_000)
     run = partial(xpinv.omp, n_knots=13, workers=1)
     (whole, two, tenth), _ = race(
-        partial(run, signals),
+        warmed(partial(run, signals)),
         partial(run, signals, workers=2),
         partial(run, signals[::10].copy()),
         budget=12,

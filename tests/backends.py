@@ -54,6 +54,10 @@ class Backend:
         if isinstance(result, xpinv.Approximation):
             members = {name: self.host(getattr(result, name)) for name in MEMBERS}
             return SimpleNamespace(**members, u=self.host(result.reconstruct()), approx=result)
+        if isinstance(result, xpinv.PursuitPath):
+            last = self.host(result.fit)
+            steps = {"picks": self.host(result.picks), "errors": self.host(result.rmse)}
+            return SimpleNamespace(**vars(last), **steps, path=result)
         assert compat.array_namespace(result) is compat.array_namespace(self.asarray(0.0))
         assert compat.device(result) == self.device
         return xpinv.to_numpy(result)
@@ -96,3 +100,6 @@ def assert_same(ours, theirs):
     for name in ("values", "rmse", "max_error"):
         a, b = getattr(ours, name), getattr(theirs, name)
         assert_allclose(a, b, rtol=0, atol=tolerance, err_msg=name, strict=True)
+    if hasattr(theirs, "picks"):
+        assert_array_equal(ours.picks, theirs.picks)
+        assert_allclose(ours.errors, theirs.errors, rtol=0, atol=tolerance, strict=True)

@@ -97,6 +97,47 @@ def precise_omp(operator, boundary, signal, steps):
     return picks
 
 
+def precise_path(operator, boundary, signal, steps, rule):
+    """The picks and the rmse of either rule for an integer signal, by Gram-Schmidt in 80 digits.
+
+    It builds nothing of size n×n, so that it serves long signals.
+    """
+    n = len(signal)
+    with decimal.localcontext(prec=80):
+        one = decimal.Decimal(1)
+
+        def times_inverse(vector):
+            numerators, denominator = exact_apply(operator, boundary, vector)
+            return numerators * one / denominator
+
+        def atom(k):
+            return times_inverse((np.arange(n) == k).astype(int))
+
+        # (L⁺)² is circulant on the ring that the signal forms, with its mirror image if need be.
+        size = n if boundary == "periodic" else 2 * n
+        ring, first = exact_apply(operator, "periodic", (np.arange(size) == 0).astype(int))
+        ring, second = exact_apply(operator, "periodic", ring)
+        images = 0 * ring[:n] if boundary == "periodic" else ring[1::2]
+        squares = (ring[0] + images) * one / (first * second)
+
+        residual = signal.astype(int).astype(object) * one
+        residual = residual - residual.sum() / n
+        basis, picks, errors = [], [], []
+        for _ in range(steps):
+            squares[picks] = decimal.Decimal("inf")
+            gains = times_inverse(residual) ** 2 / squares
+            picks.append(int(np.argmax(gains >= gains.max() * (1 - one / 10**40))))
+            q = atom(picks[-1])
+            for earlier in basis:
+                q = q - earlier * (earlier @ q)
+            basis.append(q / (q @ q).sqrt())
+            residual = residual - basis[-1] * (basis[-1] @ residual)
+            errors.append(float((residual @ residual / n).sqrt()))
+            if rule == "error":
+                squares = squares - times_inverse(basis[-1]) ** 2
+    return picks, errors
+
+
 def inpaint(operator_matrix, signal, known):
     """Solve the paper's equation C (u - f) - (I - C) L u = 0 densely."""
     keep = np.diag(known.astype(float))
@@ -127,12 +168,15 @@ def project(columns, signal, weights=None):
     return columns @ np.linalg.lstsq(columns * root[:, None], np.nan_to_num(signal) * root)[0]
 
 
-def dense_omp(operator_matrix, signal, size, extra=0, constrained=False):
+def dense_omp(operator_matrix, signal, size, extra=0, constrained=False, rule="correlation"):
     """Algorithm 4.1 with a refit for every trial: the sorted knots, and u."""
     atoms, f = pinv(operator_matrix), signal - signal.mean()
     picks, residual = [], f
     for _ in range(size + extra):
-        picks.append(int(np.argmax(abs(residual @ atoms) / np.linalg.norm(atoms, axis=0))))
+        scores = abs(residual @ atoms) / np.linalg.norm(atoms, axis=0)
+        if rule == "error":
+            scores = [np.sum(project(atoms[:, [*picks, k]], f) ** 2) for k in range(len(f))]
+        picks.append(int(np.argmax(scores)))
         residual = f - project(atoms[:, picks], f)
     for _ in range(extra):
         trials = [[p for p in picks if p != dropped] for dropped in picks]

@@ -57,7 +57,7 @@ def test_public_names():
 
 def test_imports_point_down():
     edges = [(module, other) for module, others in import_graph().items() for other in others]
-    assert ("xpinv._api.omp", "xpinv._omp.pursuit") in edges
+    assert ("xpinv._run.pursuit", "xpinv._omp.pursuit") in edges
     assert not [(module, other) for module, other in edges if layer(other) < layer(module)]
 
 

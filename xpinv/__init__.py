@@ -8,13 +8,15 @@ from ._api.approximate import approximate
 from ._api.fit_values import fit_values
 from ._api.inpaint import inpaint
 from ._api.load import load
-from ._api.omp import omp
+from ._api.omp import omp, omp_path
 from ._api.operators import biharmonic, laplace, pinv
 from ._api.psnr import psnr
 from ._api.to_numpy import to_numpy
 from ._arrays.backends import backend
 from ._result.approximation import Approximation
 from ._result.linear_maps import DifferenceOperator, PseudoInverse
+from ._result.path import PursuitPath
+from ._result.sparse_inverse import SparsePseudoInverse
 
 __version__ = "0.1.0"
 
@@ -22,6 +24,8 @@ __all__ = [
     "Approximation",
     "DifferenceOperator",
     "PseudoInverse",
+    "PursuitPath",
+    "SparsePseudoInverse",
     "approximate",
     "backend",
     "biharmonic",
@@ -30,6 +34,7 @@ __all__ = [
     "laplace",
     "load",
     "omp",
+    "omp_path",
     "pinv",
     "psnr",
     "to_numpy",

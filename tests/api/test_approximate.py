@@ -258,7 +258,11 @@ def test_jumps_in_long_noise_get_their_knots(xp, rng):
         ({"n_knots": 2, "weights": [1, nan, 1]}, ValueError, "weights is NaN at index 1"),
         ({"n_knots": 2, "weights": [1, 1]}, ValueError, r"weights has shape \(2,\)"),
         ({"n_knots": 2, "channel_axis": 0}, ValueError, "channel_axis and axis both"),
-        ({"n_knots": 2, "operator": np.zeros((3, 3))}, TypeError, "only omp and inpaint"),
+        (
+            {"n_knots": 2, "operator": np.zeros((3, 3))},
+            TypeError,
+            "only omp, fit_values and inpaint",
+        ),
     ],
 )
 def test_bad_options(options, error, message):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
 
-from .. import reference
+from .. import graphs, reference
 
 pytestmark = pytest.mark.backends("torch", "jax")
 on_torch = pytest.mark.backends("torch")
@@ -44,6 +44,7 @@ def summary(fit):
 
 KNOWN = np.arange(20) % 3 == 1
 GRAPH = reference.graph_laplacian(np.random.default_rng(3), 20)
+SPARSE = graphs.planar(20)
 CUBIC = {"operator": "biharmonic"}
 OF_SIGNALS = {
     "apply": xpinv.pinv(xpinv.biharmonic(20, "periodic")).apply,
@@ -52,10 +53,23 @@ OF_SIGNALS = {
     "approximate": lambda s: summary(xpinv.approximate(s, 4, effort="fast")),
     "omp": lambda s: summary(xpinv.omp(s, 3)),
     "omp on a graph": lambda s: summary(xpinv.omp(s, 3, operator=GRAPH, constrained=True)),
+    "values on a graph": lambda s: summary(xpinv.fit_values(s, [2, 9, 9, 15], operator=GRAPH)),
+    "sparse apply": xpinv.pinv(SPARSE).apply,
+    "sparse inpaint": partial(xpinv.inpaint, known=KNOWN, operator=SPARSE),
+    "sparse values": lambda s: summary(xpinv.fit_values(s, [2, 9, 15], operator=SPARSE)),
+    "sparse omp": lambda s: summary(xpinv.omp(s, 2, operator=SPARSE)),
+    "omp to the mean": lambda s: summary(xpinv.omp(s, 2, rmse=99)),
 }
+SLOW_TO_COMPILE = ("sparse values", "sparse omp", "omp to the mean")
 
 
-@pytest.mark.parametrize("name", OF_SIGNALS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow_on("jax")] * (name in SLOW_TO_COMPILE))
+        for name in OF_SIGNALS
+    ],
+)
 def test_with_respect_to_the_signal(xp, rng, name):
     signal = rng.normal(size=20).cumsum()
     if name in ("inpaint", "fit_values", "approximate"):
@@ -135,7 +149,7 @@ def test_what_stands_at_a_weight_of_zero_changes_no_value(xp):
 
 @on_torch
 @pytest.mark.filterwarnings("ignore:.*torch.jit.script")  # torch's own, as it loads forward mode.
-@pytest.mark.parametrize("name", ["fit_values", "approximate", "omp"])
+@pytest.mark.parametrize("name", ["fit_values", "approximate", "omp", "sparse inpaint"])
 def test_forward_mode(xp, rng, name):
     import torch
 
@@ -143,3 +157,11 @@ def test_forward_mode(xp, rng, name):
     _, found = torch.func.jvp(function, (xp.asarray(signal),), (xp.asarray(direction),))
     expected = (function(signal + 1e-6 * direction) - function(signal - 1e-6 * direction)) / 2e-6
     assert_allclose(xp.host(found), expected, atol=1e-6)
+
+
+@on_torch
+def test_the_jacobian_of_a_sparse_solve_is_the_inverse(xp, rng):
+    import torch
+
+    jacobian = torch.func.jacrev(xpinv.pinv(SPARSE).apply)(xp.asarray(rng.normal(size=20)))
+    assert_allclose(xp.host(jacobian), reference.pinv(SPARSE.toarray()), atol=1e-9)

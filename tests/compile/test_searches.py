@@ -107,3 +107,18 @@ def test_real_signals(compare, real_signal, case):
     compare(signals, case["n_knots"])
     samples = signals.ravel()
     compare(samples[: samples.size // 256 * 256].reshape(-1, 256), 13)
+
+
+@pytest.mark.backends("numpy", "cupy")
+@pytest.mark.slow_on("cupy")
+@pytest.mark.parametrize(
+    "options", [{}, {"rule": "error"}, {"rule": "error", "boundary": "periodic"}], ids=str
+)
+def test_the_pursuit(xp, both_ways, rng, options):
+    """By the paper's rule, the kernels take the place of Gram rows, which round in another way."""
+    paths = both_ways(xpinv.omp_path, xp.asarray(awkward_signals(rng)), 4, **options)
+    expected, found = map(xpinv.to_numpy, paths)
+    assert_array_equal(found.picks, expected.picks)
+    assert_array_equal(found.rmse, expected.rmse)
+    for name in MEMBERS:
+        assert_array_equal(getattr(found.fit, name), getattr(expected.fit, name), name)

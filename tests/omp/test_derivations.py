@@ -42,7 +42,7 @@ def test_the_new_direction_is_what_the_newest_atom_adds_to_the_span(operator, bo
     for newest in KNOTS:
         atom = atoms[:, newest]
         expected = atom - reference.project(atoms[:, np.setdiff1d(KNOTS, newest)], atom)
-        (found,) = with_splines._new_direction(span, (newest == KNOTS)[:, None])
+        (found,), _ = with_splines._new_direction(span, (newest == KNOTS)[:, None])
         assert_allclose(
             found / np.linalg.norm(found), expected / np.linalg.norm(expected), atol=1e-7
         )

@@ -25,5 +25,5 @@ def test_picks_that_may_be_exact_are_not_sure():
     signals = np.stack([inverse[9], inverse[9] + 0.1 * inverse[25]])
     gram = Gram(Space(32, 1, False, None, None), 2, signals)
     nearly_all = (1 - 1e-9) * np.sum(signals**2, axis=1)
-    _, sure = with_gram_rows.pursue(gram, signals @ inverse, nearly_all, 1)
+    sure = with_gram_rows.pursue(gram, signals @ inverse, nearly_all, 1).is_sure
     assert_array_equal(sure, [False, True])

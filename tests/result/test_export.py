@@ -35,9 +35,7 @@ def test_the_table_has_a_row_for_each_knot_in_use(xp):
     assert_array_equal(table, [[0, 0, 0, 0, 0], [0, 0, 2, 2, 2], [1, 0, 0, 0, 5]])
 
 
-@pytest.mark.parametrize(
-    "use", [lambda a: a.to_scipy(), lambda a: a.to_frame(), lambda a: a.save("f.npz")]
-)
+@pytest.mark.parametrize("use", [lambda a: a.to_scipy(), lambda a: a.save("f.npz")])
 def test_a_fit_with_a_matrix_is_not_exported(use):
     with pytest.raises(TypeError, match="matrix as its operator"):
         use(xpinv.omp([1, 2, 4], 1, operator=xpinv.laplace(3).dense()))

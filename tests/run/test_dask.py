@@ -8,6 +8,7 @@ from xpinv._run import blocks
 from xpinv._run.dask import _advise_on_malloc
 from xpinv._search.find_knots import find_knots
 
+from .. import graphs
 from ..backends import MEMBERS
 
 dask = pytest.importorskip("dask")
@@ -39,6 +40,8 @@ CALLS = {
     ),
     "axis": lambda s: xpinv.omp(s.transpose(0, 2, 1).astype("f4"), 5, axis=1),
     "matrix": lambda s: xpinv.omp(s, 5, operator=xpinv.laplace(40).dense()),
+    "pursuit to a target": lambda s: xpinv.omp(s, rmse=0.7, rule="error"),
+    "matrix to a target": lambda s: xpinv.omp(s, rmse=0.7, operator=xpinv.laplace(40).dense()),
     "knots": lambda s: xpinv.fit_values(s, np.arange(12).reshape(4, 1, 3) * 3, weights=abs(s)),
 }
 
@@ -168,3 +171,23 @@ def test_a_worker_that_frees_at_once_gets_advice(signals, monkeypatch, caplog, k
     _advise_on_malloc.cache_clear()
     xpinv.omp(da.from_array(signals, (1, 3, 40)), 3).rmse.compute(scheduler="synchronous")
     assert caplog.text.count("pre-spawn-environ") == times
+
+
+def test_a_path_and_a_sparse_matrix_are_lazy(signals):
+    matrix, known = graphs.planar(40), np.arange(40) % 4 == 0
+
+    def results(s, index):
+        path, inverse = xpinv.omp_path(s, 4, operator=matrix), xpinv.pinv(matrix)
+        fit = xpinv.fit_values(s, [3, 8, 30], operator=matrix)
+        return [
+            *(path.picks, path[1:].rmse, path.reconstruct(), fit.reconstruct(), fit.coefficients),
+            *(inverse.apply(s), inverse.entries(index, 2), inverse.columns(index)),
+            xpinv.inpaint(s, known, operator=matrix),
+        ]
+
+    with nothing_runs():
+        lazy = results(da.from_array(signals, (2, 3, 15)), da.arange(6, chunks=3))
+    eager = results(signals, np.arange(6))
+    for array, computed, expected in zip(lazy, dask.compute(*lazy), eager, strict=True):
+        assert (array.shape, array.dtype) == (expected.shape, expected.dtype)
+        assert_allclose(computed, expected, atol=1e-8)

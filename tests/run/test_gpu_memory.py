@@ -10,7 +10,7 @@ import xpinv
 from xpinv._result import evaluation
 from xpinv._run import blocks, footprints
 
-from .. import reference
+from .. import graphs, reference
 
 pytestmark = pytest.mark.backends("cupy")
 slow = partial(pytest.param, marks=pytest.mark.slow_on("cupy"))
@@ -102,6 +102,26 @@ def test_omp(check, model, batch, n, knots, extra):
     shared = 8 * 3 * 32 * 3 * n  # The short windows of the kernel, and their indices.
     call = partial(xpinv.omp, n_knots=knots, extra_steps=extra, **model)
     check(call, walks(batch, n), fixed_bytes=table + shared)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    ("n", "goal"), [(256, {"n_knots": 6}), slow(96, {"n_knots": 24}), slow(32, {"rmse": 1e-3})]
+)
+def test_omp_by_the_rule_error(check, model, n, goal):
+    check(partial(xpinv.omp, rule="error", **goal, **model), walks(16, n), least=0.1)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        partial(xpinv.inpaint, known=np.arange(64) % 2 == 0),
+        slow(partial(xpinv.fit_values, knots=np.arange(0, 64, 2))),
+        slow(partial(xpinv.omp, n_knots=3, rule="error")),
+    ],
+)
+def test_a_sparse_matrix(check, call):
+    check(partial(call, operator=graphs.random(64)), walks(64, 64), least=0.1)
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -7,8 +7,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
+from xpinv._arrays import sparse_solver
 
-from .. import reference
+from .. import graphs, reference
+from ..backends import Backend, assert_same
 
 jax = pytest.importorskip("jax")
 pytestmark = pytest.mark.backends("jax")
@@ -137,3 +139,46 @@ def test_a_bound_does_not_depend_on_the_size_of_other_rows(xp, rng):
     search = jax.jit(lambda s: xpinv.approximate(s, 30, max_error=0.5, effort="fast").knots[0])
     shifted = signals + np.array([[0], [1e6]], "f4")
     assert_array_equal(xp.host(search(xp.asarray(shifted))), xp.host(search(xp.asarray(signals))))
+
+
+@pytest.mark.slow_on("jax")
+@pytest.mark.parametrize("operator", ["laplace", "biharmonic", graphs.random(24).toarray()])
+def test_omp_with_a_target_and_extra_steps(xp, rng, operator):
+    signals = rng.normal(size=(3, 24)).cumsum(1) * [[0.01], [0.6], [3]]
+    options = {"rmse": 0.5, "rule": "error", "extra_steps": 1, "operator": operator}
+    search = partial(xpinv.omp, n_knots=4, constrained=True, **options)
+    assert_same(
+        xp.host(jax.jit(search)(xp.asarray(signals))), Backend("numpy").host(search(signals))
+    )
+
+
+def test_a_path_passes_through_jit_and_a_target_needs_a_limit(xp, rng):
+    signals = rng.normal(size=(2, 24)).cumsum(1)
+    search = partial(xpinv.omp_path, n_knots=3, rule="error")
+    assert_same(
+        xp.host(jax.jit(search)(xp.asarray(signals))), Backend("numpy").host(search(signals))
+    )
+    with pytest.raises(TypeError, match="Pass n_knots"):
+        jax.jit(partial(xpinv.omp, rmse=1))(xp.asarray(signals))
+
+
+def test_a_sparse_matrix_under_jit_and_vmap(xp, rng, monkeypatch):
+    matrix, signals = graphs.planar(20), rng.normal(size=(3, 20))
+    signals[rng.random((3, 20)) < 0.6] = np.nan
+    fill = partial(xpinv.inpaint, operator=matrix)
+    assert_allclose(xp.host(jax.jit(jax.vmap(fill))(xp.asarray(signals))), fill(signals), atol=1e-8)
+
+    inverse = xpinv.pinv(matrix)
+    entries = jax.jit(inverse.entries)(xp.asarray([3, 20]), xp.asarray(1))
+    assert_allclose(xp.host(entries), [inverse.entries(3, 1), np.nan])
+    monkeypatch.setattr(sparse_solver, "_MOST_STEPS_PER_NODE", 0.1)
+    assert np.isnan(xp.host(jax.jit(xpinv.pinv(matrix).apply)(xp.arange(20.0)))).all()
+
+
+def test_fits_with_equal_matrices_share_their_structure(xp, rng):
+    signal = rng.normal(size=8)
+    for make in (graphs.ring, lambda n: graphs.ring(n).toarray()):
+        fits = [xpinv.fit_values(s, [1, 4], operator=make(8)).to("jax") for s in (signal, -signal)]
+        stacked = jax.tree.map(lambda *arrays: xp.stack(arrays), *fits)
+        expected = xpinv.fit_values([signal, -signal], [1, 4], operator=make(8)).reconstruct()
+        assert_allclose(xpinv.to_numpy(stacked).reconstruct(), expected, atol=1e-9)

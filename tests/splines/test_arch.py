@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from xpinv._omp import double_sum_fit
 from xpinv._splines.arch import Arch
-from xpinv._splines.least_squares import broken_line_from_correlations, least_squares
+from xpinv._splines.least_squares import least_squares
 from xpinv._splines.normal_equations import NormalEquations
 from xpinv._splines.spline import Spline
 
@@ -53,7 +54,8 @@ def test_the_potential_gives_the_same_fit_as_the_samples(rng, knots, boundary, c
     signal -= signal.mean()
     potential = signal @ reference.pinv(reference.matrix("laplace", boundary, N))
 
-    fit = broken_line_from_correlations(mesh, potential, constrained=constrained)
+    slots = np.where(mesh.in_use, mesh.knots, N)
+    values, source, _ = double_sum_fit.best_values(mesh.space, potential, slots, constrained)
     expected = least_squares(mesh, signal[None, ...], constrained=constrained)
-    assert_allclose(fit.values, expected.values, atol=1e-10)
-    assert_allclose(fit.source, expected.source, atol=1e-10)
+    assert_allclose(values, expected.values[0], atol=1e-10)
+    assert_allclose(source, expected.source[0, 0], atol=1e-10)

@@ -15,6 +15,7 @@ from .._inputs.problem import Problem
 from .._inputs.read_problem import read_problem
 from .._inputs.refusals import refuse, refuse_overflow
 from .._operators.matrices import inpaint_with_matrix
+from .._operators.sparse import SparseDifferenceMatrix
 from .._run import footprints
 from .._run.blocks import run_blocks
 from .._run.dask import map_samples
@@ -44,7 +45,8 @@ def inpaint(
         By default, all samples but the NaN and the masked ones.
     operator
         ``"laplace"``, ``"biharmonic"``, a `DifferenceOperator`, or one difference matrix. A
-        matrix costs a dense solve for each signal, or one in all if `known` is (n,).
+        dense matrix costs a dense solve for each signal, or one in all if `known` is (n,). A
+        SciPy sparse one is solved as in `pinv`, to a relative residual of 1e-10.
     boundary, axis, x, period, backend
         As for `approximate`.
 
@@ -62,7 +64,7 @@ def inpaint(
         period=period,
         known=known,
         backend=backend,
-        allow_matrix=True,
+        matrix_use="solve",
     )
     shares_mask = known is not None and np.ndim(known) == 1
     filled = map_samples(partial(_fill_batch, shares_mask), problem)
@@ -100,6 +102,8 @@ def _fill_rows(shares_mask: bool, problem: Problem, rows: slice) -> Array:
 
     if model.matrix is None:
         filled = fill(model.space, signals, mask)
+    elif isinstance(model.matrix, SparseDifferenceMatrix):
+        filled = model.matrix.inpaint(signals, mask[:1, :] if shares_mask else mask)
     else:
         filled = inpaint_with_matrix(model.matrix, signals, mask[:1, :] if shares_mask else mask)
     filled = xp.astype(xp.where(mask, signals, filled), problem.working_dtype, copy=False)

@@ -1,14 +1,16 @@
 """`load`."""
 
 import os
+from typing import Any
 
 from .._inputs.options import integer
 from .._io.stored_fit import MAX_BYTES, read_fit
-from .._result.approximation import Approximation, as_result
+from .._result.approximation import as_result
+from .._result.path import PursuitPath
 
 
-def load(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Approximation:
-    """Read a fit that `Approximation.save` wrote. Its arrays are NumPy's.
+def load(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Any:
+    """Read the `Approximation` or `PursuitPath` that `save` wrote. Its arrays are NumPy's.
 
     Nothing is unpickled, and sizes are checked before anything is allocated: the arrays may
     take `max_bytes` in all, 4 GiB by default, and a signal may have 2³² samples.
@@ -25,4 +27,5 @@ def load(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Approxi
     array([0., 1., 2., 1., 0.])
     """
     members, model = read_fit(path, integer("max_bytes", max_bytes, least=0))
-    return as_result(members, model)
+    fit = as_result(members, model)
+    return PursuitPath(fit) if model.has_path else fit

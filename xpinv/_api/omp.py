@@ -1,31 +1,23 @@
-"""`omp`, the paper's method. The algorithm itself begins in `_omp/pursuit.py`."""
+"""`omp` and `omp_path`, the paper's method. The algorithm itself begins in `_omp/pursuit.py`."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-from .._arrays.gradients import without_gradient
-from .._arrays.namespaces import is_traced, widen
-from .._arrays.ops import indices
-from .._arrays.progress import Progress
-from .._inputs.blocks import read_block
-from .._inputs.options import flag, integer
+from .._inputs.options import choice, flag, integer, positive
 from .._inputs.problem import Problem
 from .._inputs.read_problem import read_problem
-from .._omp.matrix_fit import fit_with_matrix
-from .._omp.pursuit import Pursuit
-from .._operators.matrices import invert
+from .._omp.plan import RULES, Plan
 from .._result.approximation import Approximation, as_result
-from .._run import footprints
-from .._run.dask import map_fit
-from .._run.members import Members, as_members, fit_blocks, with_gradients
-from .._splines.errors import measure_least_squares
+from .._result.path import PursuitPath
+from .._run.pursuit import run_pursuit
 
 
 def omp(
     signals: Any,
-    n_knots: int,
+    n_knots: int | None = None,
     *,
+    rmse: float | None = None,
+    rule: str = "correlation",
     operator: Any = "laplace",
     boundary: str | None = None,
     constrained: bool = False,
@@ -40,21 +32,32 @@ def omp(
     This is the paper's Algorithm 4.1, with the picks that exact arithmetic would make. It
     never revisits a knot, so `approximate` gets far closer with the same number.
 
+    Give a number of knots, an error target, or both. Then whichever is reached first ends
+    a signal's pursuit, and `converged` tells whether the target was met.
+
     Parameters
     ----------
     signals : array (..., n)
         Real and finite. Its back end and device do the work and hold the result.
     n_knots
         The most atoms per signal. A signal that is matched exactly stops early.
+    rmse
+        Stop at the first step that reaches this root mean square error. A signal whose mean
+        does gets no knot.
+    rule
+        ``"correlation"`` is the paper's: pick the atom with the largest |⟨r, a⟩| / ‖a‖.
+        ``"error"`` picks the one that lowers the refitted error most, and mostly ends closer.
     operator
-        ``"laplace"``, ``"biharmonic"``, a `DifferenceOperator`, or one difference matrix.
+        ``"laplace"``, ``"biharmonic"``, a `DifferenceOperator`, or one difference matrix. A
+        SciPy sparse one first takes a solve for each sample, and may have 20,000 samples.
     boundary
         ``"neumann"`` or ``"periodic"``. By default the operator's own, else ``"neumann"``.
     constrained
         Impose Σg = 0 in the last solve, which makes the result a linear or cubic spline.
+        A target then holds for that fit.
     extra_steps
         Pick this many more atoms, then drop one at a time, always the one whose loss raises
-        the refitted error least.
+        the refitted error least. With a target, drop for as long as it stays met.
     axis
         The axis of the samples. By default the last, or the rows of a pandas object.
     backend
@@ -68,8 +71,7 @@ def omp(
 
     Notes
     -----
-    The atom picked has the largest |⟨r, a⟩| / ‖a‖. Scores within a relative 1e-10 of each
-    other tie, and the lowest index wins.
+    Scores within a relative 1e-10 of each other tie, and the lowest index wins.
 
     On torch and JAX, the result has the gradient with respect to the signals at the picked atoms.
 
@@ -88,62 +90,75 @@ def omp(
         backend=backend,
         workers=workers,
         progress=progress,
-        allow_matrix=True,
+        matrix_use="invert",
     )
-    return run_omp(problem, n_knots, extra_steps, constrained)
-
-
-def run_omp(
-    problem: Problem, n_knots: int, extra_steps: int = 0, constrained: bool = False
-) -> Approximation:
-    """Do what `omp` does once the arguments that it shares with the others are checked."""
-    model = replace(problem.model, constrained=flag("constrained", constrained))
-    n_knots = min(integer("n_knots", n_knots, least=1), model.n)
-    extra_steps = min(integer("extra_steps", extra_steps, least=0), model.n)
-    if model.space.x is not None:
-        raise ValueError(
-            "The index of signals is unevenly spaced, and omp needs even spacing. "
-            "Use approximate, or pass signals.to_numpy() to ignore the index."
-        )
-    if model.matrix is not None:  # The atoms are the columns of L⁺, so L has done its part.
-        with problem.working():
-            model = replace(model, matrix=None, inverse=invert(without_gradient(model.matrix)))
-    problem = replace(problem, model=model, allows_gaps=False)
-    members = map_fit(partial(_fit_batch, n_knots, extra_steps), problem, n_knots)
-    return as_result(members, model)
-
-
-def _fit_batch(n_knots: int, extra_steps: int, problem: Problem) -> Members:
-    model = problem.working_model
-    if model.inverse is not None:
-        job = partial(_fit_rows_with_matrix, n_knots, extra_steps)
-    else:
-        with problem.working():
-            like = widen(indices(0, problem.workplace))
-            traced = is_traced(problem.signals)
-            pursuit = Pursuit(
-                model.space, n_knots, extra_steps, model.constrained, problem.n_rows, like, traced
-            )
-        job = partial(_fit_rows, pursuit)
-    footprint = footprints.pursuit(problem, n_knots + extra_steps)
-    return fit_blocks(job, problem, footprint, n_knots)
-
-
-def _fit_rows(pursuit: Pursuit, problem: Problem, rows: slice, progress: Progress) -> Members:
-    block = read_block(problem, rows)
-    fit = block.unscaled(pursuit(block.signals[0, ...], block.rounding_level, progress))
-    fit, errors = measure_least_squares(block, fit, constrained=problem.model.constrained)
-    members = as_members(problem, rows, block, fit, errors)
-    return with_gradients(problem, rows, members)
-
-
-def _fit_rows_with_matrix(
-    n_knots: int, extra_steps: int, problem: Problem, rows: slice, progress: Progress
-) -> Members:
-    model = problem.working_model
-    assert model.inverse is not None
-    block = read_block(problem, rows, gradients=True)
-    fit, errors, mean, g = fit_with_matrix(
-        block, model.inverse, n_knots, extra_steps, model.constrained, progress
+    return run_omp(
+        problem, read_plan(problem.model.n, n_knots, rule, rmse, extra_steps, constrained)
     )
-    return as_members(problem, rows, block, fit, errors) | {"mean": mean, "coefficients": g}
+
+
+def omp_path(
+    signals: Any,
+    n_knots: int,
+    *,
+    rule: str = "correlation",
+    operator: Any = "laplace",
+    boundary: str | None = None,
+    axis: int | None = None,
+    backend: str | None = None,
+    progress: bool = False,
+    workers: int | None = None,
+) -> PursuitPath:
+    """Return the atoms that `omp` picks, in their order, and the error after each.
+
+    The arguments are those of `omp`. ``path.picks[..., :j]`` are the knots of ``omp(signals, j)``,
+    and ``path.rmse[..., j - 1]`` is its error. There are `n_knots` entries, but no more than
+    samples. The errors have no gradient.
+
+    `constrained` and `extra_steps` change the fit after the last step and no pick, so they are left
+    to `omp`.
+
+    Examples
+    --------
+    >>> path = xpinv.omp_path(np.abs(np.arange(64) - 20), 3, rule="error")
+    >>> path.picks, path.rmse.round(2)
+    (array([24, 41, 19]), array([2.93, 2.61, 1.41]))
+    """
+    problem = read_problem(
+        signals,
+        operator=operator,
+        boundary=boundary,
+        axis=axis,
+        backend=backend,
+        workers=workers,
+        progress=progress,
+        matrix_use="invert",
+    )
+    plan = read_plan(problem.model.n, integer("n_knots", n_knots), rule)
+    return PursuitPath._of(*run_pursuit(problem, replace(plan, is_path=True)))
+
+
+def read_plan(
+    n: int,
+    n_knots: object,
+    rule: object = "correlation",
+    rmse: object = None,
+    extra_steps: object = 0,
+    constrained: object = False,
+) -> Plan:
+    """Check the arguments that say how to pick and when to stop, for signals of n samples."""
+    if n_knots is None and rmse is None:
+        raise ValueError("omp needs to know when to stop. Pass n_knots, rmse or both.")
+    return Plan(
+        n=n,
+        budget=None if n_knots is None else min(integer("n_knots", n_knots, least=1), n),
+        rule=choice("rule", rule, RULES),
+        rmse=None if rmse is None else positive("rmse", rmse, or_zero=True),
+        extra_steps=min(integer("extra_steps", extra_steps, least=0), n),
+        constrained=flag("constrained", constrained),
+    )
+
+
+def run_omp(problem: Problem, plan: Plan) -> Approximation:
+    """Do what `omp` does once its arguments are checked."""
+    return as_result(*run_pursuit(problem, plan))

@@ -1,12 +1,17 @@
 """`laplace`, `biharmonic` and `pinv`."""
 
-from typing import overload
+from typing import Any, overload
 
 from .._arrays.namespaces import namespace, result_float, working_beside
+from .._arrays.sparse import is_sparse
 from .._arrays.types import AnyArray, Array
 from .._inputs.arrays import real_array
+from .._inputs.options import positive
+from .._inputs.read_sparse import read_sparse
 from .._operators.matrices import checked_difference_matrix, invert, require_square
+from .._operators.sparse import TOLERANCE
 from .._result.linear_maps import DifferenceOperator, PseudoInverse
+from .._result.sparse_inverse import SparsePseudoInverse
 from .._run.dask import map_along
 
 _NAME = "The matrix given as operator"
@@ -39,8 +44,8 @@ def biharmonic(n: int, boundary: str = "neumann") -> DifferenceOperator:
 @overload
 def pinv(operator: DifferenceOperator) -> PseudoInverse: ...
 @overload
-def pinv(operator: AnyArray) -> AnyArray: ...
-def pinv(operator: DifferenceOperator | AnyArray) -> PseudoInverse | AnyArray:
+def pinv(operator: AnyArray, tol: float = ...) -> AnyArray: ...
+def pinv(operator: DifferenceOperator | AnyArray, tol: float = TOLERANCE) -> Any:
     """Return the Moore-Penrose inverse of a difference operator or of difference matrices.
 
     Parameters
@@ -48,8 +53,12 @@ def pinv(operator: DifferenceOperator | AnyArray) -> PseudoInverse | AnyArray:
     operator
         For `laplace` or `biharmonic`, the result is a `PseudoInverse` in closed form, which
         is never formed. For an array (..., n, n) it is an array, by the paper's Theorem 2.1.
-        Each matrix must be symmetric, with rows that sum to zero and rank n - 1, like the
-        Laplacian of a connected graph, of either sign.
+        For a SciPy sparse array or matrix it is a `SparsePseudoInverse`, which is never formed
+        either. Each matrix must be symmetric, with rows that sum to zero and rank n - 1, like
+        the Laplacian of a connected graph, of either sign.
+    tol
+        For a sparse matrix, the residual of each solve relative to its right side. Where
+        rounding leaves more than that, the solve is as accurate as it can be.
 
     Examples
     --------
@@ -59,10 +68,21 @@ def pinv(operator: DifferenceOperator | AnyArray) -> PseudoInverse | AnyArray:
     array([[-5.,  1.,  4.],
            [ 1., -2.,  1.],
            [ 4.,  1., -5.]])
+    >>> from scipy.sparse import csr_array
+    >>> triangle = csr_array([[2, -1, -1], [-1, 2, -1], [-1, -1, 2]])
+    >>> (3 * xpinv.pinv(triangle).apply([2, -1, -1])).round(6)
+    array([ 2., -1., -1.])
     """
+    tol = positive("tol", tol)
+    if is_sparse(operator):
+        if tol >= 1:
+            raise ValueError(f"tol is a share of the right side, so it must be below 1, not {tol}.")
+        return SparsePseudoInverse(read_sparse(_NAME, operator), tol)
+    if tol != TOLERANCE:
+        raise ValueError("tol is for a sparse matrix. Any other is inverted exactly: leave it out.")
     if isinstance(operator, DifferenceOperator):
         return PseudoInverse(operator)
-    if isinstance(operator, PseudoInverse):
+    if isinstance(operator, PseudoInverse | SparsePseudoInverse):
         return operator.operator
     matrix = real_array("operator", operator)
     require_square(_NAME, matrix)

@@ -2,18 +2,21 @@
 
 from typing import Any, overload
 
-import numpy as np
-
 from .._arrays.transfers import download
 from .._arrays.types import AnyArray
 from .._result.approximation import Approximation
+from .._result.path import PursuitPath
+
+_RESULTS = Approximation, PursuitPath
 
 
 @overload
 def to_numpy(array: Approximation) -> Approximation: ...
 @overload
+def to_numpy(array: PursuitPath) -> PursuitPath: ...
+@overload
 def to_numpy(array: AnyArray) -> Any: ...
-def to_numpy(array: Approximation | AnyArray) -> Approximation | np.ndarray[Any, Any]:
+def to_numpy(array: AnyArray) -> Any:
     """Return an array from any back end as a NumPy copy, or a result with NumPy arrays.
 
     Floats that NumPy lacks, such as torch's bfloat16, come as float32.
@@ -26,8 +29,8 @@ def to_numpy(array: Approximation | AnyArray) -> Approximation | np.ndarray[Any,
     >>> xpinv.to_numpy(xpinv.fit_values(xp.arange(3), [0, 2])).knots
     array([0, 2])
     """
-    if isinstance(array, Approximation):
+    if isinstance(array, _RESULTS):
         return array.to("numpy")
-    if isinstance(array, list | tuple) and any(isinstance(item, Approximation) for item in array):
+    if isinstance(array, list | tuple) and any(isinstance(item, _RESULTS) for item in array):
         raise TypeError("array is a list of results. Call to_numpy on each of them.")
     return download(array)

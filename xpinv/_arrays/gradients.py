@@ -1,11 +1,18 @@
 """What automatic differentiation in torch and JAX sees of our work."""
 
+import functools
 import sys
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import array_api_compat as compat
 
 from .namespaces import namespace
 from .types import AnyArray, Array
+
+# A symmetric linear map along the last axis of its first argument. The second is None, or a mask
+# that broadcasts against the first.
+SymmetricMap: TypeAlias = Callable[[Array, Array | None], Array]
 
 
 def is_differentiated(array: AnyArray) -> bool:
@@ -39,3 +46,43 @@ def with_gradient_of(source: Array, array: Array) -> Array:
     xp = namespace(source)
     source = xp.where(xp.isfinite(source), source, 0.0)  # Else that difference would be NaN.
     return without_gradient(array) + (source - without_gradient(source))
+
+
+def symmetric_map(function: SymmetricMap, vectors: Array, mask: Array | None) -> Array:
+    """Return `function(vectors, mask)`. Its gradient is the same map, and no step is recorded."""
+    if not is_differentiated(vectors):
+        return function(vectors, mask)
+    if compat.is_torch_array(vectors):
+        return _torch_function().apply(vectors, mask, function)
+    # JAX asks for the map that this one inverts, but needs it only for its parameters' gradients.
+    return sys.modules["jax"].lax.custom_linear_solve(
+        lambda x: x, vectors, lambda _, b: function(b, mask), symmetric=True
+    )
+
+
+@functools.cache
+def _torch_function() -> Any:
+    base: Any = sys.modules["torch"].autograd.Function
+
+    class Symmetric(base):  # type: ignore[misc]
+        @staticmethod
+        def forward(vectors: Array, mask: Array | None, function: SymmetricMap) -> Array:
+            return function(vectors, mask)
+
+        @staticmethod
+        def setup_context(context: Any, inputs: tuple[Any, ...], output: Array) -> None:
+            _, context.mask, context.function = inputs
+
+        @staticmethod
+        def backward(context: Any, gradient: Array) -> tuple[Array, None, None]:
+            return Symmetric.apply(gradient, context.mask, context.function), None, None
+
+        @staticmethod
+        def jvp(context: Any, tangent: Array, *_: None) -> Array:
+            return Symmetric.apply(tangent, context.mask, context.function)
+
+        @staticmethod
+        def vmap(_: Any, axes: tuple[Any, ...], vectors: AnyArray, *rest: Any) -> tuple[Array, int]:
+            return Symmetric.apply(vectors.movedim(axes[0], 0), *rest), 0
+
+    return Symmetric

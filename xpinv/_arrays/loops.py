@@ -42,6 +42,26 @@ def run_steps(
     return state
 
 
+def repeat_while(
+    is_unfinished: Callable[[State], Array], step: Callable[[State], State], state: State
+) -> State:
+    """Do `state = step(state)` while `is_unfinished(state)`, which waits for a device each time.
+
+    JAX traces the step once, so it must keep all shapes. No gradient passes through the loop there.
+    """
+    answer = is_unfinished(state)
+    if compiles_each_shape(answer):
+        import jax
+
+        return jax.lax.while_loop(is_unfinished, step, state)
+    if is_traced(answer):  # torch's meta device has only shapes, which one step shows.
+        return step(state)
+    while answer:
+        state = step(state)
+        answer = is_unfinished(state)
+    return state
+
+
 def if_any(needed: Array, compute: Callable[[], State]) -> State:
     """Return `compute()`. Under `jax.jit`, skip it and return zeros if no entry is `needed`."""
     if not compiles_each_shape(needed):

@@ -91,6 +91,13 @@ def marks_nothing(mask: Array) -> bool:
     return is_numpy(mask) and not mask.any()
 
 
+def are_all_alike(rows: Array) -> bool:
+    """Whether all `rows` (batch, m) are known to be equal. It may wait for the device."""
+    if rows.shape[0] == 1:
+        return True
+    return not is_traced(rows) and bool(namespace(rows).all(rows == rows[:1, :]))
+
+
 def any_of_each(*masks: Array) -> list[bool]:
     """Tell for each of some masks (batch,) whether it marks a row, waiting for the device once.
 

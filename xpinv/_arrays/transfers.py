@@ -46,7 +46,7 @@ def _from_torch(tensor: AnyArray) -> HostArray:
     return tensor.numpy(force=True)
 
 
-def upload(host: Array, near: Array) -> Array:
+def upload(host: Array | HostArray, near: Array) -> Array:
     """Copy the NumPy array `host` to the back end and device of `near`.
 
     Booleans and float32 stay as they are. Other floats become the device's widest, and integers

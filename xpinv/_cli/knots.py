@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from .._api.approximate import read_goal, run_approximate
-from .._api.omp import run_omp
+from .._api.omp import read_plan, run_omp
 from .._extras import require
 from .._inputs.labels import Labels
 from .._inputs.read_positions import read_positions
@@ -62,7 +62,7 @@ def _fit(
         progress=sys.stderr.isatty(),
     )
     if method == "omp":
-        return run_omp(problem, goal["n_knots"])
+        return run_omp(problem, read_plan(problem.model.n, goal["n_knots"]))
     return run_approximate(problem, read_goal(problem.model.n, **goal))
 
 

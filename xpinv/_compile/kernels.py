@@ -9,14 +9,14 @@ import time
 import typing
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import array_api_compat as compat
 import numpy as np
 
 from .._arrays.types import AnyArray
 from . import cpu
-from .accounts import Kernel, account_for
+from .accounts import Account, Kernel, account_for
 from .arguments import ForeignArrayError, Leaf
 from .cpu import CpuKernel
 from .cuda import CudaKernel
@@ -36,7 +36,17 @@ class _ThreadState(threading.local):
     repeats = 1.0  # how many times the work in hand is still to be done
 
 
+class _Call(NamedTuple):
+    """A call that could run as a kernel."""
+
+    account: Account
+    kernel: Kernel | None  # None unless it is built, and pays on so many rows
+    leaves: list[Leaf]
+    rows: int
+
+
 _thread = _ThreadState()
+_pure_functions: dict[Callable[..., Any], PureFunction] = {}  # by their `compiled` wrappers
 
 
 def compiled(function: Function) -> Function:
@@ -57,7 +67,22 @@ def compiled(function: Function) -> Function:
         finally:
             _thread.is_inside = False
 
+    _pure_functions[wrapper] = pure
     return typing.cast(Function, wrapper)
+
+
+def has_kernel(function: Callable[..., Any], arguments: Sequence[Any], seconds: float) -> bool:
+    """Whether a `compiled` function would run as a kernel on arguments of this form.
+
+    This is for a caller that has a faster way than the function's array path. If there is no kernel,
+    the `seconds` that one would have saved are booked, so that it is built once that pays.
+    """
+    call = _prepare(_pure_functions[function], arguments)
+    if call is None:
+        return False
+    if call.kernel is None:
+        call.account.book(seconds, call.rows, _thread.repeats)
+    return call.kernel is not None
 
 
 def setting() -> bool | None:
@@ -94,30 +119,39 @@ def _kernel_class(like: AnyArray) -> type[Kernel] | None:
 
 def _call(pure: PureFunction, arguments: Sequence[Any]) -> Any:
     """Run a kernel if that pays. Else run the function itself, and book the time that it takes."""
+    call = _prepare(pure, arguments)
+    if call is None:
+        return pure.function(*arguments)
+    if call.kernel is not None:
+        return pure.packed(_run(call.kernel, call.leaves, call.rows))
+
+    start = time.perf_counter()
+    result = pure.function(*arguments)
+    call.account.book(time.perf_counter() - start, call.rows, _thread.repeats)
+    return result
+
+
+def _prepare(pure: PureFunction, arguments: Sequence[Any]) -> _Call | None:
+    """Build the kernel for a call if that is repaid. Return None if there can be none."""
     is_forced = setting()
     if is_forced is False:
-        return pure.function(*arguments)
+        return None
     try:
         form, leaves = pure.flatten(arguments)
     except ForeignArrayError:
-        return pure.function(*arguments)
+        return None
     like, rows = next((array, array.shape[axis]) for array, axis in leaves if axis is not None)
     kind = _kernel_class(like)
     if kind is None or rows == 0:
-        return pure.function(*arguments)
+        return None
 
     account = account_for(kind, kind.name(), form)
     if account.kernel is None and (is_forced or not _are_few_and_long(leaves, rows)):
         trace = functools.partial(pure.trace, arguments, sums_in_order=kind.SUMS_IN_ORDER)
         check = functools.partial(_check, pure, arguments, leaves, rows)
         account.build_if_repaid(trace, check, rows, is_forced=bool(is_forced))
-    if account.kernel is not None and (is_forced or account.halves_the_time(rows)):
-        return pure.packed(_run(account.kernel, leaves, rows))
-
-    start = time.perf_counter()
-    result = pure.function(*arguments)
-    account.book(time.perf_counter() - start, rows, _thread.repeats)
-    return result
+    pays = account.kernel is not None and (is_forced or account.halves_the_time(rows))
+    return _Call(account, account.kernel if pays else None, leaves, rows)
 
 
 def _are_few_and_long(leaves: list[Leaf], rows: int) -> bool:

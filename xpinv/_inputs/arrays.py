@@ -19,6 +19,7 @@ from .._arrays.namespaces import (
     working_beside,
 )
 from .._arrays.ops import cast, indices
+from .._arrays.sparse import is_sparse
 from .._arrays.transfers import first_true, require_range, upload, with_automatic_sharding
 from .._arrays.types import Array, HostArray
 
@@ -161,6 +162,8 @@ def require_same_place(first: NamedArray, second: NamedArray) -> None:
 
 
 def _as_array(name: str, value: Any) -> Array:
+    if is_sparse(value):
+        raise TypeError(f"{name} is sparse, which only operator may be. Pass {name}.toarray().")
     if is_numpy(value) or not is_array(value):
         return _from_host(name, value)
     return value if is_traced(value) else with_automatic_sharding(value)

@@ -63,7 +63,7 @@ def read_block(problem: Problem, rows: slice, *, gradients: bool = False) -> Blo
         weights,
         problem.working_dtype,
         lost=lost,
-        allow_gaps=problem.allows_gaps,
+        allow_gaps=problem.refusal_of_gaps is None,
         gradients=gradients and problem.is_differentiated,
     )
     if any_failed and not is_traced(block.failed):

@@ -1,12 +1,14 @@
 """`Model`: what all the signals of a call share, and all those of its result."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from .._arrays.gathers import lookup
 from .._arrays.gradients import is_differentiated
 from .._arrays.namespaces import widen
 from .._arrays.transfers import move
 from .._arrays.types import Array
+from .._operators.sparse import Matrix, SparseDifferenceMatrix
 from .._splines.space import Space
 from .labels import Labels
 from .layout import Layout
@@ -24,8 +26,29 @@ class Model:
     positions: Positions | None = None
     constrained: bool = True  # whether Σg = 0
     labels: Labels | None = None  # of a pandas input
-    matrix: Array | None = None  # (n, n) L, if the user gave one and the work needs it
-    inverse: Array | None = None  # (n, n) its L⁺, for `omp`; `jax.vmap` may add leading axes
+    # A matrix of the user's is one of these two. `jax.vmap` may add leading axes to a dense one.
+    matrix: Matrix | None = None  # L
+    inverse: Matrix | None = None  # L⁺, for `omp`
+    has_path: bool = False  # whether the result holds the steps of the pursuit too
+
+    @property
+    def is_spline(self) -> bool:
+        """Whether the operator is one of the named ones."""
+        return self.operator != "matrix"
+
+    @property
+    def dense_matrices(self) -> dict[str, Array]:
+        """`matrix` or `inverse` by its name, if it is an array."""
+        both = {"matrix": self.matrix, "inverse": self.inverse}
+        return {
+            name: matrix
+            for name, matrix in both.items()
+            if matrix is not None and not isinstance(matrix, SparseDifferenceMatrix)
+        }
+
+    def with_matrices(self, matrices: dict[str, Any]) -> "Model":
+        """Return the model with other `dense_matrices`."""
+        return replace(self, **matrices)
 
     @property
     def space(self) -> Space:
@@ -50,12 +73,9 @@ class Model:
 
     def to_device_of(self, near: Array) -> "Model":
         """Return the model with its arrays on the device of `near`."""
-        return replace(
-            self,
-            positions=None if self.positions is None else self.positions.to_device_of(near),
-            matrix=None if self.matrix is None else widen(move(self.matrix, near)),
-            inverse=None if self.inverse is None else widen(move(self.inverse, near)),
-        )
+        positions = None if self.positions is None else self.positions.to_device_of(near)
+        moved = {name: widen(move(matrix, near)) for name, matrix in self.dense_matrices.items()}
+        return replace(self, positions=positions).with_matrices(moved)
 
     def without_gradient(self) -> "Model":
         """Return the model with constant positions."""

@@ -27,7 +27,7 @@ class Problem:
     known: Array | None = None  # the mask of `inpaint`
     knots: Array | None = None  # those of `fit_values`; only the batch axes, and then k
 
-    allows_gaps: bool = True
+    refusal_of_gaps: str | None = None  # the way out that an error offers, if gaps are not allowed
     backend: str | None = None  # the name of another back end that works on NumPy signals
     workers: int | None = 1  # None asks for the default
     shows_progress: bool = False

@@ -1,7 +1,8 @@
 """Checking `operator` and `boundary`. The operator is a name, an operator object or a matrix."""
 
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
+from .._arrays.sparse import is_sparse
 from .._arrays.types import Array
 from .._operators.differences import BOUNDARIES, OPERATORS, NamedOperator
 from .._operators.matrices import checked_difference_matrix
@@ -9,10 +10,14 @@ from .arrays import real_array
 from .layout import Layout
 from .model import Model
 from .options import choice
+from .read_sparse import read_sparse
+
+# What a function does with a matrix as its operator.
+MatrixUse: TypeAlias = Literal["refuse", "solve", "invert"]
 
 
 def read_operator(
-    operator: Any, boundary: str | None, n: int, layout: Layout, near: Array, allow_matrix: bool
+    operator: Any, boundary: str | None, n: int, layout: Layout, near: Array, matrix_use: MatrixUse
 ) -> Model:
     """Return the model for signals of n samples, which are on the device of `near`."""
     if boundary is not None:
@@ -32,17 +37,21 @@ def read_operator(
     if not is_matrix:
         return Model(n, choice("operator", operator, OPERATORS), boundary or "neumann", layout)
 
-    if not allow_matrix:
+    if matrix_use == "refuse":
         raise TypeError(
-            "operator is a matrix, which only omp and inpaint take. "
+            "operator is a matrix, which only omp, fit_values and inpaint take. "
             "Pass 'laplace', 'biharmonic' or a DifferenceOperator."
         )
     if boundary is not None:
         raise ValueError(f"boundary={boundary!r} means nothing to a matrix operator. Leave it out.")
+    if is_sparse(operator):
+        sparse = read_sparse("operator", operator)
+        _require_size(sparse.n, n)
+        return Model(n, "matrix", None, layout, matrix=sparse)
     matrix = real_array("operator", operator, ("signals", near))
     if matrix.ndim != 2:
         raise ValueError(f"operator has shape {tuple(matrix.shape)}. Pass one ({n}, {n}) matrix.")
-    matrix = checked_difference_matrix("operator", matrix)
+    matrix = checked_difference_matrix("operator", matrix, for_inverting=matrix_use == "invert")
     _require_size(matrix.shape[0], n)
     return Model(n, "matrix", None, layout, matrix=matrix)
 

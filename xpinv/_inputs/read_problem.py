@@ -24,7 +24,7 @@ from .model import Model
 from .options import axis_index, flag, integer
 from .positions import Positions
 from .problem import Problem
-from .read_operator import read_operator
+from .read_operator import MatrixUse, read_operator
 from .read_positions import read_positions
 
 # Past these, float32 cannot tell the samples apart, or hold a segment's length to the 7th power.
@@ -46,12 +46,12 @@ def read_problem(
     workers: int | None = 1,
     progress: bool = False,
     labels: Labels | None = None,
-    allow_matrix: bool = False,
+    matrix_use: MatrixUse = "refuse",
 ) -> Problem:
     """Check the arguments, which mean what they do in `approximate` and `inpaint`.
 
-    `labels` are for an array that comes from a table, and never serve as `x`. `allow_matrix` tells
-    whether the operator may be a matrix.
+    `labels` are for an array that comes from a table, and never serve as `x`. `matrix_use` tells
+    what becomes of a matrix as the operator.
     """
     is_table = is_pandas(signals)
     if is_table:
@@ -65,7 +65,7 @@ def read_problem(
 
     with working_beside(near):
         model = read_operator(
-            operator, boundary, signals.shape[layout.axis], layout, near, allow_matrix
+            operator, boundary, signals.shape[layout.axis], layout, near, matrix_use
         )
         positions = _read_x(x, period, labels if is_table else None, model, near)
     model = replace(model, positions=positions, labels=labels)

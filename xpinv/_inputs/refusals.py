@@ -37,8 +37,8 @@ def refuse_input(problem: Problem, rows: slice, samples: Array, weights: Array |
     if xp.any(is_infinite):
         way_out = "Replace it, or set it to NaN to mark a gap."
         refuse(problem, rows, "signals", samples, is_infinite, way_out)
-    way_out = "omp needs every sample. Use approximate, which treats NaN as a gap."
-    refuse(problem, rows, "signals", samples, xp.isnan(samples), way_out)
+    assert problem.refusal_of_gaps is not None
+    refuse(problem, rows, "signals", samples, xp.isnan(samples), problem.refusal_of_gaps)
 
 
 def refuse_overflow(problem: Problem, rows: slice, samples: Array, overflowed: Array) -> NoReturn:

@@ -17,7 +17,7 @@ from .._inputs.options import integer
 from .._inputs.positions import Positions
 from .._inputs.read_positions import read_positions
 from .._operators.differences import BOUNDARIES, OPERATORS
-from .._run.members import Members
+from .._run.members import OF_A_PATH, Members
 from . import stored_labels
 from .files import TooLargeError, read_arrays, replacing
 
@@ -31,7 +31,9 @@ _MEMBERS = ("knots", "values", *_ONE_PER_SIGNAL)
 def write_fit(members: Members, model: Model, path: str | os.PathLike[str]) -> None:
     """Save a fit whose arrays are NumPy's."""
     arrays: dict[str, Any] = {name: np.asarray(members[name]) for name in _MEMBERS}
-    for name in ("knots", "n_knots"):
+    if model.has_path:
+        arrays |= {name: np.asarray(members[name]) for name in OF_A_PATH}
+    for name in arrays.keys() & {"knots", "n_knots", "picks"}:
         arrays[name] = arrays[name].astype(np.min_scalar_type(model.n))
     header = {
         "n": model.n,
@@ -101,7 +103,23 @@ def _unpack(arrays: dict[str, HostArray]) -> tuple[Members, Model]:
     steps = np.diff(np.asarray(model.sorted_index(members["knots"])))
     is_used = np.arange(1, members["knots"].shape[-1]) < members["n_knots"][..., None]
     _expect(np.all(np.where(is_used, steps > 0, steps == 0)), "the order of knots")
+    if "picks" in arrays:
+        members |= _unpack_path(arrays, members)
+        model = replace(model, has_path=True)
     return dict(members), model
+
+
+def _unpack_path(
+    arrays: dict[str, HostArray], members: dict[str, HostArray]
+) -> dict[str, HostArray]:
+    picks = arrays["picks"]
+    rmse = arrays["path_rmse"]
+    knots = members["knots"]
+    _expect(picks.shape == rmse.shape == knots.shape, "the shapes of its path")
+    _expect(picks.dtype.kind in "iu" and rmse.dtype.char in "fd", "the types of its path")
+    is_used = np.arange(knots.shape[-1]) < members["n_knots"][..., None]
+    _expect(np.all(np.sort(np.where(is_used, picks, knots[..., -1:])) == knots), "its picks")
+    return {"picks": picks.astype(np.int64), "path_rmse": rmse}
 
 
 def _unpack_model(header: dict[str, Any]) -> Model:

@@ -20,39 +20,45 @@ The paper prints ⟨a[k], a[k]⟩ below the line, but it normalises the atoms be
 the score above. It also suggests taking further steps and then dropping knots (see `shrinkage`),
 and imposing Σg = 0 on the result (`constrained`).
 
-Neighbouring atoms are so nearly parallel that a textbook projection soon loses all its digits. So
-Algorithm 3.1 is here three times, each with a `_correlate`, a `_pick` and a `_project` of its own:
+That score is the rule "correlation". The rule "error", or orthogonal least squares, divides by √D
+instead, where D is the squared distance of a[k] from the span of the atoms picked so far. The
+square of that score is just what the pick takes off ‖r‖².
 
+Neighbouring atoms are so nearly parallel that a textbook projection soon loses all its digits. So
+Algorithm 3.1 is here in several ways, which all make the same picks:
+
+- `with_matrix` serves a user's difference matrix, which has neither splines nor closed forms. It
+  orthogonalises the columns of L⁺, and is the closest to the textbook. Read it first.
 - `with_splines` projects in a B-spline basis of the atoms' span. It is accurate for any number of
   knots, and serves the four named operators.
-- `with_gram_rows` is a shortcut for those operators and few knots. It works on the atoms' inner
-  products alone, and hands back the rows in which rounding may have decided a pick.
-- `with_matrix` serves any other difference matrix, which has neither splines nor closed forms. It
-  orthogonalises the columns of an explicit L⁺, and is the closest to the textbook.
+- Two shortcuts for those operators work from L⁺f alone, and hand back to `with_splines` the rows in
+  which rounding may have decided a pick. `with_gram_rows` takes few steps by the paper's rule.
+  `with_double_sums` serves the Laplace operator, and is the fastest way once it is compiled.
 
-Read `with_matrix._algorithm_3_1` first. A usual call, with few knots on short signals in float64,
-runs `with_gram_rows`. `Pursuit` below is Algorithm 4.1 around the first two ways. `with_matrix`
-holds both algorithms, and `matrix_fit` only scales and measures its result.
+`Pursuit` below is Algorithm 4.1 for the named operators, and `matrix_fit` is that for a matrix.
 """
 
-from functools import partial
+from functools import cached_property
 from typing import NamedTuple
 
 from .._arrays.memory import row_slices, rows_at_a_time
 from .._arrays.namespaces import namespace
-from .._arrays.ops import cast, dot, full
+from .._arrays.ops import dot, full, running_sum_over_knots
 from .._arrays.progress import Progress
-from .._arrays.ranking import sort_slots
-from .._arrays.rows import join_rows, split_rows, take_rows
+from .._arrays.rows import Batched, join_rows, split_rows, take_rows, where_rows
 from .._arrays.types import Array
 from .._operators.running_sums import apply_inverse
-from .._splines.least_squares import broken_line_from_correlations, least_squares
+from .._splines.block import Block
+from .._splines.least_squares import least_squares, mean_without_knots
 from .._splines.mesh import Mesh
 from .._splines.space import Space
 from .._splines.spline import Fit
-from . import with_gram_rows, with_splines
+from . import double_sum_fit, with_double_sums, with_gram_rows, with_splines
 from .gram import Gram
-from .shrinkage import shrink, steps_before_shrinkage
+from .plan import Plan
+from .record import Found, Record
+from .shrinkage import shrink
+from .with_double_sums import DoubleSums
 
 # Every step of `with_gram_rows` reads all earlier Gram rows again, so signals go through it in
 # tiles whose rows stay in the cache. Too few signals, though, would not repay a tile's Python
@@ -63,124 +69,182 @@ _LEAST_TILE_ROWS = 16
 # The residual's energy is found by subtraction from ‖f‖². Less than this share of ‖f‖² may be
 # rounding alone. The share was chosen by trial.
 _ENERGY_ROUNDING = 1e-9
+# A path's squared errors may be off by this share.
+_PATH_ROUNDING = 1e-7
 
 # A fit from L⁺f alone has a relative error of about n²ε, which is 2e-10 at this length.
-_LONGEST_FIT_FROM_CORRELATIONS = 1024
+_LONGEST_FIT_FROM_DOUBLE_SUMS = 1024
 
 
-class _Picked(NamedTuple):
-    """What the shortcut over Gram rows has found out about a block."""
+class _Rows(NamedTuple):
+    """Some rows of a block. All arrays but the signals are (batch,)."""
 
-    mean: Array  # (batch,)
-    correlations: Array  # (batch, n) ⟨f⁰, a[k]⟩
-    picks: Array  # (steps, batch) k₁, k₂, ...
-    sure: Array  # (batch,) whether the picks can be trusted
+    signals: Array  # (batch, n)
+    rounding_level: Array  # a residual within this counts as exact
+    allowed: Array  # the squared error at which a row stops
+
+    def take(self, rows: Array | None) -> "_Rows":
+        return _Rows(*(take_rows(array, rows, 0) for array in self))
 
 
 class Pursuit:
-    """Algorithm 4.1 for a named operator: one call's settings, applied to block after block."""
+    """Algorithm 4.1 for a named operator: one call's settings, applied to block after block.
 
-    def __init__(
-        self,
-        space: Space,
-        n_knots: int,
-        extra_steps: int,
-        constrained: bool,
-        rows: int,
-        like: Array,
-        traced: bool,
-    ) -> None:
-        """Prepare for `n_knots` knots after `extra_steps` further steps, on `rows` signals in all.
+    Which shortcut runs depends on the compiler. So a result is made from the picks alone, in a way
+    that does not depend on who made them.
+    """
 
-        The shortcut over Gram rows needs to read its own results, which `traced` signals forbid.
+    def __init__(self, space: Space, plan: Plan, n_rows: int, like: Array, traced: bool) -> None:
+        """Prepare for `n_rows` signals in all, in the dtype and on the device of `like`.
+
+        The shortcuts need to read their own results, which `traced` signals forbid.
         """
-        self.space = space
-        self.n_knots = n_knots
-        self.constrained = constrained
-        self.steps = steps_before_shrinkage(n_knots, extra_steps, space.n)
-        self.gram: Gram | None = None
-        if with_gram_rows.is_suited(space, self.steps, like) and not traced:
-            self.gram = Gram(space, rows * self.steps, like)
-
-    def __call__(self, signals: Array, rounding_level: Array, progress: Progress) -> Fit:
-        """Fit `signals` (batch, n). Residuals within `rounding_level` (batch,) count as exact."""
-        if self.gram is None:
-            return self._pursue_with_splines(signals, rounding_level, progress, rows=None)
-
-        picked = self._pick_with_gram_rows(self.gram, signals, rounding_level, progress)
-        for_sure_rows = partial(self._fit_picked, signals, picked)
-        # The unsure rows have been counted as done. They report only so that they can be stopped.
-        for_other_rows = partial(
-            self._pursue_with_splines, signals, rounding_level, lambda _: progress(0)
+        self._space = space
+        self.plan = plan
+        self._n_rows = n_rows
+        self._like = like
+        is_the_papers = plan.rule == "correlation" and not plan.has_target
+        self._may_use_gram_rows = (
+            is_the_papers and not traced and with_gram_rows.is_suited(space, plan.steps, like)
         )
-        return Fit(*split_rows(picked.sure, for_sure_rows, for_other_rows))
+        self._may_use_double_sums = not traced and with_double_sums.is_suited(space, like)
 
-    def _pursue_with_splines(
-        self, signals: Array, rounding_level: Array, progress: Progress, rows: Array | None
-    ) -> Fit:
-        """Run all of Algorithm 4.1 on some `rows`, or on all for None."""
-        xp = namespace(signals)
-        signals = take_rows(signals, rows, 0)
-        rounding_level = take_rows(rounding_level, rows, 0)
+    def __call__(self, block: Block, allowed: Array, progress: Progress) -> Found:
+        """Fit the block's scaled signals. A row stops at the squared error that is `allowed`."""
+        rows = _Rows(block.signals[0, ...], block.rounding_level, allowed)
+        if self._may_use_gram_rows or self._may_use_double_sums:
+            *fit, picks, errors = self._by_a_shortcut(rows, progress)
+        else:
+            *fit, picks, errors = self._fit(rows, self._with_splines(rows, progress), None)
+        return Found(Fit(*fit), picks, errors)
 
-        centred = signals - xp.mean(signals, axis=-1, keepdims=True)
-        knots, count = with_splines.pursue(
-            self.space, centred, self.steps, rounding_level, progress
+    @cached_property
+    def _gram(self) -> Gram:
+        return Gram(self._space, self._n_rows * self.plan.steps, self._like)
+
+    def _by_a_shortcut(self, rows: _Rows, progress: Progress) -> Batched:
+        """Run a shortcut, and `with_splines` on the rows that it is not sure of."""
+        space = self._space
+        plan = self.plan
+        sums = self._double_sums(rows)
+        prefers_gram_rows = self._may_use_gram_rows and not (
+            self._may_use_double_sums and with_double_sums.has_kernels(space, plan, sums.sums)
         )
-        del centred
-        return self._fit(signals, knots, count)
+        if prefers_gram_rows:
+            record, is_sure = self._with_gram_rows(sums, rows.allowed, progress)
+            record, is_resolved = self._with_errors_from_sums(sums, record)
+        else:
+            record, is_sure = with_double_sums.pursue(space, plan, sums, rows.allowed, progress)
+            is_resolved = self._is_resolved(sums, record)
+        is_sure = is_sure & is_resolved
 
-    def _pick_with_gram_rows(
-        self, gram: Gram, signals: Array, rounding_level: Array, progress: Progress
-    ) -> _Picked:
-        """Run steps 1 and 2 of Algorithm 4.1 by the shortcut."""
-        xp = namespace(signals)
-        batch, n = signals.shape
+        def for_other_rows(chosen: Array | None) -> Batched:
+            # These rows have been counted as done. They report only so that they can be stopped.
+            record = self._with_splines(rows.take(chosen), lambda _: progress(0))
+            own_sums = DoubleSums(*(take_rows(array, chosen, 0) for array in sums))
+            from_sums, is_resolved = self._with_errors_from_sums(own_sums, record)
+            errors = namespace(is_sure).where(is_resolved, from_sums.errors, record.errors)
+            return self._fit(rows.take(chosen), record._replace(errors=errors), own_sums)
 
-        # f⁰ need not be formed. L⁺ is symmetric and ignores the mean, so ⟨f⁰, a[k]⟩ = (L⁺f)[k].
-        mean = xp.sum(signals, axis=-1) / n
-        correlations = apply_inverse(signals, self.space.power, self.space.periodic)
+        if not self._fits_from_sums:
+            return split_rows(
+                is_sure,
+                lambda chosen: self._fit(rows.take(chosen), record.take(chosen), None),
+                for_other_rows,
+            )
+        fit, is_accurate = self._fit_from_sums(sums, record)
+        found = (*fit, record.picks, record.errors)
+        return split_rows(
+            is_sure & is_accurate,
+            lambda chosen: tuple(take_rows(array, chosen, -1) for array in found),
+            for_other_rows,
+        )
 
-        # ‖f⁰‖² = ‖f‖² - n mean². While the picks leave more than n rounding_level² unexplained,
-        # some sample of the residual exceeds that level, and the pursuit was right to go on.
-        energy = dot(signals, signals) * (1 - _ENERGY_ROUNDING)
-        energy_limit = energy - n * (mean * mean + rounding_level * rounding_level)
+    # Step 2 of Algorithm 4.1.
 
-        row_bytes = 8 * n * (self.steps + 1)
-        tile_rows = max(rows_at_a_time(signals, row_bytes, _TILE_BYTES), _LEAST_TILE_ROWS)
+    def _with_splines(self, rows: _Rows, progress: Progress) -> Record:
+        centred = rows.signals - namespace(rows.signals).mean(rows.signals, axis=-1, keepdims=True)
+        return with_splines.pursue(
+            self._space, self.plan, centred, rows.rounding_level, rows.allowed, progress
+        )
+
+    def _double_sums(self, rows: _Rows) -> DoubleSums:
+        """Find what the shortcuts need. f⁰ is not formed, as L⁺ ignores the mean anyway."""
+        xp = namespace(rows.signals)
+        n = self._space.n
+        sums = apply_inverse(rows.signals, self._space.power, self._space.periodic)
+        mean = xp.sum(rows.signals, axis=-1) / n
+        whole_energy = dot(rows.signals, rows.signals)
+        # While the picks leave more than n rounding_level² unexplained, some sample of the residual
+        # exceeds that level, and the pursuit was right to go on.
+        least_error = _ENERGY_ROUNDING * whole_energy + n * rows.rounding_level**2
+        return DoubleSums(sums, mean, whole_energy - n * mean * mean, least_error)
+
+    def _with_gram_rows(
+        self, sums: DoubleSums, allowed: Array, progress: Progress
+    ) -> tuple[Record, Array]:
+        """Return the record, and which rows are sure of it."""
+        batch, n = sums.sums.shape
+        steps = self.plan.steps
+        energy_limit = sums.energy - sums.least_error
+        row_bytes = 8 * n * (steps + 1)
+        tile_rows = max(rows_at_a_time(allowed, row_bytes, _TILE_BYTES), _LEAST_TILE_ROWS)
         tiles = []
         for tile in row_slices(batch, tile_rows):
             tiles.append(
-                with_gram_rows.pursue(gram, correlations[tile, :], energy_limit[tile], self.steps)
+                with_gram_rows.pursue(self._gram, sums.sums[tile, :], energy_limit[tile], steps)
             )
             progress((tile.stop - tile.start) / batch)
-        picks, sure = join_rows(tiles)
-        return _Picked(mean, correlations, picks, sure)
+        picks, gains, gain_rounding, is_sure = join_rows(tiles)
 
-    def _fit_picked(self, signals: Array, picked: _Picked, rows: Array | None) -> Fit:
-        """Return the output u for some `rows` whose picks are sure, or for all for None."""
-        knots = sort_slots(take_rows(picked.picks, rows, 1))
-        count = full(knots.shape[1:], self.steps, knots)
-        correlations_suffice = (
-            self.space.degree == 1
-            and self.steps == self.n_knots
-            and self.space.n <= _LONGEST_FIT_FROM_CORRELATIONS
+        errors = full((steps + 1, batch), 0, allowed)
+        if self.plan.is_path and not self._may_use_double_sums:
+            errors = sums.energy - running_sum_over_knots(gains)
+            is_sure = is_sure & (gain_rounding < _PATH_ROUNDING * errors[-1, :])
+        return Record(picks, full((batch,), steps, picks), errors, allowed, is_sure), is_sure
+
+    def _with_errors_from_sums(self, sums: DoubleSums, record: Record) -> tuple[Record, Array]:
+        """Give a path the errors that `with_double_sums` finds, and mark the rows where they do."""
+        if self.plan.is_path and self._may_use_double_sums:
+            errors = with_double_sums.errors_after_each(self._space, sums, record)
+            record = record._replace(errors=errors)
+        return record, self._is_resolved(sums, record)
+
+    def _is_resolved(self, sums: DoubleSums, record: Record) -> Array:
+        """Mark the rows whose errors from the double sums will do. Only a path reports them."""
+        if not (self.plan.is_path and self._may_use_double_sums):
+            return record.n_picks >= 0
+        has_every_pick = record.n_picks == self.plan.steps
+        return has_every_pick & with_double_sums.is_resolved(sums, record.errors[-1, :])
+
+    # The output of Algorithm 4.1.
+
+    @property
+    def _fits_from_sums(self) -> bool:
+        """Whether the output can do without another pass over the samples."""
+        is_short = self._space.n <= _LONGEST_FIT_FROM_DOUBLE_SUMS
+        return self._space.degree == 1 and is_short and self.plan.extra_steps == 0
+
+    def _fit_from_sums(self, sums: DoubleSums, record: Record) -> tuple[Fit, Array]:
+        """Return the fit, and the rows for which it will do. A nearly exact one needs all digits."""
+        knots = record.knots(record.n_picks, self._space.n)
+        values, source, explained = double_sum_fit.best_values(
+            self._space, sums.sums, knots, self.plan.constrained
         )
-        if not correlations_suffice:
-            return self._fit(take_rows(signals, rows, 0), knots, count)
+        fit = Fit(knots, record.n_picks, (values + sums.mean)[None, ...], source[None, None, :])
+        return fit, (record.n_picks > 0) & (sums.energy - explained > sums.least_error)
 
-        mesh = Mesh(self.space, knots, count, signals)
-        correlations = take_rows(picked.correlations, rows, 0)
-        fit = broken_line_from_correlations(mesh, correlations, constrained=self.constrained)
-        return fit._replace(values=fit.values + take_rows(picked.mean, rows, 0))
-
-    def _fit(self, signals: Array, knots: Array, count: Array) -> Fit:
-        """Return the output u: drop the extra knots, and project `signals` onto the rest.
+    def _fit(self, rows: _Rows, record: Record, sums: DoubleSums | None) -> Batched:
+        """Drop the extra knots, and project the signals onto the rest. Return a flat `Found`.
 
         The splines include the constants, so this fits the mean as well.
         """
-        knots, count = shrink(self.space, signals, knots, count, self.n_knots)
-        mesh = Mesh(self.space, knots, count, signals)
-        fit = least_squares(mesh, signals[None, ...], constrained=self.constrained)
-        # A mesh gives a row without knots one of its own. That row must stay a constant.
-        return fit._replace(n_knots=count, source=fit.source * cast(count > 0, signals))
+        knots, count = shrink(self._space, self.plan, rows.signals, record)
+        signals = rows.signals[None, ...]
+        mesh = Mesh(self._space, knots, count, signals)
+        fit = least_squares(mesh, signals, constrained=self.plan.constrained)
+        fit = mean_without_knots(fit, count, signals)
+        if sums is not None and self._fits_from_sums:
+            from_sums, is_accurate = self._fit_from_sums(sums, record)
+            fit = Fit(*where_rows(is_accurate, from_sums, fit))
+        return (*fit, record.picks, record.errors)

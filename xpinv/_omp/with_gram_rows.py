@@ -7,7 +7,7 @@ residual is r = f⁰ - Σᵢ g[kᵢ] a[kᵢ], so its correlations with all atoms
 
 A step thus costs one row of G and one matrix product. For few knots this is several times faster
 than working with splines, but G has the square of the atoms' condition, which is poor already. So
-a signal's picks count only if `_is_sure` finds that rounding cannot have changed them.
+a signal's picks count only if `_judge` finds that rounding cannot have changed them.
 """
 
 from typing import NamedTuple
@@ -37,7 +37,7 @@ from .ties import TIE
 _MOST_STEPS = {1: 80, 3: 20}
 _MOST_SAMPLES = 1 << 14
 
-# `_is_sure` takes rounding errors to be this many times its estimate. Wrong picks begin to pass at
+# `_judge` takes rounding errors to be this many times its estimate. Wrong picks begin to pass at
 # about 1.
 _SAFETY = 16.0
 # A squared pivot has to be this many times its rounding error. The margin was chosen by trial.
@@ -62,14 +62,23 @@ class _Pick(NamedTuple):
     runner_up: Array  # the correlation of the second best atom
 
 
+class Picks(NamedTuple):
+    """What the steps have found."""
+
+    picks: Array  # (steps, batch) k₁, k₂, ...
+    gains: Array  # (steps, batch) by how much each one has lowered the squared error
+    gain_rounding: Array  # (batch,) an estimate of the error in their sum
+    is_sure: Array  # (batch,) whether the picks can be trusted
+
+
 def is_suited(space: Space, steps: int, like: Array) -> bool:
     """Whether most rows will come out sure, and sooner than with splines."""
     few_steps = steps <= min(_MOST_STEPS[space.degree], space.n // 2)
     return not is_float32(like) and few_steps and space.n <= _MOST_SAMPLES
 
 
-def pursue(gram: Gram, correlations: Array, energy_limit: Array, steps: int) -> tuple[Array, Array]:
-    """Return the picks k₁, k₂, ... (steps, batch), and whether each row is sure of them (batch,).
+def pursue(gram: Gram, correlations: Array, energy_limit: Array, steps: int) -> Picks:
+    """Take so many `steps` by the rule "correlation".
 
     `correlations` (batch, n) is L⁺f, the inner products of f⁰ with the columns of L⁺. A row whose
     picks explain its `energy_limit` (batch,) may have had to stop early, and is not sure.
@@ -96,7 +105,7 @@ def pursue(gram: Gram, correlations: Array, energy_limit: Array, steps: int) -> 
         pivots.append(pivot)
 
     knots = transpose(state.flat_picks[:, 1:]) - row_starts
-    return knots, _is_sure(picks, pivots, state.basis, energy_limit)
+    return Picks(knots, *_judge(picks, pivots, state.basis, energy_limit))
 
 
 def _correlate(state: _State, j: int) -> Array:
@@ -156,8 +165,10 @@ def _project(
     return _State(products, coefficients, basis, flat_picks), pivot
 
 
-def _is_sure(picks: list[_Pick], pivots: list[Array], basis: Array, energy_limit: Array) -> Array:
-    """Return for each row (batch,) whether its picks are clear of rounding.
+def _judge(
+    picks: list[_Pick], pivots: list[Array], basis: Array, energy_limit: Array
+) -> tuple[Array, Array, Array]:
+    """Return the gains, their rounding, and for each row whether its picks are clear of rounding.
 
     Let wⱼ be qⱼ in terms of the atoms, and cⱼ = ⟨f⁰, qⱼ⟩. The errors below are estimates, not
     proven bounds.
@@ -169,6 +180,7 @@ def _is_sure(picks: list[_Pick], pivots: list[Array], basis: Array, energy_limit
       as the picked atoms enter that atom's projection. We know how strongly for the atoms that were
       picked next: ‖pivotⱼ wⱼ‖. The largest of these is the `growth`.
     - pivotⱼ² = vᵀGv for v = pivotⱼ wⱼ, so its error is about ε growth².
+    - Σ cⱼ² = gᵀGg, so its error is about ε ‖g‖².
 
     A row is sure if each best score leads by more than that error and a tie, each pivot stands
     clear of its own error, and the explained energy Σ cⱼ² stays below `energy_limit`.
@@ -180,12 +192,14 @@ def _is_sure(picks: list[_Pick], pivots: list[Array], basis: Array, energy_limit
     c = best / pivot
     w_norm = xp.sqrt(dot(basis, basis))
 
-    g_norm = transpose(running_sum(transpose(c * w_norm)))[:-1, :]
+    g_norm = transpose(running_sum(transpose(c * w_norm)))
     growth = xp.max(w_norm * pivot, axis=0)
     relative_error = _SAFETY * epsilon(best) * growth
-    score_error = relative_error * (g_norm + best[0, :])
+    score_error = relative_error * (g_norm[:-1, :] + best[0, :])
 
     leads = best * (1 - 2 * TIE) - second_best > score_error
     independent = pivot * pivot > _PIVOT_MARGIN * relative_error * growth
-    inexact = xp.sum(c * c, axis=0) < energy_limit
-    return xp.all(leads & independent, axis=0) & inexact
+    gains = c * c
+    inexact = xp.sum(gains, axis=0) < energy_limit
+    is_sure = xp.all(leads & independent, axis=0) & inexact
+    return gains, epsilon(best) * g_norm[-1, :] * g_norm[-1, :], is_sure

@@ -1,185 +1,239 @@
-"""Algorithm 4.1 over the columns of any pseudo-inverse that is held as a matrix.
+"""Algorithm 3.1 over the columns of any pseudo-inverse.
 
 The pursuit builds a QR factorisation of the picked atoms. Unlike their Gram matrix, it does not
 square their condition. With the orthonormal q₁, q₂, ... as the columns of Q,
 
     (a[k₁] a[k₂] ...) = QR,    c = Qᵀf⁰,    g = R⁻¹c.
 
-Shrinkage and the constraint Σg = 0 then need only R⁻¹ and c, and no samples.
+Shrinkage and the constraint Σg = 0 then need only R⁻¹ and c; see `matrix_shrinkage`.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from .._arrays.gathers import take_in_rows
-from .._arrays.gradients import is_differentiated, with_gradient_of, without_gradient
-from .._arrays.namespaces import device, namespace
-from .._arrays.ops import assign, cast, divide_or_zero, epsilon, full, identity, indices
+from .._arrays.loops import repeat_while
+from .._arrays.namespaces import namespace
+from .._arrays.ops import assign, cast, divide_or_zero, dot, epsilon, full, indices
 from .._arrays.progress import Progress
-from .._arrays.rows import marks_nothing
+from .._arrays.ranking import highest_samples
+from .._arrays.rows import Batched, marks_nothing, take_rows
+from .._arrays.slicing import pad, transpose
 from .._arrays.stacks import first_layers, new_stack
 from .._arrays.types import Array
-from .shrinkage import steps_before_shrinkage
+from .atoms import Atoms
+from .plan import Plan
+from .record import Record, run_in_stages
 from .ties import first_best
 
 # An atom lies in the span of the earlier ones if orthogonalising leaves no more than this many ε
 # of its norm. The margin was chosen by trial.
 _DEPENDENT_EPSILONS = 8
 
+# For the rule "error", D is kept up to date by subtraction. That leaves an error of this many ε of
+# the value that was last computed in full. D is stale once it has fallen to this power of ε of that
+# value, which is 1e-4 in float64. So many stale atoms are computed afresh at a time.
+_ROUNDINGS = 16
+_STALE_POWER = 1 / 4
+_AT_A_TIME = 8
 
-class _State(NamedTuple):
+
+class State(NamedTuple):
     """The factorisation so far. A row that has stopped adds only zeros to it."""
 
-    residual: Array  # (batch, 1, n)
+    record: Record
     q: Array  # (steps, batch, n) the columns of Q
     w: Array  # (steps, batch, steps) the columns of R⁻¹, which are each q in terms of the atoms
     c: Array  # (batch, steps, 1)
-    picks: Array  # (batch, steps) k₁, k₂, ...; unused slots hold n
-    going: Array  # (batch,) whether the row has not stopped
+    residual: Array  # (batch, 1, n)
+    rounding_level: Array  # (batch,)
+    rows: Array  # (batch,) which rows of the block these are
+    # For the rule "error", each (batch, n): D, and its value when it was last computed in full.
+    squared_distances: Array | None
+    fresh_distances: Array | None
+
+    def with_room(self, steps: int) -> "State":
+        """Make room for so many `steps` in all."""
+        written, batch, n = self.q.shape
+        q = new_stack(steps, batch, n, self.c)
+        w = assign(new_stack(steps, batch, steps, self.c), ..., 0.0)
+        if written:
+            q = assign(q, (slice(written), ...), self.q)
+            w = assign(w, (slice(written), slice(None), slice(written)), self.w)
+        c = pad(self.c, 0, steps - written)
+        return self._replace(record=self.record.with_room(steps), q=q, w=w, c=c)
+
+    def take(self, rows: Array | None) -> "State":
+        """Return the state of some rows, or of all for None."""
+        return State(
+            self.record.take(rows),
+            take_rows(self.q, rows, 1),
+            take_rows(self.w, rows, 1),
+            take_rows(self.c, rows, 0),
+            take_rows(self.residual, rows, 0),
+            take_rows(self.rounding_level, rows, 0),
+            take_rows(self.rows, rows, 0),
+            take_rows(self.squared_distances, rows, 0),
+            take_rows(self.fresh_distances, rows, 0),
+        )
 
 
 def pursue(
-    inverse: Array,
-    signals: Array,
+    atoms: Atoms,
+    plan: Plan,
+    centred: Array,
     rounding_level: Array,
+    allowed: Array,
     progress: Progress,
-    *,
-    n_knots: int,
-    extra_steps: int,
-    constrained: bool,
-) -> tuple[Array, Array]:
-    """Return ascending knots and their g, both (batch, n_knots). Unused slots hold n and 0.
+    finish: Callable[[State], Batched],
+) -> Batched:
+    """Run Algorithm 3.1 on f⁰ = `centred` (batch, n), and return what `finish` makes of each row.
 
-    `inverse` is L⁺ (n, n). A row of `signals` (batch, n) stops when no sample of its residual
+    A row stops when its squared error is `allowed` (batch,), or when no sample of its residual
     exceeds its `rounding_level` (batch,).
     """
-    xp = namespace(signals)
-    batch, n = signals.shape
-    steps = steps_before_shrinkage(n_knots, extra_steps, n)
-    state = _algorithm_3_1(inverse, without_gradient(signals), steps, rounding_level, progress)
-    picks = state.picks
-    c = state.c
-    if is_differentiated(signals):  # With the picks fixed, c is all that depends on f.
-        c = with_gradient_of(first_layers(state.q, steps) @ signals[:, :, None], c)
-    # From here on, g = to_g @ c. The matrix starts as R⁻¹, and takes up each constraint on g.
-    to_g = xp.matrix_transpose(first_layers(state.w, steps))
-    del state
-
-    # In ascending order, a tie in the shrinkage goes to the lowest knot.
-    order = xp.argsort(picks, axis=1, stable=True)
-    picks = take_in_rows(picks, order)
-    to_g = take_in_rows(to_g, order)
-
-    slot = indices(steps, picks)
-    for _ in range(steps - n_knots):
-        in_use = picks < n
-        too_many = xp.count_nonzero(in_use, axis=1) > n_knots
-        dropped = (slot == _cheapest(to_g, c, in_use)[:, None]) & too_many[:, None]
-        to_g = _hold_at_zero(to_g, cast(dropped, to_g)[:, None, :] @ to_g)
-        picks = xp.where(dropped, n, picks)
-    to_g = to_g * cast(picks < n, to_g)[..., None]  # Rounding leaves a trace of each dropped g.
-    if constrained:
-        to_g = _hold_at_zero(to_g, xp.sum(to_g, axis=1, keepdims=True))
-
-    g = xp.reshape(to_g @ c, (batch, steps))
-    kept = xp.argsort(picks, axis=1, stable=True)[:, :n_knots]
-    return take_in_rows(picks, kept), take_in_rows(g, kept)
-
-
-def _algorithm_3_1(
-    inverse: Array, signals: Array, steps: int, rounding_level: Array, progress: Progress
-) -> _State:
-    """Take the mean out of `signals`, and run Algorithm 3.1 on them."""
-    xp = namespace(signals)
-    batch, n = signals.shape
-    norms = xp.sqrt(xp.sum(inverse * inverse, axis=0))
-    unit_vectors = identity(steps, signals)  # Row i is the atom of step i in terms of the atoms.
-    state = _State(
-        residual=(signals - xp.mean(signals, axis=-1, keepdims=True))[:, None, :],
-        q=new_stack(steps, batch, n, signals),
-        w=assign(new_stack(steps, batch, steps, signals), ..., 0.0),
-        c=full((batch, steps, 1), 0, signals),
-        picks=xp.full((batch, steps), n, device=device(signals)),
-        going=xp.ones(batch, dtype=xp.bool, device=device(signals)),
+    batch, n = centred.shape
+    squares = None
+    if plan.rule == "error":
+        squares = full((batch, 1), 1, centred) * (atoms.norms * atoms.norms)
+    state = State(
+        record=Record.start(allowed).with_error(0, dot(centred, centred), plan),
+        q=full((0, batch, n), 0, centred),
+        w=full((0, batch, 0), 0, centred),
+        c=full((batch, 0, 1), 0, centred),
+        residual=centred[:, None, :],
+        rounding_level=rounding_level,
+        rows=indices(batch, centred),
+        squared_distances=squares,
+        fresh_distances=squares,
     )
-    for step in range(steps):
-        is_above_rounding = xp.max(xp.abs(state.residual[:, 0, :]), axis=-1) > rounding_level
-        state = state._replace(going=state.going & is_above_rounding)
-        if marks_nothing(state.going):
-            break
-        k = _pick(_correlate(state.residual, inverse, norms))
-        state = _project(state, step, k, inverse, norms, unit_vectors)
-        progress(1 / steps)
+    return run_in_stages(plan, state, partial(_advance, atoms, plan, progress), finish)
+
+
+def _advance(atoms: Atoms, plan: Plan, progress: Progress, state: State, steps: range) -> State:
+    xp = namespace(state.c)
+    for j in steps:
+        residual = state.residual[:, 0, :]
+        going = state.record.going & (xp.max(xp.abs(residual), axis=-1) > state.rounding_level)
+        state = state._replace(record=state.record._replace(going=going))
+        if marks_nothing(going):  # The layers that are left have to read as steps without effect.
+            return state._replace(q=assign(state.q, (slice(j - 1, None), ...), 0.0))
+
+        # Correlate, pick and project.
+        correlations = xp.abs(atoms.times(residual))
+        if plan.rule == "correlation":
+            scores = divide_or_zero(correlations, atoms.norms)
+        else:
+            state, scores = _scores_by_error(atoms, state, j, correlations)
+        state = _project(atoms, state, j, first_best(scores, axis=-1))
+
+        if plan.needs_errors:
+            state = state._replace(record=state.record.with_error(j, _error(plan, state), plan))
+        progress(1 / plan.steps)
     return state
 
 
-def _correlate(residual: Array, inverse: Array, norms: Array) -> Array:
-    """Return the scores |⟨r, a[k]⟩| / ‖a[k]‖, (batch, n)."""
-    return divide_or_zero(namespace(residual).abs(residual[:, 0, :] @ inverse), norms)
-
-
-def _pick(scores: Array) -> Array:
-    """Return each row's best atom, (batch,)."""
-    return first_best(scores, axis=-1)
-
-
-def _project(
-    state: _State, step: int, k: Array, inverse: Array, norms: Array, unit_vectors: Array
-) -> _State:
+def _project(atoms: Atoms, state: State, j: int, k: Array) -> State:
     """Take the atoms a = a[k] out of the residuals, by a step of Gram-Schmidt.
 
         q = (a - Σᵢ ⟨qᵢ, a⟩ qᵢ) / its norm,    c = ⟨r, q⟩,    r ← r - c q
 
     Doing to the columns of the identity what is done to the atoms gives the columns w of R⁻¹.
     """
-    xp = namespace(inverse)
-    n = inverse.shape[0]
-    q = xp.take(inverse, k, axis=0)[:, None, :]  # L⁺ is symmetric, so its rows are the atoms too.
-    w = unit_vectors[step, :]
-    earlier_q = first_layers(state.q, step)
-    earlier_w = first_layers(state.w, step)
-    for _ in range(2):  # The second pass removes what rounding left of the first.
-        overlaps = xp.matrix_transpose(earlier_q @ xp.matrix_transpose(q))
-        q = q - overlaps @ earlier_q
-        w = w - overlaps @ earlier_w
+    xp = namespace(k)
+    q, overlaps = _orthogonalised(atoms.columns(k)[:, None, :], first_layers(state.q, j - 1))
+    own_atom = cast(indices(state.w.shape[0], k) == j - 1, q)
+    w = own_atom - overlaps @ first_layers(state.w, j - 1)
 
     norm = xp.sqrt(xp.sum(q * q, axis=(1, 2)))
-    independent = norm > _DEPENDENT_EPSILONS * epsilon(norm) * xp.take(norms, k)
-    going = state.going & independent
+    independent = norm > _DEPENDENT_EPSILONS * epsilon(norm) * xp.take(atoms.norms, k)
+    going = state.record.going & independent
     scale = divide_or_zero(cast(going, norm), norm)[:, None, None]
     q = q * scale
     w = w * scale
 
     c = xp.sum(q * state.residual, axis=-1, keepdims=True)
-    pick = xp.where(going, cast(k, state.picks), n)
-    return _State(
+    state = state._replace(
+        record=state.record.with_pick(j, cast(k, state.rows), going),
+        q=assign(state.q, (j - 1, ...), q[:, 0, :]),
+        w=assign(state.w, (j - 1, ...), w[:, 0, :]),
+        c=assign(state.c, (slice(None), j - 1, ...), c[:, 0, :]),
         residual=state.residual - c * q,
-        q=assign(state.q, (step, ...), q[:, 0, :]),
-        w=assign(state.w, (step, ...), w[:, 0, :]),
-        c=assign(state.c, (slice(None), step, ...), c[:, 0, :]),
-        picks=assign(state.picks, (slice(None), step), pick),
-        going=going,
     )
+    if state.squared_distances is None:
+        return state
+    # D ← D - ⟨q, a⟩². An infinite D takes the picked atom out of the running.
+    along_q = atoms.times(q[:, 0, :])
+    is_picked = indices(q.shape[-1], k) == k[:, None]
+    squares = xp.where(is_picked, math.inf, state.squared_distances - along_q * along_q)
+    return state._replace(squared_distances=squares)
 
 
-def _cheapest(to_g: Array, c: Array, in_use: Array) -> Array:
-    """Return the slot (batch,) whose loss raises the error least.
+def _orthogonalised(vectors: Array, earlier: Array) -> tuple[Array, Array]:
+    """Return `vectors` (batch, m, n) less their parts along the rows of `earlier`, and those."""
+    xp = namespace(vectors)
+    total = 0.0 * xp.matrix_transpose(earlier[..., :1])
+    for _ in range(2):  # The second pass removes what rounding left of the first.
+        overlaps = xp.matrix_transpose(earlier @ xp.matrix_transpose(vectors))
+        vectors = vectors - overlaps @ earlier
+        total = total + overlaps
+    return vectors, total
 
-    Its cost is g² / ‖d‖², as `shrinkage` derives. In the basis Q, d is the slot's row of `to_g`.
+
+def _error(plan: Plan, state: State) -> Array:
+    """Return the squared error (batch,) of the present fit.
+
+    Σg = ⟨d, c⟩, where d holds the sums of the columns of R⁻¹. Holding it at 0 costs ⟨d, c⟩² / ‖d‖².
     """
-    xp = namespace(to_g)
-    g = (to_g @ c)[..., 0]
-    variances = xp.sum(to_g * to_g, axis=-1)
-    costs = xp.where(in_use, divide_or_zero(g * g, variances), math.inf)
-    return first_best(-costs, axis=1)
+    xp = namespace(state.c)
+    error = dot(state.residual, state.residual)[:, 0]
+    if not plan.constrained:
+        return error
+    d = transpose(xp.sum(state.w, axis=-1))
+    return error + divide_or_zero(dot(d, state.c[..., 0]) ** 2, dot(d, d))
 
 
-def _hold_at_zero(to_g: Array, d: Array) -> Array:
-    """Return `to_g` for the best fit in which a sum of coefficients, given as d @ c, is 0.
+def _scores_by_error(
+    atoms: Atoms, state: State, j: int, correlations: Array
+) -> tuple[State, Array]:
+    """Return the scores |⟨r, a⟩| / √D (batch, n), after mending each stale D that could win.
 
-    d (batch, 1, steps) is the sum of their rows of `to_g`. Since Q is orthonormal, the best such
-    fit is c less its component along d, so the new matrix is to_g (I - dᵀd / ‖d‖²).
+    The atoms of a graph hardly ever go stale. Those of an ill-conditioned matrix all do.
     """
-    xp = namespace(d)
-    d_over_square = divide_or_zero(d, xp.sum(d * d, axis=-1, keepdims=True))
-    return to_g - (to_g @ xp.matrix_transpose(d)) * d_over_square
+    assert state.squared_distances is not None
+    assert state.fresh_distances is not None
+    xp = namespace(correlations)
+    n = correlations.shape[-1]
+    eps = epsilon(correlations)
+    earlier = first_layers(state.q, j - 1)
+
+    def scores_for(squares: Array, fresh: Array, sign: int) -> Array:
+        """Return the scores with D at the upper (1) or the lower (-1) end of its rounding."""
+        least = (_DEPENDENT_EPSILONS * eps * atoms.norms) ** 2
+        bound = xp.maximum(squares + (sign * _ROUNDINGS * eps) * fresh, least)
+        return divide_or_zero(correlations, xp.sqrt(bound))
+
+    def hopes(distances: tuple[Array, Array]) -> Array:
+        """Return the highest possible score of each stale atom that could win, and else 0."""
+        squares, fresh = distances
+        highest = scores_for(squares, fresh, -1)
+        could_win = highest >= xp.max(scores_for(squares, fresh, 1), axis=-1, keepdims=True)
+        is_stale = squares < eps**_STALE_POWER * fresh
+        return xp.where(is_stale & could_win & state.record.going[:, None], highest, 0.0)
+
+    def mend(distances: tuple[Array, Array]) -> tuple[Array, Array]:
+        squares, fresh = distances
+        hope = hopes(distances)
+        k = transpose(highest_samples(hope, min(_AT_A_TIME, n)))
+        rest, _ = _orthogonalised(atoms.columns(k), earlier)
+        is_chosen = (k[..., None] == indices(n, k)) & (take_in_rows(hope, k) > 0)[..., None]
+        in_full = xp.sum(cast(is_chosen, rest) * dot(rest, rest)[..., None], axis=1)
+        is_mended = xp.any(is_chosen, axis=1)
+        return xp.where(is_mended, in_full, squares), xp.where(is_mended, in_full, fresh)
+
+    distances = state.squared_distances, state.fresh_distances
+    squares, fresh = repeat_while(lambda distances: xp.any(hopes(distances) > 0), mend, distances)
+    state = state._replace(squared_distances=squares, fresh_distances=fresh)
+    return state, scores_for(squares, fresh, 1)

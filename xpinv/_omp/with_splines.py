@@ -17,14 +17,14 @@ from .._arrays.ops import (
     cast,
     divide_or_zero,
     dot,
+    epsilon,
     full,
-    indices,
     largest_magnitude,
     sum_over_knots,
 )
 from .._arrays.progress import Progress
 from .._arrays.ranking import sort_slots
-from .._arrays.rows import marks_nothing
+from .._arrays.rows import marks_nothing, take_rows
 from .._arrays.runs import Runs
 from .._arrays.slicing import pad
 from .._arrays.types import Array
@@ -35,16 +35,38 @@ from .._splines.mesh import Mesh
 from .._splines.normal_equations import NormalEquations
 from .._splines.space import Space
 from .._splines.spline import Spline
+from .distances import distances
+from .plan import Plan
+from .record import Record, run_in_stages
 from .ties import first_best
+
+# A correlation is taken to be off by this many ε of the largest. It was chosen by trial.
+_ROUNDINGS = 8
 
 
 class _State(NamedTuple):
     """The pursuit after j picks."""
 
     residual: Array  # (batch, n) rⱼ₋₁, from which the newest atom has yet to be taken out
+    record: Record
     knots: Array  # (slots, batch) k₁, ..., kⱼ in ascending order; unused slots hold n
-    n_knots: Array  # (batch,) slots in use
-    newest: Array  # (batch,) kⱼ; 0 before the first pick, and n once the row has stopped
+    # The others are (batch,).
+    newest: Array  # kⱼ; n before the first pick, and once the row has stopped
+    rounding_level: Array
+    # Σg of the fit, and its variance under white noise, in some unit. Imposing Σg = 0 raises the
+    # squared error by the first squared over the second, as in `shrinkage`.
+    total: Array
+    variance_of_total: Array
+
+    def with_room(self, steps: int) -> "_State":
+        knots = self.knots
+        if compiles_each_shape(knots):
+            knots = pad(knots, 0, steps - knots.shape[0], self.residual.shape[1])
+        return self._replace(record=self.record.with_room(steps), knots=knots)
+
+    def take(self, rows: Array | None) -> "_State":
+        others = (take_rows(array, rows, -1) for array in self[2:])
+        return _State(take_rows(self.residual, rows, 0), self.record.take(rows), *others)
 
 
 class _Span(NamedTuple):
@@ -55,81 +77,83 @@ class _Span(NamedTuple):
 
 
 def pursue(
-    space: Space, centred: Array, steps: int, rounding_level: Array, progress: Progress
-) -> tuple[Array, Array]:
-    """Return the ascending knots (steps, batch) for f⁰ = `centred` (batch, n), and their count.
+    space: Space,
+    plan: Plan,
+    centred: Array,
+    rounding_level: Array,
+    allowed: Array,
+    progress: Progress,
+) -> Record:
+    """Return the record of the pursuit of f⁰ = `centred` (batch, n).
 
-    A row stops when no sample of its residual exceeds its `rounding_level` (batch,). Its unused
-    slots hold n.
+    A row stops when its squared error is `allowed` (batch,), or when no sample of its residual
+    exceeds its `rounding_level` (batch,).
     """
     batch, n = centred.shape
     norms = column_norms(arange(0, n, centred), n, space.power, space.periodic)
-    zeros = indices(batch, centred) * 0
-    slots = steps if compiles_each_shape(centred) else 1
-    state = _State(centred, knots=full((slots, batch), n, zeros), n_knots=zeros, newest=zeros)
+    record = Record.start(allowed)
+    none = full((batch,), n, record.n_picks)
+    zeros = full((batch,), 0, centred)
+    state = _State(centred, record, none[None, :], none, rounding_level, zeros, zeros)
+    step = partial(_step, space, plan, norms, progress)
 
-    step = partial(
-        _step,
-        space=space,
-        norms=norms,
-        rounding_level=rounding_level,
-        steps=steps,
-        progress=progress,
-    )
-    calls = [(0, j) for j in range(1, steps + 1)]  # Each one is to function 0, the only one.
-    state = run_steps([step], calls, state, centred)
-    return pad(state.knots, 0, steps - state.knots.shape[0], n), state.n_knots
+    def advance(state: _State, steps: range) -> _State:
+        calls = [(0, j) for j in steps]  # Each one is to function 0, the only one.
+        return run_steps([step], calls, state, state.residual)
+
+    def finish(state: _State) -> Record:
+        if not plan.needs_errors or marks_nothing(state.record.going):
+            return state.record
+        return _project(space, plan, state, state.record.picks.shape[0])[0].record
+
+    return Record(*run_in_stages(plan, state, advance, finish))
 
 
 def _step(
-    state: _State,
-    j: int,
-    *,
-    space: Space,
-    norms: Array,
-    rounding_level: Array,
-    steps: int,
-    progress: Progress,
+    space: Space, plan: Plan, norms: Array, progress: Progress, state: _State, j: int
 ) -> _State:
     """Finish step j - 1 by projecting, then correlate and pick kⱼ.
 
-    Cut like this, the projection and the correlations share one mesh, and the last residual,
-    which nothing reads, is not computed.
+    Cut like this, the projection and the correlations share one mesh, and the last residual is
+    computed only if its error is needed.
     """
     xp = namespace(norms)
-    residual, knots, n_knots, newest = state
-    going = newest < space.n
-    if marks_nothing(going):
+    if marks_nothing(state.record.going):
         return state
 
-    span = None
-    if not marks_nothing(n_knots > 0):
-        mesh = Mesh(space, knots, n_knots, residual)
-        span = _Span(mesh, mesh.runs)
-        residual = _project(residual, span, is_newest=(knots == newest) & going)
-    going = going & (largest_magnitude(residual, axis=-1) > rounding_level)
-    scores = _correlate(space, residual, norms, span, n_knots)
-    newest, going = _pick(scores, knots, going)
-    progress(1 / steps)
+    state, span = _project(space, plan, state, j - 1)
+    is_above_rounding = largest_magnitude(state.residual, axis=-1) > state.rounding_level
+    scores = _correlate(space, plan.rule, state, norms, span)
+    newest, going = _pick(scores, state.knots, state.record.going & is_above_rounding)
+    progress(1 / plan.steps)
 
-    slots = steps if compiles_each_shape(residual) else j
-    knots = sort_slots(xp.concat([knots, newest[None, :]]), slots)
-    return _State(residual, knots, n_knots + cast(going, n_knots), newest)
+    slots = state.knots.shape[0] if compiles_each_shape(norms) else j
+    knots = sort_slots(xp.concat([state.knots, newest[None, :]]), slots)
+    record = state.record.with_pick(j, newest, going)
+    return state._replace(record=record, knots=knots, newest=newest)
 
 
-def _correlate(
-    space: Space, residual: Array, norms: Array, span: _Span | None, n_knots: Array
-) -> Array:
-    """Return the scores |⟨r, a[k]⟩| / ‖a[k]‖, (batch, n). As L⁺ is symmetric, ⟨r, a[·]⟩ = L⁺r."""
-    correlations = apply_inverse(residual, space.power, space.periodic)
-    if span is not None:
-        # r is orthogonal to the picked atoms, so L⁺r is 0 at the knots. What the running sums leave
-        # there is a smooth drift, which the broken line through it removes everywhere else too.
-        drift = take_samples(correlations, span.mesh.knots) * cast(n_knots > 0, correlations)
-        correlations -= Spline(span.mesh, drift[None, ...]).broken_line(runs=span.runs)[0, ...]
-    scores = namespace(correlations).abs(correlations)
-    scores /= norms
-    return scores
+def _correlate(space: Space, rule: str, state: _State, norms: Array, span: _Span | None) -> Array:
+    """Return the scores (batch, n) of the `rule`. As L⁺ is symmetric, ⟨r, a[·]⟩ = L⁺r."""
+    xp = namespace(norms)
+    correlations = apply_inverse(state.residual, space.power, space.periodic)
+    if span is None:  # Without picks, an atom's distance from the span is its norm.
+        return xp.abs(correlations) / norms
+
+    # r is orthogonal to the picked atoms, so L⁺r is 0 at the knots. What the running sums leave
+    # there is a smooth drift, which the broken line through it removes everywhere else too.
+    has_picks = state.record.n_picks > 0
+    drift = take_samples(correlations, span.mesh.knots) * cast(has_picks, correlations)
+    correlations -= Spline(span.mesh, drift[None, ...]).broken_line(runs=span.runs)[0, ...]
+    scores = xp.abs(correlations)
+    if rule == "correlation":
+        scores /= norms
+        return scores
+
+    # Between close knots D is tiny, and the last digits of the running sums would pass for a gain.
+    rounding = _ROUNDINGS * epsilon(scores) * xp.max(scores, axis=-1, keepdims=True)
+    scores = xp.maximum(scores - rounding, 0.0)
+    return divide_or_zero(scores, xp.where(has_picks[:, None], distances(span.mesh), norms))
 
 
 def _pick(scores: Array, knots: Array, going: Array) -> tuple[Array, Array]:
@@ -142,19 +166,39 @@ def _pick(scores: Array, knots: Array, going: Array) -> tuple[Array, Array]:
     return xp.where(going, best, n), going
 
 
-def _project(residual: Array, span: _Span, is_newest: Array) -> Array:
-    """Return rⱼ = rⱼ₋₁ - d ⟨rⱼ₋₁, d⟩ / ⟨d, d⟩, for the `_new_direction` d.
+def _project(space: Space, plan: Plan, state: _State, j: int) -> tuple[_State, _Span | None]:
+    """Take the newest of j atoms out of the residual. Return the span too, unless it is empty.
+
+        rⱼ = rⱼ₋₁ - d ⟨rⱼ₋₁, d⟩ / ⟨d, d⟩,  for the `_new_direction` d
 
     rⱼ₋₁ is orthogonal to the old span already, so no other direction has to be taken out.
     """
-    direction = _new_direction(span, is_newest)
-    multiple = divide_or_zero(dot(residual, direction), dot(direction, direction))
-    direction *= multiple[:, None]
-    return residual - direction
+    span = None
+    if not marks_nothing(state.record.n_picks > 0):
+        mesh = Mesh(space, state.knots, state.record.n_picks, state.residual)
+        span = _Span(mesh, mesh.runs)
+        is_newest = (state.knots == state.newest) & state.record.going
+        direction, source = _new_direction(span, is_newest)
+        square = dot(direction, direction)
+        multiple = divide_or_zero(dot(state.residual, direction), square)
+        direction *= multiple[:, None]
+        state = state._replace(residual=state.residual - direction)
+        if plan.has_target and plan.constrained:
+            total = source * float(space.n) ** space.degree  # Its square stays in range.
+            state = state._replace(
+                total=state.total + multiple * total,
+                variance_of_total=state.variance_of_total + divide_or_zero(total * total, square),
+            )
+
+    if plan.needs_errors:
+        error = dot(state.residual, state.residual)
+        error = error + divide_or_zero(state.total * state.total, state.variance_of_total)
+        state = state._replace(record=state.record.with_error(j, error, plan))
+    return state, span
 
 
-def _new_direction(span: _Span, is_newest: Array) -> Array:
-    """Return the signal d (batch, n) in the new span that is orthogonal to the old span.
+def _new_direction(span: _Span, is_newest: Array) -> tuple[Array, Array]:
+    """Return the d (batch, n) in the new span that is orthogonal to the old one, and its source.
 
     Every u in the new span has a coefficient gᵤ at the knot that `is_newest` (slots, batch) marks,
     and the old span consists of those with gᵤ = 0. So, up to a factor, d is defined by
@@ -184,4 +228,4 @@ def _new_direction(span: _Span, is_newest: Array) -> Array:
     scale = divide_or_zero(1.0, total)
     values = equations.basis.values(coefficients) * scale
     source = arch_multiple * scale * arch.source
-    return Spline(mesh, values, source).samples(runs=span.runs)[0, ...]
+    return Spline(mesh, values, source).samples(runs=span.runs)[0, ...], source[0, 0, :]

@@ -5,11 +5,13 @@ The paper calls an n×n matrix L a difference matrix if (i) it is symmetric and 
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
+from .._arrays.graphs import count_pieces
 from .._arrays.linalg import solve, symmetric_eigenvalues
 from .._arrays.namespaces import is_traced, namespace, result_float, widen
-from .._arrays.ops import divide_or_zero, epsilon, identity
+from .._arrays.ops import cast, divide_or_zero, epsilon, identity
+from .._arrays.sparse import Csr
 from .._arrays.transfers import first_true
 from .._arrays.types import Array
 
@@ -21,6 +23,17 @@ _ROUNDING_MARGIN = 8
 # let disconnected graphs pass, and more would refuse weakly joined ones. Both were chosen by trial.
 _NULL_BASE = 4
 _NULL_GROWTH = 1 / 4
+
+# Inpainting has to give a constant back to within this much, or its system is too ill-conditioned.
+_LARGEST_ERROR = 1e-2
+
+# The ways of not being a difference matrix. Each has {} for the index of the first fault.
+NOT_FINITE = "is not finite at {}. Replace that entry."
+NOT_SYMMETRIC = "is not symmetric at {}. For a directed graph, use (W + W.T) / 2 as its weights."
+NOT_BALANCED = (
+    "has a row that does not sum to zero, at {}. "
+    "Set each diagonal entry to minus the sum of the rest of its row."
+)
 
 
 def invert(matrix: Array) -> Array:
@@ -59,25 +72,33 @@ def inpaint_with_matrix(matrix: Array, signals: Array, known: Array) -> Array:
     where they are not known. `known` is (batch, n), or (1, n) for all signals.
     """
     xp = namespace(matrix)
+    if known.shape[0] == 1 and matrix.ndim == 2:  # One system, with a right side for each signal.
+        right_sides = xp.matrix_transpose(signals)[None, ...]
+        return xp.matrix_transpose(solve_inpainting(matrix, right_sides, known)[0, ...])
+    return solve_inpainting(matrix, signals[:, :, None], known)[..., 0]
+
+
+def solve_inpainting(matrix: Array, right_sides: Array, known: Array) -> Array:
+    """Do as `inpaint_with_matrix` for signals (batch, n, m), m of which share each row of `known`."""
+    xp = namespace(matrix)
     n = matrix.shape[-1]
     # A signal without known samples would make its system singular, so it keeps its zeros.
-    known = known | ~xp.any(known, axis=-1, keepdims=True)
+    known = (known | ~xp.any(known, axis=-1, keepdims=True))[:, :, None]
     # The equations Lu = 0 hold at any scale. This one matches the rows of the identity.
     scaled = divide_or_zero(matrix, xp.max(xp.abs(matrix), axis=-1, keepdims=True))
-    system = xp.where(known[:, :, None], identity(n, matrix), scaled)
+    system = xp.where(known, identity(n, matrix), scaled)
 
-    shared = known.shape[0] == 1  # Then there is one system, with a right side for each signal.
-    right_sides = xp.matrix_transpose(signals)[None, ...] if shared else signals[:, :, None]
-    solution = solve(system, right_sides)
-    if not is_traced(solution) and not xp.all(xp.isfinite(solution) | ~xp.isfinite(right_sides)):
+    # One more signal, the constant 1, shows how many digits the solve has lost.
+    solution = solve(system, xp.concat([right_sides, cast(known, right_sides)], axis=-1))
+    if not is_traced(solution) and not xp.all(xp.abs(solution[..., -1] - 1) <= _LARGEST_ERROR):
         raise ValueError(
-            "operator does not determine the unknown samples: it is indefinite, and singular on "
-            "them. Mark more samples as known."
+            "operator does not determine the unknown samples: on them it is singular, or too "
+            "ill-conditioned for this precision. Mark more samples as known, or as knots."
         )
-    return xp.matrix_transpose(solution[0, ...]) if shared else solution[..., 0]
+    return solution[..., :-1]
 
 
-def require_square(name: str, matrix: Array) -> None:
+def require_square(name: str, matrix: Array | Csr) -> None:
     """Refuse an array that is not (..., n, n)."""
     if matrix.ndim < 2 or matrix.shape[-1] != matrix.shape[-2] or matrix.shape[-1] == 0:
         raise ValueError(
@@ -86,11 +107,27 @@ def require_square(name: str, matrix: Array) -> None:
         )
 
 
-def checked_difference_matrix(name: str, matrix: Array) -> Array:
+def rounding_tolerance(n: int, given_epsilon: float) -> float:
+    """Return how large a row sum or an asymmetry may be, relative to the row's largest entry."""
+    return _ROUNDING_MARGIN * math.sqrt(n) * given_epsilon
+
+
+def refuse_pieces(name: str, n: int, pieces: int) -> NoReturn:
+    """Refuse a matrix whose graph is in several pieces."""
+    raise ValueError(
+        f"{name} has rank {n - pieces}, but a difference matrix has rank n - 1 = {n - 1}. As a graph "
+        f"it is disconnected, in {pieces} pieces. Connect them, or treat each piece by itself."
+    )
+
+
+def checked_difference_matrix(name: str, matrix: Array, *, for_inverting: bool = True) -> Array:
     """Return `matrix` (..., n, n) in working precision, once it is known to be a difference matrix.
 
     Rounding is taken out of its symmetry and its row sums, so that a float32 matrix has
     the rank that was meant. A traced matrix that fails becomes NaN.
+
+    A connected matrix may be singular to this precision, and yet be fine on the unknown samples.
+    So that is refused only `for_inverting`.
     """
     require_square(name, matrix)
     if 0 in matrix.shape:
@@ -101,7 +138,7 @@ def checked_difference_matrix(name: str, matrix: Array) -> Array:
     matrix = widen(matrix)
     traced = is_traced(matrix)
 
-    faults = _find_faults(matrix, tolerance=_ROUNDING_MARGIN * math.sqrt(n) * given_epsilon)
+    faults = _find_faults(matrix, rounding_tolerance(n, given_epsilon))
     if not traced:
         _refuse_faults(name, faults)
 
@@ -109,7 +146,7 @@ def checked_difference_matrix(name: str, matrix: Array) -> Array:
     matrix = matrix - identity(n, matrix) * xp.sum(matrix, axis=-1, keepdims=True)
     nullity = _nullity(matrix)
     if not traced:
-        _refuse_low_rank(name, nullity, n)
+        _refuse_low_rank(name, matrix, nullity, for_inverting)
         return matrix
 
     failed = nullity > 1
@@ -137,16 +174,9 @@ def _find_faults(matrix: Array, tolerance: float) -> list[_Fault]:
     row_sums = xp.sum(matrix, axis=-1, keepdims=True)
     unbalanced = xp.abs(row_sums) > tolerance * largest
     return [
-        _Fault(not_finite, "is not finite at {}. Replace that entry."),
-        _Fault(
-            asymmetric,
-            "is not symmetric at {}. For a directed graph, use (W + W.T) / 2 as its weights.",
-        ),
-        _Fault(
-            unbalanced[..., 0],
-            "has a row that does not sum to zero, at {}. "
-            "Set each diagonal entry to minus the sum of the rest of its row.",
-        ),
+        _Fault(not_finite, NOT_FINITE),
+        _Fault(asymmetric, NOT_SYMMETRIC),
+        _Fault(unbalanced[..., 0], NOT_BALANCED),
     ]
 
 
@@ -168,16 +198,21 @@ def _nullity(matrix: Array) -> Array:
     return xp.count_nonzero(is_zero, axis=-1)
 
 
-def _refuse_low_rank(name: str, nullity: Array, n: int) -> None:
+def _refuse_low_rank(name: str, matrix: Array, nullity: Array, for_inverting: bool) -> None:
     """Refuse the first matrix whose null space holds more than the constants."""
     too_low = nullity > 1
     if not namespace(too_low).any(too_low):
         return
+    n = matrix.shape[-1]
     index = first_true(too_low)
-    pieces = int(nullity[index])
     culprit = f"{name}{list(index)}" if index else name
-    raise ValueError(
-        f"{culprit} has rank {n - pieces}, but a difference matrix has rank "
-        f"n - 1 = {n - 1}. As a graph it is disconnected, in {pieces} pieces (or joined too "
-        "weakly for this precision). Connect them, or treat each piece by itself."
-    )
+    pieces = count_pieces(matrix[*index, ...])
+    if pieces > 1:
+        refuse_pieces(culprit, n, pieces)
+    if for_inverting:
+        raise ValueError(
+            f"{culprit} is connected as a graph, but too ill-conditioned to invert: to this "
+            f"precision it has rank {n - int(nullity[index])}, not n - 1 = {n - 1}. Narrow the range "
+            "of its weights, or apply the inverse of a lower power several times. inpaint and "
+            "fit_values need no inverse, and may take it as it is."
+        )

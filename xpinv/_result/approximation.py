@@ -18,8 +18,8 @@ from .._inputs.model import Model
 from .._inputs.options import integer, positive
 from .._io.stored_fit import write_fit
 from .._run.dask import computed, map_entries, map_per_channel, map_per_knot, map_per_position
-from .._run.members import Members
-from . import atoms, evaluation, export
+from .._run.members import IN_THE_WIDEST_FLOAT, Members
+from . import evaluation, export, matrix_fits
 from .indexing import index_fit
 from .plotting import draw
 from .pytree import register_with_jax
@@ -126,7 +126,7 @@ class Approximation:
 
         With uneven `x`, g is the jump of the first derivative (biharmonic: minus the third's).
         """
-        if self._is_spline:
+        if self._model.is_spline:
             return map_per_knot(evaluation.coefficients, self._members, self._model)
         with working_beside(self.values):
             return cast(self._members["coefficients"], self.values)
@@ -134,7 +134,7 @@ class Approximation:
     @property
     def mean(self) -> AnyArray:
         """The mean of u over all samples, for each signal and channel."""
-        if self._is_spline:
+        if self._model.is_spline:
             return map_per_channel(evaluation.mean, self._members, self._model)
         with working_beside(self.values):
             return unwrap(cast(self._members["mean"], self.values))
@@ -145,7 +145,7 @@ class Approximation:
         It needs little more memory than its result, and raises `MemoryError` at once if that
         is more than the device has.
         """
-        function = evaluation.samples if self._is_spline else atoms.samples
+        function = evaluation.samples if self._model.is_spline else matrix_fits.samples
         samples = map_per_position(function, self._members, self._model)
         labels = self._model.labels
         return labels.wrap(samples) if labels and is_numpy(samples) else samples
@@ -187,7 +187,7 @@ class Approximation:
             )
         with working_beside(near):
             members = {name: move(array, near) for name, array in fit._members.items()}
-            for name in self._other_members:  # These are kept in the device's widest float.
+            for name in members.keys() & IN_THE_WIDEST_FLOAT:
                 members[name] = widen(members[name])
             return self._of(members, self._model.to_device_of(near))
 
@@ -210,7 +210,8 @@ class Approximation:
         Its columns are ``signal`` and ``channel`` where there are such axes, then ``knot``,
         ``position`` and ``value``.
         """
-        return export.to_frame(*self._splines_on_the_host())
+        fit = self.to("numpy")
+        return export.to_frame(fit._members, fit._model)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to an ``.npz`` file for `load`. If that fails, an old file stays whole."""
@@ -240,15 +241,11 @@ class Approximation:
     def __repr__(self) -> str:
         return f"Approximation({summarise(self._members, self._model)})"
 
-    @property
-    def _is_spline(self) -> bool:
-        return self._model.inverse is None
-
     def _require_spline(self) -> None:
-        if not self._is_spline:
+        if not self._model.is_spline:
             raise TypeError(
                 "This fit was made with a matrix as its operator, so it is no spline and cannot be "
-                "called, saved or exported. Use reconstruct() or its arrays, or fit with "
+                "called, saved or made a polynomial. Use reconstruct() or to_frame(), or fit with "
                 "operator='laplace' or 'biharmonic'."
             )
 

@@ -12,11 +12,12 @@ from .._arrays.types import AnyArray, Array
 from .._inputs.arrays import index_array, real_array
 from .._inputs.model import Model
 from .._run.members import Members
-from .atoms import matrix_numbers
+from .matrix_fits import matrix_numbers
 
 Key: TypeAlias = tuple[Any, ...]  # One item for each batch axis, and None for each new one.
 
-_BLANKS = {"knots": 0, "n_knots": 0, "converged": False}  # The other members of a bad row are NaN.
+# What a bad row holds. Its other members are NaN.
+_BLANKS = {"knots": 0, "picks": 0, "n_knots": 0, "converged": False}
 
 
 def index_fit(members: Members, model: Model, key: Any) -> tuple[Members, Model]:
@@ -28,12 +29,14 @@ def index_fit(members: Members, model: Model, key: Any) -> tuple[Members, Model]
         chosen = {name: _index(array, key) for name, array in members.items()}
         if any(compat.is_jax_array(item) and is_traced(item) for item in key):
             chosen = _blanked(chosen, _is_outside(key, members["converged"]))
-        inverse = model.inverse
-        if inverse is not None and inverse.ndim > 2:
-            inverse = _chosen_matrices(inverse, members["knots"], key)
+        matrices = {
+            name: _chosen_matrices(array, members["knots"], key)
+            for name, array in model.dense_matrices.items()
+            if array.ndim > 2
+        }
     layout = model.layout.indexed(key, chosen["rmse"].ndim)
     labels = None if model.labels is None else model.labels.indexed(key, model.layout)
-    return chosen, replace(model, layout=layout, labels=labels, inverse=inverse)
+    return chosen, replace(model, layout=layout, labels=labels).with_matrices(matrices)
 
 
 def _read_key(key: Any, knots: Array) -> Key:
@@ -116,12 +119,12 @@ def _blanked(members: Members, is_bad: Array) -> Members:
     return blanked
 
 
-def _chosen_matrices(inverse: Array, knots: Array, key: Key) -> Array:
-    """Return one L⁺ for each signal that `key` selects, of a fit that has several."""
+def _chosen_matrices(matrices: Array, knots: Array, key: Key) -> Array:
+    """Return one matrix for each signal that `key` selects, of a fit that has several."""
     xp = namespace(knots)
-    n = inverse.shape[-1]
-    numbers = _index(matrix_numbers(inverse, knots), key)
-    chosen = xp.take(xp.reshape(inverse, (-1, n * n)), xp.reshape(numbers, (-1,)), axis=0)
+    n = matrices.shape[-1]
+    numbers = _index(matrix_numbers(matrices, knots), key)
+    chosen = xp.take(xp.reshape(matrices, (-1, n * n)), xp.reshape(numbers, (-1,)), axis=0)
     return xp.reshape(chosen, (*numbers.shape, n, n))
 
 

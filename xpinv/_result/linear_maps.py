@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 _DENSE_BLOCK = 1 << 20
 
 
-class _SymmetricMap(abc.ABC):
+class SymmetricMap(abc.ABC):
     """What an operator and its pseudo-inverse have in common."""
 
     __array_ufunc__ = None  # Makes `array @ self` reach `__rmatmul__`.
@@ -59,12 +59,8 @@ class _SymmetricMap(abc.ABC):
     def _whole_rows(self, rows: Array, columns: Array) -> Array:
         """Return some rows (m, n), given their indices (m, 1) and all indices (n,) as floats."""
 
-    @abc.abstractmethod
-    def _eigenvalues(self, modes: Array) -> Array:
-        """Return the eigenvalues of some modes, whose numbers are given as floats."""
-
     def apply(self, u: AnyArray, axis: int = -1) -> AnyArray:
-        """Multiply every vector along `axis` of `u` by the matrix, in O(n) each."""
+        """Multiply every vector along `axis` of `u` by the matrix. A closed form takes O(n)."""
         u = real_array("u", u)
         axis = axis_index("axis", axis, "u", u.shape)
         if u.shape[axis] != self.shape[0]:
@@ -88,7 +84,7 @@ class _SymmetricMap(abc.ABC):
             return xp.astype(product, result_float(u), copy=False)
 
     def __matmul__(self, u: AnyArray) -> AnyArray:
-        if isinstance(u, _SymmetricMap):
+        if isinstance(u, SymmetricMap):
             return NotImplemented
         u = real_array("u", u)
         return self.apply(u, axis=-2 if u.ndim > 1 else -1)
@@ -103,7 +99,7 @@ class _SymmetricMap(abc.ABC):
         n = self.shape[0]
         xp = standard(xp)
         device = find_device(xp, device)
-        dtype = _float_dtype(xp, dtype, device)
+        dtype = float_dtype(xp, dtype, device)
         needed_bytes = n * n * xp.finfo(dtype).bits // 8
         way_out = "Use apply(u), which never forms the matrix."
         require_room(needed_bytes, xp, device, f"{self!r} as a dense matrix", way_out)
@@ -116,19 +112,6 @@ class _SymmetricMap(abc.ABC):
                 block = cast(self._whole_rows(index[rows, None], index), matrix)
                 matrix = assign(matrix, (rows, ...), block)
             return matrix
-
-    def eigenvalues(
-        self, *, xp: Namespace | None = None, dtype: DType | None = None, device: Device = None
-    ) -> AnyArray:
-        """Return the n eigenvalues by frequency, starting with the constant's, which is 0.
-
-        Entry k belongs to mode k of the DFT (periodic ends) or the DCT-II (Neumann ends).
-        """
-        xp = standard(xp)
-        device = find_device(xp, device)
-        with working_on(xp, device):
-            values = self._eigenvalues(self._all_indices(xp, device))
-            return xp.astype(values, _float_dtype(xp, dtype, device))
 
     def to_scipy(self) -> "LinearOperator":
         """Return a `scipy.sparse.linalg.LinearOperator` for NumPy vectors."""
@@ -156,7 +139,28 @@ class _SymmetricMap(abc.ABC):
         return xp.arange(self.shape[0], dtype=widest_float(xp, on), device=on)
 
 
-def _float_dtype(xp: Namespace, dtype: DType | None, on: Device) -> DType:
+class _MapWithSpectrum(SymmetricMap):
+    """A map whose eigenvalues have a closed form."""
+
+    @abc.abstractmethod
+    def _eigenvalues(self, modes: Array) -> Array:
+        """Return the eigenvalues of some modes, whose numbers are given as floats."""
+
+    def eigenvalues(
+        self, *, xp: Namespace | None = None, dtype: DType | None = None, device: Device = None
+    ) -> AnyArray:
+        """Return the n eigenvalues by frequency, starting with the constant's, which is 0.
+
+        Entry k belongs to mode k of the DFT (periodic ends) or the DCT-II (Neumann ends).
+        """
+        xp = standard(xp)
+        device = find_device(xp, device)
+        with working_on(xp, device):
+            values = self._eigenvalues(self._all_indices(xp, device))
+            return xp.astype(values, float_dtype(xp, dtype, device))
+
+
+def float_dtype(xp: Namespace, dtype: DType | None, on: Device) -> DType:
     """Return the float type of `xp` that the user asks for, by default the widest."""
     if dtype is None:
         return widest_float(xp, on)
@@ -170,7 +174,7 @@ def _float_dtype(xp: Namespace, dtype: DType | None, on: Device) -> DType:
 
 
 @dataclass(frozen=True, repr=False)
-class DifferenceOperator(NamedOperator, _SymmetricMap):
+class DifferenceOperator(NamedOperator, _MapWithSpectrum):
     """A discrete Laplace or biharmonic operator. Make one with `laplace` or `biharmonic`."""
 
     def __post_init__(self) -> None:
@@ -207,7 +211,7 @@ class DifferenceOperator(NamedOperator, _SymmetricMap):
 
 
 @dataclass(frozen=True, repr=False)
-class PseudoInverse(_SymmetricMap):
+class PseudoInverse(_MapWithSpectrum):
     """The Moore-Penrose inverse of a `DifferenceOperator`. Make one with `pinv`."""
 
     operator: DifferenceOperator
@@ -247,7 +251,7 @@ class PseudoInverse(_SymmetricMap):
             index = self._all_indices(xp, device)
             op = self.operator
             norms = closed_forms.column_norms(index, op.n, op._power, op._periodic)
-            return xp.astype(norms, _float_dtype(xp, dtype, device))
+            return xp.astype(norms, float_dtype(xp, dtype, device))
 
     def _as_floats(self, index: Array) -> Array:
         """Return indices as floats. Traced ones could not be checked, and become NaN if outside."""

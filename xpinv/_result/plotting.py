@@ -8,13 +8,13 @@ import numpy as np
 from .._arrays.memory import require_room
 from .._arrays.quick_numpy import quick_numpy
 from .._arrays.transfers import download
-from .._arrays.types import HostArray
+from .._arrays.types import Array, HostArray
 from .._extras import require
 from .._inputs.arrays import real_array
 from .._inputs.labels import Labels, is_pandas
 from .._inputs.model import Model
 from .._run.members import Members
-from . import atoms, evaluation
+from . import evaluation, matrix_fits
 from .evaluation import batch_shape, count_channels
 from .indexing import index_fit
 
@@ -39,9 +39,7 @@ def draw(members: Members, model: Model, signals: Any, ax: Any) -> Any:
     what = f"A curve of {model.n:,} samples"
     require_room(_BYTES_PER_POINT * model.n, quick_numpy, None, what, way_out)
     rows = None if signals is None else _read_signals(signals, members, model)
-    if ax is None:
-        pyplot = require("matplotlib.pyplot", "plot()", "plot")
-        _, ax = pyplot.subplots(figsize=(9, 4), layout="constrained")
+    ax = _axes(ax)
 
     x = download(model.positions.given) if model.positions else np.arange(model.n)
     n_curves = math.prod(batch_shape(members)) * count_channels(members, model)
@@ -54,6 +52,30 @@ def draw(members: Members, model: Model, signals: Any, ax: Any) -> Any:
     if n_curves == 1 or (n_curves > 1 and names is not None):
         ax.legend(frameon=False, loc="best" if model.n < _MOST_POINTS_TO_AVOID else "upper right")
     _label_axes(ax, members, model, n_curves)
+    return ax
+
+
+def draw_errors(rmse: Array, model: Model, ax: Any) -> Any:
+    """Draw the errors (..., k) of the first signals against the number of knots."""
+    errors = download(rmse).reshape(-1, rmse.shape[-1])
+    names = _names_of_curves(model)
+    ax = _axes(ax)
+    for number, row in enumerate(errors[:_MOST_CURVES]):
+        name = None if names is None else _plain(names[number])
+        ax.plot(np.arange(1, len(row) + 1), row, ".-", label=name)
+    if names is not None and len(errors):
+        ax.legend(frameon=False)
+    ax.set(xlabel="knots", ylabel="rmse")
+    if len(errors) > _MOST_CURVES:
+        ax.set_title(f"The first {_MOST_CURVES} of {len(errors):,} signals")
+    return ax
+
+
+def _axes(ax: Any) -> Any:
+    """Return the user's axes, or those of a new figure."""
+    if ax is None:
+        pyplot = require("matplotlib.pyplot", "plot()", "plot")
+        _, ax = pyplot.subplots(figsize=(9, 4), layout="constrained")
     return ax
 
 
@@ -78,7 +100,7 @@ def _curve(members: Members, model: Model, signals: HostArray | None, number: in
     row, channel = divmod(number, count_channels(members, model))
     key = tuple(int(index) for index in np.unravel_index(row, batch_shape(members)))
     members, model = index_fit(members, model, key)
-    samples = evaluation.samples if model.inverse is None else atoms.samples
+    samples = evaluation.samples if model.is_spline else matrix_fits.samples
     fit = np.asarray(model.layout.to_rows(download(samples(members, model))))
     knots = download(members["knots"])[: int(members["n_knots"])]
     return _Curve(None if signals is None else signals[channel, row], fit[channel, 0], knots)

@@ -42,7 +42,7 @@ def run_blocks(job: Job[Result], problem: Problem, footprint: Footprint) -> list
         return []
     blocks, n_threads = _plan(problem, footprint)
     stop = threading.Event()
-    with _progress_bar(problem) as advance:
+    with progress_bar(problem.shows_progress, problem.n_rows, "signals") as advance:
         run_one = functools.partial(_run_block, job, problem, advance, stop)
         if n_threads == 1:
             return [result for rows in blocks for result in retry_in_halves(run_one, rows)]
@@ -136,18 +136,18 @@ def _run_block(
 
 
 @contextlib.contextmanager
-def _progress_bar(problem: Problem) -> Iterator[Progress]:
-    """Yield a function that advances the bar by a number of rows, from any thread."""
-    if not problem.shows_progress:
+def progress_bar(is_shown: bool, total: int, things: str) -> Iterator[Progress]:
+    """Yield a function that advances the bar by a number of `things`, from any thread."""
+    if not is_shown:
         yield no_progress
         return
     tqdm = require("tqdm.auto", "progress=True", "cli").tqdm
-    style = "{l_bar}{bar}| {n:,.0f}/{total:,} signals [{elapsed}<{remaining}]"
+    style = "{l_bar}{bar}| {n:,.0f}/{total:,} " + things + " [{elapsed}<{remaining}]"
     lock = threading.Lock()
-    with tqdm(total=problem.n_rows, bar_format=style) as bar:
+    with tqdm(total=total, bar_format=style) as bar:
 
         def advance(done: float) -> None:
             with lock:
-                bar.update(min(done, problem.n_rows - bar.n))
+                bar.update(min(done, total - bar.n))
 
         yield advance

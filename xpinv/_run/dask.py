@@ -21,7 +21,7 @@ from .._arrays.types import AnyArray, DType
 from .._inputs.arrays import index_array, real_array
 from .._inputs.model import Model
 from .._inputs.problem import Problem
-from .members import WITH_SLOTS, Members, fill_slots
+from .members import OF_A_PATH, WITH_SLOTS, Members, fill_slots
 
 Axes: TypeAlias = tuple[str, ...]
 NamedArray: TypeAlias = tuple[AnyArray, Axes]
@@ -81,8 +81,9 @@ def map_fit(solve: Callable[[Problem], Members], problem: Problem, slots: int | 
     )
 
     sizes = {"k": slots or math.nan, "c": problem.channels}
-    dtypes: dict[str, DType] = {"knots": np.int64, "n_knots": np.int64, "converged": bool}
-    dtypes |= dict.fromkeys(("values", "rmse", "max_error"), problem.dtype)
+    dtypes: dict[str, DType] = {"converged": bool}
+    dtypes |= dict.fromkeys(("knots", "picks", "n_knots"), np.int64)
+    dtypes |= dict.fromkeys(("values", "rmse", "path_rmse", "max_error"), problem.dtype)
 
     def unbox(name: str, *others: NamedArray) -> AnyArray:
         return _blockwise(
@@ -243,7 +244,9 @@ def _axes_of_members(model: Model) -> dict[str, Axes]:
     channels = ("c",) if model.layout.has_channels else ()
     axes = {"knots": (*batch, "k"), "values": (*batch, *channels, "k")}
     axes |= dict.fromkeys(("n_knots", "rmse", "max_error", "converged", "source"), batch)
-    if model.inverse is not None:
+    if model.has_path:
+        axes |= dict.fromkeys(OF_A_PATH, (*batch, "k"))
+    if not model.is_spline:
         axes |= {"mean": batch, "coefficients": (*batch, "k")}
     return axes
 
@@ -308,4 +311,4 @@ def _boxed(solve: Callable[[Problem], Members], problem: Problem) -> AnyArray:
 
 def _unboxed(name: str, box: AnyArray, most_knots: AnyArray = None) -> AnyArray:
     array = box.flat[0][name]
-    return array if most_knots is None else fill_slots(array, max(1, int(most_knots)))
+    return array if most_knots is None else fill_slots(name, array, max(1, int(most_knots)))

@@ -4,12 +4,15 @@ Each has some bytes for every sample and some for every slot of a knot. Those ar
 tests/run/test_gpu_memory.py holds them to the growth of CuPy's memory pool.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays.namespaces import is_numpy
 from .._inputs.problem import Problem
+from .._omp.plan import Plan
+from .._operators.sparse import Matrix, SparseDifferenceMatrix
 from .._search.goal import Goal
 from .._search.schedule import LEAST_SURPLUS
 
@@ -81,21 +84,39 @@ def expects_gaps(problem: Problem) -> bool:
     return bool(np.isnan(np.asarray(first_rows)).any())
 
 
-def pursuit(problem: Problem, steps: int) -> Footprint:
-    """`omp`, with `steps` atoms before any is removed."""
+def pursuit(problem: Problem, plan: Plan) -> Footprint:
+    """`omp` and `omp_path`."""
     model = problem.model
+    n = model.n
+    steps = plan.steps
+    # With a target the estimate is that of pure noise, and usual signals stop long before.
+    block_bytes = _TARGET_BLOCK if plan.has_target else _SMALL_BLOCK
+    by_error = plan.rule == "error"
     if model.inverse is not None:
-        return Footprint(8 * (model.n + 4 * steps) * (steps + 8), _SMALL_BLOCK)
-    per_step = 3000 if model.space.degree == 3 else 1024
+        row_bytes = 8 * (n + 4 * steps) * (steps + 8) + 500 * n * by_error
+        if isinstance(model.inverse, SparseDifferenceMatrix):
+            row_bytes += model.inverse.row_bytes
+        return Footprint(row_bytes * (3 if plan.has_target else 1), block_bytes)
+
+    is_cubic = model.space.degree == 3
+    per_step = 3000 if is_cubic else 1024
+    if by_error:
+        per_step = 20_000 if is_cubic else 2500
     if is_numpy(problem.workplace):
-        return Footprint(64 * model.n + per_step * steps, _SMALL_BLOCK)
+        return Footprint((128 if by_error else 64) * n + per_step * steps, block_bytes)
+    if by_error or plan.has_target:
+        return Footprint(320 * n + 2 * per_step * steps, block_bytes)
     # Each step adds a Gram row of n floats. Only NumPy takes those in tiles that fit the cache.
-    return Footprint(128 * model.n + (per_step + 8 * model.n) * steps, _SMALL_BLOCK)
+    return Footprint(128 * n + (per_step + 8 * n) * steps, block_bytes)
 
 
 def least_squares(problem: Problem, slots: int) -> Footprint:
     """`fit_values`."""
     space = problem.model.space
+    if problem.model.matrix is not None:
+        assert problem.knots is not None
+        is_shared = math.prod(problem.knots.shape[:-1]) == 1
+        return _with_matrix(problem.model.matrix, space.n, is_shared=is_shared, times=3)
     per_slot = 2600 if space.degree == 3 else 700
     return Footprint(problem.channels * (160 * space.n + per_slot * slots), _SMALL_BLOCK)
 
@@ -106,8 +127,20 @@ def filling(problem: Problem, shares_mask: bool) -> Footprint:
     if model.matrix is None:
         per_sample = 576 if model.space.degree == 3 else 160
         return Footprint(per_sample * model.n, _LARGE_BLOCK)
-    if not shares_mask:  # Each signal has a system of its own.
-        return Footprint(96 * model.n + 32 * model.n**2, _LARGE_BLOCK)
+    return _with_matrix(model.matrix, model.n, is_shared=shares_mask, times=1)
+
+
+def matrix_row_bytes(matrix: Matrix, n: int, *, is_shared: bool) -> int:
+    """Return what inpainting one signal takes. `is_shared` tells whether all have one mask."""
+    if isinstance(matrix, SparseDifferenceMatrix):
+        return 96 * n + matrix.row_bytes
+    return 96 * n + (0 if is_shared else 32 * n * n)  # The signal has a system of its own.
+
+
+def _with_matrix(matrix: Matrix, n: int, *, is_shared: bool, times: int) -> Footprint:
+    """Work that takes so many `times` the memory of inpainting."""
+    row_bytes = times * matrix_row_bytes(matrix, n, is_shared=is_shared)
+    if isinstance(matrix, SparseDifferenceMatrix) or not is_shared:
+        return Footprint(row_bytes, _LARGE_BLOCK)
     # Each block factorises the matrix, which costs as much as n of its signals.
-    row_bytes = 96 * model.n
-    return Footprint(row_bytes, max(_LARGE_BLOCK, model.n * row_bytes))
+    return Footprint(row_bytes, max(_LARGE_BLOCK, n * row_bytes))

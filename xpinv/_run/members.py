@@ -7,6 +7,7 @@ For one block, and for a batch of any shape in place of `rows`, they are:
     n_knots, rmse, max_error, converged  (rows,)
     source                               (rows,)    Σg / n, in the widest float
     mean, coefficients                   (rows,) and (rows, k), likewise; only for a matrix
+    picks, path_rmse                     (rows, k)  only for `omp_path`
 
 `Approximation` explains the first six.
 """
@@ -16,16 +17,17 @@ from functools import partial
 from typing import TypeAlias
 
 from .._arrays.gathers import lookup, take_knots
-from .._arrays.gradients import with_gradient_of
+from .._arrays.gradients import with_gradient_of, without_gradient
 from .._arrays.namespaces import device, is_traced, namespace, widen
 from .._arrays.ops import cast, clamp, full, indices
 from .._arrays.progress import Progress
 from .._arrays.rows import any_of_each
-from .._arrays.slicing import transpose
+from .._arrays.slicing import pad, transpose
 from .._arrays.types import Array
 from .._inputs.blocks import read_block
 from .._inputs.problem import Problem
 from .._inputs.refusals import refuse_drowned, refuse_overflow
+from .._omp.record import Found
 from .._splines.block import Block
 from .._splines.errors import Errors, measure
 from .._splines.given_knots import scaled_fit
@@ -35,7 +37,9 @@ from .footprints import Footprint
 
 Members: TypeAlias = dict[str, Array]
 
-WITH_SLOTS = ("knots", "values", "coefficients")  # The members whose last axis is k.
+OF_A_PATH = ("picks", "path_rmse")
+WITH_SLOTS = ("knots", "values", "coefficients", *OF_A_PATH)  # The members whose last axis is k.
+IN_THE_WIDEST_FLOAT = ("source", "mean", "coefficients")
 _WITH_GRADIENTS = ("values", "rmse", "max_error", "source")
 
 
@@ -54,7 +58,7 @@ def fit_blocks(
         for name in parts[0]:
             arrays = [part[name] for part in parts]
             if name in WITH_SLOTS:
-                arrays = [fill_slots(array, slots) for array in arrays]
+                arrays = [fill_slots(name, array, slots) for array in arrays]
             joined = xp.concat(arrays)
             members[name] = xp.reshape(joined, (*problem.batch_shape, *joined.shape[1:]))
         return members
@@ -82,8 +86,22 @@ def with_gradients(problem: Problem, rows: slice, found: Members) -> Members:
     return found | {name: with_gradient_of(refitted[name], found[name]) for name in _WITH_GRADIENTS}
 
 
-def fill_slots(array: Array, slots: int) -> Array:
-    """Cut the last axis to `slots`, or repeat its last entry."""
+def path_members(block: Block, found: Found, members: Members) -> Members:
+    """Lay out the steps of a pursuit whose last fit has these `members`."""
+    xp = namespace(found.picks)
+    n_knots = members["n_knots"]
+    step = indices(found.picks.shape[0], n_knots)[:, None] + 1
+    picks = take_knots(found.picks, clamp(step, 1, xp.maximum(n_knots, 1)) - 1)
+    rmse = xp.sqrt(found.errors[1:, :] / block.space.n) * block.scaling.scale
+    # The last error is the one that was measured.
+    rmse = xp.where(step < n_knots, xp.astype(rmse, block.dtype), without_gradient(members["rmse"]))
+    return {"picks": transpose(picks * cast(n_knots > 0, picks)), "path_rmse": transpose(rmse)}
+
+
+def fill_slots(name: str, array: Array, slots: int) -> Array:
+    """Cut a member's last axis to `slots`, or repeat its last entry. Coefficients get zeros."""
+    if name == "coefficients":
+        array = pad(array, 0, max(0, slots - array.shape[-1]), axis=-1)
     if array.shape[-1] == slots:
         return array
     return lookup(array, namespace(array).minimum(indices(slots, array), array.shape[-1] - 1))
@@ -143,6 +161,8 @@ def _without_rows(problem: Problem, slots: int) -> Members:
         "converged": integers > 0,
         "source": widest,
     }
-    if model.inverse is not None:
+    if model.has_path:
+        members |= {"picks": members["knots"], "path_rmse": members["values"]}
+    if not model.is_spline:
         members |= {"mean": widest, "coefficients": full((0, slots), 0, widest)}
     return members

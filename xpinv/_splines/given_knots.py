@@ -7,7 +7,7 @@ from .._arrays.slicing import shift
 from .._arrays.types import Array
 from .block import Block
 from .errors import Errors, measure_least_squares
-from .least_squares import least_squares
+from .least_squares import least_squares, mean_without_knots
 from .mesh import Mesh
 from .rounding import magnifies_rounding, round_carefully
 from .spline import Fit
@@ -15,7 +15,7 @@ from .spline import Fit
 
 def fit_given_knots(block: Block, knots: Array) -> tuple[Fit, Errors]:
     """Return the unscaled fit at sample indices (k, batch), in any order and with any repeats."""
-    knots, n_knots = _distinct(knots, block.space.n)
+    knots, n_knots = distinct_knots(knots, block.space.n)
     scaled = scaled_fit(block, knots, n_knots, in_gaps=True)
     fit = block.unscaled(scaled)
     if magnifies_rounding(block):
@@ -37,11 +37,12 @@ def scaled_fit(
         mesh, block.signals, block.weights, constrained=constrained, in_gaps=in_gaps
     )
     is_observed = ~xp.all(xp.isnan(block.scaling.centre), axis=0)
-    source = fit.source * cast(n_knots > 0, fit.source)
-    return fit._replace(n_knots=n_knots * cast(is_observed, n_knots), source=source)
+    if not constrained:
+        fit = mean_without_knots(fit, n_knots, block.signals)
+    return fit._replace(n_knots=n_knots * cast(is_observed, n_knots))
 
 
-def _distinct(knots: Array, n: int) -> tuple[Array, Array]:
+def distinct_knots(knots: Array, n: int) -> tuple[Array, Array]:
     """Return `knots` in ascending order, with n in place of the repeats, and how many are left."""
     xp = namespace(knots)
     ascending = sort_slots(knots)

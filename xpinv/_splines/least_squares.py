@@ -1,13 +1,13 @@
 """The best values for given knots."""
 
-from .._arrays.gathers import take_samples
-from .._arrays.ops import cast, sum_over_knots
+from .._arrays.namespaces import namespace
+from .._arrays.ops import cast
 from .._arrays.types import Array
-from .arch import Arch, parabola_energy, solve_with_arch
+from .arch import Arch, solve_with_arch
 from .mesh import Mesh
 from .moments import local_coordinate, needs_compensation, segment_moments
 from .normal_equations import NormalEquations
-from .spline import Fit, hat_areas, hat_gram, parabola_right_side, slope_jumps
+from .spline import Fit
 from .weighted import weighted_least_squares
 
 
@@ -57,25 +57,9 @@ def _unweighted(mesh: Mesh, signals: Array, constrained: bool) -> Fit:
     return Fit(mesh.knots, mesh.n_knots, equations.basis.values(solution), source)
 
 
-def broken_line_from_correlations(mesh: Mesh, potential: Array, *, constrained: bool) -> Fit:
-    """Return the closest linear spline to a signal f of mean 0, from L⁺f (batch, n) alone.
-
-    For such an f and any φ = mean + L⁺g,
-
-        ⟨f, φ⟩ = ⟨L⁺f, Lφ⟩ = ⟨L⁺f, g⟩.
-
-    The g of a hat or of the arch is 0 off the knots, so no other sample is visited. The price is
-    a rounding error of about n² ε.
-    """
-    at_knots = take_samples(potential, mesh.knots)[None, ...]
-    gram = hat_gram(mesh)
-    right_side = slope_jumps(mesh, at_knots)
-    if constrained:
-        values, _ = mesh.solve(gram, right_side)
-        return Fit(mesh.knots, mesh.n_knots, values, mesh.xp.zeros_like(values[:, :1, :]))
-
-    # With a source of 1, the arch is the parabola, and its g is the area of each hat.
-    product = sum_over_knots(at_knots * hat_areas(mesh) * cast(mesh.in_use, at_knots))[..., None, :]
-    arch = (parabola_right_side(mesh)[None, ...], parabola_energy(mesh))
-    values, source = solve_with_arch(mesh, gram, right_side, product, arch)
-    return Fit(mesh.knots, mesh.n_knots, values, source)
+def mean_without_knots(fit: Fit, n_knots: Array, signals: Array) -> Fit:
+    """Make the rows without knots constant. A mesh gives each such row a knot, and so an arch."""
+    xp = namespace(signals)
+    has_knots = n_knots > 0
+    values = xp.where(has_knots, fit.values, xp.mean(signals, axis=-1)[:, None, :])
+    return Fit(fit.knots, n_knots, values, fit.source * cast(has_knots, signals))

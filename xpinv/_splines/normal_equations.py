@@ -47,14 +47,14 @@ class NormalEquations:
         self.moments = grid_moments(mesh, 2 * degree + 3) if moments is None else list(moments)
 
         # Move row i of each segment's matrix so that its diagonal entry is in the middle.
-        rows = unstack(self._segment_grams())
+        rows = unstack(self.segment_grams())
         rows = [pad(row, degree - i, i, axis=0) for i, row in enumerate(rows)]
         if moments is not None:
             ridge = on_diagonal(self._rounding_ridge(), degree)
             rows = [row + ridge for row in rows]
         self.gram = mesh.fold(rows, offsets=True)
 
-    def _segment_grams(self) -> Array:
+    def segment_grams(self) -> Array:
         """Return Σ w Bᵢ Bⱼ over each segment, (degree + 1, degree + 1, k + 1, batch)."""
         pieces = self.basis.pieces
         by_power = polynomial_moments(pieces, self.moments)

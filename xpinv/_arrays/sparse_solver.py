@@ -1,0 +1,144 @@
+"""Solving with a sparse symmetric matrix: by steps, or on NumPy by factors where those pay.
+
+Steps are cheap on a graph in which all nodes are close, and factors on one with narrow cuts. The
+estimates are rough, so the choice is like that between renting and buying: the steps go on until
+they have cost what the factors would, and from then on the factors serve.
+"""
+
+import threading
+from functools import partial
+
+import numpy as np
+
+from .conjugate_gradients import Solution, System, conjugate_gradients
+from .factors import Factors, costs_of
+from .graphs import Extent
+from .namespaces import is_numpy, namespace
+from .ops import cast
+from .sparse import SparseMatrix
+from .types import Array, HostArray
+
+# A singular system takes at least about this many steps for each level of its graph.
+_STEPS_PER_LEVEL = 2
+# The steps give up after the first of: so many for each node, or a fixed number and so many for
+# each level. Exact arithmetic would need one for each node.
+_MOST_STEPS_PER_NODE = 100
+_MOST_STEPS = 20_000
+_MOST_STEPS_PER_LEVEL = 20
+_NANOSECONDS_PER_STEP = 50_000  # Python's share, for all right sides together
+
+
+class SparseSolver:
+    """Solves A x = b, and remembers what that has cost. Several threads may use it at once.
+
+    If A `is_singular`, its null space is the constants, and each b has to sum to 0.
+    """
+
+    def __init__(self, matrix: SparseMatrix, extent: Extent, *, is_singular: bool) -> None:
+        self.matrix = matrix
+        self._extent = extent
+        self._is_singular = is_singular
+        self._costs = costs_of(matrix.n, matrix.csr.nnz, extent.width)
+        self._most_steps = min(
+            _MOST_STEPS_PER_NODE * matrix.n,
+            _MOST_STEPS + int(_MOST_STEPS_PER_LEVEL * extent.depth),
+        )
+        self._lock = threading.Lock()
+        self._factors: Factors | None = None
+        self._overspent = 0.0  # what the steps so far have cost beyond solves with the factors
+        self._last_part: tuple[bytes, SparseSolver] | None = None
+
+    def solve(self, b: Array, tolerance: float) -> tuple[Array, Array]:
+        """Return x for the rows of `b` (batch, n), and which of them (batch,) are solved."""
+        diagonal = self.matrix.magnitudes(b)
+        project = partial(_without_sum, diagonal / namespace(b).sum(diagonal))
+        system = System(self.matrix.times, diagonal, project if self._is_singular else None)
+        if not is_numpy(b):
+            return conjugate_gradients(system, b, tolerance, self._most_steps)[:2]
+
+        batch = len(b)
+        steps = self._steps_worth_taking(batch, self._costs.factorising - self._overspent)
+        is_hopeless = self._is_singular and steps < _STEPS_PER_LEVEL * self._extent.depth
+        if self._factors is not None or is_hopeless:
+            return self._factorised().solve(b)
+
+        solution = conjugate_gradients(system, b, tolerance, steps)
+        spent = int(solution.steps) * self._cost_of_a_step(batch)
+        self._overspent += max(0.0, spent - batch * self._costs.solving)
+        x, is_solved = _on_the_host(solution)
+        if not is_solved.all() and self._can_factorise:
+            rest = ~is_solved
+            x[rest], is_solved[rest] = self._factorised().solve(b[rest])
+        return x, is_solved
+
+    def solve_part(self, b: Array, is_free: Array, tolerance: float) -> tuple[Array, Array]:
+        """Do as `solve` for the unknowns and the equations that `is_free` (batch or 1, n) marks.
+
+        The other entries of x are 0, and those of `b` must be. Each row must leave some out.
+        """
+        if is_numpy(b) and is_free.shape[0] == 1:
+            return self._solve_restricted(b, np.asarray(is_free)[0], tolerance)
+
+        mask = cast(is_free, b)
+        system = System(lambda v: self.matrix.times(v) * mask, self.matrix.magnitudes(b))
+        if not is_numpy(b):
+            return conjugate_gradients(system, b, tolerance, self._most_steps)[:2]
+
+        # Each row would need factors of its own, and as much of Python's time as many steps take.
+        own_factors = self._costs.factorising + 40 * _NANOSECONDS_PER_STEP
+        steps = self._steps_worth_taking(len(b), len(b) * own_factors)
+        x, is_solved = _on_the_host(conjugate_gradients(system, b, tolerance, steps))
+        for row in np.flatnonzero(~is_solved) if self._can_factorise else ():
+            own = slice(row, row + 1)
+            own_mask = np.asarray(is_free)[row]
+            x[own], is_solved[own] = self._solve_restricted(
+                b[own], own_mask, tolerance, direct=True
+            )
+        return x, is_solved
+
+    def _solve_restricted(
+        self, b: HostArray, is_free: HostArray, tolerance: float, *, direct: bool = False
+    ) -> tuple[HostArray, HostArray]:
+        """Solve the smaller system of one mask (n,). The solver for the last mask is kept."""
+        x = np.zeros(b.shape)
+        if not is_free.any():
+            return x, np.ones(len(b), bool)
+        with self._lock:
+            key = is_free.tobytes()
+            if self._last_part is None or self._last_part[0] != key:
+                extent = self._extent._replace(width=self._extent.width * float(is_free.mean()))
+                part = SparseSolver(self.matrix.restricted(is_free), extent, is_singular=False)
+                self._last_part = key, part
+            _, part = self._last_part
+        own_b = b.compress(is_free, axis=1)
+        x[:, is_free], is_solved = (
+            part._factorised().solve(own_b) if direct else part.solve(own_b, tolerance)
+        )
+        return x, np.asarray(is_solved)
+
+    @property
+    def _can_factorise(self) -> bool:
+        return self._costs.factorising < np.inf
+
+    def _cost_of_a_step(self, batch: int) -> float:
+        return _NANOSECONDS_PER_STEP + batch * self._costs.step
+
+    def _steps_worth_taking(self, batch: int, factorising: float) -> int:
+        """Return how many steps cost as much as `factorising`, and solving with the factors."""
+        steps = (factorising + batch * self._costs.solving) / self._cost_of_a_step(batch)
+        return int(min(max(steps, 0), self._most_steps))
+
+    def _factorised(self) -> Factors:
+        with self._lock:
+            if self._factors is None:
+                self._factors = Factors(self.matrix, is_singular=self._is_singular)
+            return self._factors
+
+
+def _without_sum(shares: Array, residual: Array) -> Array:
+    """Take its sum from each row, in `shares` (n,) that spare the nodes with small weights."""
+    return residual - namespace(residual).sum(residual, axis=-1, keepdims=True) * shares
+
+
+def _on_the_host(solution: Solution) -> tuple[HostArray, HostArray]:
+    return np.asarray(solution.x), np.asarray(solution.is_solved)
