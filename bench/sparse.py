@@ -71,11 +71,19 @@ def sparse(data):
                     partial(inpaint, matrix=matrix, signal=g, known=known),
                 ),
             }
+            if n == 10**5:  # The system is then so easy that our checks take most of the time.
+                half = rng.random(n) < 0.5
+                jobs["inpaint, half known"] = (
+                    partial(xpinv.inpaint, g, half, operator=matrix),
+                    partial(inpaint, matrix=matrix, signal=g, known=half),
+                )
             for job, (ours, theirs) in jobs.items():
                 peers = {
                     name: partial(theirs, solve)
                     for name, solve in {"cg": with_cg, "splu": with_splu}.items()
-                    if n <= 10**3 or (make.__name__, name) not in HOPELESS
+                    if n <= 10**3
+                    or (make.__name__, name) not in HOPELESS
+                    or (name == "cg" and "half" in job)
                 }
                 (time, *times), (u, *others) = race(ours, *peers.values(), rounds=5, budget=3)
                 best = int(np.argmin(times))

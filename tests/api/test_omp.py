@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
-from xpinv._omp import with_gram_rows
+from xpinv._omp import with_double_sums, with_gram_rows
 
 from .. import reference
 from ..reference import every_kind
@@ -18,6 +18,7 @@ EXACT = json.loads((Path(__file__).parents[1] / "data" / "omp_exact.json").read_
 def either_path(request, monkeypatch):
     if request.param == "splines only":
         monkeypatch.setattr(with_gram_rows, "is_suited", lambda *args: False)
+        monkeypatch.setattr(with_double_sums, "is_suited", lambda *args: False)
 
 
 @pytest.mark.parametrize(
@@ -87,6 +88,7 @@ def test_the_fast_path_is_only_trusted_where_it_is_right(xp, rng, monkeypatch, o
     signals = steps + rng.normal(size=(40, 200)) * np.logspace(-9, -1, 40)[:, None]
     tuned = xp.call(xpinv.omp, signals, 20, operator=operator, boundary=boundary, ties=True)
     monkeypatch.setattr(with_gram_rows, "is_suited", lambda *args: False)
+    monkeypatch.setattr(with_double_sums, "is_suited", lambda *args: False)
     careful = xp.call(xpinv.omp, signals, 20, operator=operator, boundary=boundary, ties=True)
     assert_array_equal(tuned.knots, careful.knots)
 

@@ -129,6 +129,14 @@ def test_factors_are_made_where_they_pay_and_kept(rng, factorisations):
         assert len(factorisations) == (matrix.nnz < 4 * 5000)
 
 
+def test_a_lattice_in_three_dimensions_is_not_factorised_on_a_low_guess(factorisations):
+    line = graphs.path(24)
+    matrix = sparse.kronsum(sparse.kronsum(line, line), line)
+    columns = xpinv.pinv(matrix).columns(np.arange(3))
+    assert_allclose(matrix @ columns, np.eye(24**3, 3) - 1 / 24**3, atol=1e-9)
+    assert not factorisations
+
+
 def test_tol_is_the_relative_residual(rng):
     matrix, g = graphs.random(3000), rng.normal(size=3000)
     g -= g.mean()
@@ -202,7 +210,8 @@ def test_an_ill_conditioned_matrix_is_not_called_disconnected(rng):
 
 @pytest.mark.backends("strict", "torch")
 def test_failing_to_converge_is_an_error(xp, rng, monkeypatch):
-    monkeypatch.setattr(sparse_solver, "_MOST_STEPS_PER_NODE", 0.1)
+    monkeypatch.setattr(sparse_solver, "_MOST_STEPS", 3)
+    monkeypatch.setattr(sparse_solver, "_MOST_STEPS_PER_LEVEL", 0)
     with pytest.raises(ValueError, match=r"did not converge.*Pass NumPy arrays"):
         xpinv.pinv(graphs.path(100)).apply(xp.asarray(rng.normal(size=100)))
 

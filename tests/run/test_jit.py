@@ -171,7 +171,8 @@ def test_a_sparse_matrix_under_jit_and_vmap(xp, rng, monkeypatch):
     inverse = xpinv.pinv(matrix)
     entries = jax.jit(inverse.entries)(xp.asarray([3, 20]), xp.asarray(1))
     assert_allclose(xp.host(entries), [inverse.entries(3, 1), np.nan])
-    monkeypatch.setattr(sparse_solver, "_MOST_STEPS_PER_NODE", 0.1)
+    monkeypatch.setattr(sparse_solver, "_MOST_STEPS", 3)
+    monkeypatch.setattr(sparse_solver, "_MOST_STEPS_PER_LEVEL", 0)
     assert np.isnan(xp.host(jax.jit(xpinv.pinv(matrix).apply)(xp.arange(20.0)))).all()
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .sparse import Csr
 from .transfers import download
-from .types import Array
+from .types import Array, HostArray
 
 
 class Extent(NamedTuple):
@@ -31,6 +31,13 @@ def extent_of(csr: Csr) -> Extent:
     cycles = max(0, (csr.nnz - n) // 2 - (n - 1))
     width = min(int(level_sizes.max(initial=1)), cycles + 1)
     return Extent(len(order) == n, float(np.sum(1 / level_sizes)), width)
+
+
+def nodes_by_distance(csr: Csr) -> HostArray:
+    """Return the nodes that node 0 can reach, the nearest first."""
+    from scipy.sparse.csgraph import breadth_first_order
+
+    return breadth_first_order(csr, 0, return_predecessors=False)
 
 
 def count_pieces(matrix: Csr | Array) -> int:

@@ -5,6 +5,7 @@ and padded within each group. A product is then a gather and a sum for each grou
 """
 
 import sys
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -22,7 +23,7 @@ _WIDTH_GROWTH = 2
 
 
 class _Group(NamedTuple):
-    """Some rows, without their diagonal entries. Padding has the weight 0."""
+    """Some rows. Padding has the weight 0."""
 
     rows: Array  # (m,)
     columns: Array  # (width, m)
@@ -80,10 +81,20 @@ class SparseMatrix:
 
     def times_carefully(self, vectors: HostArray) -> HostArray:
         """Multiply on the host from differences, as `times` does on a device."""
+        steps, summing = self._by_differences
+        return np.asarray((summing @ (steps @ vectors.T)).T + self._row_sums * vectors)
+
+    @cached_property
+    def _by_differences(self) -> tuple[Csr, Csr]:
+        """Two matrices: one takes v[j] - v[i] for each entry, and one weighs and adds those."""
+        from scipy.sparse import csr_array
+
         csr = self.csr
         rows = np.repeat(np.arange(self.n), np.diff(csr.indptr))
-        sums = [np.bincount(rows, csr.data * (v[csr.indices] - v[rows]), self.n) for v in vectors]
-        return np.stack(sums) + self._row_sums * vectors
+        ends = np.stack([csr.indices, rows], axis=1).ravel()
+        steps = np.tile([1.0, -1.0], csr.nnz), ends, np.arange(0, 2 * csr.nnz + 1, 2)
+        summing = csr.data, np.arange(csr.nnz), csr.indptr
+        return csr_array(steps, (csr.nnz, self.n)), csr_array(summing, (self.n, csr.nnz))
 
     def restricted(self, is_kept: HostArray) -> "SparseMatrix":
         """Return the matrix of the rows and columns that `is_kept` (n,) marks."""

@@ -11,14 +11,14 @@ from functools import partial
 import numpy as np
 
 from .conjugate_gradients import Solution, System, conjugate_gradients
-from .factors import Factors, costs_of
+from .factors import Costs, Factors, costs_from_samples, costs_of
 from .graphs import Extent
 from .namespaces import is_numpy, namespace
 from .ops import cast
 from .sparse import SparseMatrix
 from .types import Array, HostArray
 
-# A singular system takes at least about this many steps for each level of its graph.
+# A system takes at least about this many steps for each level of its graph.
 _STEPS_PER_LEVEL = 2
 # The steps give up after the first of: so many for each node, or a fixed number and so many for
 # each level. Exact arithmetic would need one for each node.
@@ -26,6 +26,7 @@ _MOST_STEPS_PER_NODE = 100
 _MOST_STEPS = 20_000
 _MOST_STEPS_PER_LEVEL = 20
 _NANOSECONDS_PER_STEP = 50_000  # Python's share, for all right sides together
+_LEAST_TO_SAMPLE = 5e7  # Factors that are guessed to take more ns than this get a second opinion.
 
 
 class SparseSolver:
@@ -38,7 +39,8 @@ class SparseSolver:
         self.matrix = matrix
         self._extent = extent
         self._is_singular = is_singular
-        self._costs = costs_of(matrix.n, matrix.csr.nnz, extent.width)
+        self._costs = costs_of(matrix.csr, extent.width)
+        self._trusts_its_costs = not _LEAST_TO_SAMPLE < self._costs.factorising < np.inf
         self._most_steps = min(
             _MOST_STEPS_PER_NODE * matrix.n,
             _MOST_STEPS + int(_MOST_STEPS_PER_LEVEL * extent.depth),
@@ -56,19 +58,16 @@ class SparseSolver:
         if not is_numpy(b):
             return conjugate_gradients(system, b, tolerance, self._most_steps)[:2]
 
-        batch = len(b)
-        steps = self._steps_worth_taking(batch, self._costs.factorising - self._overspent)
-        is_hopeless = self._is_singular and steps < _STEPS_PER_LEVEL * self._extent.depth
-        if self._factors is not None or is_hopeless:
-            return self._factorised().solve(b)
-
-        solution = conjugate_gradients(system, b, tolerance, steps)
-        spent = int(solution.steps) * self._cost_of_a_step(batch)
-        self._overspent += max(0.0, spent - batch * self._costs.solving)
-        x, is_solved = _on_the_host(solution)
+        x: HostArray = np.zeros(b.shape)
+        is_solved: HostArray = np.zeros(len(b), bool)
+        while self._factors is None:
+            rest = ~is_solved
+            x[rest], is_solved[rest] = self._take_steps(system, b[rest], tolerance)
+            if is_solved.all() or not self._finds_factors_dearer():
+                break
         if not is_solved.all() and self._can_factorise:
             rest = ~is_solved
-            x[rest], is_solved[rest] = self._factorised().solve(b[rest])
+            x[rest], is_solved[rest] = self._factorised().solve(b[rest], tolerance)
         return x, is_solved
 
     def solve_part(self, b: Array, is_free: Array, tolerance: float) -> tuple[Array, Array]:
@@ -96,6 +95,29 @@ class SparseSolver:
             )
         return x, is_solved
 
+    def _take_steps(
+        self, system: System, b: HostArray, tolerance: float
+    ) -> tuple[HostArray, HostArray]:
+        """Take as many steps as would cost less than factors, or none if those are too few."""
+        batch = len(b)
+        steps = self._steps_worth_taking(batch, self._costs.factorising - self._overspent)
+        if steps < _STEPS_PER_LEVEL * self._extent.depth and self._can_factorise:
+            return np.zeros(b.shape), np.zeros(batch, bool)
+        solution = conjugate_gradients(system, b, tolerance, steps)
+        spent = int(solution.steps) * self._cost_of_a_step(batch)
+        self._overspent += max(0.0, spent - batch * self._costs.solving)
+        return _on_the_host(solution)
+
+    def _finds_factors_dearer(self) -> bool:
+        """Check a high guess at the costs, once. Return whether it was under half the truth."""
+        with self._lock:
+            if self._trusts_its_costs:
+                return False
+            self._trusts_its_costs = True
+            guess = self._costs
+            self._costs = Costs(*map(max, guess, costs_from_samples(self.matrix.csr)))
+            return self._costs.factorising > 2 * guess.factorising
+
     def _solve_restricted(
         self, b: HostArray, is_free: HostArray, tolerance: float, *, direct: bool = False
     ) -> tuple[HostArray, HostArray]:
@@ -106,14 +128,15 @@ class SparseSolver:
         with self._lock:
             key = is_free.tobytes()
             if self._last_part is None or self._last_part[0] != key:
-                extent = self._extent._replace(width=self._extent.width * float(is_free.mean()))
+                # The nodes that are left out cut the graph both ways.
+                depth = self._extent.depth / (1 + int(np.count_nonzero(~is_free)))
+                extent = Extent(False, depth, self._extent.width * float(is_free.mean()))
                 part = SparseSolver(self.matrix.restricted(is_free), extent, is_singular=False)
                 self._last_part = key, part
             _, part = self._last_part
         own_b = b.compress(is_free, axis=1)
-        x[:, is_free], is_solved = (
-            part._factorised().solve(own_b) if direct else part.solve(own_b, tolerance)
-        )
+        solver = part._factorised() if direct else part
+        x[:, is_free], is_solved = solver.solve(own_b, tolerance)
         return x, np.asarray(is_solved)
 
     @property

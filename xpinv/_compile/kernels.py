@@ -74,7 +74,7 @@ def compiled(function: Function) -> Function:
 def has_kernel(function: Callable[..., Any], arguments: Sequence[Any], seconds: float) -> bool:
     """Whether a `compiled` function would run as a kernel on arguments of this form.
 
-    This is for a caller that has a faster way than the function's array path. If there is no kernel,
+    This is for a caller that has a faster way than the function's array path. Without a kernel,
     the `seconds` that one would have saved are booked, so that it is built once that pays.
     """
     call = _prepare(_pure_functions[function], arguments)

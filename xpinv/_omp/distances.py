@@ -27,6 +27,7 @@ is the length of the segment after the knot. φ is held in units of hᵈ. The *w
 """
 
 import functools
+import itertools
 import math
 from fractions import Fraction
 from typing import NamedTuple
@@ -268,7 +269,7 @@ def _through(values: list[Fraction]) -> tuple[float, ...]:
     for m in range(len(result)):
         for i, coefficient in enumerate(binomial):
             result[i] += values[0] * coefficient
-        values = [later - earlier for earlier, later in zip(values, values[1:], strict=False)]
+        values = [later - earlier for earlier, later in itertools.pairwise(values)]
         shifted = zip([Fraction(0), *binomial], [*binomial, Fraction(0)], strict=True)
         binomial = [(times_t - m * plain) / (m + 1) for times_t, plain in shifted]
     return tuple(map(float, result))

@@ -51,7 +51,7 @@ def explained(space: Space, double_sums: SampleArray, knots: Array) -> tuple[Arr
 def best_values(
     space: Space, double_sums: SampleArray, knots: Array, constrained: bool
 ) -> tuple[Array, Array, Array]:
-    """Return the values (slots, batch) and the source of the best fit, and its unconstrained ‖u‖²."""
+    """Return the best fit's values (slots, batch) and source, and the unconstrained ‖u‖²."""
     projection = project(space, double_sums, knots, invert=False)
     if not constrained:
         return projection.values, projection.source, projection.explained

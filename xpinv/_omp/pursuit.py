@@ -38,7 +38,7 @@ Algorithm 3.1 is here in several ways, which all make the same picks:
 `Pursuit` below is Algorithm 4.1 for the named operators, and `matrix_fit` is that for a matrix.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from .._arrays.memory import row_slices, rows_at_a_time
@@ -115,7 +115,7 @@ class Pursuit:
         if self._may_use_gram_rows or self._may_use_double_sums:
             *fit, picks, errors = self._by_a_shortcut(rows, progress)
         else:
-            *fit, picks, errors = self._fit(rows, self._with_splines(rows, progress), None)
+            *fit, picks, errors = self._fit(rows, self._with_splines(rows, progress))
         return Found(Fit(*fit), picks, errors)
 
     @cached_property
@@ -123,42 +123,49 @@ class Pursuit:
         return Gram(self._space, self._n_rows * self.plan.steps, self._like)
 
     def _by_a_shortcut(self, rows: _Rows, progress: Progress) -> Batched:
-        """Run a shortcut, and `with_splines` on the rows that it is not sure of."""
-        space = self._space
-        plan = self.plan
+        """Run a shortcut, and start again on the rows that it is not sure of."""
         sums = self._double_sums(rows)
-        prefers_gram_rows = self._may_use_gram_rows and not (
-            self._may_use_double_sums and with_double_sums.has_kernels(space, plan, sums.sums)
-        )
-        if prefers_gram_rows:
-            record, is_sure = self._with_gram_rows(sums, rows.allowed, progress)
-            record, is_resolved = self._with_errors_from_sums(sums, record)
-        else:
-            record, is_sure = with_double_sums.pursue(space, plan, sums, rows.allowed, progress)
-            is_resolved = self._is_resolved(sums, record)
-        is_sure = is_sure & is_resolved
-
-        def for_other_rows(chosen: Array | None) -> Batched:
-            # These rows have been counted as done. They report only so that they can be stopped.
-            record = self._with_splines(rows.take(chosen), lambda _: progress(0))
-            own_sums = DoubleSums(*(take_rows(array, chosen, 0) for array in sums))
-            from_sums, is_resolved = self._with_errors_from_sums(own_sums, record)
-            errors = namespace(is_sure).where(is_resolved, from_sums.errors, record.errors)
-            return self._fit(rows.take(chosen), record._replace(errors=errors), own_sums)
+        record, is_sure = self._fastest_way(sums, rows.allowed, progress)
+        if self._has_errors_from_sums:
+            is_sure = is_sure & with_double_sums.is_resolved(sums, record)
+        for_other_rows = partial(self._start_again, rows, sums, progress)
 
         if not self._fits_from_sums:
             return split_rows(
                 is_sure,
-                lambda chosen: self._fit(rows.take(chosen), record.take(chosen), None),
+                lambda chosen: self._fit(rows.take(chosen), record.take(chosen)),
                 for_other_rows,
             )
-        fit, is_accurate = self._fit_from_sums(sums, record)
-        found = (*fit, record.picks, record.errors)
+        found, is_accurate = self._fit_from_sums(sums, record)
         return split_rows(
             is_sure & is_accurate,
             lambda chosen: tuple(take_rows(array, chosen, -1) for array in found),
             for_other_rows,
         )
+
+    def _start_again(
+        self, rows: _Rows, sums: DoubleSums, progress: Progress, chosen: Array | None
+    ) -> Batched:
+        """Run `with_splines` on the `chosen` rows, and finish them as a shortcut would have."""
+        rows = rows.take(chosen)
+        sums = DoubleSums(*(take_rows(array, chosen, 0) for array in sums))
+        # These rows have been counted as done. They report only so that they can be stopped.
+        record = self._with_splines(rows, lambda _: progress(0))
+        if self._has_errors_from_sums:
+            from_sums = with_double_sums.with_errors(self._space, sums, record)
+            is_resolved = with_double_sums.is_resolved(sums, from_sums)
+            record = Record(*where_rows(is_resolved, from_sums, record))
+
+        from_samples = self._fit(rows, record)
+        if not self._fits_from_sums:
+            return from_samples
+        found, is_accurate = self._fit_from_sums(sums, record)
+        return where_rows(is_accurate, found, from_samples)
+
+    @property
+    def _has_errors_from_sums(self) -> bool:
+        """Whether to report the errors that `with_double_sums` finds, wherever those will do."""
+        return self.plan.is_path and self._may_use_double_sums
 
     # Step 2 of Algorithm 4.1.
 
@@ -180,6 +187,21 @@ class Pursuit:
         least_error = _ENERGY_ROUNDING * whole_energy + n * rows.rounding_level**2
         return DoubleSums(sums, mean, whole_energy - n * mean * mean, least_error)
 
+    def _fastest_way(
+        self, sums: DoubleSums, allowed: Array, progress: Progress
+    ) -> tuple[Record, Array]:
+        """Return the record of a shortcut, and which rows are sure of it."""
+        if not self._may_use_double_sums:
+            return self._with_gram_rows(sums, allowed, progress)
+        if not self._may_use_gram_rows or with_double_sums.has_kernels(
+            self._space, self.plan, sums
+        ):
+            return with_double_sums.pursue(self._space, self.plan, sums, allowed, progress)
+        record, is_sure = self._with_gram_rows(sums, allowed, progress)
+        if self._has_errors_from_sums:
+            record = with_double_sums.with_errors(self._space, sums, record)
+        return record, is_sure
+
     def _with_gram_rows(
         self, sums: DoubleSums, allowed: Array, progress: Progress
     ) -> tuple[Record, Array]:
@@ -198,24 +220,10 @@ class Pursuit:
         picks, gains, gain_rounding, is_sure = join_rows(tiles)
 
         errors = full((steps + 1, batch), 0, allowed)
-        if self.plan.is_path and not self._may_use_double_sums:
+        if self.plan.is_path and not self._has_errors_from_sums:
             errors = sums.energy - running_sum_over_knots(gains)
             is_sure = is_sure & (gain_rounding < _PATH_ROUNDING * errors[-1, :])
         return Record(picks, full((batch,), steps, picks), errors, allowed, is_sure), is_sure
-
-    def _with_errors_from_sums(self, sums: DoubleSums, record: Record) -> tuple[Record, Array]:
-        """Give a path the errors that `with_double_sums` finds, and mark the rows where they do."""
-        if self.plan.is_path and self._may_use_double_sums:
-            errors = with_double_sums.errors_after_each(self._space, sums, record)
-            record = record._replace(errors=errors)
-        return record, self._is_resolved(sums, record)
-
-    def _is_resolved(self, sums: DoubleSums, record: Record) -> Array:
-        """Mark the rows whose errors from the double sums will do. Only a path reports them."""
-        if not (self.plan.is_path and self._may_use_double_sums):
-            return record.n_picks >= 0
-        has_every_pick = record.n_picks == self.plan.steps
-        return has_every_pick & with_double_sums.is_resolved(sums, record.errors[-1, :])
 
     # The output of Algorithm 4.1.
 
@@ -225,16 +233,17 @@ class Pursuit:
         is_short = self._space.n <= _LONGEST_FIT_FROM_DOUBLE_SUMS
         return self._space.degree == 1 and is_short and self.plan.extra_steps == 0
 
-    def _fit_from_sums(self, sums: DoubleSums, record: Record) -> tuple[Fit, Array]:
-        """Return the fit, and the rows for which it will do. A nearly exact one needs all digits."""
+    def _fit_from_sums(self, sums: DoubleSums, record: Record) -> tuple[Batched, Array]:
+        """Do as `_fit`, and mark the rows for which that will do: all but the nearly exact ones."""
         knots = record.knots(record.n_picks, self._space.n)
         values, source, explained = double_sum_fit.best_values(
             self._space, sums.sums, knots, self.plan.constrained
         )
         fit = Fit(knots, record.n_picks, (values + sums.mean)[None, ...], source[None, None, :])
-        return fit, (record.n_picks > 0) & (sums.energy - explained > sums.least_error)
+        is_accurate = (record.n_picks > 0) & (sums.energy - explained > sums.least_error)
+        return (*fit, record.picks, record.errors), is_accurate
 
-    def _fit(self, rows: _Rows, record: Record, sums: DoubleSums | None) -> Batched:
+    def _fit(self, rows: _Rows, record: Record) -> Batched:
         """Drop the extra knots, and project the signals onto the rest. Return a flat `Found`.
 
         The splines include the constants, so this fits the mean as well.
@@ -244,7 +253,4 @@ class Pursuit:
         mesh = Mesh(self._space, knots, count, signals)
         fit = least_squares(mesh, signals, constrained=self.plan.constrained)
         fit = mean_without_knots(fit, count, signals)
-        if sums is not None and self._fits_from_sums:
-            from_sums, is_accurate = self._fit_from_sums(sums, record)
-            fit = Fit(*where_rows(is_accurate, from_sums, fit))
         return (*fit, record.picks, record.errors)

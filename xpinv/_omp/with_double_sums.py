@@ -25,8 +25,8 @@ from .ties import first_best
 # Beyond this length, too few rows would be sure. It was chosen by trial.
 _MOST_SAMPLES = 1 << 14
 
-# Rounding P acts like a change of f by a few ε max |P| in each sample. A score is taken to be off by
-# this many times as much, and the squared error by ‖f⁰‖ times that much. Both are estimates.
+# Rounding P acts like a change of f by a few ε max |P| in each sample. A lead is taken to be off
+# by this many times as much, and the squared error by ‖f⁰‖ times that much. Both are estimates.
 _SAFETY = 64
 # An error that is reported, or held against a target, has to be this many times its own rounding.
 _ERROR_MARGIN = 1e5
@@ -71,18 +71,18 @@ class _State(NamedTuple):
 def is_suited(space: Space, like: Array) -> bool:
     """Whether most rows will come out sure."""
     is_plain = not (is_float32(like) or is_traced(like) or compiles_each_shape(like))
-    return space.degree == 1 and is_plain and pieces.BLOCK < space.n <= _MOST_SAMPLES
+    return space.degree == 1 and is_plain and pieces.SHORTEST_BLOCK < space.n <= _MOST_SAMPLES
 
 
-def has_kernels(space: Space, plan: Plan, sums: Array) -> bool:
+def has_kernels(space: Space, plan: Plan, signals: DoubleSums) -> bool:
     """Whether all steps for the rule "correlation" are compiled. Only then do they beat Gram rows.
 
     Each call counts as a run without them, so that they are built once that has cost enough.
     """
-    batch, n = sums.shape
+    batch, n = signals.sums.shape
     if batch < _LEAST_ROWS_FOR_KERNELS:
         return False
-    sums = _in_whole_blocks(sums)
+    sums = _in_whole_blocks(signals.sums)
     slots = [_slots(j) for j in range(1, plan.steps)]
     answers = []
     for size in sorted(set(slots)):
@@ -123,21 +123,22 @@ def pursue(
     return Record(*fields), is_sure
 
 
-def errors_after_each(space: Space, signals: DoubleSums, record: Record) -> Array:
-    """Return the `Record.errors` that `pursue` would, for picks that another way has made."""
+def with_errors(space: Space, signals: DoubleSums, record: Record) -> Record:
+    """Give the picks of another way the very errors that `pursue` would have found."""
     errors = [signals.energy]
     for j in range(1, record.picks.shape[0] + 1):
         first_picks = record._replace(picks=record.picks[:j, :])
         knots = _in_slots(first_picks.knots(record.n_picks, space.n), j, space.n)
         explained, _ = double_sum_fit.explained(space, signals.sums, knots)
         errors.append(signals.energy - explained)
-    return namespace(signals.sums).stack(errors)
+    return record._replace(errors=namespace(signals.sums).stack(errors))
 
 
-def is_resolved(signals: DoubleSums, error: Array) -> Array:
-    """Mark the rows (batch,) in which an `error` from the double sums is far above its rounding."""
+def is_resolved(signals: DoubleSums, record: Record) -> Array:
+    """Mark the rows (batch,) that took every step, and whose errors stay far above rounding."""
     _, rounding = _roundings(signals)
-    return error > signals.least_error + _ERROR_MARGIN * rounding
+    is_large = record.errors[-1, :] > signals.least_error + _ERROR_MARGIN * rounding
+    return is_large & (record.n_picks == record.picks.shape[0])
 
 
 def _advance(
@@ -208,4 +209,4 @@ def _in_slots(knots: Array, n_knots: int, n: int) -> Array:
 
 
 def _in_whole_blocks(samples: Array) -> Array:
-    return pad(samples, 0, -samples.shape[-1] % pieces.BLOCK, axis=-1)
+    return pad(samples, 0, -samples.shape[-1] % pieces.LONGEST_BLOCK, axis=-1)

@@ -177,7 +177,7 @@ def _project(space: Space, plan: Plan, state: _State, j: int) -> tuple[_State, _
     if not marks_nothing(state.record.n_picks > 0):
         mesh = Mesh(space, state.knots, state.record.n_picks, state.residual)
         span = _Span(mesh, mesh.runs)
-        is_newest = (state.knots == state.newest) & state.record.going
+        is_newest = (state.knots == state.newest) & (state.newest < space.n)
         direction, source = _new_direction(span, is_newest)
         square = dot(direction, direction)
         multiple = divide_or_zero(dot(state.residual, direction), square)

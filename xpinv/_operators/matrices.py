@@ -79,7 +79,7 @@ def inpaint_with_matrix(matrix: Array, signals: Array, known: Array) -> Array:
 
 
 def solve_inpainting(matrix: Array, right_sides: Array, known: Array) -> Array:
-    """Do as `inpaint_with_matrix` for signals (batch, n, m), m of which share each row of `known`."""
+    """Do as `inpaint_with_matrix` for signals (batch, n, m), with m for each row of `known`."""
     xp = namespace(matrix)
     n = matrix.shape[-1]
     # A signal without known samples would make its system singular, so it keeps its zeros.
@@ -115,8 +115,9 @@ def rounding_tolerance(n: int, given_epsilon: float) -> float:
 def refuse_pieces(name: str, n: int, pieces: int) -> NoReturn:
     """Refuse a matrix whose graph is in several pieces."""
     raise ValueError(
-        f"{name} has rank {n - pieces}, but a difference matrix has rank n - 1 = {n - 1}. As a graph "
-        f"it is disconnected, in {pieces} pieces. Connect them, or treat each piece by itself."
+        f"{name} has rank {n - pieces}, but a difference matrix has rank n - 1 = {n - 1}. "
+        f"As a graph it is disconnected, in {pieces} pieces. Connect them, or treat each piece by "
+        "itself."
     )
 
 
@@ -212,7 +213,7 @@ def _refuse_low_rank(name: str, matrix: Array, nullity: Array, for_inverting: bo
     if for_inverting:
         raise ValueError(
             f"{culprit} is connected as a graph, but too ill-conditioned to invert: to this "
-            f"precision it has rank {n - int(nullity[index])}, not n - 1 = {n - 1}. Narrow the range "
-            "of its weights, or apply the inverse of a lower power several times. inpaint and "
-            "fit_values need no inverse, and may take it as it is."
+            f"precision it has rank {n - int(nullity[index])}, not n - 1 = {n - 1}. Narrow the "
+            "range of its weights, or apply the inverse of a lower power several times. inpaint "
+            "and fit_values need no inverse, and may take it as it is."
         )

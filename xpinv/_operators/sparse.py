@@ -32,7 +32,7 @@ from .._arrays.types import Array
 TOLERANCE = 1e-10  # the relative residual, unless the user asks for another
 ALL_DIGITS = 1e-14  # for the pursuit, whose ties and exact fits need them
 
-_BLOCK_BYTES = 64 << 20  # On NumPy, right sides are solved in groups that take this much.
+_BLOCK_BYTES = 128 << 20  # On NumPy, right sides are solved in groups that take this much.
 
 
 class SparseDifferenceMatrix:
@@ -68,10 +68,9 @@ class SparseDifferenceMatrix:
             digest.update(array.tobytes())
         return self.unit, digest.digest()
 
-    @property
-    def row_bytes(self) -> int:
-        """The memory that one right side takes, with the padded gathers of a device."""
-        return int(128 * self.n + 48 * self.csr.nnz)
+    def row_bytes(self, like: Array) -> int:
+        """Return the memory that one right side takes. On a device, each entry is gathered."""
+        return int(128 * self.n + (0 if is_numpy(like) else 48 * self.csr.nnz))
 
     def normalised(self) -> "SparseDifferenceMatrix":
         """Return L / `unit`, which shares all that is kept."""
@@ -110,13 +109,13 @@ class SparseDifferenceMatrix:
         return (samples - self._solver.matrix.times(spread)) * cast(known, samples)
 
     def inverse_norms(self, like: Array, progress: Progress = no_progress) -> Array:
-        """Return the norms (n,) of the columns of L⁺, beside `like`. The first call takes n solves."""
+        """Return the norms (n,) of the columns of L⁺ beside `like`, at first by n solves."""
         xp = namespace(like)
         with eagerly(like):
             if "norms" not in self._kept:
                 index = indices(self.n, like)
                 parts = []
-                for rows in row_slices(self.n, self._rows_at_a_time(full((), 0, like))):
+                for rows in row_slices(self.n, self.rows_at_a_time(full((), 0, like))):
                     unit_vectors = cast(index[rows, None] == index, like)
                     columns = self.normalised().inverse_times(unit_vectors, ALL_DIGITS)
                     parts.append(xp.sqrt(dot(columns, columns)))
@@ -124,11 +123,12 @@ class SparseDifferenceMatrix:
                 self._kept["norms"] = xp.concat(parts)
             return cast(move(self._kept["norms"], like), like) / abs(self.unit)
 
-    def _rows_at_a_time(self, like: Array) -> int:
-        return rows_at_a_time(like, self.row_bytes, _BLOCK_BYTES)
+    def rows_at_a_time(self, like: Array) -> int:
+        """Return how many right sides to solve together."""
+        return rows_at_a_time(like, self.row_bytes(like), _BLOCK_BYTES)
 
     def _solve(self, tolerance: float, b: Array, is_free: Array | None) -> Array:
-        """Solve for `b` (..., n), on all samples or on those that `is_free` marks, with 0 elsewhere.
+        """Solve for `b` (..., n), on all samples or only on those that `is_free` marks.
 
         A right side that is not finite gives NaN. So does one that fails, if it is traced.
         """
@@ -160,7 +160,7 @@ class SparseDifferenceMatrix:
                 x, is_solved = self._solver.solve_part(right_sides[rows, :], own_mask, tolerance)
             return solved_or_refused(x, is_solved)
 
-        groups = row_slices(right_sides.shape[0], self._rows_at_a_time(b))
+        groups = row_slices(right_sides.shape[0], self.rows_at_a_time(b))
         x = xp.concat([part for rows in groups for part in retry_in_halves(solve_some, rows)])
         x = xp.reshape(xp.where(is_finite, x * scale, math.nan), b.shape)
         return _without_mean(x) if is_free is None else x
@@ -183,8 +183,8 @@ def solved_or_refused(x: Array, is_solved: Array) -> Array:
     elif not is_numpy(x):
         way_out = "Pass NumPy arrays, for which the matrix is factorised"
     raise ValueError(
-        "The solve with the sparse operator did not converge. Its graph is connected, but it is too "
-        f"ill-conditioned for this precision, or indefinite and singular. {way_out}."
+        "The solve with the sparse operator did not converge. Its graph is connected, but it is "
+        f"too ill-conditioned for this precision, or indefinite and singular. {way_out}."
     )
 
 

@@ -76,7 +76,7 @@ def _from_values(members: Members, matrix: Matrix, n: int) -> Array:
         numbers = xp.reshape(matrix_numbers(matrix, members["knots"]), (-1,))
         return xp.take(xp.reshape(matrix, (-1, n, n)), numbers[rows], axis=0)
 
-    row_bytes = matrix_row_bytes(matrix, n, is_shared=are_all_alike(transpose(knots)))
+    row_bytes = matrix_row_bytes(matrix, n, values, is_shared=are_all_alike(transpose(knots)))
     groups = row_slices(knots.shape[1], rows_at_a_time(values, row_bytes, _BLOCK_BYTES))
     return xp.concat(
         [from_values(own_matrix(s), values[:, s], knots[:, s], n_knots[s]) for s in groups]

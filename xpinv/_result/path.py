@@ -68,7 +68,7 @@ class PursuitPath:
         return as_result(members, replace(self._model, has_path=False))
 
     def reconstruct(self) -> AnyArray:
-        """Return the fit after the last step at every sample, shaped and labelled like the input."""
+        """Return the last fit at every sample, shaped and labelled like the input."""
         return self.fit.reconstruct()
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":

@@ -1,7 +1,7 @@
 """Letting a result pass through `jax.jit` and `jax.vmap`.
 
-JAX compares models by their values to reuse a trace. So a dense matrix is taken out, and becomes one
-of the leaves. `vmap` then gives it leading axes, which are the first axes of the batch.
+JAX compares models by their values to reuse a trace. So a dense matrix is taken out, and becomes
+one of the leaves. `vmap` then gives it leading axes, which are the first axes of the batch.
 """
 
 import functools

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays.gathers import lookup
-from .._arrays.memory import require_room, row_slices, rows_at_a_time
+from .._arrays.memory import require_room, row_slices
 from .._arrays.namespaces import (
     chunk_like,
     device,
@@ -16,6 +16,7 @@ from .._arrays.namespaces import (
     standard,
     unwrap,
     widen,
+    widest_float,
     working_beside,
     working_on,
 )
@@ -27,8 +28,6 @@ from .._inputs.arrays import index_array, is_outside, real_arrays
 from .._operators.sparse import SparseDifferenceMatrix
 from .._run.dask import map_along
 from .linear_maps import SymmetricMap, float_dtype
-
-_BLOCK_BYTES = 64 << 20  # On NumPy, `entries` solves for columns in groups that take this much.
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,7 +63,8 @@ class SparsePseudoInverse(SymmetricMap):
         rows = index_array("rows", rows, self.shape[0])
         cols = index_array("cols", cols, self.shape[0])
         arrays = real_arrays(rows=rows, cols=cols)
-        return map_along(self._entries, arrays, [], widen(chunk_like(arrays[0])).dtype)
+        near = chunk_like(arrays[0])
+        return map_along(self._entries, arrays, [], widest_float(namespace(near), device(near)))
 
     def columns(self, indices: AnyArray) -> AnyArray:
         """Return ``dense()[:, indices]`` without forming the other columns."""
@@ -111,7 +111,7 @@ class SparsePseudoInverse(SymmetricMap):
             wanted, number, place = min(by_columns, by_rows, key=lambda way: way[0].shape[0])
 
             result = widen(number + place) * 0
-            at_a_time = rows_at_a_time(rows, self._matrix.row_bytes, _BLOCK_BYTES)
+            at_a_time = self._matrix.rows_at_a_time(rows)
             for group in row_slices(wanted.shape[0], at_a_time) if 0 not in result.shape else ():
                 columns = flatten(self._columns_as_rows(wanted[group]))
                 is_here = (number >= group.start) & (number < group.stop)

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays.namespaces import is_numpy
+from .._arrays.types import Array
+from .._compile.kernels import may_compile
 from .._inputs.problem import Problem
 from .._omp.plan import Plan
 from .._operators.sparse import Matrix, SparseDifferenceMatrix
@@ -21,6 +23,7 @@ from .._search.schedule import LEAST_SURPLUS
 _SMALL_BLOCK = 32 << 20
 _LARGE_BLOCK = 64 << 20
 _CUBIC_BLOCK = 3 * _LARGE_BLOCK
+_KERNEL_BLOCK = 2 * _LARGE_BLOCK  # A kernel takes its rows eight at a time, whatever the block.
 # For an error target the estimate is that of pure noise, and usual signals take a fifth of it.
 _TARGET_BLOCK = 6 * _LARGE_BLOCK
 
@@ -95,7 +98,7 @@ def pursuit(problem: Problem, plan: Plan) -> Footprint:
     if model.inverse is not None:
         row_bytes = 8 * (n + 4 * steps) * (steps + 8) + 500 * n * by_error
         if isinstance(model.inverse, SparseDifferenceMatrix):
-            row_bytes += model.inverse.row_bytes
+            row_bytes += model.inverse.row_bytes(problem.workplace)
         return Footprint(row_bytes * (3 if plan.has_target else 1), block_bytes)
 
     is_cubic = model.space.degree == 3
@@ -103,6 +106,8 @@ def pursuit(problem: Problem, plan: Plan) -> Footprint:
     if by_error:
         per_step = 20_000 if is_cubic else 2500
     if is_numpy(problem.workplace):
+        if not is_cubic and may_compile(problem.workplace):
+            block_bytes = max(block_bytes, _KERNEL_BLOCK)
         return Footprint((128 if by_error else 64) * n + per_step * steps, block_bytes)
     if by_error or plan.has_target:
         return Footprint(320 * n + 2 * per_step * steps, block_bytes)
@@ -116,7 +121,7 @@ def least_squares(problem: Problem, slots: int) -> Footprint:
     if problem.model.matrix is not None:
         assert problem.knots is not None
         is_shared = math.prod(problem.knots.shape[:-1]) == 1
-        return _with_matrix(problem.model.matrix, space.n, is_shared=is_shared, times=3)
+        return _with_matrix(problem, is_shared=is_shared, times=3)
     per_slot = 2600 if space.degree == 3 else 700
     return Footprint(problem.channels * (160 * space.n + per_slot * slots), _SMALL_BLOCK)
 
@@ -127,19 +132,22 @@ def filling(problem: Problem, shares_mask: bool) -> Footprint:
     if model.matrix is None:
         per_sample = 576 if model.space.degree == 3 else 160
         return Footprint(per_sample * model.n, _LARGE_BLOCK)
-    return _with_matrix(model.matrix, model.n, is_shared=shares_mask, times=1)
+    return _with_matrix(problem, is_shared=shares_mask, times=1)
 
 
-def matrix_row_bytes(matrix: Matrix, n: int, *, is_shared: bool) -> int:
+def matrix_row_bytes(matrix: Matrix, n: int, like: Array, *, is_shared: bool) -> int:
     """Return what inpainting one signal takes. `is_shared` tells whether all have one mask."""
     if isinstance(matrix, SparseDifferenceMatrix):
-        return 96 * n + matrix.row_bytes
+        return 96 * n + matrix.row_bytes(like)
     return 96 * n + (0 if is_shared else 32 * n * n)  # The signal has a system of its own.
 
 
-def _with_matrix(matrix: Matrix, n: int, *, is_shared: bool, times: int) -> Footprint:
+def _with_matrix(problem: Problem, *, is_shared: bool, times: int) -> Footprint:
     """Work that takes so many `times` the memory of inpainting."""
-    row_bytes = times * matrix_row_bytes(matrix, n, is_shared=is_shared)
+    matrix = problem.model.matrix
+    n = problem.model.n
+    assert matrix is not None
+    row_bytes = times * matrix_row_bytes(matrix, n, problem.workplace, is_shared=is_shared)
     if isinstance(matrix, SparseDifferenceMatrix) or not is_shared:
         return Footprint(row_bytes, _LARGE_BLOCK)
     # Each block factorises the matrix, which costs as much as n of its signals.
