@@ -10,15 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import Approximation, approximate, backend, omp, to_numpy
+from .. import Approximation, approximate, backend, omp, omp_path, to_numpy
 from .._arrays.namespaces import library_name
 from .._arrays.types import Array
 from .._extras import require
+from .._omp.plan import RULES
 from .._operators.differences import OPERATORS
 
 # The budget of the paper's Figures 1 and 2, and the boundary and the operator of their four panels.
 KNOTS = 13
 CASES = list(itertools.product(("periodic", "neumann"), OPERATORS))
+# The budgets at which the errors are compared. `omp_path` has all those in between as well.
+BUDGETS = (4, 8, KNOTS, 32)
 
 _WHITE = 255  # The photograph has 8 bits.
 
@@ -53,13 +56,30 @@ def run(row: int, folder: Path) -> None:
         "figure2": _fit_cases("Figure 2: OMP, zero sum", partial(omp, constrained=True), signal),
     }
 
+    curves = _error_curves(signal)
+
     print(f"\nAll 256 rows as one batch, on {library_name(image)}:")
     _print_speed("approximate", partial(approximate, image, KNOTS))
     _print_speed("omp", partial(omp, image, KNOTS))
 
     for name, picture in pictures.items():
         _draw(figure_type, signal, picture).savefig(folder / f"{name}.png")
-    print(f"\nSaved in {folder}: " + ", ".join(f"{name}.png" for name in pictures))
+    _draw_errors(figure_type, curves).savefig(folder / "errors.png")
+    print(f"\nSaved in {folder}: " + ", ".join(f"{name}.png" for name in [*pictures, "errors"]))
+
+
+def _error_curves(signal: Array) -> dict[str, dict[int, float]]:
+    """Return each method's rmse in grey levels by its number of knots, and print some of them."""
+    curves = {"approximate": {k: _WHITE * float(approximate(signal, k).rmse) for k in BUDGETS}}
+    for rule in RULES:
+        errors = to_numpy(omp_path(signal, max(BUDGETS), rule=rule).rmse)
+        curves[f'omp, rule="{rule}"'] = dict(enumerate(_WHITE * errors, start=1))
+
+    print()
+    _print_row("rmse in grey levels", [f"{k} knots" for k in BUDGETS])
+    for name, curve in curves.items():
+        _print_row(name, [f"{curve[k]:.2f}" for k in BUDGETS])
+    return curves
 
 
 def _fit_cases(title: str, search: Callable[..., Approximation], signal: Array) -> _Picture:
@@ -96,4 +116,17 @@ def _draw(figure_type: Any, signal: Array, picture: _Picture) -> Any:
         ax.set_title(f"{name}: {float(fit.psnr()):.2f} dB")
         ax.label_outer()
     figure.suptitle(picture.title)
+    return figure
+
+
+def _draw_errors(figure_type: Any, curves: dict[str, dict[int, float]]) -> Any:
+    """Return a matplotlib figure of the error against the number of knots."""
+    figure = figure_type(figsize=(7, 4), layout="constrained")
+    ax = figure.subplots()
+    for name, curve in curves.items():
+        ax.semilogy(list(curve), list(curve.values()), ".-", label=name)
+    ax.set(xlabel="knots", ylabel="rmse in grey levels", title="One row of a photograph")
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter("{x:g}")
+    ax.legend(frameon=False)
     return figure

@@ -26,7 +26,7 @@ from .._arrays.progress import Progress, no_progress
 from .._arrays.rows import are_all_alike
 from .._arrays.sparse import Csr, SparseMatrix
 from .._arrays.sparse_solver import SparseSolver
-from .._arrays.transfers import GET_FLOAT64, has_float64, move
+from .._arrays.transfers import GET_FLOAT64, download, has_float64, move
 from .._arrays.types import Array
 
 TOLERANCE = 1e-10  # the relative residual, unless the user asks for another
@@ -51,7 +51,9 @@ class SparseDifferenceMatrix:
         self._kept: dict[str, Array] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.csr, self.unit, self._extent)
+        """Of all that is kept, only the norms travel, as every worker of Dask would need them."""
+        kept = {name: download(array) for name, array in self._kept.items()}
+        return type(self), (self.csr, self.unit, self._extent), {"_kept": kept}
 
     # JAX compares the models of results, to tell whether it can reuse a trace.
 

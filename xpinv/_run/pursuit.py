@@ -44,7 +44,7 @@ def run_pursuit(problem: Problem, plan: Plan) -> tuple[Members, Model]:
         )
     if model.matrix is not None:  # The atoms are the columns of L⁺, so L has done its part.
         with problem.working():
-            model = replace(model, matrix=None, inverse=_inverse_of(model.matrix))
+            model = replace(model, matrix=None, inverse=_inverse_of(model.matrix, problem))
     way_out = "omp needs every sample. Use approximate, which treats NaN as a gap."
     if not model.is_spline:
         way_out = "omp needs every sample. Fill the gaps with inpaint first."
@@ -52,7 +52,8 @@ def run_pursuit(problem: Problem, plan: Plan) -> tuple[Members, Model]:
     return map_fit(partial(_fit_batch, plan), problem, plan.budget), model
 
 
-def _inverse_of(matrix: Matrix) -> Matrix:
+def _inverse_of(matrix: Matrix, problem: Problem) -> Matrix:
+    """Do what all blocks and chunks share: invert a dense L, or find the norms for a sparse one."""
     if not isinstance(matrix, SparseDifferenceMatrix):
         return invert(without_gradient(matrix))
     if matrix.n > MOST_SPARSE_SAMPLES:
@@ -61,7 +62,14 @@ def _inverse_of(matrix: Matrix) -> Matrix:
             "it needs a solve for each one. Choose the knots in another way, and pass them to "
             "fit_values, which has no such limit."
         )
+    with progress_bar(problem.shows_progress, matrix.n, "atoms") as advance:
+        matrix.inverse_norms(_working_floats(problem), advance)  # It keeps them.
     return matrix
+
+
+def _working_floats(problem: Problem) -> Array:
+    """Return an empty array of the dtype and on the device that the work is done in."""
+    return widen(indices(0, problem.workplace))
 
 
 def _fit_batch(plan: Plan, problem: Problem) -> Members:
@@ -74,16 +82,13 @@ def _fit_batch(plan: Plan, problem: Problem) -> Members:
     model = problem.working_model
     attempt: _Attempt
     with problem.working():
-        like = widen(indices(0, problem.workplace))
+        like = _working_floats(problem)
         if model.inverse is None:
             attempt = partial(
                 _with_splines, Pursuit(model.space, plan, problem.n_rows, like, traced)
             )
         else:
             attempt = partial(_with_matrix, model.inverse, plan)
-        if isinstance(model.inverse, SparseDifferenceMatrix) and problem.n_rows:
-            with progress_bar(problem.shows_progress, model.n, "atoms") as advance:
-                model.inverse.inverse_norms(like, advance)  # It keeps them for all blocks.
     job = partial(_fit_rows, plan, attempt)
     return fit_blocks(job, problem, footprints.pursuit(problem, plan), plan.budget)
 
