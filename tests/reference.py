@@ -79,24 +79,6 @@ def exact_apply(operator, boundary, g):
     return (u if operator == "laplace" else -u), denominator
 
 
-def precise_omp(operator, boundary, signal, steps):
-    """The picks of Algorithm 3.1 for an integer signal, by Gram-Schmidt in 80 digits."""
-    n = len(signal)
-    with decimal.localcontext(prec=80):
-        atoms = exact_apply(operator, boundary, np.eye(n, dtype=int))[0] * decimal.Decimal(1)
-        atoms = atoms / np.sqrt((atoms * atoms).sum(1))[:, None]
-        scale = exact_apply(operator, boundary, np.eye(n, dtype=int))[0][:, 0] / atoms[:, 0]
-        residual, basis, picks = signal.astype(int).astype(object) * decimal.Decimal(1), [], []
-        for _ in range(steps):
-            picks.append(int(np.argmax(abs(exact_apply(operator, boundary, residual)[0] / scale))))
-            atom = atoms[picks[-1]]
-            for earlier in basis:
-                atom = atom - earlier * (earlier @ atom)
-            basis.append(atom / (atom @ atom).sqrt())
-            residual = residual - basis[-1] * (basis[-1] @ residual)
-    return picks
-
-
 def precise_path(operator, boundary, signal, steps, rule):
     """The picks and the rmse of either rule for an integer signal, by Gram-Schmidt in 80 digits.
 

@@ -49,7 +49,8 @@ def test_picks_and_errors_of_150_digit_arithmetic(xp, real_signal, case):
 def test_many_picks_equal_80_digit_arithmetic(xp, real_signal, operator, boundary):
     signal = real_signal("camera256.npy")[150:152].ravel()[:300]
     fit = xp.call(xpinv.omp, signal, 90, operator=operator, boundary=boundary)
-    assert_array_equal(fit.knots, sorted(reference.precise_omp(operator, boundary, signal, 90)))
+    picks, _ = reference.precise_path(operator, boundary, signal, 90, "correlation")
+    assert_array_equal(fit.knots, sorted(picks))
 
 
 @every_kind

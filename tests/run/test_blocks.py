@@ -1,6 +1,5 @@
 """Cutting a batch into blocks: threads, memory, progress and Ctrl-C."""
 
-import _thread
 import signal
 import threading
 import time
@@ -72,7 +71,7 @@ def test_ctrl_c_ends_the_call_and_its_threads(request, rng, search):
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
     signals = np.broadcast_to(rng.normal(size=2000), (2000, 2000))  # Many seconds of work.
-    threading.Timer(0.3, _thread.interrupt_main).start()
+    threading.Timer(0.3, signal.pthread_kill, (threading.get_ident(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         search(signals, 300, operator="biharmonic", workers=2)
     time.sleep(0.01)

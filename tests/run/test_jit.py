@@ -152,9 +152,13 @@ def test_omp_with_a_target_and_extra_steps(xp, rng, operator):
     )
 
 
-def test_a_path_passes_through_jit_and_a_target_needs_a_limit(xp, rng):
+@pytest.mark.parametrize(
+    "operator",
+    [graphs.random(24).toarray(), pytest.param("laplace", marks=pytest.mark.slow_on("jax"))],
+)
+def test_a_path_passes_through_jit_and_a_target_needs_a_limit(xp, rng, operator):
     signals = rng.normal(size=(2, 24)).cumsum(1)
-    search = partial(xpinv.omp_path, n_knots=3, rule="error")
+    search = partial(xpinv.omp_path, n_knots=2, rule="error", operator=operator)
     assert_same(
         xp.host(jax.jit(search)(xp.asarray(signals))), Backend("numpy").host(search(signals))
     )

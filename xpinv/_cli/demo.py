@@ -72,7 +72,7 @@ def _error_curves(signal: Array) -> dict[str, dict[int, float]]:
     """Return each method's rmse in grey levels by its number of knots, and print some of them."""
     curves = {"approximate": {k: _WHITE * float(approximate(signal, k).rmse) for k in BUDGETS}}
     for rule in RULES:
-        errors = to_numpy(omp_path(signal, max(BUDGETS), rule=rule).rmse)
+        errors = to_numpy(omp_path(signal, max(BUDGETS), rule=rule)).rmse
         curves[f'omp, rule="{rule}"'] = dict(enumerate(_WHITE * errors, start=1))
 
     print()

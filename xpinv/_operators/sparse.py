@@ -36,7 +36,7 @@ _BLOCK_BYTES = 128 << 20  # On NumPy, right sides are solved in groups that take
 
 
 class SparseDifferenceMatrix:
-    """L = `unit` × `csr`, where `csr` is a checked difference matrix with a largest diagonal of 1.
+    """L = `unit` × `csr`, where `csr` is a checked difference matrix with entries of about 1.
 
     It is immutable but for what it keeps for later: factors, copies on devices, and norms.
     """
@@ -48,12 +48,12 @@ class SparseDifferenceMatrix:
         self._extent = extent
         matrix = SparseMatrix(csr, row_sums=0 * csr.diagonal())
         self._solver = SparseSolver(matrix, extent, is_singular=True)
-        self._kept: dict[str, Array] = {}
+        self._norms: dict[int, Array] = {}  # those of `csr`'s inverse, by the bits of their floats
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Of all that is kept, only the norms travel, as every worker of Dask would need them."""
-        kept = {name: download(array) for name, array in self._kept.items()}
-        return type(self), (self.csr, self.unit, self._extent), {"_kept": kept}
+        norms = {bits: download(array) for bits, array in self._norms.items()}
+        return type(self), (self.csr, self.unit, self._extent), {"_norms": norms}
 
     # JAX compares the models of results, to tell whether it can reuse a trace.
 
@@ -113,8 +113,9 @@ class SparseDifferenceMatrix:
     def inverse_norms(self, like: Array, progress: Progress = no_progress) -> Array:
         """Return the norms (n,) of the columns of L⁺ beside `like`, at first by n solves."""
         xp = namespace(like)
+        bits = xp.finfo(like.dtype).bits
         with eagerly(like):
-            if "norms" not in self._kept:
+            if bits not in self._norms:
                 index = indices(self.n, like)
                 parts = []
                 for rows in row_slices(self.n, self.rows_at_a_time(full((), 0, like))):
@@ -122,8 +123,8 @@ class SparseDifferenceMatrix:
                     columns = self.normalised().inverse_times(unit_vectors, ALL_DIGITS)
                     parts.append(xp.sqrt(dot(columns, columns)))
                     progress(rows.stop - rows.start)
-                self._kept["norms"] = xp.concat(parts)
-            return cast(move(self._kept["norms"], like), like) / abs(self.unit)
+                self._norms[bits] = xp.concat(parts)
+            return cast(move(self._norms[bits], like), like) / abs(self.unit)
 
     def rows_at_a_time(self, like: Array) -> int:
         """Return how many right sides to solve together."""
