@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
 import xpinv
 from xpinv._run import pursuit
@@ -56,6 +57,37 @@ def test_inpaint_reaches_a_node_with_tiny_weights(xp, rng):
     signal, known = rng.normal(size=400), np.arange(400) % 10 == 0
     filled = xp.call(xpinv.inpaint, signal, known, operator=matrix)
     assert_allclose(matrix @ filled / matrix.diagonal() * ~known, 0, atol=1e-8)
+
+
+@pytest.mark.backends("numpy", "torch")
+@pytest.mark.parametrize("rows", [1, 2])
+def test_a_cluster_on_a_weak_link_is_right_or_refused(xp, rows):
+    cluster, signals = graphs.random(500), np.full((rows, 1000), np.nan)
+    signals[:, :2] = 5, -5
+    signals[1:, 2] = 1  # A second row has another mask.
+
+    def filled(link):
+        bridge = graphs.laplacian(1000, np.array([0]), np.array([500]), link)
+        matrix = sparse.block_diag([cluster, cluster]) + bridge
+        return xp.host(xpinv.inpaint(xp.asarray(signals), operator=matrix))
+
+    assert_allclose(filled(1e-8)[:, 500:], 5, rtol=1e-5)
+    with pytest.raises(ValueError, match="did not converge"):
+        filled(1e-30)
+
+
+@pytest.mark.backends("strict-float32")
+def test_inpaint_without_float64(xp, rng):
+    matrix, signal, known = graphs.planar(200), rng.normal(size=200), np.arange(200) % 20 == 0
+    filled = xp.host(xpinv.inpaint(xp.asarray(signal), known, operator=matrix))
+    assert_allclose(filled, xpinv.inpaint(signal, known, operator=matrix), atol=1e-5)
+
+
+def test_what_is_no_matrix_is_refused_by_name():
+    with pytest.raises(TypeError, match=r"a pseudo-inverse.*\.operator"):
+        xpinv.omp(np.ones(N), 1, operator=xpinv.pinv(SPARSE))
+    with pytest.raises(TypeError, match=r"linear operator.*SciPy"):
+        xpinv.pinv(xpinv.laplace(4).to_scipy())
 
 
 @either_form

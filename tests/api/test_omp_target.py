@@ -97,6 +97,12 @@ def test_a_target_below_rounding_ends_with_an_exact_fit(rng, operator):
     assert_allclose(fit.reconstruct(), signal, atol=1e-9)
 
 
+def test_a_constrained_pursuit_ends_where_the_free_one_is_exact():
+    parabola = np.arange(64.0) ** 2
+    fit = xpinv.omp(parabola, rmse=1, constrained=True)
+    assert (fit.n_knots, fit.converged) == (xpinv.omp(parabola, 63).n_knots, False)
+
+
 def test_a_row_does_not_depend_on_the_others(signals):
     together = xpinv.omp(signals, rmse=0.5, rule="error")
     for signal, one in zip(signals, together, strict=True):

@@ -43,7 +43,7 @@ def omp(
         The most atoms per signal. A signal that is matched exactly stops early.
     rmse
         Stop at the first step that reaches this root mean square error. A signal whose mean
-        does gets no knot.
+        does gets no knot. A target below rounding, such as 0, is not met.
     rule
         ``"correlation"`` is the paper's: pick the atom with the largest |⟨r, a⟩| / ‖a‖.
         ``"error"`` picks the one that lowers the refitted error most, and mostly ends closer.
@@ -54,7 +54,9 @@ def omp(
         ``"neumann"`` or ``"periodic"``. By default the operator's own, else ``"neumann"``.
     constrained
         Impose Σg = 0 in the last solve, which makes the result a linear or cubic spline.
-        A target then holds for that fit.
+        A target then holds for that fit. The picks stay those of the fit without the
+        constraint, so they end once that is exact, as on a parabola, even short of the target.
+        `approximate` has no such limit.
     extra_steps
         Pick this many more atoms, then drop one at a time, always the one whose loss raises
         the refitted error least. With a target, drop for as long as it stays met.
@@ -111,9 +113,9 @@ def omp_path(
 ) -> PursuitPath:
     """Return the atoms that `omp` picks, in their order, and the error after each.
 
-    The arguments are those of `omp`. ``path.picks[..., :j]`` are the knots of ``omp(signals, j)``,
-    and ``path.rmse[..., j - 1]`` is its error. There are `n_knots` entries, but no more than
-    samples. The errors have no gradient.
+    The arguments are those of `omp`. ``path.picks[..., :j]`` are the knots of ``omp(signals, j)``
+    before they are sorted, and ``path.rmse[..., j - 1]`` is its error. There are `n_knots` entries,
+    but no more than samples. The errors have no gradient.
 
     `constrained` and `extra_steps` change the fit after the last step and no pick, so they are left
     to `omp`.

@@ -58,7 +58,7 @@ def pinv(operator: DifferenceOperator | AnyArray, tol: float = TOLERANCE) -> Any
         the Laplacian of a connected graph, of either sign.
     tol
         For a sparse matrix, the residual of each solve relative to its right side. Where
-        rounding leaves more than that, the solve is as accurate as it can be.
+        rounding the solution leaves more than that, up to 1%, the solve counts all the same.
 
     Examples
     --------

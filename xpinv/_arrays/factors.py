@@ -16,6 +16,8 @@ _ERROR_PER_TOLERANCE = 100
 # If there is none such in so many rounds, the system is too ill-conditioned for float64.
 _LAST_CORRECTION = 1e-6
 _MOST_REFINEMENTS = 6
+# Factors with a larger error hardly correct anything, so a small correction would prove nothing.
+_LARGEST_ERROR = 1 / 2
 
 # Rows are swapped only for a pivot below this share of its column. So a definite matrix keeps its
 # symmetry and the order that was chosen for little fill, and an indefinite one stays stable.
@@ -105,6 +107,9 @@ class Factors:
         x = self._substitute(b)
         if self._error <= min(_ERROR_PER_TOLERANCE * tolerance, _LAST_CORRECTION):
             return x, np.ones(len(b), bool)
+
+        if not self._error < _LARGEST_ERROR:
+            return x, np.zeros(len(b), bool)
 
         corrections = np.full(len(b), np.inf)
         for _ in range(_MOST_REFINEMENTS):

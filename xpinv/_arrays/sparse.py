@@ -57,6 +57,12 @@ class SparseMatrix:
         self._magnitudes = np.where(diagonal > 0, diagonal, 1.0)
         self._copies: dict[tuple[str, str, str], _Copy] = {}
 
+    @property
+    def contrast(self) -> float:
+        """The largest entry over the smallest."""
+        sizes = np.abs(self.csr.data)
+        return float(sizes.max() / sizes.min()) if sizes.size else 1.0
+
     def magnitudes(self, like: Array) -> Array:
         """Return the sizes (n,) of the diagonal entries, beside `like`. None of them is 0."""
         return self._magnitudes if is_numpy(like) else self._beside(like).magnitudes

@@ -14,7 +14,7 @@ from .conjugate_gradients import Solution, System, conjugate_gradients
 from .factors import Costs, Factors, costs_from_samples, costs_of
 from .graphs import Extent
 from .namespaces import is_numpy, namespace
-from .ops import cast
+from .ops import cast, is_float32, largest_magnitude, power_of_two
 from .sparse import SparseMatrix
 from .types import Array, HostArray
 
@@ -26,7 +26,14 @@ _MOST_STEPS_PER_NODE = 100
 _MOST_STEPS = 20_000
 _MOST_STEPS_PER_LEVEL = 20
 _NANOSECONDS_PER_STEP = 50_000  # Python's share, for all right sides together
+_STEPS_PER_FACTORISATION = 40  # Python's share of a factorisation is that of so many steps.
 _LEAST_TO_SAMPLE = 5e7  # Factors that are guessed to take more ns than this get a second opinion.
+
+# Weights that differ by more than this factor may make weak links. `_iterate` then checks a known
+# solution, which may be off by this much.
+_WEAK_CONTRAST = 1e3
+_PROBE_ERROR = 1e-6
+_PROBE_ERROR_IN_FLOAT32 = 1e-4
 
 
 class SparseSolver:
@@ -45,6 +52,7 @@ class SparseSolver:
             _MOST_STEPS_PER_NODE * matrix.n,
             _MOST_STEPS + int(_MOST_STEPS_PER_LEVEL * extent.depth),
         )
+        self._has_weak_links = matrix.contrast > _WEAK_CONTRAST
         self._lock = threading.Lock()
         self._factors: Factors | None = None
         self._overspent = 0.0  # what the steps so far have cost beyond solves with the factors
@@ -56,14 +64,18 @@ class SparseSolver:
         project = partial(_without_sum, diagonal / namespace(b).sum(diagonal))
         system = System(self.matrix.times, diagonal, project if self._is_singular else None)
         if not is_numpy(b):
-            return conjugate_gradients(system, b, tolerance, self._most_steps)[:2]
+            return self._iterate(system, b, tolerance, self._most_steps)[:2]
 
         x: HostArray = np.zeros(b.shape)
         is_solved: HostArray = np.zeros(len(b), bool)
         while self._factors is None:
             rest = ~is_solved
             x[rest], is_solved[rest] = self._take_steps(system, b[rest], tolerance)
-            if is_solved.all() or not self._finds_factors_dearer():
+            if is_solved.all():
+                break
+            guess = self._costs.factorising
+            self._check_the_costs()
+            if not self._costs.factorising > 2 * guess:  # Else more steps are worth taking.
                 break
         if not is_solved.all() and self._can_factorise:
             rest = ~is_solved
@@ -81,12 +93,12 @@ class SparseSolver:
         mask = cast(is_free, b)
         system = System(lambda v: self.matrix.times(v) * mask, self.matrix.magnitudes(b))
         if not is_numpy(b):
-            return conjugate_gradients(system, b, tolerance, self._most_steps)[:2]
+            return self._iterate(system, b, tolerance, self._most_steps, mask)[:2]
 
-        # Each row would need factors of its own, and as much of Python's time as many steps take.
-        own_factors = self._costs.factorising + 40 * _NANOSECONDS_PER_STEP
+        # Each row would need factors of its own.
+        own_factors = self._costs.factorising + _STEPS_PER_FACTORISATION * _NANOSECONDS_PER_STEP
         steps = self._steps_worth_taking(len(b), len(b) * own_factors)
-        x, is_solved = _on_the_host(conjugate_gradients(system, b, tolerance, steps))
+        x, is_solved = _on_the_host(self._iterate(system, b, tolerance, steps, mask))
         for row in np.flatnonzero(~is_solved) if self._can_factorise else ():
             own = slice(row, row + 1)
             own_mask = np.asarray(is_free)[row]
@@ -94,6 +106,30 @@ class SparseSolver:
                 b[own], own_mask, tolerance, direct=True
             )
         return x, is_solved
+
+    def _iterate(
+        self, system: System, b: Array, tolerance: float, steps: int, mask: Array | None = None
+    ) -> Solution:
+        """Run conjugate gradients, on the unknowns that `mask` holds 1 for, if there is one.
+
+        A small residual can hide a wrong solution: a cluster that hangs on by a weak link may have
+        any constant added to it. So with such links, or in float32, a regular system is solved to
+        the last digit, and has to give back a solution that we know, which is 1 everywhere.
+        """
+        is_regular = mask is not None or not self._is_singular
+        is_coarse = is_float32(b)
+        if not (is_regular and (is_coarse or self._has_weak_links)):
+            return conjugate_gradients(system, b, tolerance, steps)
+
+        xp = namespace(b)
+        ones = xp.ones_like(b[:1, :]) if mask is None else mask
+        right_side = system.times(ones)
+        scale = power_of_two(largest_magnitude(right_side, axis=-1))[:, None]
+        probe = conjugate_gradients(system, right_side / scale, 0.0, steps)
+        error = largest_magnitude(probe.x * scale - ones, axis=-1)
+        is_right = error <= (_PROBE_ERROR_IN_FLOAT32 if is_coarse else _PROBE_ERROR)
+        solution = conjugate_gradients(system, b, 0.0, steps)
+        return Solution(solution.x, solution.is_solved & is_right, solution.steps + probe.steps)
 
     def _take_steps(
         self, system: System, b: HostArray, tolerance: float
@@ -103,20 +139,17 @@ class SparseSolver:
         steps = self._steps_worth_taking(batch, self._costs.factorising - self._overspent)
         if steps < _STEPS_PER_LEVEL * self._extent.depth and self._can_factorise:
             return np.zeros(b.shape), np.zeros(batch, bool)
-        solution = conjugate_gradients(system, b, tolerance, steps)
+        solution = self._iterate(system, b, tolerance, steps)
         spent = int(solution.steps) * self._cost_of_a_step(batch)
         self._overspent += max(0.0, spent - batch * self._costs.solving)
         return _on_the_host(solution)
 
-    def _finds_factors_dearer(self) -> bool:
-        """Check a high guess at the costs, once. Return whether it was under half the truth."""
+    def _check_the_costs(self) -> None:
+        """Raise a high guess at the costs to what samples of the graph show. It is done once."""
         with self._lock:
-            if self._trusts_its_costs:
-                return False
-            self._trusts_its_costs = True
-            guess = self._costs
-            self._costs = Costs(*map(max, guess, costs_from_samples(self.matrix.csr)))
-            return self._costs.factorising > 2 * guess.factorising
+            if not self._trusts_its_costs:
+                self._costs = Costs(*map(max, self._costs, costs_from_samples(self.matrix.csr)))
+                self._trusts_its_costs = True
 
     def _solve_restricted(
         self, b: HostArray, is_free: HostArray, tolerance: float, *, direct: bool = False
@@ -132,6 +165,7 @@ class SparseSolver:
                 depth = self._extent.depth / (1 + int(np.count_nonzero(~is_free)))
                 extent = Extent(False, depth, self._extent.width * float(is_free.mean()))
                 part = SparseSolver(self.matrix.restricted(is_free), extent, is_singular=False)
+                part._has_weak_links = self._has_weak_links  # They may lead to the nodes left out.
                 self._last_part = key, part
             _, part = self._last_part
         own_b = b.compress(is_free, axis=1)

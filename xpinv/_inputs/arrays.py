@@ -3,6 +3,7 @@
 from collections import deque
 from typing import Any, TypeAlias
 
+import array_api_compat as compat
 import numpy as np
 
 from .._arrays.digits import as_floats, may_have_lost_digits
@@ -164,9 +165,21 @@ def require_same_place(first: NamedArray, second: NamedArray) -> None:
 def _as_array(name: str, value: Any) -> Array:
     if is_sparse(value):
         raise TypeError(f"{name} is sparse, which only operator may be. Pass {name}.toarray().")
+    if _is_unreadable_matrix(value):
+        raise TypeError(
+            f"{name} is a linear operator or a sparse tensor, whose entries we cannot read. "
+            "Pass a dense array, or as the operator a sparse array of SciPy."
+        )
     if is_numpy(value) or not is_array(value):
         return _from_host(name, value)
     return value if is_traced(value) else with_automatic_sharding(value)
+
+
+def _is_unreadable_matrix(value: Any) -> bool:
+    """Whether `value` is a `LinearOperator` of SciPy, or a tensor of torch with a sparse layout."""
+    if type(value).__module__.startswith("scipy.sparse.linalg"):
+        return True
+    return compat.is_torch_array(value) and "sparse" in str(value.layout)
 
 
 def _from_host(name: str, value: Any) -> HostArray:

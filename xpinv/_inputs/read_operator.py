@@ -31,6 +31,9 @@ def read_operator(
         _require_size(operator.n, n)
         return Model(n, operator.name, operator.boundary, layout)
 
+    if hasattr(operator, "column_norms"):
+        raise TypeError(f"operator is {operator!r}, a pseudo-inverse. Pass its .operator instead.")
+
     is_matrix = not isinstance(operator, str) and (
         hasattr(operator, "ndim") or type(operator) is list
     )

@@ -22,10 +22,9 @@ class Atoms(NamedTuple):
 def atoms_of(inverse: Matrix, like: Array) -> Atoms:
     """Return the atoms of a dense L⁺ (n, n), or of the L⁺ that a sparse L stands for."""
     if isinstance(inverse, SparseDifferenceMatrix):
-        scaled = inverse.normalised()
-        times = partial(scaled.inverse_times, tolerance=ALL_DIGITS)
+        times = inverse.scaled_inverse_times
         columns = partial(_solve_for_columns, times, inverse.n, like)
-        return Atoms(times, columns, scaled.inverse_norms(like), 1 / inverse.unit)
+        return Atoms(times, columns, inverse.scaled_norms(like), 1 / inverse.unit)
 
     xp = namespace(inverse)
     unit: Operand = xp.max(xp.abs(inverse)) if inverse.shape[0] > 1 else 1.0

@@ -1,9 +1,10 @@
 """How far every atom is from the span of the picked ones, in O(n), for the rule "error".
 
 Adding the atom a[x] lowers the squared error by ⟨r, a[x]⟩² / D(x), where D(x) is its squared
-distance from the span. Subtracting projections from ‖a[x]‖² would cancel up to n⁴ᵖ⁻¹, which is 25
-digits for the biharmonic operator on 4,096 samples. So the atom is first traded for a small local
-function φ that differs from it by a member of the span. In the notation of `_splines`,
+distance from the span. Subtracting projections from ‖a[x]‖² would cancel up to 25 digits for the
+biharmonic operator on 4,096 samples. So the atom is first traded for a small local function φ that
+differs from it by a member of the span. `_splines/__init__.py` explains the B-splines B, their
+inverse Gram matrix Z, the arch, and the images of the knots past the boundaries. With those,
 
     d!² D(x) = ⟨φ, φ⟩ - aᵀZa - (⟨φ, e⟩ - aᵀy)² / E,    a = ⟨B, φ⟩,
 
@@ -23,7 +24,7 @@ sites before a knot are the sites after it on the mirrored signal.
 
 A polynomial is an array whose first axis runs over the powers of ξ = t / h from the lowest, where h
 is the length of the segment after the knot. φ is held in units of hᵈ. The *window* of a knot is the
-`reach` segments on either side of it, which hold all of φ.
+(d + 1) / 2 segments on either side of it, which hold all of φ. That number is called the reach.
 """
 
 import functools
@@ -116,7 +117,8 @@ def _after_each_knot(mesh: Mesh) -> Array:
     last = len(window) - 1
     a = add_all(pad(overlap, i, last - i, axis=1) for i, overlap in enumerate(overlaps))
 
-    # With its images, φ has the norm ⟨φ, φ + images⟩. T lies in a near half, and meets none of its.
+    # With its images, φ = S + T has the norm ⟨φ, φ + images⟩. T lies in a near half, and meets none
+    # of its own. So that is ⟨S + images, S + 2T⟩ + ⟨T, T⟩, and T counts a second time.
     overlaps[reach] = overlaps[reach] + t_with_splines
     folded = _with_images(mesh, window, multiples)
     norm = add_all(_inner_product(one, other) for one, other in zip(folded, overlaps, strict=True))

@@ -28,7 +28,7 @@ class Plan:
     rmse: float | None = None  # the target, in the user's units
     extra_steps: int = 0
     constrained: bool = False
-    is_path: bool = False  # whether the error after every step is wanted, in place of a fit
+    is_path: bool = False  # whether the error after every step is wanted too
 
     @property
     def n_knots(self) -> int:

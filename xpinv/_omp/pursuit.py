@@ -91,7 +91,13 @@ class Pursuit:
     """Algorithm 4.1 for a named operator: one call's settings, applied to block after block.
 
     Which shortcut runs depends on the compiler. So a result is made from the picks alone, in a way
-    that does not depend on who made them.
+    that does not depend on who made them. A row leaves a shortcut for `_start_again` unless
+
+    - the shortcut is *sure* of its picks,
+    - for a path, its errors from L⁺f are *resolved*, or far above their rounding, and
+    - if the fit too is made from L⁺f, that is *accurate* enough, as the row is not nearly exact.
+
+    The private methods return a `Found` as one flat tuple of arrays, which `split_rows` can join.
     """
 
     def __init__(self, space: Space, plan: Plan, n_rows: int, like: Array, traced: bool) -> None:
@@ -223,7 +229,8 @@ class Pursuit:
         if self.plan.is_path and not self._has_errors_from_sums:
             errors = sums.energy - running_sum_over_knots(gains)
             is_sure = is_sure & (gain_rounding < _PATH_ROUNDING * errors[-1, :])
-        return Record(picks, full((batch,), steps, picks), errors, allowed, is_sure), is_sure
+        n_picks = full((batch,), steps, picks)  # No row stops early here.
+        return Record(picks, n_picks, errors, allowed, going=n_picks > 0), is_sure
 
     # The output of Algorithm 4.1.
 

@@ -74,20 +74,17 @@ class SparseDifferenceMatrix:
         """Return the memory that one right side takes. On a device, each entry is gathered."""
         return int(128 * self.n + (0 if is_numpy(like) else 48 * self.csr.nnz))
 
-    def normalised(self) -> "SparseDifferenceMatrix":
-        """Return L / `unit`, which shares all that is kept."""
-        other = object.__new__(SparseDifferenceMatrix)
-        vars(other).update(vars(self), unit=1.0)
-        vars(other).pop("_identity", None)
-        return other
-
     def times(self, u: Array) -> Array:
         """Return Lu for `u` (batch, n)."""
         return self._solver.matrix.times(u) * self.unit
 
     def inverse_times(self, g: Array, tolerance: float) -> Array:
         """Return L⁺g along the last axis."""
-        return symmetric_map(partial(self._solve, tolerance), g, None) / self.unit
+        return self.scaled_inverse_times(g, tolerance) / self.unit
+
+    def scaled_inverse_times(self, g: Array, tolerance: float = ALL_DIGITS) -> Array:
+        """Return `unit` × L⁺g, whose squares are in range whatever the size of L."""
+        return symmetric_map(partial(self._solve, tolerance), g, None)
 
     def inpaint(self, signals: Array, known: Array, tolerance: float = TOLERANCE) -> Array:
         """Return u (batch, n). `signals` are 0 where not `known`, which is (batch or 1, n)."""
@@ -110,8 +107,8 @@ class SparseDifferenceMatrix:
         spread = symmetric_map(partial(self._solve, tolerance), samples, ~known)
         return (samples - self._solver.matrix.times(spread)) * cast(known, samples)
 
-    def inverse_norms(self, like: Array, progress: Progress = no_progress) -> Array:
-        """Return the norms (n,) of the columns of L⁺ beside `like`, at first by n solves."""
+    def scaled_norms(self, like: Array, progress: Progress = no_progress) -> Array:
+        """Return the norms (n,) of the columns of `unit` × L⁺, at first by n solves."""
         xp = namespace(like)
         bits = xp.finfo(like.dtype).bits
         with eagerly(like):
@@ -120,11 +117,11 @@ class SparseDifferenceMatrix:
                 parts = []
                 for rows in row_slices(self.n, self.rows_at_a_time(full((), 0, like))):
                     unit_vectors = cast(index[rows, None] == index, like)
-                    columns = self.normalised().inverse_times(unit_vectors, ALL_DIGITS)
+                    columns = self.scaled_inverse_times(unit_vectors)
                     parts.append(xp.sqrt(dot(columns, columns)))
                     progress(rows.stop - rows.start)
                 self._norms[bits] = xp.concat(parts)
-            return cast(move(self._norms[bits], like), like) / abs(self.unit)
+            return cast(move(self._norms[bits], like), like)
 
     def rows_at_a_time(self, like: Array) -> int:
         """Return how many right sides to solve together."""
@@ -139,9 +136,8 @@ class SparseDifferenceMatrix:
         if self.n == 1 or 0 in b.shape:
             return b * 0
         if is_free is None:
-            b = _without_mean(
-                _without_mean(b)
-            )  # The second pass removes the rounding of an offset.
+            # The second pass removes what rounding has left of a large offset.
+            b = _without_mean(_without_mean(b))
         else:
             b = b * cast(is_free, b)
             is_shared = math.prod(is_free.shape) == self.n

@@ -214,7 +214,10 @@ class Approximation:
         return export.to_frame(fit._members, fit._model)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit to an ``.npz`` file for `load`. If that fails, an old file stays whole."""
+        """Write the fit to an ``.npz`` file for `load`. If that fails, an old file stays whole.
+
+        A fit with a matrix as its operator cannot be saved.
+        """
         write_fit(*self._splines_on_the_host(), path)
 
     def plot(self, signals: Any = None, *, ax: "Axes | None" = None) -> "Axes":
@@ -245,7 +248,7 @@ class Approximation:
         if not self._model.is_spline:
             raise TypeError(
                 "This fit was made with a matrix as its operator, so it is no spline and cannot be "
-                "called, saved or made a polynomial. Use reconstruct() or to_frame(), or fit with "
+                "called, saved or made a polynomial. Use reconstruct() or its arrays, or fit with "
                 "operator='laplace' or 'biharmonic'."
             )
 

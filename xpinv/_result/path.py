@@ -79,7 +79,7 @@ class PursuitPath:
         return draw_errors(self.rmse, self._model, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the steps and the last fit to an ``.npz`` file for `load`."""
+        """Write the steps and the last fit to an ``.npz`` file, as `Approximation.save` does."""
         self._whole.save(path)
 
     def to(self, backend: str, device: Any = None) -> Self:

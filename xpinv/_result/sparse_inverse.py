@@ -36,6 +36,7 @@ class SparsePseudoInverse(SymmetricMap):
 
     It is never formed. Each vector costs one solve, which the vector's back end does by conjugate
     gradients. On NumPy it turns to a factorisation where that pays, and keeps it for later calls.
+    So a result can depend on the batch and on earlier calls, within the tolerance.
     """
 
     _matrix: SparseDifferenceMatrix
@@ -86,7 +87,9 @@ class SparsePseudoInverse(SymmetricMap):
         xp = standard(xp)
         device = find_device(xp, device)
         with working_on(xp, device):
-            norms = self._matrix.inverse_norms(self._all_indices(xp, device))
+            norms = self._matrix.scaled_norms(self._all_indices(xp, device)) / abs(
+                self._matrix.unit
+            )
             return xp.astype(norms, float_dtype(xp, dtype, device))
 
     def _apply(self, u: Array) -> Array:

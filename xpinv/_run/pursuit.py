@@ -63,7 +63,7 @@ def _inverse_of(matrix: Matrix, problem: Problem) -> Matrix:
             "fit_values, which has no such limit."
         )
     with progress_bar(problem.shows_progress, matrix.n, "atoms") as advance:
-        matrix.inverse_norms(_working_floats(problem), advance)  # It keeps them.
+        matrix.scaled_norms(_working_floats(problem), advance)  # It keeps them.
     return matrix
 
 
