@@ -62,7 +62,7 @@ def _rows(data, operator):
                 calls[rule, "path on arrays"] = partial(on_arrays, calls[rule, "path"])
         calls["scikit-learn"] = partial(with_sklearn, signals, knots, operator)
         calls["SPAMS"] = partial(with_spams, signals, knots, operator)
-        raced = race(*calls.values(), rounds=9, budget=6)
+        raced = race(*calls.values(), rounds=9, budget=5)
         times, results = (dict(zip(calls, each, strict=True)) for each in raced)
 
         work = f"{operator}, {n:,} · {knots} · {batch:,}"

@@ -26,6 +26,7 @@ _PIVOT_THRESHOLD = 0.01
 _MEMORY_SHARE = 1 / 4  # The factors may take this much of the memory.
 _BYTES_PER_ENTRY = 16
 _MOST_ENTRIES = 1 << 30  # SuperLU counts them in 32 bits.
+_UNCHECKED_ENTRIES = 1 << 20  # For fewer, asking for the memory would take longer than they do.
 
 
 class Costs(NamedTuple):
@@ -63,10 +64,12 @@ def costs_from_samples(csr: Csr) -> Costs:
 
 def _costs(csr: Csr, filled: float, factorising: float) -> Costs:
     n = csr.shape[0]
-    room = min(_MOST_ENTRIES, _MEMORY_SHARE * usable_memory() / _BYTES_PER_ENTRY)
+    fits = filled < _UNCHECKED_ENTRIES or filled < min(
+        _MOST_ENTRIES, _MEMORY_SHARE * usable_memory() / _BYTES_PER_ENTRY
+    )
     return Costs(
         step=3 * csr.nnz + 18 * n,
-        factorising=factorising if filled < room else np.inf,
+        factorising=factorising if fits else np.inf,
         solving=20 * n + 3 * filled,
     )
 

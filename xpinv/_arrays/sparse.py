@@ -5,7 +5,6 @@ and padded within each group. A product is then a gather and a sum for each grou
 """
 
 import sys
-from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -87,20 +86,15 @@ class SparseMatrix:
 
     def times_carefully(self, vectors: HostArray) -> HostArray:
         """Multiply on the host from differences, as `times` does on a device."""
-        steps, summing = self._by_differences
-        return np.asarray((summing @ (steps @ vectors.T)).T + self._row_sums * vectors)
-
-    @cached_property
-    def _by_differences(self) -> tuple[Csr, Csr]:
-        """Two matrices: one takes v[j] - v[i] for each entry, and one weighs and adds those."""
-        from scipy.sparse import csr_array
-
         csr = self.csr
-        rows = np.repeat(np.arange(self.n), np.diff(csr.indptr))
-        ends = np.stack([csr.indices, rows], axis=1).ravel()
-        steps = np.tile([1.0, -1.0], csr.nnz), ends, np.arange(0, 2 * csr.nnz + 1, 2)
-        summing = csr.data, np.arange(csr.nnz), csr.indptr
-        return csr_array(steps, (csr.nnz, self.n)), csr_array(summing, (self.n, csr.nnz))
+        counts = np.diff(csr.indptr)
+        has_entries = counts > 0
+        starts = csr.indptr[:-1][has_entries]
+        products = self._row_sums * vectors
+        for vector, product in zip(vectors, products, strict=True):
+            steps = vector.take(csr.indices) - vector.repeat(counts)
+            product[has_entries] += np.add.reduceat(csr.data * steps, starts)
+        return products
 
     def restricted(self, is_kept: HostArray) -> "SparseMatrix":
         """Return the matrix of the rows and columns that `is_kept` (n,) marks."""

@@ -18,14 +18,15 @@ from .ops import cast, is_float32, largest_magnitude, power_of_two
 from .sparse import SparseMatrix
 from .types import Array, HostArray
 
-# A system takes at least about this many steps for each level of its graph.
-_STEPS_PER_LEVEL = 2
+# A system takes at least about so many steps, and so many more for each level of its graph.
+_LEAST_STEPS = 15
+_STEPS_PER_LEVEL = 3
 # The steps give up after the first of: so many for each node, or a fixed number and so many for
 # each level. Exact arithmetic would need one for each node.
 _MOST_STEPS_PER_NODE = 100
 _MOST_STEPS = 20_000
 _MOST_STEPS_PER_LEVEL = 20
-_NANOSECONDS_PER_STEP = 50_000  # Python's share, for all right sides together
+_NANOSECONDS_PER_STEP = 80_000  # Python's share, for all right sides together
 _STEPS_PER_FACTORISATION = 40  # Python's share of a factorisation is that of so many steps.
 _LEAST_TO_SAMPLE = 5e7  # Factors that are guessed to take more ns than this get a second opinion.
 
@@ -137,7 +138,7 @@ class SparseSolver:
         """Take as many steps as would cost less than factors, or none if those are too few."""
         batch = len(b)
         steps = self._steps_worth_taking(batch, self._costs.factorising - self._overspent)
-        if steps < _STEPS_PER_LEVEL * self._extent.depth and self._can_factorise:
+        if steps < _LEAST_STEPS + _STEPS_PER_LEVEL * self._extent.depth and self._can_factorise:
             return np.zeros(b.shape), np.zeros(batch, bool)
         solution = self._iterate(system, b, tolerance, steps)
         spent = int(solution.steps) * self._cost_of_a_step(batch)
