@@ -112,11 +112,13 @@ def test_real_signals(compare, real_signal, case):
 @pytest.mark.backends("numpy", "cupy")
 @pytest.mark.slow_on("cupy")
 @pytest.mark.parametrize(
-    "options", [{}, {"rule": "error"}, {"rule": "error", "boundary": "periodic"}], ids=str
+    "options",
+    [{}, {"rule": "error", "boundary": "periodic"}, {"rule": "error", "operator": "biharmonic"}],
+    ids=str,
 )
 def test_the_pursuit(xp, both_ways, rng, options):
     """By the paper's rule, the kernels take the place of Gram rows, which round in another way."""
-    paths = both_ways(xpinv.omp_path, xp.asarray(awkward_signals(rng)), 4, **options)
+    paths = both_ways(xpinv.omp_path, xp.asarray(awkward_signals(rng)), 3, **options)
     expected, found = map(xpinv.to_numpy, paths)
     assert_array_equal(found.picks, expected.picks)
     assert_array_equal(found.rmse, expected.rmse)

@@ -34,11 +34,11 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from .._arrays.gathers import take_knots
+from .._arrays.namespaces import namespace
 from .._arrays.ops import (
     add_all,
     cast,
     clamp,
-    constant,
     divide_or_zero,
     epsilon,
     sum_of_products,
@@ -47,9 +47,11 @@ from .._arrays.ops import (
 from .._arrays.runs import Runs
 from .._arrays.slicing import interleave, pad, unstack
 from .._arrays.types import Array
+from .._compile.kernels import compiled
 from .._splines.arch import Arch
 from .._splines.mesh import Mesh
 from .._splines.normal_equations import NormalEquations, polynomial_moments
+from .._splines.space import Space
 
 # D is raised by this many ε of ⟨φ, φ⟩, so that its rounding cannot pass for a gain.
 _ROUNDINGS = 16
@@ -70,9 +72,10 @@ def distances(mesh: Mesh) -> Array:
     degree = mesh.space.degree
     reversed_slot = xp.maximum(mesh.n_knots - 1 - mesh.slot, 0)
     mirrored_knots = n - 1 - take_knots(mesh.knots, reversed_slot)
-    mirrored = Mesh(mesh.space, mirrored_knots, mesh.n_knots, mesh.lengths)
-    after_knots = mesh.extend(_after_each_knot(mesh), 1)
-    before_knots = mesh.extend(take_knots(_after_each_knot(mirrored), reversed_slot), 1)
+    after_knots = _after_each_knot(mesh.space, mesh.knots, mesh.n_knots, mesh.lengths)
+    after_mirrored = _after_each_knot(mesh.space, mirrored_knots, mesh.n_knots, mesh.lengths)
+    after_knots = mesh.extend(after_knots, 1)
+    before_knots = mesh.extend(take_knots(after_mirrored, reversed_slot), 1)
 
     # Each segment has two halves, and each half belongs to its nearer knot.
     positions = mesh.knot_positions(1)
@@ -91,8 +94,10 @@ def distances(mesh: Mesh) -> Array:
     return xp.sqrt(xp.maximum(squares, 0.0)) * halves.spread(h**degree / math.factorial(degree))
 
 
-def _after_each_knot(mesh: Mesh) -> Array:
+@compiled
+def _after_each_knot(space: Space, knots: Array, n_knots: Array, like: Array) -> Array:
     """Return the polynomial (4d + 5, k, batch) for d!² D / h²ᵈ at the sites after each knot."""
+    mesh = Mesh(space, knots, n_knots, like)
     degree = mesh.space.degree
     reach = mesh.space.reach
     equations = NormalEquations(mesh)
@@ -234,12 +239,14 @@ def _sums_of_the_power(h: Array, degree: int) -> tuple[list[Array], Array]:
 
     The sample on the knot counts half, as in `grid_moments`, and z = 2τ / h - 1.
     """
-    n_powers = 2 * degree + 3
-    power = constant(list(range(n_powers)), h)[:, None, None]
+    xp = namespace(h)
+    h_to_the = {1: h}  # No higher power has a factor other than 0.
+    for exponent in range(0, -2 * degree - 2, -1):
+        h_to_the[exponent] = h_to_the[exponent + 1] / h
 
     def in_powers_of_xi(sums: tuple[float, ...], unit: int) -> Array:
-        exponent = clamp(power - unit, -math.inf, 1.0)  # Higher powers have the factor 0.
-        return constant(sums, h)[:, None, None] * h**exponent
+        """Put t = hξ, and divide by h to the power `unit`."""
+        return xp.stack([factor * h_to_the[min(m - unit, 1)] for m, factor in enumerate(sums)])
 
     sums_by_power, sum_of_squares = _exact_sums(degree)
     with_tau = [in_powers_of_xi(sums, degree + r) for r, sums in enumerate(sums_by_power)]

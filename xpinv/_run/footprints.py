@@ -106,6 +106,8 @@ def pursuit(problem: Problem, plan: Plan) -> Footprint:
     if by_error:
         per_step = 20_000 if is_cubic else 2500
     if is_numpy(problem.workplace):
+        if is_cubic and by_error:
+            block_bytes = max(block_bytes, _CUBIC_BLOCK)
         if not is_cubic and may_compile(problem.workplace):
             block_bytes = max(block_bytes, _KERNEL_BLOCK)
         return Footprint((128 if by_error else 64) * n + per_step * steps, block_bytes)

@@ -12,7 +12,7 @@ comes to the splines. The arch stays at a wide angle to them.
 import math
 from collections.abc import Sequence
 
-from .._arrays.ops import divide_or_zero, polynomial, sum_of_products, sum_over_knots
+from .._arrays.ops import divide_or_zero, polynomial, sum_of_products, sum_over_knots, whole_power
 from .._arrays.types import Array, Operand
 from .mesh import Mesh
 from .normal_equations import NormalEquations, polynomial_moments
@@ -37,7 +37,7 @@ class Arch:
         mesh = equations.mesh
         xp = mesh.xp
         longest = xp.max(mesh.lengths, axis=0)[None, None, :]
-        self.source = longest ** -(mesh.space.degree + 1.0)
+        self.source = 1 / whole_power(longest, mesh.space.degree + 1)
         zero_values = xp.zeros_like(mesh.lengths[None, 1:, :])
         self.spline = Spline(mesh, zero_values, self.source).solved()
         self.pieces = _in_powers_of_z(self.spline.pieces, mesh.lengths)
