@@ -11,7 +11,7 @@ from .harness import markdown, on_arrays, warmed
 BATCH = 256
 _fast = partial(xpinv.approximate, effort="fast")
 CALLS = {
-    **{name: (job.make, job.call) for name, job in JOBS.items()},
+    **{name: (job.make, job.call) for name, job in JOBS.items() if not job.iterates},
     "omp, rule error": (windows, partial(xpinv.omp, n_knots=13, rule="error")),
     "approximate, best": (windows, partial(xpinv.approximate, n_knots=13, effort="best")),
     "approximate, fast, gaps": (windows_with_gaps, partial(_fast, n_knots=13)),

@@ -33,6 +33,7 @@ class Job(NamedTuple):
     make: Callable  # (data, batch) -> the input on the host
     call: Callable  # (the input) -> an array or a fit
     takes_backend: bool = True  # whether it can take its input from the host by itself
+    iterates: bool = False  # if so, the simulator is too slow for more than one signal
 
 
 def windows(data, batch):
@@ -68,7 +69,7 @@ JOBS = {
     "omp": Job(windows, partial(xpinv.omp, n_knots=13)),
     "inpaint": Job(windows_with_gaps, xpinv.inpaint),
     "pinv.apply": Job(windows, xpinv.pinv(xpinv.laplace(256)).apply, takes_backend=False),
-    "pinv(sparse).apply": Job(windows, sparse_solve, takes_backend=False),
+    "pinv(sparse).apply": Job(windows, sparse_solve, takes_backend=False, iterates=True),
     "pinv of 32 × 32": Job(graphs, xpinv.pinv, takes_backend=False),
 }
 
@@ -176,11 +177,11 @@ def gpu(data, folder):
     xpinv.backend("cupy")
     card = device_names("cupy")
     simulated = "Simulated" in card
-    ladder = SIMULATED_LADDER if simulated else LADDER
     cases, rows = [(name, dtype) for name in JOBS for dtype in ("float32", "float64")], []
     end = time.perf_counter() + SECONDS
     for name, dtype in cases:
         job, row = JOBS[name], {"call": name, "dtype": dtype}
+        ladder = SIMULATED_LADDER[: 1 if job.iterates else None] if simulated else LADDER
         try:
             row |= agreement(job, job.make(data, min(COMPARED_ROWS, ladder[-1])).astype(dtype))
             now = time.perf_counter()

@@ -111,10 +111,14 @@ def pursuit(problem: Problem, plan: Plan) -> Footprint:
         if not is_cubic and may_compile(problem.workplace):
             block_bytes = max(block_bytes, _KERNEL_BLOCK)
         return Footprint((128 if by_error else 64) * n + per_step * steps, block_bytes)
+    by_pieces = 320 * n + 2 * per_step * steps
     if by_error or plan.has_target:
-        return Footprint(320 * n + 2 * per_step * steps, block_bytes)
+        return Footprint(by_pieces, block_bytes)
     # Each step adds a Gram row of n floats. Only NumPy takes those in tiles that fit the cache.
-    return Footprint(128 * n + (per_step + 8 * n) * steps, block_bytes)
+    row_bytes = 128 * n + (per_step + 8 * n) * steps
+    if not is_cubic and may_compile(problem.workplace):
+        row_bytes = max(row_bytes, by_pieces)
+    return Footprint(row_bytes, block_bytes)
 
 
 def least_squares(problem: Problem, slots: int) -> Footprint:
