@@ -64,14 +64,18 @@ def costs_from_samples(csr: Csr) -> Costs:
 
 def _costs(csr: Csr, filled: float, factorising: float) -> Costs:
     n = csr.shape[0]
-    fits = filled < _UNCHECKED_ENTRIES or filled < min(
-        _MOST_ENTRIES, _MEMORY_SHARE * usable_memory() / _BYTES_PER_ENTRY
-    )
     return Costs(
         step=3 * csr.nnz + 18 * n,
-        factorising=factorising if fits else np.inf,
+        factorising=factorising if _fit_in_memory(filled) else np.inf,
         solving=20 * n + 3 * filled,
     )
+
+
+def _fit_in_memory(entries: float) -> bool:
+    if entries < _UNCHECKED_ENTRIES:
+        return True
+    room = _MEMORY_SHARE * usable_memory() / _BYTES_PER_ENTRY
+    return entries < min(room, _MOST_ENTRIES)
 
 
 def _factorise(csr: Csr) -> Any:
