@@ -70,6 +70,16 @@ def test_options_reach_the_library(rng):
         assert_allclose(table.value, expected.values.ravel())
 
 
+def test_the_pursuit_stops_at_an_error(rng):
+    walk = rng.normal(size=60).cumsum()
+    np.save("in.npy", walk)
+    arguments = ["approximate", "in.npy", "--method=omp", "--rmse", 0.5]
+    assert_array_equal(run(*arguments).table.knot, xpinv.omp(walk, rmse=0.5).knots)
+    capped = run(*arguments, "-k", 2)
+    assert len(capped.table) == 2
+    assert "The target was missed" in capped.err
+
+
 @pytest.mark.backends("cupy", "torch")
 def test_another_back_end(xp):
     arguments = ["approximate", saved(TWO), "-k", 3, "--effort", "fast"]
@@ -245,7 +255,7 @@ def test_a_missed_target_is_told():
         ("approximate in.csv -k 3 -c nope", "'nope' is no column. Choose from 't', 'a'"),
         ("approximate in.csv -k 3 --x a -c a", "both x and a signal"),
         ("approximate in.csv -k 3 --encoding rot13", "--encoding"),
-        ("approximate in.csv --rmse 1 --method omp", "--method omp takes --knots"),
+        ("approximate in.csv --max-error 1 --method omp", "--method omp takes --knots"),
         (f"approximate {CO2.name} -k 3 --method omp", "Line 8 has a gap"),
         ("approximate in.csv -k 3 --boundary periodic --period long", "--period"),
         ("approximate cut.npy -k 3", "ends before"),

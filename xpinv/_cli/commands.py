@@ -77,9 +77,9 @@ def approximate(
 
     given = {"rmse": rmse, "max_error": max_error, "effort": effort}
     goal = {name: value for name, value in given.items() if value is not None}
-    if method == "omp" and (knots is None or goal or shared_knots or setting.period):
+    if method == "omp" and (max_error is not None or effort or shared_knots or setting.period):
         raise click.UsageError(
-            "--method omp takes --knots, and no --rmse, --max-error, --effort, --shared-knots "
+            "--method omp takes --knots and --rmse, and no --max-error, --effort, --shared-knots "
             "or --period."
         )
     if knots is None and rmse is None and max_error is None:

@@ -62,7 +62,7 @@ def _fit(
         progress=sys.stderr.isatty(),
     )
     if method == "omp":
-        return run_omp(problem, read_plan(problem.model.n, goal["n_knots"]))
+        return run_omp(problem, read_plan(problem.model.n, **goal))
     return run_approximate(problem, read_goal(problem.model.n, **goal))
 
 
