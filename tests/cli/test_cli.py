@@ -256,6 +256,7 @@ def test_a_missed_target_is_told():
         ("approximate in.csv -k 3 --x a -c a", "both x and a signal"),
         ("approximate in.csv -k 3 --encoding rot13", "--encoding"),
         ("approximate in.csv --max-error 1 --method omp", "--method omp takes --knots"),
+        ("approximate in.csv --method omp", "pass --knots or --rmse"),
         (f"approximate {CO2.name} -k 3 --method omp", "Line 8 has a gap"),
         ("approximate in.csv -k 3 --boundary periodic --period long", "--period"),
         ("approximate cut.npy -k 3", "ends before"),

@@ -83,7 +83,8 @@ def approximate(
             "or --period."
         )
     if knots is None and rmse is None and max_error is None:
-        raise click.UsageError("Say when to stop: pass --knots, --rmse or --max-error.")
+        goals = "--knots or --rmse" if method == "omp" else "--knots, --rmse or --max-error"
+        raise click.UsageError(f"Say when to stop: pass {goals}.")
     _print_notes(find_knots(setting, {"n_knots": knots, **goal}, method, shared_knots, plot))
 
 
