@@ -11,9 +11,11 @@ factorisation would take O(k) operations. The same recursion gives the band of Z
 Arrays of blocks are (row, column, block, batch).
 """
 
+from functools import partial
 from typing import NamedTuple
 
 from .gathers import take_knots
+from .halving import down_and_up
 from .namespaces import namespace
 from .ops import add_all, arange, cast, identity
 from .slicing import interleave, pad, shift
@@ -43,6 +45,28 @@ class _Tridiagonal(NamedTuple):
 
     diagonal: Array
     upper: Array
+
+
+class _System(NamedTuple):
+    """The blocks Dᵢ, Uᵢ and bᵢ."""
+
+    diagonal: Array
+    upper: Array
+    right: Array
+
+
+class _Eliminated(NamedTuple):
+    """What one level of the reduction keeps of its odd blocks."""
+
+    inverted: Array  # Dᵢ⁻¹
+    pqy: Array  # [Pᵢ, Qᵢ, yᵢ]
+
+
+class _Solved(NamedTuple):
+    """x, and the tridiagonal blocks of Z if they were asked for."""
+
+    x: Array
+    inverse: _Tridiagonal | None
 
 
 def band_from_entries(entries: Array, columns: Array, width: int) -> Array:
@@ -111,10 +135,37 @@ def _solve_scaled(
     return solution, _as_band([*inverse, second_upper])
 
 
-def _reduce(
-    matrix: _Tridiagonal, right: Array, invert: bool, levels: int
-) -> tuple[Array, _Tridiagonal | None]:
-    """Return x, and with `invert` the tridiagonal blocks of Z = G⁻¹.
+def _reduce(matrix: _Tridiagonal, right: Array, invert: bool, levels: int) -> _Solved:
+    """Halve the system until its blocks are uncoupled, solve those, and put the others back."""
+    all_levels = (right.shape[-2] - 1).bit_length()
+    levels = all_levels if levels < 0 else min(levels, all_levels)
+    return down_and_up(
+        _eliminate_odd_blocks,
+        partial(_solve_uncoupled, invert=invert),
+        _restore_odd_blocks,
+        _padded,
+        _System(*matrix, right),
+        levels,
+    )
+
+
+def _padded(system: _System, size: int) -> _System:
+    """Add blocks with the equation x = 0, until there are `size`."""
+    xp = namespace(system.right)
+    width, _, present, batch = system.diagonal.shape
+    missing = size - present
+    if not missing:
+        return system
+    filler = xp.broadcast_to(_identity(system.diagonal), (width, width, missing, batch))
+    return _System(
+        diagonal=xp.concat([system.diagonal, filler], axis=2),
+        upper=pad(system.upper, 0, missing),
+        right=pad(system.right, 0, missing),
+    )
+
+
+def _eliminate_odd_blocks(system: _System) -> tuple[_System, _Eliminated]:
+    """Return the system of the even blocks, and how the odd ones follow from its solution.
 
     For an odd i, row i gives xᵢ from its two even neighbours:
 
@@ -124,39 +175,40 @@ def _reduce(
 
         D'ⱼ = Dⱼ - Uⱼ Pⱼ₊₁ - Uⱼ₋₁ᵀ Qⱼ₋₁,   U'ⱼ = -Uⱼ Qⱼ₊₁,   b'ⱼ = bⱼ - Uⱼ yⱼ₊₁ - Uⱼ₋₁ᵀ yⱼ₋₁.
     """
+    diagonal, upper, right = system
     xp = namespace(right)
-    diagonal, upper = matrix
-    del matrix  # So that padding the two does not leave both versions in memory.
-    width, _, size, batch = diagonal.shape
-    if size == 1 or levels == 0:
-        inverted = _invert(diagonal)
-        # No coupling is left, so `upper` serves as the zero blocks of the inverse.
-        return _times(inverted, right), _Tridiagonal(inverted, upper) if invert else None
-    if size % 2:  # One more block, with the equation x = 0, completes the last pair.
-        filler = xp.broadcast_to(_identity(diagonal), (width, width, 1, batch))
-        diagonal = xp.concat([diagonal, filler], axis=2)
-        upper = pad(upper, 0, 1)
-        right = pad(right, 0, 1)
+    width = diagonal.shape[0]
 
     # P, Q and y stand side by side, so that one product serves all three.
     inverted = _invert(_odd(diagonal))
     pqy = _times(inverted, xp.concat([_transposed(_even(upper)), _odd(upper), _odd(right)], axis=1))
-    p, q, y = _split(pqy, width)
     next_p, next_q, next_y = _split(_times(_even(upper), pqy), width)  # Uⱼ [P, Q, y]ⱼ₊₁
     previous = shift(_times(_transposed(_odd(upper)), pqy[:, width:, ...]), -1)  # Uⱼ₋₁ᵀ [Q, y]ⱼ₋₁
     previous_q = previous[:, :width, ...]
     previous_y = previous[:, width:, ...]
 
-    even, inverse = _reduce(
-        _Tridiagonal(_even(diagonal) - next_p - previous_q, -next_q),
-        _even(right) - next_y - previous_y,
-        invert,
-        levels - 1,
+    of_even_blocks = _System(
+        diagonal=_even(diagonal) - next_p - previous_q,
+        upper=-next_q,
+        right=_even(right) - next_y - previous_y,
     )
-    solution = _merged(even, y - _times(p, even) - _times(q, shift(even, 1)), size)
-    if inverse is None:
-        return solution, None
-    return solution, _inverse_with_odd_blocks(inverse, inverted, p, q, size)
+    return of_even_blocks, _Eliminated(inverted, pqy)
+
+
+def _solve_uncoupled(system: _System, *, invert: bool) -> _Solved:
+    inverted = _invert(system.diagonal)
+    # No coupling is left, so `upper` serves as the zero blocks of the inverse.
+    inverse = _Tridiagonal(inverted, system.upper) if invert else None
+    return _Solved(_times(inverted, system.right), inverse)
+
+
+def _restore_odd_blocks(even: _Solved, odd: _Eliminated, size: int) -> _Solved:
+    """Undo `_eliminate_odd_blocks`, and keep the first `size` blocks."""
+    p, q, y = _split(odd.pqy, odd.pqy.shape[0])
+    solution = _merged(even.x, y - _times(p, even.x) - _times(q, shift(even.x, 1)), size)
+    if even.inverse is None:
+        return _Solved(solution, None)
+    return _Solved(solution, _inverse_with_odd_blocks(even.inverse, odd.inverted, p, q, size))
 
 
 def _inverse_with_odd_blocks(
@@ -165,7 +217,7 @@ def _inverse_with_odd_blocks(
     """Complete Z from its `even` blocks, which are the inverse of the Schur complement.
 
     The columns of Z solve G x = b for the columns b of the identity. So for an odd i, the formula
-    for xᵢ in `_reduce` gives, with Dᵢ⁻¹ = `inverted`,
+    for xᵢ in `_eliminate_odd_blocks` gives, with Dᵢ⁻¹ = `inverted`,
 
         Z[i, j] = -Pᵢ Z[i-1, j] - Qᵢ Z[i+1, j]  for j = i ± 1,
         Z[i, i] = Dᵢ⁻¹ - Z[i, i-1] Pᵢᵀ - Z[i, i+1] Qᵢᵀ.

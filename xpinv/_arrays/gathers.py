@@ -19,6 +19,8 @@ def lookup(table: Array, index: Array) -> Array:
         return table.take(np.asarray(index), axis=-1)
     if compat.is_torch_array(table):  # Its `take` spends three kernels on negative indices.
         return table[..., index]
+    if compat.is_jax_array(table):  # Its `take` checks the indices, and all that has to compile.
+        return namespace(table).take(table, index, axis=-1, mode="clip")
     xp = namespace(table)
     taken = xp.take(table, xp.reshape(index, (-1,)), axis=table.ndim - 1)
     return xp.reshape(taken, (*table.shape[:-1], *index.shape))

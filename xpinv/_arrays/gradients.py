@@ -45,7 +45,19 @@ def with_gradient_of(source: Array, array: Array) -> Array:
     """
     xp = namespace(source)
     source = xp.where(xp.isfinite(source), source, 0.0)  # Else that difference would be NaN.
+    if compat.is_jax_array(source):  # It would compile `source` even if no gradient is asked for.
+        return _jax_with_gradient_of()(source, without_gradient(array))
     return without_gradient(array) + (source - without_gradient(source))
+
+
+@functools.cache
+def _jax_with_gradient_of() -> Any:
+    @sys.modules["jax"].custom_jvp  # type: ignore[untyped-decorator]
+    def values(source: Array, array: Array) -> Array:
+        return array
+
+    values.defjvp(lambda arrays, tangents: (values(*arrays), tangents[0]))
+    return values
 
 
 def symmetric_map(function: SymmetricMap, vectors: Array, mask: Array | None) -> Array:

@@ -16,30 +16,41 @@ def compiles_each_shape(like: Array) -> bool:
     return bool(compat.is_jax_array(like))
 
 
-def run_steps(
-    functions: Sequence[Callable[..., State]],
-    steps: Sequence[tuple[Any, ...]],
-    state: State,
-    like: Array,
-) -> State:
-    """Do `state = functions[kind](state, *numbers)` for each (kind, *numbers) in `steps`.
+def is_jitted(like: Array) -> bool:
+    """Whether JAX is tracing. Each line that runs then takes milliseconds to compile."""
+    return compiles_each_shape(like) and is_traced(like)
 
-    Under `jax.jit` each function is traced once, and gets its numbers as arrays.
+
+def run_steps(
+    function: Callable[..., State], steps: Sequence[tuple[Any, ...]], state: State, like: Array
+) -> State:
+    """Do `state = function(state, *numbers)` for the `numbers` of each of the `steps`.
+
+    Under `jax.jit` the function is traced once, and gets its numbers as arrays.
     """
-    if not (compiles_each_shape(like) and is_traced(like)):
-        for kind, *numbers in steps:
-            state = functions[kind](state, *numbers)
+    if not is_jitted(like):
+        for numbers in steps:
+            state = function(state, *numbers)
         return state
 
     import jax
 
-    def advance(state: State, step: list[Array]) -> tuple[State, None]:
-        kind, *numbers = step
-        return jax.lax.switch(kind, functions, state, *numbers), None
+    def advance(state: State, numbers: list[Array]) -> tuple[State, None]:
+        return function(state, *numbers), None
 
     columns = [jax.numpy.asarray(column) for column in zip(*steps, strict=True)]
-    state, _ = jax.lax.scan(advance, state, columns)
+    state, _ = jax.lax.scan(advance, state, columns, length=len(steps))
     return state
+
+
+def choose(number: Array | int, options: Sequence[Callable[[], State]]) -> State:
+    """Return `options[number]()`, also for a number that `run_steps` has made an array."""
+    if isinstance(number, int):
+        return options[number]()
+
+    import jax
+
+    return jax.lax.switch(number, options)
 
 
 def repeat_while(

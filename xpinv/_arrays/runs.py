@@ -3,10 +3,14 @@
 import numpy as np
 
 from .gathers import lookup, take_samples
+from .loops import is_jitted
 from .namespaces import has_shortcuts, namespace
 from .ops import arange
 from .slicing import differences, flatten, pad, transpose
 from .types import Array, HostArray
+
+# JAX compiles a count several times faster than a bisection. Up to here it runs no slower.
+_MOST_COUNTED_EDGES = 64
 
 
 class Runs:
@@ -24,6 +28,10 @@ class Runs:
         # Both ways lay the rows end to end, and count the runs and the samples through all rows.
         if has_shortcuts(edges):  # `repeat` is 30 times faster here, but its shape depends on data.
             self._lengths = flatten(transpose(differences(edges)))
+        elif is_jitted(edges) and edges.shape[0] <= _MOST_COUNTED_EDGES:
+            runs_before = xp.count_nonzero(edges[1:, :, None] <= arange(0, n, edges), axis=0)
+            first_run = (edges.shape[0] - 1) * arange(0, batch, edges)[:, None]
+            self._run_of_sample = flatten(runs_before + first_run)
         else:
             ends = flatten(transpose(edges[1:, :] + n * arange(0, batch, edges)))
             self._run_of_sample = xp.searchsorted(ends, arange(0, batch * n, edges), side="right")

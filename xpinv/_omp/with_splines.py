@@ -98,8 +98,7 @@ def pursue(
     step = partial(_step, space, plan, norms, progress)
 
     def advance(state: _State, steps: range) -> _State:
-        calls = [(0, j) for j in steps]  # Each one is to function 0, the only one.
-        return run_steps([step], calls, state, state.residual)
+        return run_steps(step, [(j,) for j in steps], state, state.residual)
 
     def finish(state: _State) -> Record:
         if not plan.needs_errors or marks_nothing(state.record.going):

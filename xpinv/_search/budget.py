@@ -4,17 +4,20 @@ import math
 from functools import partial
 from typing import NamedTuple
 
-from .._arrays.loops import compiles_each_shape, run_steps
+from .._arrays.loops import choose, compiles_each_shape, is_jitted, run_steps
 from .._arrays.namespaces import namespace
+from .._arrays.ops import constant
 from .._arrays.progress import Progress
 from .._arrays.types import Array
 from .._splines.block import Block
 from .._splines.spline import Fit
 from .curvature import multiscale_curvature
 from .exact_splines import own_knots_if_better
+from .jitted import JittedScorer, Question
 from .lobes import knots_in_lobes, spread_evenly
 from .rounds import insert_knots, remove_knots, respace_knots, scatter_factors
 from .schedule import RoundKind, Schedule, make_schedule
+from .scoring.general import GeneralScorer
 from .scoring.scorer import NewScorer, Scorer
 from .seeds import highest_sites
 from .sites import Sites
@@ -24,6 +27,15 @@ from .slots import with_slots
 _SHARE_FOR_DISCONTINUITIES = 3 / 8
 # New knots replace the best ones only if they lower the error by more than its rounding.
 _LEAST_IMPROVEMENT = 1e-9
+
+# What each kind of round asks of its scorer. The fresh starts of a cubic need more than an answer.
+_QUESTIONS = {
+    RoundKind.INSERT: Question.INSERTION_GAINS,
+    RoundKind.REMOVE: Question.REMOVAL_COSTS,
+    RoundKind.MOVE: Question.MOVE_KNOTS,
+    RoundKind.RESPACE: Question.REMOVAL_COSTS,
+    RoundKind.KEEP_BEST: Question.SQUARED_ERROR,
+}
 
 
 class _State(NamedTuple):
@@ -61,19 +73,17 @@ def search_budget(
     scorer = new_scorer(block, sites)
     settings = _settings(scorer, schedule, fixed_slots, progress)
 
-    # 2. Descend to the budget, and then perturb. `run_steps` is this loop, in a form for JAX too:
-    #        for kind, n_knots, phase in schedule.rounds:
-    #            state = _run_round(kind, settings, state, n_knots, phase)
-    kinds = list(RoundKind)
-    if block.space.degree == 1:  # JAX would compile the last two, although only cubics use them.
-        kinds = kinds[:-2]
-    by_kind = [partial(_run_round, kind, settings) for kind in kinds]
+    # 2. Descend to the budget, and then perturb. `run_steps` is a loop, in a form for JAX too.
     state = _State(
         knots=with_slots(seeds, fixed_slots or schedule.n_seeds, n),
         best_knots=with_slots(seeds, settings.fixed_slots or budget, n),
         best_squared_error=xp.full_like(block.rounding_level, math.inf),
     )
-    state = run_steps(by_kind, schedule.rounds, state, block.signals)
+    run_round = partial(_run_round, settings)
+    if is_jitted(block.signals):
+        assert isinstance(scorer, GeneralScorer)  # `fit_by_search` leaves the choice to us.
+        run_round = partial(_run_jitted_round, JittedScorer(scorer), settings)
+    state = run_steps(run_round, schedule.rounds, state, block.signals)
 
     # 3. If the signal is a spline itself, its own knots are better still.
     best_knots = with_slots(state.best_knots, budget, n)
@@ -81,7 +91,7 @@ def search_budget(
 
 
 def _run_round(
-    kind: RoundKind, settings: _Settings, state: _State, n_knots: int, phase: float
+    settings: _Settings, state: _State, kind: RoundKind, n_knots: int, phase: float
 ) -> _State:
     scorer = settings.scorer
     slots = settings.fixed_slots or n_knots
@@ -105,6 +115,28 @@ def _run_round(
         case RoundKind.KEEP_BEST:
             return _keep_best(state, scorer.squared_error(state.knots))
     return _State(knots, state.best_knots, state.best_squared_error)
+
+
+def _run_jitted_round(
+    scorer: JittedScorer,
+    settings: _Settings,
+    state: _State,
+    kind: Array,
+    n_knots: int,
+    phase: float,
+) -> _State:
+    """Do as `_run_round` for a `kind` that is not known yet, so that JAX compiles every one."""
+    kinds = list(RoundKind)
+    if settings.scorer.block.space.degree == 1:  # Only cubics have the last two.
+        kinds = kinds[:-2]
+    questions = constant([_QUESTIONS.get(each, Question.SQUARED_ERROR) for each in kinds], kind)
+    answered = settings._replace(scorer=scorer.ask(questions[kind], state.knots, phase))
+
+    rounds = []
+    for each in kinds:
+        own_settings = answered if each in _QUESTIONS else settings
+        rounds.append(partial(_run_round, own_settings, state, each, n_knots, phase))
+    return choose(kind, rounds)
 
 
 def _keep_best(state: _State, error: Array) -> _State:

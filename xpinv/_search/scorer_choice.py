@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from .._arrays.loops import is_jitted
 from .._arrays.namespaces import is_traced, namespace
 from .._arrays.ops import cast, indices
 from .._arrays.types import Array
@@ -42,7 +43,7 @@ def fit_by_search(block: Block, search: Search, stride: int = 1) -> Fit:
 
     With a `stride`, knots may go only on every so many of the observed samples.
     """
-    if stride > 1:
+    if stride > 1 or is_jitted(block.signals):  # There, `JittedScorer` tells the rows apart.
         return _fit_with_weights(block, search, stride)
     plain = partial(_fit_plain, search=search)
     with_weights = partial(_fit_with_weights, search=search)
@@ -51,9 +52,7 @@ def fit_by_search(block: Block, search: Search, stride: int = 1) -> Fit:
     if block.weights is None and has_outliers is None and not may_take_row_sums:
         return plain(block)
 
-    is_plain = namespace(block.signals).all(block.explicit_weights() == 1, axis=(0, 2))
-    if has_outliers is not None:  # The sums with weights keep more digits.
-        is_plain = is_plain & ~has_outliers
+    is_plain = block.plain_rows()
     if not may_take_row_sums:
         return split_block(block, is_plain, plain, with_weights)
 
@@ -87,7 +86,7 @@ def _fit_with_weights(
 
 
 def _may_take_row_sums(block: Block) -> bool:
-    """Whether any row might take `RowSums`. Under a trace none does, as each way is compiled."""
+    """Whether any row might take `RowSums`. Under a trace none does, as each way would run."""
     is_needless = block.weights is None and suits_linear_scorer(block)
     if is_needless or is_traced(block.signals):
         return False

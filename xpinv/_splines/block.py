@@ -84,6 +84,15 @@ class Block:
             return namespace(self.signals).ones_like(self.signals)
         return self.weights
 
+    def plain_rows(self) -> Array:
+        """Mark the rows (batch,) that need no sums with weights.
+
+        Their weights are all 1, and they have no outliers, beside which those keep more digits.
+        """
+        is_plain = namespace(self.signals).all(self.explicit_weights() == 1, axis=(0, 2))
+        has_outliers = self.scaling.has_outliers
+        return is_plain if has_outliers is None else is_plain & ~has_outliers
+
     def rounded(self, array: Array) -> Array:
         """Return `array` rounded as the user will get it, but in the dtype that we work in."""
         return cast(namespace(array).astype(array, self.dtype, copy=False), array)

@@ -5,7 +5,10 @@ samples. So a ridge pulls a knot towards that line and not towards 0, and a knot
 determines stays on it.
 """
 
+from functools import partial
+
 from .._arrays.gathers import take_samples
+from .._arrays.loops import run_steps
 from .._arrays.ops import cast, divide_or_zero, dot
 from .._arrays.rows import marks_nothing
 from .._arrays.types import Array
@@ -67,19 +70,22 @@ class _WeightedRows:
 
             (G + R) step = ⟨f - u, B⟩ - R d.
         """
-        degree = self.mesh.space.degree
         gram = self.equations.gram
         if ridge is not None:
-            gram = gram + on_diagonal(ridge, degree)
-        departures = self.mesh.xp.zeros_like(self.line)
-        for _ in range(_SOLVES):
-            moments = self._moments(self._residual(departures) * self.weights, degree + 1)
-            right_side = self.equations.right_side(moments)
-            if ridge is not None:
-                right_side = right_side - ridge * departures
-            step, _ = self.mesh.solve(gram, right_side)
-            departures = departures + step
-        return departures
+            gram = gram + on_diagonal(ridge, self.mesh.space.degree)
+        on_the_line = self.mesh.xp.zeros_like(self.line)
+        step = partial(self._refined, gram, ridge)
+        return run_steps(step, [()] * _SOLVES, on_the_line, self.line)
+
+    def _refined(self, gram: Array, ridge: Array | None, departures: Array) -> Array:
+        """Take one step of `solve`."""
+        degree = self.mesh.space.degree
+        moments = self._moments(self._residual(departures) * self.weights, degree + 1)
+        right_side = self.equations.right_side(moments)
+        if ridge is not None:
+            right_side = right_side - ridge * departures
+        step, _ = self.mesh.solve(gram, right_side)
+        return departures + step
 
     def damping_ridge(self, departures: Array, in_gap: Array) -> Array:
         """Return the ridge (k, batch) for the knots `in_gap`, given the undamped `departures`."""

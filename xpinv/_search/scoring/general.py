@@ -4,6 +4,7 @@ Each round fits the present knots, from running sums of the samples. This file c
 try, and `insertions.py` and `removals.py` have the scores.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -54,6 +55,7 @@ class GeneralScorer:
 
     _weighted_signals: SampleArray  # (channels or 1, copies, batch, n)
     _weights: SampleArray | None  # (copies, batch, n)
+    _solved: tuple[Array, Solution] | None = None  # see `solved_at`
 
     def __init__(
         self, block: Block, sites: Sites, *, many_rounds: bool = True, row_sums: bool = False
@@ -167,7 +169,17 @@ class GeneralScorer:
         fit = least_squares(self.sites.mesh(knots), self.block.signals, self.block.weights)
         return fit._replace(n_knots=count_knots(knots, self.block.space.n))  # 0 if all is gap
 
+    def solved_at(self, knots: Array) -> "GeneralScorer":
+        """Return a scorer that has the solution at these very `knots` at hand."""
+        scorer = copy.copy(self)
+        scorer._solved = knots, self._solve(knots, invert=True)
+        return scorer
+
     def _solve(self, knots: Array, *, invert: bool) -> Solution:
+        if self._solved is not None:
+            solved_knots, solution = self._solved
+            if knots is solved_knots:
+                return solution
         mesh = self.sites.mesh(knots).repeated(self._copies)
         if isinstance(self._tables, RowSums):
             return solve(mesh, RowPrefixes(mesh, self._tables), invert=invert)
