@@ -23,6 +23,9 @@ os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
 # kernels, set XPINV_COMPILE=1.
 os.environ.setdefault("XPINV_COMPILE", "0")
 
+# These modules load torch, which the tests do not need, and they have no examples.
+collect_ignore = ["xpinv/torch.py", "xpinv/_run/torch_operator.py", "xpinv/_run/torch_recipes.py"]
+
 
 def pytest_addoption(parser):
     parser.addoption(
@@ -73,7 +76,7 @@ def pytest_collection_modifyitems(config, items):
     items[:] = filter(is_wanted, items)
     missing = [name for name in ("torch", "jax", "dask") if not find_spec(name)]
     for item in items:
-        if missing and item.path.name == "backends.md":
+        if missing and item.path.name in ("backends.md", "layers.md"):
             item.add_marker(pytest.mark.skip(f"its examples need {', '.join(missing)}"))
 
 

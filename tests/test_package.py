@@ -15,7 +15,7 @@ ROOT = Path(xpinv.__file__).parent
 SOURCES = sorted(ROOT.rglob("*.py"))
 # From the top down. "" is the package itself, with the public names.
 LAYERS = [
-    *("__main__", "_cli", "", "_api", "_result", "_io", "_run", "_inputs"),
+    *("__main__", "_cli", "sklearn", "torch", "", "_api", "_result", "_io", "_run", "_inputs"),
     *("_search", "_omp", "_splines", "_operators", "_compile", "_arrays", "_extras"),
 ]
 
@@ -51,7 +51,8 @@ def import_graph():
 
 
 def test_public_names():
-    assert sorted(xpinv.__all__) == sorted(name for name in vars(xpinv) if name[0] != "_")
+    public = {name for name in vars(xpinv) if name[0] != "_"} - {"sklearn", "torch"}  # two modules
+    assert sorted(xpinv.__all__) == sorted(public)
     assert all(getattr(xpinv, name).__doc__ for name in xpinv.__all__)
 
 
@@ -96,4 +97,5 @@ def test_import_is_light():
     )
     heavy = {"charset_normalizer", "click", "cupy", "dask", "jax", "joblib", "matplotlib"}
     heavy |= {"pandas", "llvmlite", "platformdirs", "scipy", "torch", "tqdm"}
+    heavy |= {"narwhals", "polars", "pyarrow", "sklearn", "xarray"}
     assert not heavy & set(loaded.stdout.split())

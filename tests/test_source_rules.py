@@ -15,6 +15,7 @@ MAKERS = {"arange", "asarray", "empty", "eye", "full", "linspace", "ones", "zero
 BACK_ENDS = {"numpy", "scipy", "cupy", "torch", "jax", "dask", "array_api_compat"}
 # Every other layer is numerical, with all its subfolders, and so is any that is added.
 NOT_NUMERICAL = ("_arrays", "_compile", "_cli", "_api", "_result", "_io", "_run", "_inputs")
+NOT_NUMERICAL += ("sklearn.py",)
 
 
 def faults(name, source):

@@ -5,6 +5,7 @@ their application to sparse signal approximation*, on any Array API back end.
 """
 
 from ._api.approximate import approximate
+from ._api.concat import concat
 from ._api.fit_values import fit_values
 from ._api.inpaint import inpaint
 from ._api.load import load
@@ -29,6 +30,7 @@ __all__ = [
     "approximate",
     "backend",
     "biharmonic",
+    "concat",
     "fit_values",
     "inpaint",
     "laplace",

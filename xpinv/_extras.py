@@ -8,9 +8,9 @@ class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
 
-def require(module: str, purpose: str, extra: str) -> Any:
-    """Import `module`, or say how to install it."""
-    package = module.split(".")[0]
+def require(module: str, purpose: str, extra: str, *, package: str | None = None) -> Any:
+    """Import `module`, or say how to install it. `package` is its name for pip, if that differs."""
+    package = package or module.split(".")[0]
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:

@@ -91,11 +91,26 @@ def test_a_search_has_the_gradient_at_its_knots_and_keeps_its_values(xp, rng, go
     assert_allclose(found, gradient(xp, lambda s: at_the_knots(s).reconstruct()[7], signal))
 
 
-@on_torch
-@pytest.mark.parametrize(("operator", "boundary"), reference.KINDS)
-@pytest.mark.parametrize("name", ["inpaint", "fit_values", "approximate"])
-def test_with_respect_to_x(xp, rng, operator, boundary, name):
+# JAX takes seconds to compile each case, so by default it runs each choice just once.
+QUICK_ON_JAX = [
+    ("inpaint", "biharmonic", "neumann", "even"),
+    ("inpaint", "laplace", "periodic", "uneven"),
+    ("fit_values", "laplace", "neumann", "even"),
+]
+OF_X = [
+    pytest.param(*case, marks=[pytest.mark.slow_on("jax")] * (case not in QUICK_ON_JAX))
+    for name in ("inpaint", "fit_values", "approximate")
+    for kind in reference.KINDS
+    for spacing in ("even", "uneven")
+    for case in [(name, *kind, spacing)]
+]
+
+
+@pytest.mark.parametrize(("name", "operator", "boundary", "spacing"), OF_X)
+def test_with_respect_to_x(xp, rng, name, operator, boundary, spacing):
     signal, x = rng.normal(size=8), rng.permutation(np.cumsum(rng.random(8) + 0.5))
+    if spacing == "even":  # On the ring too.
+        x = 1.75 * np.arange(8)
     signal[3] = np.nan
     model = {
         "operator": operator,
@@ -121,8 +136,17 @@ def test_the_mirrors_move_with_x(xp):
 
     found = gradient(xp, filled, np.array([0, 1, 2.5, 3]))
     assert_allclose(found, [-0.95, 1.39, 0.15, -0.59], atol=0.005)
-    with pytest.raises(ValueError, match="x requires a gradient, but it is evenly spaced"):
-        gradient(xp, filled, np.arange(4.0))
+
+
+def test_a_loss_has_its_gradient_at_an_even_x(xp):
+    """The value is that of the ordinary spline too, which any x nearby gets."""
+
+    def loss(x):
+        signal = [0, np.nan, np.nan, 3, 1]
+        signal = signal if isinstance(x, np.ndarray) else xp.asarray(signal)
+        return (xpinv.inpaint(signal, x=x, **CUBIC) ** 2)[1]
+
+    assert_equals_differences(xp, loss, np.arange(5.0))
 
 
 @pytest.mark.parametrize(

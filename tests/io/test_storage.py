@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
@@ -57,6 +58,35 @@ def test_format_1_still_opens():
     assert (fit.knots.tolist(), fit.n_knots, fit.values.shape) == ([0, 3, 3], 2, (2, 3))
 
 
+def test_format_2_still_opens():
+    coords = {"site": ["north", "south"], "depth": ("depth", [0, 1, 2, 4.5], {"units": "m"})}
+    numbers = [[0, 1, 2, 4.5], [9, 7, 5, 0]]
+    expected = xr.DataArray(numbers, coords, ("site", "depth"), "heat", {"units": "K"})
+    fit = xpinv.load(FORMAT_1.with_name("format_2.npz"))
+    xr.testing.assert_identical(fit.reconstruct().round(9), expected)
+    assert fit.positions.tolist() == [[0, 4.5], [0, 4.5]]
+
+
+def test_format_2_is_written_only_where_it_is_needed():
+    for signal, version in [(pd.Series([0, 1]), 1), (xr.DataArray([0, 1]), 2)]:
+        xpinv.fit_values(signal, [0, 1]).save("fit.npz")
+        with np.load("fit.npz") as file:
+            assert file["xpinv_format"] == version
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"dims": ["site"]}, {"dims": ["depth", "site"]}, {"x": "time"}, {"kind": "excel"}],
+)
+def test_labels_that_do_not_fit_their_arrays(changes):
+    with np.load(FORMAT_1.with_name("format_2.npz")) as file:
+        header = json.loads(file["header"].item())
+        header["labels"] |= changes
+        np.savez("bad.npz", **dict(file) | {"header": json.dumps(header)})
+    with pytest.raises(ValueError, match="not a whole xpinv fit"):
+        xpinv.load("bad.npz")
+
+
 def test_plain_numpy_reads_it_as_documented(rng):
     fit = xpinv.fit_values(rng.normal(size=40), [1, 5, 30], x=TIMES)
     fit.save("fit")
@@ -100,7 +130,7 @@ def altered(header=(), **changes):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"xpinv_format": 2}, "format 2, newer.*Upgrade"),
+        ({"xpinv_format": 3}, "format 3, newer.*Upgrade"),
         ({"xpinv_format": None}, "something else wrote it"),
         ({"values": None}, "'values' is missing"),
         ({"values": np.zeros((2, 4))}, "shape of values"),

@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
@@ -81,7 +82,8 @@ def test_repr(xp):
     signals = xp.asarray([[0.0, 0, 0, 0], [0, 2, 0, 2]])
     suffix = {"numpy": "", "strict": ", array_api_strict"}.get(xp.name, f", {xp.name}")
     assert repr(xpinv.omp(signals, 1, constrained=True)) == (
-        f"Approximation(batch=(2,), n=4, n_knots=0..1, rmse=0..1, laplace, neumann{suffix})"
+        f"Approximation(batch=(2,), n=4, n_knots=0..1, rmse=0..1, laplace, neumann, "
+        f"constrained=True{suffix})"
     )
     assert "batch=(0,), n=4" in repr(xpinv.omp(signals[:0, :], 1))
 
@@ -119,3 +121,25 @@ def test_plot_without_matplotlib_gives_the_install_line(signals, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         xpinv.omp(signals, 2).plot()
+
+
+def test_a_second_fit_takes_the_next_colour_and_its_label(rng):
+    signal = rng.normal(size=30).cumsum()
+    ax = xpinv.fit_values(signal, [0, 9, 29]).plot(signal)
+    xpinv.omp(signal, 3).plot(ax=ax, label="omp")
+    assert [to_hex(line.get_color()) for line in ax.lines[1:]] == [
+        *map(to_hex, ["C0", "C0", "C1", "C1"])
+    ]
+    texts = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert texts == ["signal", "fit", "3 knots", "omp", "3 knots"]
+    ax = xpinv.omp_path([signal, -signal], 3).plot(label="both")
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["both"]
+
+
+@pytest.mark.parametrize("constrained", [False, True])
+def test_the_constraint_shows_and_is_saved(constrained):
+    xpinv.omp([0, 1, 4, 2], 2, constrained=constrained).save("fit.npz")
+    fit = xpinv.load("fit.npz")
+    assert fit.constrained is constrained
+    assert f"constrained={constrained}" in repr(fit)
+    assert xpinv.fit_values([0, 1], [0]).constrained

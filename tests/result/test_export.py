@@ -39,3 +39,21 @@ def test_the_table_has_a_row_for_each_knot_in_use(xp):
 def test_a_fit_with_a_matrix_is_not_exported(use):
     with pytest.raises(TypeError, match="matrix as its operator"):
         use(xpinv.omp([1, 2, 4], 1, operator=xpinv.laplace(3).dense()))
+
+
+@every_kind
+@pytest.mark.parametrize("constrained", [False, True])
+def test_past_the_ends_the_ppoly_agrees_or_has_no_value(operator, boundary, constrained):
+    model = {"operator": operator, "boundary": boundary, "constrained": constrained}
+    fit, outside = xpinv.omp(np.arange(10.0) ** 2, 4, **model), [-13, -2, 12, 25.5]
+    is_mirrored = boundary == "neumann" and not (constrained and operator == "laplace")
+    assert_allclose(fit.to_scipy()(outside), np.nan if is_mirrored else fit(outside))
+
+
+@pytest.mark.parametrize("operator", [xpinv.biharmonic(30), xpinv.laplace(30).dense()])
+def test_the_table_of_a_pursuit_rebuilds_its_fit(rng, operator):
+    fit = xpinv.omp(rng.normal(size=(2, 30)).cumsum(1), 5, operator=operator)
+    inverse = np.linalg.pinv(operator if isinstance(operator, np.ndarray) else operator.dense())
+    for signal, rows in fit.to_frame().groupby("signal"):
+        rebuilt = rows["mean"].iloc[0] + inverse[:, rows["knot"]] @ rows["coefficient"]
+        assert_allclose(rebuilt, fit.reconstruct()[signal], atol=1e-7)

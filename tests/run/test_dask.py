@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -111,7 +113,7 @@ def test_errors(signals):
             xpinv.omp(lazy[lazy[:, 0, 0] > 0], 3)
         with pytest.raises(ValueError, match=r"knots has chunks of unknown size"):
             xpinv.fit_values(lazy, xpinv.approximate(lazy, rmse=1).knots)
-        with pytest.raises(TypeError, match="x is traced or lazy"):
+        with pytest.raises(TypeError, match="x is lazy"):
             xpinv.approximate(lazy, 3, x=da.arange(40))
         with pytest.raises(TypeError, match=r"weights is an array of dask.*numpy"):
             xpinv.approximate(signals, 3, weights=lazy)
@@ -191,3 +193,24 @@ def test_a_path_and_a_sparse_matrix_are_lazy(signals):
     for array, computed, expected in zip(lazy, dask.compute(*lazy), eager, strict=True):
         assert (array.shape, array.dtype) == (expected.shape, expected.dtype)
         assert_allclose(computed, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("goal", [{"n_knots": 4}, {"max_error": 1.5}], ids=["budget", "target"])
+def test_joining_slopes_and_areas_stay_lazy(rng, goal):
+    signals = rng.normal(size=(5, 2, 30)).cumsum(-1) * np.array([3, 3, 1, 1, 0.1])[:, None, None]
+    search = partial(xpinv.approximate, effort="fast", channel_axis=1, **goal)
+    limits = rng.uniform(0, 29, 5)
+
+    def results(fit, limits):
+        slopes = fit(fit.positions, 1, per_signal=True)
+        return fit.knots, fit.values, slopes, fit([2.5], per_signal=True), fit.integrate(1, limits)
+
+    def refuse(*_, **__):
+        raise AssertionError("Something was computed.")
+
+    with dask.config.set(scheduler=refuse):
+        lazy = search(da.from_array(signals[:3], chunks=2)), search(da.from_array(signals[3:4]))
+        joined = xpinv.concat([*lazy, search(signals[4:])])
+        found = results(joined, da.from_array(limits, chunks=4))
+    for ours, expected in zip(dask.compute(*found), results(search(signals), limits), strict=True):
+        assert_allclose(ours, expected, atol=1e-12, strict=True)

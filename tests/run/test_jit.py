@@ -187,3 +187,66 @@ def test_fits_with_equal_matrices_share_their_structure(xp, rng):
         stacked = jax.tree.map(lambda *arrays: xp.stack(arrays), *fits)
         expected = xpinv.fit_values([signal, -signal], [1, 4], operator=make(8)).reconstruct()
         assert_allclose(xpinv.to_numpy(stacked).reconstruct(), expected, atol=1e-9)
+
+
+X_OF = {
+    "even": np.linspace(3, 4, 9),
+    "shuffled integers": np.array([4, 0, 1, 9, 20, 11, 30, 31, 17]),
+    "a repeat": np.array([0.0, 1, 2, 2, 4, 5, 6, 7, 8]),
+    "not finite": np.array([0.0, 1, 2, np.nan, 4, 5, 6, 7, 8]),
+}
+
+
+@pytest.mark.parametrize(
+    "boundary", ["neumann", pytest.param("periodic", marks=pytest.mark.slow_on("jax"))]
+)
+def test_a_traced_x_gives_what_a_constant_one_does(xp, rng, boundary):
+    signal = np.where(np.arange(9) % 3 == 1, np.nan, rng.normal(size=9))
+    model = {"operator": "biharmonic", "boundary": boundary}
+    fill = partial(xpinv.inpaint, period=45 if boundary == "periodic" else None, **model)
+    traced = jax.jit(jax.vmap(lambda x: fill(xp.asarray(signal), x=x)))
+    each = [np.arange(0, 45, 5), *X_OF.values()]
+    found = xp.host(traced(xp.asarray(each)))
+    assert_allclose(found[:3], [fill(signal, x=x) for x in each[:3]], atol=1e-10)
+    assert np.isnan(found[3:]).all()
+
+
+def test_a_fit_with_a_traced_x_leaves_jit(xp, rng):
+    signal, x = rng.normal(size=9), X_OF["shuffled integers"]
+    fitted = jax.jit(lambda x: xpinv.fit_values(xp.asarray(signal), [1, 4, 7], x=x))
+    fit, expected = fitted(xp.asarray(x)), xpinv.fit_values(signal, [1, 4, 7], x=x)
+    uses = jax.jit(lambda f: (f([2.5, 25], 1), f.integrate(1, 29), f.coefficients, f.positions))
+    for found, wanted in zip(uses(fit), uses.__wrapped__(expected), strict=True):
+        assert_allclose(xp.host(found), wanted, atol=1e-10)
+    fit.save("fit.npz")
+    assert_allclose(xpinv.load("fit.npz").reconstruct(), expected.reconstruct(), atol=1e-10)
+    assert not fitted(xp.asarray(x // 2)).converged  # Two of its positions are equal.
+
+
+def test_what_a_traced_x_cannot_do(xp):
+    signal, x = xp.arange(9.0), xp.asarray(X_OF["even"])
+    with pytest.raises(ValueError, match="Pass period"):
+        jax.jit(lambda x: xpinv.inpaint(signal, x=x, boundary="periodic"))(x)
+    with pytest.raises(TypeError, match="Pass x as a constant"):
+        jax.jit(lambda x: xpinv.approximate(signal, 3, rmse=1, x=x))(x)
+
+
+def test_training_finds_the_best_values_and_the_true_position(xp, rng):
+    """Inpainting from learned values has the optimum of least squares, and x that of the data."""
+    target, known = rng.normal(size=9).cumsum(), np.arange(9) % 4 == 0
+
+    def loss(parameters):
+        values, position = parameters
+        x = xp.arange(5.0).at[2].set(position)
+        middle = xpinv.inpaint(xp.asarray([0, np.nan, np.nan, np.nan, 8]), x=x)[2]
+        return xp.mean((xpinv.inpaint(values, known) - target) ** 2) + (middle - 5) ** 2 / 10
+
+    gradient = jax.jit(jax.grad(loss))
+    parameters = xp.zeros(9), xp.asarray(2.0)  # x starts out even.
+    for _ in range(150):
+        parameters = jax.tree.map(
+            lambda old, slope: old - slope / 2, parameters, gradient(parameters)
+        )
+    hats = np.array([np.interp(range(9), [0, 4, 8], unit) for unit in np.eye(3)])
+    assert_allclose(xp.host(parameters[0])[known], np.linalg.lstsq(hats.T, target)[0], atol=1e-4)
+    assert_allclose(xp.host(parameters[1]), 2.5, atol=1e-4)

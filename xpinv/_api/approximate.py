@@ -9,16 +9,25 @@ from .._inputs.blocks import read_block
 from .._inputs.options import choice, integer, positive
 from .._inputs.problem import Problem
 from .._inputs.read_problem import read_problem
-from .._result.approximation import Approximation, as_result
+from .._result.approximation import Approximation, as_result, compiled_result
 from .._run import footprints
 from .._run.dask import map_fit
 from .._run.jax import find_knots_on_the_host
-from .._run.members import Members, as_members, fit_blocks, with_gradients
+from .._run.members import (
+    Members,
+    as_members,
+    fit_blocks,
+    found_again,
+    require_slots,
+    with_gradients,
+)
+from .._run.torch_steps import one_step
 from .._search.find_knots import find_knots
 from .._search.goal import Goal
 from .._search.schedule import EFFORTS
 
 
+@one_step(searches=True, result=partial(compiled_result, "approximate"))
 def approximate(
     signals: Any,
     n_knots: int | None = None,
@@ -28,11 +37,11 @@ def approximate(
     effort: str = "normal",
     operator: Any = "laplace",
     boundary: str | None = None,
-    axis: int | None = None,
+    axis: int | str | None = None,
     x: Any = None,
     period: Any = None,
     weights: Any = None,
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     backend: str | None = None,
     progress: bool = False,
     workers: int | None = None,
@@ -44,10 +53,10 @@ def approximate(
 
     Parameters
     ----------
-    signals : array (..., n), Series or DataFrame
+    signals : array (..., n), DataArray, or a table or column of pandas, polars or Arrow
         Real. NaN and masked entries are gaps, on which no knot is placed. The array's back
         end and device do the work and hold the result. A Dask array gives a lazy result. A
-        pandas index of numbers or times serves as `x`.
+        pandas index of numbers or times serves as `x`, and so does a dimension's coordinate.
     n_knots
         The most knots per signal. One that is matched exactly by fewer gets fewer.
     rmse
@@ -65,10 +74,12 @@ def approximate(
         outside its outer knots. ``"periodic"`` repeats it. By default the operator's own,
         else ``"neumann"``.
     axis
-        The axis of the samples. By default the last, or the rows of a pandas object.
+        The axis of the samples. By default the last, or the rows of a table. For a
+        DataArray it may be the name of a dimension, and so may `channel_axis`.
     x : (n,)
         Distinct sample positions in any order: numbers, datetimes or timedeltas. If they are
-        evenly spaced, they only relabel the samples.
+        evenly spaced, they only relabel the samples. A text names a column of a table, which is
+        then no signal, or a coordinate of a DataArray.
     period
         The distance after which the signal repeats: a number (seconds, if `x` holds times)
         or a timedelta. Periodic ends need it if `x` is uneven.
@@ -91,6 +102,7 @@ def approximate(
     index, which is favoured by up to a relative 1e-6 so that rounding does not decide.
 
     On torch and JAX, the result has the gradient of `fit_values` at the knots that were found.
+    In a trace, an error target needs `n_knots` too, and it does not run under `torch.vmap`.
 
     Examples
     --------
@@ -148,12 +160,15 @@ def run_approximate(problem: Problem, goal: Goal) -> Approximation:
 
 
 def _fit_batch(goal: Goal, problem: Problem) -> Members:
+    require_slots(problem.signals, goal.budget)
     footprint = footprints.search(problem, goal)
     return fit_blocks(partial(_fit_rows, goal), problem, footprint, goal.budget)
 
 
 def _fit_rows(goal: Goal, problem: Problem, rows: slice, progress: Progress) -> Members:
     """Search one block, and lay its fit out for the user."""
+    if again := found_again(problem, rows):
+        return again
     block = read_block(problem, rows)
     if goal.has_target and is_traced(block.signals):
         fit, errors = find_knots_on_the_host(problem.working_model, block, goal)

@@ -16,34 +16,36 @@ from .._inputs.problem import Problem
 from .._inputs.read_problem import read_problem, with_knots
 from .._operators.best_values import best_values, from_values
 from .._operators.sparse import SparseDifferenceMatrix
-from .._result.approximation import Approximation, as_result
+from .._result.approximation import Approximation, as_result, compiled_result
 from .._run import footprints
 from .._run.dask import map_fit
 from .._run.members import Members, as_members, fit_blocks
+from .._run.torch_steps import one_step
 from .._splines.block import Block
 from .._splines.errors import measure
 from .._splines.given_knots import distinct_knots, fit_given_knots
 from .._splines.spline import Fit
 
 
+@one_step(result=partial(compiled_result, "fit_values"))
 def fit_values(
     signals: Any,
     knots: Any,
     *,
     operator: Any = "laplace",
     boundary: str | None = None,
-    axis: int | None = None,
+    axis: int | str | None = None,
     x: Any = None,
     period: Any = None,
     weights: Any = None,
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     backend: str | None = None,
 ) -> Approximation:
     """Find the least-squares values for given knots, in O(n).
 
     Parameters
     ----------
-    signals : array (..., n)
+    signals : array (..., n), DataArray or table
         NaN and masked entries are gaps.
     knots : integer array (k,) or (..., k)
         Sample indices, shared by the batch or one set per signal. Their order does not

@@ -4,8 +4,6 @@ import math
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from .._arrays.namespaces import device, is_traced, namespace, widen
 from .._arrays.ops import assign
 from .._arrays.progress import Progress
@@ -19,16 +17,18 @@ from .._operators.sparse import SparseDifferenceMatrix
 from .._run import footprints
 from .._run.blocks import run_blocks
 from .._run.dask import map_samples
+from .._run.torch_steps import one_step
 from .._splines.gaps import fill
 
 
+@one_step()
 def inpaint(
     signals: Any,
     known: Any = None,
     *,
     operator: Any = "laplace",
     boundary: str | None = None,
-    axis: int | None = None,
+    axis: int | str | None = None,
     x: Any = None,
     period: Any = None,
     backend: str | None = None,
@@ -40,7 +40,8 @@ def inpaint(
 
     Parameters
     ----------
-    signals : array (..., n)
+    signals : array (..., n), DataArray or table
+        As for `approximate`. The result is of the same kind, with the same labels.
     known : boolean array (n,), or shaped like `signals`
         By default, all samples but the NaN and the masked ones.
     operator
@@ -66,10 +67,15 @@ def inpaint(
         backend=backend,
         matrix_use="solve",
     )
-    shares_mask = known is not None and np.ndim(known) == 1
+    shares_mask = problem.known is not None and _is_shared(problem.known, problem)
     filled = map_samples(partial(_fill_batch, shares_mask), problem)
     labels = problem.model.labels
     return labels.wrap(filled) if labels else filled
+
+
+def _is_shared(known: Array, problem: Problem) -> bool:
+    """Whether one mask serves all signals."""
+    return all(size == 1 for size in problem.model.layout.batch_shape(known.shape))
 
 
 def _fill_batch(shares_mask: bool, problem: Problem) -> Array:
@@ -110,6 +116,8 @@ def _fill_rows(shares_mask: bool, problem: Problem, rows: slice) -> Array:
 
     is_fault = is_known & ~is_finite
     failed = xp.any(is_fault, axis=(0, 2))
+    if model.has_faulty_x is not None:
+        failed = failed | model.has_faulty_x
     has_samples = xp.any(mask, axis=-1)
     overflowed = has_samples & ~xp.all(xp.isfinite(filled), axis=-1)
     if not is_traced(overflowed):

@@ -1,17 +1,20 @@
 """`omp` and `omp_path`, the paper's method. The algorithm itself begins in `_omp/pursuit.py`."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from .._inputs.options import choice, flag, integer, positive
 from .._inputs.problem import Problem
 from .._inputs.read_problem import read_problem
 from .._omp.plan import RULES, Plan
-from .._result.approximation import Approximation, as_result
+from .._result.approximation import Approximation, as_result, compiled_result
 from .._result.path import PursuitPath
 from .._run.pursuit import run_pursuit
+from .._run.torch_steps import one_step
 
 
+@one_step(searches=True, result=partial(compiled_result, "omp"))
 def omp(
     signals: Any,
     n_knots: int | None = None,
@@ -22,7 +25,7 @@ def omp(
     boundary: str | None = None,
     constrained: bool = False,
     extra_steps: int = 0,
-    axis: int | None = None,
+    axis: int | str | None = None,
     backend: str | None = None,
     progress: bool = False,
     workers: int | None = None,
@@ -61,7 +64,8 @@ def omp(
         Pick this many more atoms, then drop one at a time, always the one whose loss raises
         the refitted error least. With a target, drop for as long as it stays met.
     axis
-        The axis of the samples. By default the last, or the rows of a pandas object.
+        The axis of the samples. By default the last, or the rows of a table. For a
+        DataArray it may be the name of a dimension.
     backend
         For NumPy input, a name that `xpinv.backend` knows. That back end does the work, on its
         current device. The signals go there a block at a time, and the result is NumPy's.
@@ -76,6 +80,7 @@ def omp(
     Scores within a relative 1e-10 of each other tie, and the lowest index wins.
 
     On torch and JAX, the result has the gradient with respect to the signals at the picked atoms.
+    It does not run under `torch.vmap`, so pass it the whole batch.
 
     Examples
     --------
@@ -99,6 +104,11 @@ def omp(
     )
 
 
+def _compiled_path(*arguments: Any, **keywords: Any) -> PursuitPath:
+    return PursuitPath(compiled_result("omp_path", *arguments, **keywords))
+
+
+@one_step(searches=True, result=_compiled_path)
 def omp_path(
     signals: Any,
     n_knots: int,
@@ -106,7 +116,7 @@ def omp_path(
     rule: str = "correlation",
     operator: Any = "laplace",
     boundary: str | None = None,
-    axis: int | None = None,
+    axis: int | str | None = None,
     backend: str | None = None,
     progress: bool = False,
     workers: int | None = None,

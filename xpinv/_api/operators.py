@@ -1,11 +1,13 @@
 """`laplace`, `biharmonic` and `pinv`."""
 
+from functools import partial
 from typing import Any, overload
 
 from .._arrays.namespaces import namespace, result_float, working_beside
 from .._arrays.sparse import is_sparse
-from .._arrays.types import AnyArray, Array
-from .._inputs.arrays import real_array
+from .._arrays.types import AnyArray, Array, DType
+from .._inputs.arrays import is_data_array, real_array
+from .._inputs.labels.of_xarray import XarrayLabels
 from .._inputs.options import positive
 from .._inputs.read_sparse import read_sparse
 from .._operators.matrices import checked_difference_matrix, invert, require_square
@@ -13,6 +15,7 @@ from .._operators.sparse import TOLERANCE
 from .._result.linear_maps import DifferenceOperator, PseudoInverse
 from .._result.sparse_inverse import SparsePseudoInverse
 from .._run.dask import map_along
+from .._run.torch_steps import one_step
 
 _NAME = "The matrix given as operator"
 
@@ -84,12 +87,19 @@ def pinv(operator: DifferenceOperator | AnyArray, tol: float = TOLERANCE) -> Any
         return PseudoInverse(operator)
     if isinstance(operator, PseudoInverse | SparsePseudoInverse):
         return operator.operator
+    return _pinv_of_arrays(operator)
+
+
+@one_step()
+def _pinv_of_arrays(operator: AnyArray) -> AnyArray:
     matrix = real_array("operator", operator)
     require_square(_NAME, matrix)
-    return map_along(_invert_matrices, [matrix], [-2, -1], result_float(matrix))
+    dtype = result_float(matrix)
+    inverses = map_along(partial(_invert_matrices, dtype), [matrix], [-2, -1], dtype)
+    return XarrayLabels.split(operator)[1].wrap(inverses) if is_data_array(operator) else inverses
 
 
-def _invert_matrices(matrices: Array) -> Array:
+def _invert_matrices(dtype: DType, matrices: Array) -> Array:
     with working_beside(matrices):
         inverses = invert(checked_difference_matrix(_NAME, matrices))
-        return namespace(matrices).astype(inverses, result_float(matrices), copy=False)
+        return namespace(matrices).astype(inverses, dtype, copy=False)

@@ -10,17 +10,22 @@ from .._arrays.digits import difference
 from .._arrays.namespaces import chunk_like, namespace, result_float, working_beside
 from .._arrays.ops import divide_or_zero
 from .._arrays.types import AnyArray, Array, DType
-from .._inputs.arrays import real_array, real_arrays
-from .._inputs.labels import Labels, is_pandas
+from .._inputs.arrays import broadcast_shape, is_data_array, real_array, real_arrays
+from .._inputs.labels.base import Labels
+from .._inputs.labels.of_xarray import XarrayLabels
+from .._inputs.labels.read import axis_number, split
 from .._inputs.options import axis_index, positive
 from .._run.dask import map_along
+from .._run.torch_steps import one_step
 
 
-def psnr(u: AnyArray, f: AnyArray, *, peak: float = 1.0, axis: int | None = None) -> AnyArray:
+@one_step()
+def psnr(u: AnyArray, f: AnyArray, *, peak: float = 1.0, axis: int | str | None = None) -> AnyArray:
     """Return the peak signal-to-noise ratio of `u` against `f` along `axis`, in dB.
 
     It is 10 log₁₀(peak² / mean squared error), and infinite where the two are equal. By
-    default the samples run along the last axis, or along the rows of a DataFrame.
+    default the samples run along the last axis, or along the rows of a table. Two DataArrays are
+    paired by their dimensions, of which `axis` may name one, and the result is a DataArray too.
 
     Examples
     --------
@@ -28,21 +33,41 @@ def psnr(u: AnyArray, f: AnyArray, *, peak: float = 1.0, axis: int | None = None
     20.0
     """
     peak = positive("peak", peak)
-    if is_pandas(u) or is_pandas(f):
-        has_a_frame = any(is_pandas(each) and each.ndim == 2 for each in (u, f))
-        if axis is None and has_a_frame:
-            axis = 0
-        u, f = _without_labels(u, f, along_rows=axis in (0, -2))
-    u, f = real_arrays(u=u, f=f)
-    shape = np.broadcast_shapes(u.shape, f.shape)
-    axis = axis_index("axis", -1 if axis is None else axis, "u", shape)
-    if shape[axis] == 0:
-        raise ValueError(f"u has no samples along axis {axis}. Pass at least one.")
+    if is_data_array(u) and is_data_array(f):
+        u, f = _paired_by_name(u, f)
+    u, u_labels = split("u", u)
+    f, f_labels = split("f", f)
+    named = next((each for each in (u_labels, f_labels) if isinstance(each, XarrayLabels)), None)
+    if isinstance(axis, str) and named:  # From the end, as the other may have more axes.
+        axis = named.axis_of("axis", axis) - len(named.dims)
+    number = axis_number("axis", axis, named)
 
-    from_the_end = axis - len(shape)
+    u = real_array("u", u)
+    f = real_array("f", f)
+    if named is None and (u_labels or f_labels):
+        has_a_table = (u_labels and u.ndim == 2) or (f_labels and f.ndim == 2)
+        if number is None and has_a_table:
+            number = 0
+        along_rows = number in (0, -2)
+        if u_labels and f_labels and (along_rows or u.ndim == f.ndim):
+            _require_same_order(u_labels, f_labels, min(u.ndim, f.ndim))
+        if along_rows and {u.ndim, f.ndim} == {1, 2}:  # One signal is compared with each column.
+            u, f = (u[:, None], f) if u.ndim == 1 else (u, f[:, None])
+
+    u, f = real_arrays(u=u, f=f)
+    shape = broadcast_shape(u.shape, f.shape)
+    number = axis_index("axis", -1 if number is None else number, "u", shape)
+    if shape[number] == 0:
+        raise ValueError(f"u has no samples along axis {number}. Pass at least one.")
+
+    from_the_end = number - len(shape)
     dtype = namespace(chunk_like(u)).result_type(result_float(u), result_float(f))
     ratio = partial(_psnr, peak, from_the_end, dtype)
-    return map_along(ratio, [u, f], [from_the_end], dtype, reduces=True)
+    decibels = map_along(ratio, [u, f], [from_the_end], dtype, reduces=True)
+    if named is None or len(named.dims) < len(shape):
+        return decibels
+    dims = named.dims[:number] + named.dims[number + 1 :]
+    return named.wrap_as(decibels, dims, has_units=False)
 
 
 def _psnr(peak: float, axis: int, dtype: DType, u: Array, f: Array) -> Array:
@@ -55,14 +80,27 @@ def _psnr(peak: float, axis: int, dtype: DType, u: Array, f: Array) -> Array:
         return xp.astype(20 * (math.log10(peak) - xp.log10(rmse)), dtype)
 
 
-def _without_labels(u: Any, f: Any, *, along_rows: bool) -> tuple[Array, Array]:
-    """Return the numbers of two arguments, one of them from pandas, paired by position."""
-    u, u_labels = Labels.split(u, "u") if is_pandas(u) else (real_array("u", u), None)
-    f, f_labels = Labels.split(f, "f") if is_pandas(f) else (real_array("f", f), None)
-    if u_labels and f_labels and (along_rows or u.ndim == f.ndim):
-        for first, second in zip(u_labels.axes, f_labels.axes, strict=False):
-            if not first.equals(second) and set(first) == set(second):
-                raise ValueError("u has the labels of f in another order. Reindex it to match.")
-    if along_rows and {u.ndim, f.ndim} == {1, 2}:  # One signal is compared with each column.
-        return (u[:, None], f) if u.ndim == 1 else (u, f[:, None])
-    return u, f
+def _paired_by_name(u: Any, f: Any) -> tuple[Any, Any]:
+    """Give two DataArrays the same dimensions, in the order of the one that has more."""
+    import xarray
+
+    try:
+        u, f = xarray.align(u, f, join="exact", copy=False)
+    except ValueError:
+        raise ValueError("u has other coordinates than f. Reindex it to match.") from None
+    if u.dims == f.dims:
+        return u, f
+    dims = max(u.dims, f.dims, key=len)
+    u, f = xarray.broadcast(u, f)
+    return u.transpose(..., *dims), f.transpose(..., *dims)
+
+
+def _require_same_order(first: Labels, second: Labels, ndim: int) -> None:
+    """Tables are paired by position, which is wrong if they have the same labels elsewhere."""
+    for axis in range(ndim):
+        own = first.along(axis)
+        others = second.along(axis)
+        if own is None or others is None or np.array_equal(own, others):
+            continue
+        if set(own) == set(others):
+            raise ValueError("u has the labels of f in another order. Reindex it to match.")

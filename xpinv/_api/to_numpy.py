@@ -4,6 +4,7 @@ from typing import Any, overload
 
 from .._arrays.transfers import download
 from .._arrays.types import AnyArray
+from .._inputs.arrays import is_data_array
 from .._result.approximation import Approximation
 from .._result.path import PursuitPath
 
@@ -33,4 +34,4 @@ def to_numpy(array: AnyArray) -> Any:
         return array.to("numpy")
     if isinstance(array, list | tuple) and any(isinstance(item, _RESULTS) for item in array):
         raise TypeError("array is a list of results. Call to_numpy on each of them.")
-    return download(array)
+    return download(array.data if is_data_array(array) else array)

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import array_api_compat as compat
 
-from .namespaces import namespace
+from .namespaces import is_mapped, namespace, torch_layers, widen
 from .types import AnyArray, Array
 
 # A symmetric linear map along the last axis of its first argument. The second is None, or a mask
@@ -22,8 +22,11 @@ def is_differentiated(array: AnyArray) -> bool:
     """
     if compat.is_torch_array(array):
         torch = sys.modules["torch"]
-        if array.requires_grad and torch.is_grad_enabled():  # Reverse mode.
-            return True
+        if any(each.requires_grad for each in torch_layers(array)) and torch.is_grad_enabled():
+            return True  # Reverse mode.
+        if is_mapped(array):  # It would not tell of forward mode, but of a transformation around.
+            functorch = torch._C._functorch
+            return any(map(functorch.is_gradtrackingtensor, torch_layers(array)))
         return torch.autograd.forward_ad.unpack_dual(array).tangent is not None
     jax = sys.modules.get("jax")
     return jax is not None and isinstance(array, jax.core.Tracer)
@@ -60,9 +63,26 @@ def _jax_with_gradient_of() -> Any:
     return values
 
 
+def unless_differentiated(array: Array, mask: Array) -> Array:
+    """Return `mask`, or all false if a gradient with respect to the traced `array` is taken."""
+    if compat.is_jax_array(array):  # That shows only later, if `jax.grad` comes after `jax.jit`.
+        return _jax_unless_differentiated()(widen(array), widen(mask)) > 0
+    return mask & (not is_differentiated(array))
+
+
+@functools.cache
+def _jax_unless_differentiated() -> Any:
+    @sys.modules["jax"].custom_jvp  # type: ignore[untyped-decorator]
+    def kept(array: Array, factor: Array) -> Array:
+        return factor
+
+    kept.defjvp(lambda arrays, _: (0 * arrays[1], 0 * arrays[1]))
+    return kept
+
+
 def symmetric_map(function: SymmetricMap, vectors: Array, mask: Array | None) -> Array:
     """Return `function(vectors, mask)`. Its gradient is the same map, and no step is recorded."""
-    if not is_differentiated(vectors):
+    if not (is_differentiated(vectors) or is_mapped(vectors)):
         return function(vectors, mask)
     if compat.is_torch_array(vectors):
         return _torch_function().apply(vectors, mask, function)
@@ -94,7 +114,16 @@ def _torch_function() -> Any:
             return Symmetric.apply(tangent, context.mask, context.function)
 
         @staticmethod
-        def vmap(_: Any, axes: tuple[Any, ...], vectors: AnyArray, *rest: Any) -> tuple[Array, int]:
-            return Symmetric.apply(vectors.movedim(axes[0], 0), *rest), 0
+        def vmap(
+            _: Any, axes: tuple[Any, ...], vectors: AnyArray, mask: Any, function: SymmetricMap
+        ) -> tuple[Array, int]:
+            vectors = vectors[None] if axes[0] is None else vectors.movedim(axes[0], 0)
+            if axes[1] is not None:
+                mask = mask.movedim(axes[1], 0)
+                vectors = vectors.expand(mask.shape[0], *vectors.shape[1:])
+                mask = mask.expand(vectors.shape).reshape(-1, vectors.shape[-1])
+                rows = vectors.reshape(mask.shape)
+                return Symmetric.apply(rows, mask, function).reshape(vectors.shape), 0
+            return Symmetric.apply(vectors, mask, function), 0
 
     return Symmetric

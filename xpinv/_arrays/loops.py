@@ -65,8 +65,13 @@ def repeat_while(
         import jax
 
         return jax.lax.while_loop(is_unfinished, step, state)
-    if is_traced(answer):  # torch's meta device has only shapes, which one step shows.
+    if getattr(answer, "is_meta", False):  # That device has only shapes, which one step shows.
         return step(state)
+    if is_traced(answer):
+        raise TypeError(
+            "A sparse solve reads values, which this trace of torch hides. Make this call before "
+            "the trace, or use a dense matrix."
+        )
     while answer:
         state = step(state)
         answer = is_unfinished(state)

@@ -106,6 +106,8 @@ def _block_bytes(like: Array, cpu_bytes: int) -> int:
 
 def row_slices(rows: int, most: int) -> list[slice]:
     """Cut `rows` into the fewest slices of at most `most` rows, as evenly as possible."""
+    if most == sys.maxsize:  # They are traced, and arithmetic would fix their number.
+        return [slice(0, rows)]
     pieces = max(1, (rows + most - 1) // most)
     edges = [rows * i // pieces for i in range(pieces + 1)]
     return [slice(start, stop) for start, stop in itertools.pairwise(edges)]

@@ -85,7 +85,27 @@ def is_traced(array: Array) -> bool:
     jax = sys.modules.get("jax")
     if jax is not None and isinstance(array, jax.core.Tracer):
         return True
-    return bool(getattr(array, "is_meta", False)) or is_dask(array)
+    if hasattr(array, "is_meta"):  # It is torch's. `torch.export` makes the results of all fake.
+        torch = sys.modules["torch"]._C
+        is_fake = torch._get_dispatch_mode(torch._TorchDispatchModeKey.FAKE) is not None
+        return array.is_meta or is_fake or is_mapped(array)
+    return is_dask(array)
+
+
+def is_mapped(array: Array) -> bool:
+    """Whether `array` stands for many, under `torch.vmap`, even inside `torch.func.grad`."""
+    if not compat.is_torch_array(array):
+        return False
+    return any(map(sys.modules["torch"]._C._functorch.is_batchedtensor, torch_layers(array)))
+
+
+def torch_layers(tensor: AnyArray) -> Iterator[AnyArray]:
+    """Yield `tensor`, and what is inside the wrapper of each `torch.func` transformation."""
+    functorch = sys.modules["torch"]._C._functorch
+    yield tensor
+    while functorch.is_functorch_wrapped_tensor(tensor):
+        tensor = functorch.get_unwrapped(tensor)
+        yield tensor
 
 
 def is_dask(array: Array) -> bool:
@@ -123,7 +143,18 @@ def result_float(array: Array) -> DType:
     array = chunk_like(array)
     xp = namespace(array)
     dtype = array.dtype.newbyteorder("=") if is_numpy(array) else array.dtype
+    if _is_autocast(array):
+        return dtype
     return xp.float32 if dtype == xp.float32 else widest_float(xp, device(array))
+
+
+def _is_autocast(array: AnyArray) -> bool:
+    """Whether `array` is a half float under torch's autocast. The next layer then expects one."""
+    if not compat.is_torch_array(array) or array.is_meta:
+        return False
+    torch = sys.modules["torch"]
+    is_half = array.dtype in (torch.float16, torch.bfloat16)
+    return is_half and bool(torch.is_autocast_enabled(array.device.type))
 
 
 def widen(array: Array) -> Array:
@@ -140,6 +171,9 @@ def working_on(xp: Namespace, on: Device) -> Iterator[None]:
     """Set this thread up for our arithmetic, and restore it afterwards."""
     # CuPy ignores `device=` and uses the current GPU.
     current: Any = on if compat.is_cupy_namespace(xp) and on is not None else None
+    # Autocast leaves float64 alone, but on Apple's GPUs it would halve our matrix products.
+    if compat.is_torch_namespace(xp) and getattr(on, "type", None) == "mps":
+        current = sys.modules["torch"].autocast("mps", enabled=False)
     # We also compute the unused slots, which may hold 0/0, and then discard them. Only NumPy
     # would warn of that.
     with np.errstate(all="ignore"), current or contextlib.nullcontext():

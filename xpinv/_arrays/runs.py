@@ -4,7 +4,7 @@ import numpy as np
 
 from .gathers import lookup, take_samples
 from .loops import is_jitted
-from .namespaces import has_shortcuts, namespace
+from .namespaces import has_shortcuts, is_mapped, namespace
 from .ops import arange
 from .slicing import differences, flatten, pad, transpose
 from .types import Array, HostArray
@@ -34,7 +34,10 @@ class Runs:
             self._run_of_sample = flatten(runs_before + first_run)
         else:
             ends = flatten(transpose(edges[1:, :] + n * arange(0, batch, edges)))
-            self._run_of_sample = xp.searchsorted(ends, arange(0, batch * n, edges), side="right")
+            samples = arange(0, batch * n, edges)
+            if is_mapped(ends):  # Else torch would make this copy itself, and warn of it.
+                samples = samples + 0 * ends[:1]
+            self._run_of_sample = xp.searchsorted(ends, samples, side="right")
 
     def spread(self, values: Array) -> Array:
         """Copy a value per run (..., runs, batch) to each of its samples (..., batch, n)."""

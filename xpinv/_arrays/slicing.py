@@ -78,6 +78,14 @@ def transpose(array: Array) -> Array:
     return swapped
 
 
+def swap_with_last(array: Array, axis: int) -> Array:
+    """Exchange an axis and the last one. `torch.vmap` has no rule for the standard's `moveaxis`."""
+    axes = list(range(array.ndim))
+    axes[-1] = axes[axis]
+    axes[axis] = array.ndim - 1
+    return namespace(array).permute_dims(array, tuple(axes))
+
+
 def unstack(arrays: Array | list[Array] | tuple[Array, ...]) -> Sequence[Array]:
     """Return views along the first axis. Unlike the standard's `unstack`, this takes lists too."""
     if isinstance(arrays, list | tuple):

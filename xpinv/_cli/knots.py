@@ -11,7 +11,7 @@ import numpy as np
 from .._api.approximate import read_goal, run_approximate
 from .._api.omp import read_plan, run_omp
 from .._extras import require
-from .._inputs.labels import Labels
+from .._inputs.labels.of_pandas import PandasLabels
 from .._inputs.read_positions import read_positions
 from .._inputs.read_problem import read_problem
 from .._result.approximation import Approximation
@@ -57,7 +57,7 @@ def _fit(
     problem = read_problem(
         **setting.keywords(source.signals, source.x, source.axis),
         channel_axis=other_axes[-1] if shared and other_axes else None,
-        labels=None if source.frame is None else Labels.split(source.frame)[1],
+        labels=None if source.frame is None else PandasLabels.split(source.frame)[1],
         workers=None,
         progress=sys.stderr.isatty(),
     )

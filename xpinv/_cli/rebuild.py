@@ -1,6 +1,7 @@
 """What `reconstruct` does."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays.types import HostArray
+from .._inputs.labels.of_pandas import PandasLabels
 from .._inputs.model import Model
 from .._io import limits
 from .._io.stored_fit import MAX_BYTES, read_fit
@@ -34,7 +36,7 @@ def rebuild(file: str, output: Path | None) -> list[str]:
             f"{file} stands for signals of {fit.n:,} samples, past the limit of "
             f"{limits.SAMPLES:,}. Load it in Python, and call it at the positions that you need."
         )
-    samples = np.asarray(fit.reconstruct())
+    samples = np.asarray(as_result(members, replace(model, labels=None)).reconstruct())
     with opened(output) as stream:
         if as_array:
             np.save(stream, samples)
@@ -56,17 +58,23 @@ def _as_table(model: Model, samples: HostArray) -> pd.DataFrame:
 
 def _column_names(model: Model, other_axes: tuple[int, ...]) -> Any:
     """Return the signals' own labels, or else names like signal_0_2."""
-    if model.labels is None:
+    labels = model.labels
+    if labels and not other_axes:
+        return [labels.name or "signal"]
+    own = labels.along(1 - model.layout.axis) if labels and len(other_axes) == 1 else None
+    if own is None:
         return ["_".join(["signal", *map(str, index)]) for index in np.ndindex(other_axes)]
-    if not other_axes:
-        return [model.labels.name or "signal"]
-    return model.labels.axes[1 - model.layout.axis].to_flat_index()
+    return own
 
 
 def _x_column(model: Model) -> Any:
     """Return the labels or the positions of the samples as an index, or None if there are none."""
-    if model.labels is None:
-        return positions_index(model.positions, np.arange(model.n)) if model.positions else None
-    index = model.labels.axes[model.layout.axis]
+    labels = model.labels
+    if not isinstance(labels, PandasLabels) or labels.x_column:
+        if model.positions is None:
+            return None
+        name = labels.name_of(model.layout.axis) if labels else None
+        return positions_index(model.positions, np.arange(model.n)).rename(name)
+    index = labels.axes[model.layout.axis]
     only_counts_rows = isinstance(index, pd.RangeIndex) and index.name is None
     return None if only_counts_rows and model.positions is None else index

@@ -1,5 +1,7 @@
 """Turning what users pass into real arrays, with errors that say what is wrong."""
 
+import itertools
+import sys
 from collections import deque
 from typing import Any, TypeAlias
 
@@ -40,6 +42,8 @@ def real_array(name: str, value: Any, near: NamedArray | None = None) -> Array:
     A lazy array has only its dtype checked, and comes back as it is. Its chunks may still hold
     masks or objects, so whoever computes one has to pass it through this function.
     """
+    if is_data_array(value):
+        value = value.data
     if _is_lazy(value):
         real_array(name, chunk_like(value))
     else:
@@ -54,7 +58,7 @@ def real_arrays(**named: Any) -> list[Array]:
     leader = min(arguments, key=_precedence)
     arrays = {name: _beside(name, array, leader) for name, array in arguments}
     try:
-        np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        broadcast_shape(*(tuple(array.shape) for array in arrays.values()))
     except ValueError:
         shapes = [f"{name} has shape {tuple(array.shape)}" for name, array in arrays.items()]
         raise ValueError(
@@ -86,6 +90,34 @@ def index_array(
         if negative and not is_traced(array):
             array = xp.where(array < 0, array + n, array)
     return array if near is None else _beside(name, array, near)
+
+
+def is_data_array(value: object) -> bool:
+    """Whether `value` is a DataArray. This does not load xarray."""
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(value, xarray.DataArray)
+
+
+def broadcasts_to(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
+    """Whether `shape` broadcasts to `target`. NumPy's test would fix a size that torch varies."""
+    pairs = zip(reversed(shape), reversed(target), strict=False)
+    return len(shape) <= len(target) and all(size == 1 or size == full for size, full in pairs)
+
+
+def broadcast_shape(*shapes: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the shape to which all `shapes` broadcast, or raise `ValueError`."""
+    backwards = itertools.zip_longest(*map(reversed, shapes), fillvalue=1)
+    sizes = [next((size for size in along if size != 1), 1) for along in backwards]
+    target = tuple(reversed(sizes))
+    if not all(broadcasts_to(shape, target) for shape in shapes):
+        raise ValueError(f"The shapes {shapes} do not broadcast.")
+    return target
+
+
+def with_leading_axes(array: Array, ndim: int) -> Array:
+    """Put axes of length 1 in front of `array`, until it has `ndim`."""
+    new_axes = (None,) * (ndim - array.ndim)
+    return array[*new_axes, ...]
 
 
 def is_outside(index: Array, n: int) -> Array:

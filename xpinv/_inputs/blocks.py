@@ -1,5 +1,6 @@
 """From some rows of a `Problem` to a `Block`: their gaps, their faults and their scale."""
 
+import math
 from typing import NamedTuple
 
 from .._arrays.digits import lost_digits
@@ -56,6 +57,9 @@ def read_block(problem: Problem, rows: slice, *, gradients: bool = False) -> Blo
         model = model.without_gradient()
         samples = without_gradient(samples)
         weights = None if weights is None else without_gradient(weights)
+
+    if model.has_faulty_x is not None:  # A row with an infinite sample fails.
+        samples = namespace(samples).where(model.has_faulty_x, math.inf, samples)
 
     block, any_failed = make_block(
         model.space,

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._arrays.gathers import lookup
-from .._arrays.gradients import is_differentiated
 from .._arrays.namespaces import widen
 from .._arrays.transfers import move
 from .._arrays.types import Array
 from .._operators.sparse import Matrix, SparseDifferenceMatrix
 from .._splines.space import Space
-from .labels import Labels
+from .labels.base import Labels
 from .layout import Layout
 from .positions import Positions
+from .traced_positions import TracedPositions
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,11 @@ class Model:
     layout: Layout
     positions: Positions | None = None
     constrained: bool = True  # whether Σg = 0
-    labels: Labels | None = None  # of a pandas input
+    labels: Labels | None = None  # of a table or a DataArray
     # A matrix of the user's is one of these two. `jax.vmap` may add leading axes to a dense one.
     matrix: Matrix | None = None  # L
     inverse: Matrix | None = None  # L⁺, for `omp`
+    is_pursuit: bool = False  # whether `omp` made the fit, and `constrained` was a choice
     has_path: bool = False  # whether the result holds the steps of the pursuit too
 
     @property
@@ -57,14 +58,17 @@ class Model:
         periodic = self.boundary == "periodic"
         if self.positions is None:
             return Space(self.n, degree, periodic)
-        x = self.positions.uneven
-        crowding = self.positions.crowding
-        if x is None or periodic or not is_differentiated(x):
-            return Space(self.n, degree, periodic, x, self.positions.boundaries, crowding)
-        # Each mirror stands half a step past its end, so its gradient goes to those two samples.
-        low = (3 * x[0] - x[1]) / 2
-        high = (3 * x[-1] - x[-2]) / 2
-        return Space(self.n, degree, periodic, x, (low, high), crowding)
+        positions = self.positions
+        bounds = positions.bounds()
+        evenness = positions.evenness()
+        return Space(
+            self.n, degree, periodic, positions.uneven, bounds, positions.crowding, evenness
+        )
+
+    @property
+    def has_faulty_x(self) -> Array | None:
+        """() whether a traced x would have been refused. It is None for any other."""
+        return self.positions.is_faulty if isinstance(self.positions, TracedPositions) else None
 
     @property
     def unit(self) -> float:

@@ -52,7 +52,7 @@ def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
     if number is None:
         raise TypeError(f"{name} must be one real number, not {value!r}.")
     is_large_enough = number >= 0 if or_zero else number > 0
-    if not (is_large_enough and math.isfinite(number)):
+    if not (is_large_enough and number < math.inf):
         bound = "0 or more" if or_zero else "above 0"
         raise ValueError(f"{name} must be a finite number, {bound}, not {number}.")
     return number

@@ -14,7 +14,7 @@ from .._arrays.ops import is_float32
 from .._arrays.transfers import GET_FLOAT64, download, has_float64, move, upload
 from .._arrays.types import Array, HostArray
 from .arrays import NamedArray, real_array
-from .spacing import ROUNDING_SHARE, crowding, offsets
+from .spacing import ROUNDING_SHARE, crowding, mirrors, offsets
 from .times import as_times, is_numpy_time, seconds_since
 
 
@@ -56,7 +56,7 @@ class Positions:
         return digest, given.dtype, self.period, self.boundaries, str(self.timezone)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Positions) and self._identity == other._identity
+        return type(other) is Positions and self._identity == other._identity
 
     def __hash__(self) -> int:
         return hash(self._identity)
@@ -65,6 +65,16 @@ class Positions:
     def are_times(self) -> bool:
         """Whether x holds datetimes or timedeltas."""
         return isinstance(self.origin, np.datetime64 | np.timedelta64)
+
+    def bounds(self) -> Any:
+        """Return `boundaries`, with their gradient if they have one."""
+        if self.period is None and self.uneven is not None and is_differentiated(self.uneven):
+            return mirrors(self.uneven)
+        return self.boundaries
+
+    def evenness(self) -> Any:
+        """Return `Space.evenness`."""
+        return 0.0
 
     def to_device_of(self, near: Array) -> "Positions":
         """Return the positions for work on the device of `near`.
@@ -110,11 +120,8 @@ class Positions:
         The slack is how far before a sample rounding may have put that sample's own position.
         A derivative jumps at a knot, so it matters on which side of it a position falls.
         """
-        times, timezone = as_times(positions)
-        self._require_same_kind(times)
+        times = self.times_in("positions", positions)
         if times is not None:
-            if not np.all(np.isnat(times)):  # NaT has no zone.
-                self._require_comparable_zone(positions, timezone)
             return self._from_host(seconds_since(self.origin, times), near)
 
         numbers = real_array("positions", positions)
@@ -125,26 +132,34 @@ class Positions:
         slack = self.jitter + 2 * self._rounding_of(numbers)
         return offsets(numbers, self.origin) / self.unit, slack
 
+    def times_in(self, name: str, value: Any) -> HostArray | None:
+        """Return the argument `name` in UTC, or None for numbers. It has to be of x's own kind."""
+        times, timezone = as_times(value)
+        self._require_same_kind(name, times)
+        if times is not None and not np.all(np.isnat(times)):  # NaT has no zone.
+            self._require_comparable_zone(name, value, timezone)
+        return times
+
     def _from_host(self, distances: Array, near: NamedArray) -> tuple[Array, float]:
         """Finish `to_model` for distances from the origin on the host, where float64 is certain."""
         _, destination = near
         return upload(np.asarray(distances / self.unit), destination), self.jitter
 
-    def _require_same_kind(self, times: HostArray | None) -> None:
+    def _require_same_kind(self, name: str, times: HostArray | None) -> None:
         """Refuse to mix any two of numbers (for which `times` is None), dates and durations."""
         kind = None if times is None else times.dtype.kind
         kind_of_x = self.given.dtype.kind if self.are_times else None
         if kind != kind_of_x:
             wanted = self.given.dtype if self.are_times else "numbers"
-            raise TypeError(f"positions must be of the same kind as the x of this fit: {wanted}.")
+            raise TypeError(f"{name} must be of the same kind as the x of this fit: {wanted}.")
 
-    def _require_comparable_zone(self, positions: Any, timezone: Any) -> None:
+    def _require_comparable_zone(self, name: str, value: Any, timezone: Any) -> None:
         """Refuse times with a zone if x has none, and the other way round."""
         if timezone is not None and self.timezone is None:
-            raise TypeError("positions has a time zone, but the x of this fit has none. Drop it.")
-        if timezone is None and self.timezone is not None and not is_numpy_time(positions):
+            raise TypeError(f"{name} has a time zone, but the x of this fit has none. Drop it.")
+        if timezone is None and self.timezone is not None and not is_numpy_time(value):
             raise TypeError(
-                f"positions has no time zone, but the x of this fit is in {self.timezone}. "
+                f"{name} has no time zone, but the x of this fit is in {self.timezone}. "
                 f"Give it one, as with tz_localize({str(self.timezone)!r})."
             )
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays.backends import named_backend
 from .._arrays.gradients import is_differentiated
-from .._arrays.namespaces import chunk_like, namespace, result_float, working_beside
+from .._arrays.namespaces import chunk_like, namespace, working_beside
 from .._arrays.transfers import download, empty_on, require_range, upload
 from .._arrays.types import AnyArray, Array, DType
 from .model import Model
@@ -21,6 +21,7 @@ class Problem:
 
     signals: Array
     model: Model  # with its arrays beside the signals
+    dtype: DType  # the float type of the results, beside the signals
 
     # These three have as many axes as the signals, and broadcast against them.
     weights: Array | None = None
@@ -46,11 +47,6 @@ class Problem:
     def channels(self) -> int:
         """The number of channels in each signal."""
         return self.model.layout.channels(self.signals.shape)
-
-    @property
-    def dtype(self) -> DType:
-        """The float type of the results, beside the signals."""
-        return result_float(self.signals)
 
     @property
     def is_differentiated(self) -> bool:

@@ -7,18 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._arrays.gradients import is_differentiated, without_gradient
-from .._arrays.namespaces import is_numpy, is_traced, namespace
-from .._arrays.ops import arange, epsilon
+from .._arrays.namespaces import chunk_like, is_numpy, namespace
 from .._arrays.transfers import download, first_true
 from .._arrays.types import Array
 from .arrays import NamedArray, real_array
 from .positions import Positions
-from .spacing import ROUNDING_SHARE, crowding, offsets
+from .spacing import allowed_jitter, crowding, jitter_of, offsets
 from .times import SECOND, TIME_KINDS, as_times, seconds_since
-
-# Positions this close to an even grid, in steps, count as even whatever their type. The value is
-# chosen by trial.
-_NEGLIGIBLE_JITTER = 1e-9
 
 
 def read_positions(
@@ -29,13 +24,12 @@ def read_positions(
     `near` is the argument that holds the samples. `even` overrides the judgement of whether the
     spacing is even, so that a stored fit keeps the one that it was made with.
     """
-    if period is not None and not periodic:
-        raise ValueError("period applies to periodic ends only. Pass boundary='periodic' with it.")
+    require_periodic(period, periodic)
     if x is None and period is None:
         return None
 
     # Read and sort. The copy keeps a result from changing with the user's array.
-    x, timezone = _read_x(x, n, near)
+    x, timezone = read_x(x, n, near)
     xp = namespace(x)
     given = xp.asarray(without_gradient(x), copy=True)
     order, rank = _order_and_rank(given)
@@ -45,15 +39,17 @@ def read_positions(
     origin = _origin(ascending)
     distances = _distances_from(origin, ascending)
     span = _span(distances)
-    period = _read_period(period, span, in_seconds=_are_times(x))
+    period = read_period(period, span, in_seconds=_are_times(x))
     unit = _mean_step(span, period, n)
     in_model = distances / unit
     period_in_model = None if period is None else period / unit
 
-    # Judge the spacing.
-    jitter = _jitter(in_model)
+    # Judge the spacing. No result depends on an even x, so one with a gradient counts as uneven.
+    jitter = float(jitter_of(in_model))
+    if n > 1 and is_differentiated(x):
+        even = False
     if even is None:
-        allowed = _allowed_jitter(ascending, in_model, unit)
+        allowed = float(allowed_jitter(ascending, in_model, unit))
         even = _is_even(jitter, period_in_model, n, allowed)
 
     positions = Positions(
@@ -66,7 +62,6 @@ def read_positions(
         rank=rank,
     )
     if even:
-        _refuse_gradient(in_model)
         positions = replace(positions, jitter=jitter)
     else:
         boundaries = _boundaries(without_gradient(in_model), periodic, period_in_model)
@@ -81,7 +76,13 @@ def read_positions(
     return positions
 
 
-def _read_x(x: Any, n: int, near: NamedArray) -> tuple[Array, Any]:
+def require_periodic(period: Any, periodic: bool) -> None:
+    """Refuse a period for ends that have none."""
+    if period is not None and not periodic:
+        raise ValueError("period applies to periodic ends only. Pass boundary='periodic' with it.")
+
+
+def read_x(x: Any, n: int, near: NamedArray) -> tuple[Array, Any]:
     """Return `x` as an array (n,) of numbers or times, and its time zone."""
     if x is None:  # A period alone is counted in samples.
         x = np.arange(n)
@@ -98,9 +99,9 @@ def _read_x(x: Any, n: int, near: NamedArray) -> tuple[Array, Any]:
 
 def _read_numbers(x: Any, near: NamedArray) -> Array:
     """Return `x` as an array. It stays on the host, or else must be on the device of `near`."""
-    if is_traced(x):
-        raise TypeError("x is traced or lazy, but it decides the model. Pass its values.")
     numbers = real_array("x", x)
+    if chunk_like(numbers) is not numbers:
+        raise TypeError("x is lazy, but it decides the model. Pass its values.")
     return numbers if is_numpy(numbers) else real_array("x", numbers, near)
 
 
@@ -155,7 +156,7 @@ def _span(distances: Array) -> float:
     return span
 
 
-def _read_period(period: Any, span: float, *, in_seconds: bool) -> float | None:
+def read_period(period: Any, span: float, *, in_seconds: bool) -> float | None:
     """Return `period` in the units of `span`."""
     if period is None:
         return None
@@ -183,30 +184,6 @@ def _mean_step(span: float, period: float | None, n: int) -> float:
     return 1.0 if period is None else period
 
 
-def _jitter(in_model: Array) -> float:
-    """Return how far the positions lie from the even grid 0, ..., n - 1, at most."""
-    xp = namespace(in_model)
-    in_model = without_gradient(in_model)
-    n = in_model.shape[0]
-    return float(xp.max(xp.abs(in_model - arange(0, n, in_model))))
-
-
-def _allowed_jitter(ascending: Array, in_model: Array, unit: float) -> float:
-    """Return the most jitter that rounding alone can explain.
-
-    A float x is off by up to ε|x| / 2, and so are the two ends that define the grid. Translating
-    it to the model takes up to four operations on numbers that end up as large as n. The factors
-    2 and 4 allow twice the sum of each kind of error.
-    """
-    from_x = 0.0
-    if namespace(ascending).isdtype(ascending.dtype, "real floating"):
-        x = without_gradient(ascending)
-        largest = max(abs(float(x[0])), abs(float(x[-1])))
-        from_x = min(ROUNDING_SHARE, 2 * epsilon(x) * largest / unit)
-    from_translating = 4 * in_model.shape[0] * epsilon(in_model)
-    return max(from_x, _NEGLIGIBLE_JITTER, from_translating)
-
-
 def _is_even(jitter: float, period: float | None, n: int, allowed: float) -> bool:
     """Whether all steps of the model are 1, the step from the last sample to the first included.
 
@@ -214,15 +191,6 @@ def _is_even(jitter: float, period: float | None, n: int, allowed: float) -> boo
     """
     closes_evenly = period is None or abs(period - n) <= 2 * allowed
     return jitter <= allowed and closes_evenly
-
-
-def _refuse_gradient(in_model: Array) -> None:
-    """Refuse to differentiate by even positions, on which no result depends."""
-    if is_differentiated(in_model):
-        raise ValueError(
-            "x requires a gradient, but it is evenly spaced, and then only labels the samples. "
-            "Pass x.detach(), or space it unevenly."
-        )
 
 
 def _boundaries(in_model: Array, periodic: bool, period: float | None) -> tuple[float, float]:
@@ -237,7 +205,7 @@ def _boundaries(in_model: Array, periodic: bool, period: float | None) -> tuple[
         return -first_step / 2, last + last_step / 2
     if period is None:
         raise ValueError(
-            "x is unevenly spaced, so periodic ends do not tell how far the first sample lies "
-            "from the last. Pass period."
+            "x is unevenly spaced or has a gradient, so periodic ends do not tell how far the "
+            "first sample lies from the last. Pass period."
         )
     return (last - period) / 2, (last + period) / 2

@@ -1,6 +1,5 @@
 """Checking the arguments that the fitting functions share."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -10,15 +9,20 @@ from .._arrays.backends import named_backend
 from .._arrays.namespaces import (
     chunk_like,
     eagerly,
+    is_array,
     is_numpy,
+    is_traced,
     library_name,
     namespace,
+    result_float,
     working_beside,
 )
 from .._arrays.transfers import GET_FLOAT64, empty_on, has_float64
 from .._arrays.types import Array
-from .arrays import index_array, real_array
-from .labels import Labels, is_pandas
+from .arrays import broadcasts_to, index_array, is_data_array, real_array, with_leading_axes
+from .labels.base import Labels
+from .labels.of_xarray import XarrayLabels
+from .labels.read import read_signals, split
 from .layout import Layout
 from .model import Model
 from .options import axis_index, flag, integer
@@ -26,6 +30,7 @@ from .positions import Positions
 from .problem import Problem
 from .read_operator import MatrixUse, read_operator
 from .read_positions import read_positions
+from .traced_positions import read_traced_positions
 
 # Past these, float32 cannot tell the samples apart, or hold a segment's length to the 7th power.
 _MOST_SAMPLES_IN_FLOAT32 = {"laplace": 1 << 22, "biharmonic": 1 << 17}
@@ -36,8 +41,8 @@ def read_problem(
     *,
     operator: Any = "laplace",
     boundary: str | None = None,
-    axis: int | None = None,
-    channel_axis: int | None = None,
+    axis: Any = None,
+    channel_axis: Any = None,
     x: Any = None,
     period: Any = None,
     weights: Any = None,
@@ -53,13 +58,12 @@ def read_problem(
     `labels` are for an array that comes from a table, and never serve as `x`. `matrix_use` tells
     what becomes of a matrix as the operator.
     """
-    is_table = is_pandas(signals)
-    if is_table:
-        signals, labels = Labels.split(signals)
-    if axis is None:
-        axis = 0 if is_table else -1
+    names_x = isinstance(x, str)
+    signals, own_labels, axis, channel_axis, x = read_signals(signals, axis, channel_axis, x)
     signals = real_array("signals", signals)
     layout = _read_layout(tuple(signals.shape), axis, channel_axis)
+    if isinstance(own_labels, XarrayLabels) and x is None and own_labels.x is None:
+        own_labels = own_labels.with_own_x(layout.axis)
     near = chunk_like(signals)
     backend = _read_backend(backend, near)
 
@@ -67,11 +71,14 @@ def read_problem(
         model = read_operator(
             operator, boundary, signals.shape[layout.axis], layout, near, matrix_use
         )
-        positions = _read_x(x, period, labels if is_table else None, model, near)
-    model = replace(model, positions=positions, labels=labels)
+        if model.matrix is not None and (names_x or x is not None or period is not None):
+            raise ValueError("x and period mean nothing to a matrix operator. Leave them out.")
+        positions = _read_x(x, period, own_labels, model, near)
+    model = replace(model, positions=positions, labels=own_labels or labels)
     problem = Problem(
         signals,
         model,
+        dtype=result_float(signals),
         backend=backend,
         workers=None if workers is None else integer("workers", workers, least=1),
         shows_progress=flag("progress", progress),
@@ -87,16 +94,19 @@ def read_problem(
 def with_knots(problem: Problem, knots: Any) -> Problem:
     """Check the knots of `fit_values`, and return the problem with them."""
     batch_shape = problem.batch_shape
+    labels = problem.model.labels
+    if isinstance(labels, XarrayLabels) and is_data_array(knots):
+        knots = labels.aligned("knots", knots, labels.dims_of("b", problem.model.layout), 1)
     with problem.working():
         knots = index_array("knots", knots, problem.model.n, ("signals", problem.signals))
         shape = tuple(knots.shape)
         _require_known_shape("knots", shape)
-        if not shape or shape[-1] == 0 or not _broadcasts_to(shape[:-1], batch_shape):
+        if not shape or shape[-1] == 0 or not broadcasts_to(shape[:-1], batch_shape):
             raise ValueError(
                 f"knots has shape {shape}, which does not fit a batch of shape {batch_shape}. Pass "
                 "(k,) to share k knots, or the batch's shape and then k, with k of at least 1."
             )
-        return replace(problem, knots=_with_leading_axes(knots, len(batch_shape) + 1))
+        return replace(problem, knots=with_leading_axes(knots, len(batch_shape) + 1))
 
 
 def _read_layout(shape: tuple[int, ...], axis: int, channel_axis: int | None) -> Layout:
@@ -138,20 +148,30 @@ def _read_x(
 ) -> Positions | None:
     """Check `x` and `period`. Without `x`, an index of numbers or times among `labels` serves."""
     if model.matrix is not None:
-        if x is not None or period is not None:
-            raise ValueError("x and period mean nothing to a matrix operator. Leave them out.")
         return None
+    periodic = model.boundary == "periodic"
+    if is_data_array(x):
+        x = x.compute().data
+    if is_array(x) and is_traced(x) and chunk_like(x) is x:
+        return read_traced_positions(x, period, model.n, periodic, ("signals", near))
     index = None
     if x is None and labels is not None:
         x = index = labels.positions(model.layout.axis)
     try:
         with eagerly(near):
-            periodic = model.boundary == "periodic"
             return read_positions(x, period, model.n, periodic, ("signals", near))
     except ValueError as error:
-        if index is None:
+        if index is None or labels is None:
             raise
-        raise ValueError(f"{error} Here x is the index of signals; to_numpy() drops it.") from None
+        raise ValueError(f"{error} {_where_x_is(labels, model.layout.axis)}") from None
+
+
+def _where_x_is(labels: Labels, axis: int) -> str:
+    if isinstance(labels, XarrayLabels):
+        return f"Here x is the coordinate {labels.x!r} of signals; drop_vars drops it."
+    if getattr(labels, "x_column", None):
+        return f"Here x is the column {labels.name_of(axis)!r} of signals."
+    return "Here x is the index of signals; to_numpy() drops it."
 
 
 def _read_per_sample(name: str, value: Any, problem: Problem) -> Array:
@@ -159,10 +179,12 @@ def _read_per_sample(name: str, value: Any, problem: Problem) -> Array:
     model = problem.model
     axis = model.layout.axis
     shape = tuple(problem.signals.shape)
-    if is_pandas(value):
-        value, labels = Labels.split(value, name)
-        if model.labels and not model.labels.matches(labels, axis):
-            raise ValueError(f"{name} has other labels than signals. Reindex it to match.")
+    if isinstance(model.labels, XarrayLabels) and is_data_array(value):
+        value = model.labels.aligned(name, value, model.labels.dims)
+    value, labels = split(name, value)
+    is_comparable = type(labels) is type(model.labels)
+    if labels and model.labels and is_comparable and not model.labels.matches(labels, axis):
+        raise ValueError(f"{name} has other labels than signals. Reindex it to match.")
     with problem.working():
         array = real_array(name, value, ("signals", problem.signals))
         given_shape = tuple(array.shape)
@@ -170,13 +192,13 @@ def _read_per_sample(name: str, value: Any, problem: Problem) -> Array:
         if array.ndim == 1:  # It runs along the samples, wherever those are.
             later_axes = (1,) * (len(shape) - axis - 1)
             array = namespace(array).reshape(array, given_shape + later_axes)
-        if not _broadcasts_to(array.shape, shape):
+        if not broadcasts_to(array.shape, shape):
             raise ValueError(
                 f"{name} has shape {given_shape}, but signals has shape {shape} with {model.n} "
                 f"samples along axis {axis}. Pass ({model.n},) or the shape of signals, and "
                 "set axis if the samples run along another one."
             )
-        return _with_leading_axes(array, len(shape))
+        return with_leading_axes(array, len(shape))
 
 
 def _require_precision(problem: Problem) -> None:
@@ -198,18 +220,5 @@ def _require_precision(problem: Problem) -> None:
 
 
 def _require_known_shape(name: str, shape: tuple[int, ...]) -> None:
-    if any(map(math.isnan, shape)):
+    if any(isinstance(size, float) for size in shape):  # Dask has NaN for those.
         raise ValueError(f"{name} has chunks of unknown size. Call compute_chunk_sizes() on it.")
-
-
-def _broadcasts_to(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
-    try:
-        return np.broadcast_shapes(shape, target) == target
-    except ValueError:
-        return False
-
-
-def _with_leading_axes(array: Array, ndim: int) -> Array:
-    """Put axes of length 1 in front of `array`, until it has `ndim`."""
-    new_axes = (None,) * (ndim - array.ndim)
-    return array[*new_axes, ...]

@@ -8,13 +8,17 @@ from .._arrays.digits import lost_digits
 from .._arrays.gathers import lookup
 from .._arrays.gradients import without_gradient
 from .._arrays.namespaces import is_traced, namespace, widen
-from .._arrays.ops import clamp, indices, is_float32
+from .._arrays.ops import arange, clamp, epsilon, indices, is_float32
 from .._arrays.transfers import first_true
-from .._arrays.types import Array
+from .._arrays.types import Array, Operand
 
 # Rounding may move a position by this share of a step, and still leave it at its sample. A larger
 # share would accept coarser floats, but would also take more real unevenness for rounding.
 ROUNDING_SHARE = 1e-2
+
+# Positions this close to an even grid, in steps, count as even whatever their type. The value is
+# chosen by trial.
+_NEGLIGIBLE_JITTER = 1e-9
 
 # The most samples in one bin of the binned moments, whose accuracy `crowding` has to predict.
 _STEPS_IN_A_BIN = 32
@@ -42,6 +46,35 @@ def offsets(x: Array, origin: float) -> Array:
     return (x_rounded - origin_rounded) + (x_lost - origin_lost)
 
 
+def jitter_of(in_model: Array) -> Array:
+    """Return how far ascending positions lie from the even grid 0, ..., n - 1, at most."""
+    xp = namespace(in_model)
+    in_model = without_gradient(in_model)
+    return xp.max(xp.abs(in_model - arange(0, in_model.shape[0], in_model)))
+
+
+def allowed_jitter(ascending: Array, in_model: Array, unit: Operand) -> Operand:
+    """Return the most jitter that rounding alone can explain.
+
+    A float x is off by up to ε|x| / 2, and so are the two ends that define the grid. Translating
+    it to the model takes up to four operations on numbers that end up as large as n. The factors
+    2 and 4 allow twice the sum of each kind of error.
+    """
+    xp = namespace(ascending)
+    from_translating = max(_NEGLIGIBLE_JITTER, 4 * in_model.shape[0] * epsilon(in_model))
+    if not xp.isdtype(ascending.dtype, "real floating"):
+        return from_translating
+    x = without_gradient(ascending)
+    largest = widen(xp.maximum(xp.abs(x[0]), xp.abs(x[-1])))
+    from_x = xp.minimum(2 * epsilon(x) * largest / unit, ROUNDING_SHARE)
+    return xp.maximum(from_x, from_translating)
+
+
+def mirrors(ascending: Array) -> tuple[Array, Array]:
+    """Return the places half a step past either end. Their gradient goes to those samples."""
+    return (3 * ascending[0] - ascending[1]) / 2, (3 * ascending[-1] - ascending[-2]) / 2
+
+
 def crowding(positions: Array) -> float:
     """Return the most by which a run of 32 steps is longer than its own first or last step.
 
@@ -55,7 +88,7 @@ def crowding(positions: Array) -> float:
     """
     positions = without_gradient(positions)
     if is_traced(positions):
-        return 1.0
+        return math.inf
     xp = namespace(positions)
     n = positions.shape[0]
     left = positions[:-1]  # (n - 1,) the two ends of each step

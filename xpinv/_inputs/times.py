@@ -1,7 +1,8 @@
 """Dates, times and durations as positions. They are kept as NumPy's, in UTC."""
 
 import datetime
-from typing import Any
+import zoneinfo
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,15 +15,33 @@ SECOND = np.timedelta64(1, "s")
 TIME_KINDS = "mM"
 
 
+class ZonedTimes(NamedTuple):
+    """NumPy's times in UTC, and the time zone that they came in."""
+
+    times: HostArray
+    timezone: Any
+
+    @classmethod
+    def in_zone(cls, times: HostArray, name: str) -> "ZonedTimes":
+        """Take a zone as Arrow names it: like "Europe/Berlin", or like "+02:00"."""
+        if name.startswith(("+", "-")):
+            return cls(times, datetime.datetime.strptime(name, "%z").tzinfo)
+        return cls(times, zoneinfo.ZoneInfo(name))
+
+
 def as_times(value: Any) -> tuple[HostArray | None, Any]:
     """Return `value` as NumPy times in UTC, and its time zone.
 
     Both are None if `value` holds no times.
     """
+    if isinstance(value, ZonedTimes):
+        return value
     dtype = getattr(value, "dtype", None)
     timezone = getattr(dtype, "tz", None)
     if timezone is not None:  # A pandas column or index.
         return np.asarray(value, dtype=f"datetime64[{value.dtype.unit}]"), timezone
+    if zone := _zone_of_a_column(value):
+        return ZonedTimes.in_zone(np.asarray(value), zone)
     if is_array(value) and not is_numpy(value):  # No other back end has times.
         return None, None
     try:
@@ -40,6 +59,12 @@ def as_times(value: Any) -> tuple[HostArray | None, Any]:
     if _counts_months_or_years(array):  # They differ in length, so they cannot measure a distance.
         array = array.astype("datetime64[D]")
     return array, timezone
+
+
+def _zone_of_a_column(value: Any) -> str | None:
+    """Return the time zone of a column of polars or Arrow, which NumPy would drop."""
+    in_polars = getattr(getattr(value, "dtype", None), "time_zone", None)
+    return in_polars or getattr(getattr(value, "type", None), "tz", None)
 
 
 def _holds_time_objects(array: HostArray) -> bool:

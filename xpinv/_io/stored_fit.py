@@ -10,7 +10,6 @@ import numpy as np
 from .._arrays.namespaces import working_on_the_host
 from .._arrays.types import HostArray
 from .._extras import MissingExtraError
-from .._inputs.labels import Labels
 from .._inputs.layout import Layout
 from .._inputs.model import Model
 from .._inputs.options import integer
@@ -18,10 +17,11 @@ from .._inputs.positions import Positions
 from .._inputs.read_positions import read_positions
 from .._operators.differences import BOUNDARIES, OPERATORS
 from .._run.members import OF_A_PATH, Members
-from . import stored_labels
+from . import stored_indexes
 from .files import TooLargeError, read_arrays, replacing
+from .stored_labels import pack_labels, unpack_labels
 
-FORMAT = 1
+FORMAT = 2
 MAX_BYTES = 1 << 32
 MAX_SAMPLES = 1 << 32
 _ONE_PER_SIGNAL = ("n_knots", "rmse", "max_error", "converged", "source")
@@ -35,17 +35,21 @@ def write_fit(members: Members, model: Model, path: str | os.PathLike[str]) -> N
         arrays |= {name: np.asarray(members[name]) for name in OF_A_PATH}
     for name in arrays.keys() & {"knots", "n_knots", "picks"}:
         arrays[name] = arrays[name].astype(np.min_scalar_type(model.n))
+    labels = None if model.labels is None else pack_labels(model.labels, arrays)
     header = {
         "n": model.n,
         "operator": model.operator,
         "boundary": model.boundary,
         "constrained": model.constrained,
+        "pursuit": model.is_pursuit,
         "axes": model.layout.roles,
         "x": None if model.positions is None else _pack_positions(model.positions, arrays),
-        "labels": None if model.labels is None else _pack_labels(model.labels, arrays),
+        "labels": labels,
     }
+    # A fit that needs nothing newer stays open to older versions of xpinv.
+    version = FORMAT if labels and "kind" in labels else 1
     with replacing(path) as file:
-        np.savez_compressed(file, xpinv_format=FORMAT, header=json.dumps(header), **arrays)
+        np.savez_compressed(file, xpinv_format=version, header=json.dumps(header), **arrays)
 
 
 def read_fit(path: str | os.PathLike[str], max_bytes: int) -> tuple[Members, Model]:
@@ -76,19 +80,11 @@ def read_fit(path: str | os.PathLike[str], max_bytes: int) -> tuple[Members, Mod
 
 
 def _pack_positions(positions: Positions, arrays: dict[str, HostArray]) -> dict[str, Any]:
-    return stored_labels.pack_sequence(np.asarray(positions.given), "x", arrays) | {
+    return stored_indexes.pack_sequence(np.asarray(positions.given), "x", arrays) | {
         "even": positions.uneven is None,
         "period": positions.period,
-        "timezone": stored_labels.pack_zone(positions.timezone),
+        "timezone": stored_indexes.pack_zone(positions.timezone),
     }
-
-
-def _pack_labels(labels: Labels, arrays: dict[str, HostArray]) -> dict[str, Any]:
-    axes = [
-        stored_labels.pack_index(index, f"labels_{axis}", arrays)
-        for axis, index in enumerate(labels.axes)
-    ]
-    return {"axes": axes, "name": stored_labels.pack_label(labels.name)}
 
 
 def _unpack(arrays: dict[str, HostArray]) -> tuple[Members, Model]:
@@ -98,7 +94,8 @@ def _unpack(arrays: dict[str, HostArray]) -> tuple[Members, Model]:
     if header["x"]:
         model = replace(model, positions=_unpack_positions(header["x"], arrays, model))
     if header["labels"]:
-        model = replace(model, labels=_unpack_labels(header["labels"], arrays, model))
+        labels = unpack_labels(header["labels"], arrays, _shape_of_input(members, model))
+        model = replace(model, labels=labels)
 
     steps = np.diff(np.asarray(model.sorted_index(members["knots"])))
     is_used = np.arange(1, members["knots"].shape[-1]) < members["n_knots"][..., None]
@@ -130,7 +127,12 @@ def _unpack_model(header: dict[str, Any]) -> Model:
     _expect(isinstance(roles, str) and roles.replace("b", "") in ("s", "cs", "sc"), "its axes")
     _expect(isinstance(header["constrained"], bool), "its constraint")
     return Model(
-        n, header["operator"], header["boundary"], Layout(roles), constrained=header["constrained"]
+        n,
+        header["operator"],
+        header["boundary"],
+        Layout(roles),
+        constrained=header["constrained"],
+        is_pursuit=bool(header.get("pursuit", not header["constrained"])),
     )
 
 
@@ -162,24 +164,18 @@ def _unpack_members(arrays: dict[str, HostArray], model: Model) -> dict[str, Hos
 def _unpack_positions(
     entry: dict[str, Any], arrays: dict[str, HostArray], model: Model
 ) -> Positions:
-    x = stored_labels.unpack_sequence(entry, arrays)
+    x = stored_indexes.unpack_sequence(entry, arrays)
     periodic = model.boundary == "periodic"
     near = "the fit", arrays["values"]
     positions = read_positions(x, entry["period"], model.n, periodic, near, bool(entry["even"]))
     assert positions is not None
-    return replace(positions, timezone=stored_labels.unpack_zone(entry["timezone"]))
+    return replace(positions, timezone=stored_indexes.unpack_zone(entry["timezone"]))
 
 
-def _unpack_labels(entry: dict[str, Any], arrays: dict[str, HostArray], model: Model) -> Labels:
-    roles = model.layout.roles
-    _expect(len(entry["axes"]) == len(roles) <= 2, "its labels")
-    # A table has one axis beside its samples. That is the first of the values, whatever its role.
-    sizes = [model.n if role == "s" else arrays["values"].shape[0] for role in roles]
-    axes = [
-        stored_labels.unpack_index(index, arrays, size)
-        for index, size in zip(entry["axes"], sizes, strict=True)
-    ]
-    return Labels(tuple(axes), stored_labels.unpack_label(entry["name"]))
+def _shape_of_input(members: dict[str, HostArray], model: Model) -> list[int]:
+    *batch, _ = members["knots"].shape
+    own_sizes = {"s": model.n, "c": members["values"].shape[len(batch)]}
+    return [batch.pop(0) if role == "b" else own_sizes[role] for role in model.layout.roles]
 
 
 def _expect(holds: Any, what: str) -> None:

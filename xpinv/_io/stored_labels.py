@@ -1,168 +1,196 @@
-"""Positions, time zones and pandas labels as plain arrays and JSON, and back.
+"""All kinds of labels as an entry of a file's header, and back. See docs/file-format.md.
 
-Each `pack_` function returns an entry for a file's JSON header. Long runs of numbers go into the
-file's `arrays` instead, under a key that the entry names. See docs/file-format.md.
+`stored_indexes` has the parts: single labels, pandas indexes and time zones.
 """
 
-import contextlib
-import datetime
-import zoneinfo
+import math
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._arrays.types import Array, HostArray
+from .._arrays.transfers import download
+from .._arrays.types import HostArray
 from .._extras import require
 from .._inputs.arrays import REAL_KINDS
-from .._inputs.times import TIME_KINDS, as_times
+from .._inputs.labels.base import Labels, XColumn
+from .._inputs.labels.of_pandas import PandasLabels
+from .._inputs.labels.of_tables import TableLabels
+from .._inputs.labels.of_xarray import XarrayLabels
+from .._inputs.times import TIME_KINDS
+from .stored_indexes import (
+    pack_index,
+    pack_label,
+    pack_sequence,
+    unpack_index,
+    unpack_label,
+    unpack_sequence,
+)
 
 _Entry: TypeAlias = dict[str, Any]
+_Arrays: TypeAlias = dict[str, HostArray]
 
-# Integers and times are stored as the steps between them, which compress well and lose nothing.
-_STEPPED_KINDS = "iu" + TIME_KINDS
-
-_DATE_TYPES = {"date": datetime.date, "datetime": datetime.datetime}
+_TABLE_LIBRARIES = ("polars", "pyarrow")
 
 
-def pack_sequence(values: Array, key: str, arrays: dict[str, HostArray]) -> _Entry:
-    """Put the NumPy array `values` (n,) into `arrays`, and describe it."""
-    sequence = np.asarray(values)
-    if sequence.dtype.kind in _STEPPED_KINDS:
-        arrays[key] = np.diff(sequence.astype(np.int64), prepend=0)
-    else:
-        arrays[key] = sequence
-    return {"array": key, "dtype": sequence.dtype.name}
-
-
-def unpack_sequence(entry: _Entry, arrays: dict[str, HostArray]) -> HostArray:
-    """Undo `pack_sequence`."""
-    key = entry["array"]
-    stored = arrays[key]
-    dtype = np.dtype(entry["dtype"])
-    is_stepped = dtype.kind in _STEPPED_KINDS
-    stored_dtype = np.int64 if is_stepped else dtype
-    is_known_kind = dtype.kind in REAL_KINDS + TIME_KINDS
-    if stored.ndim != 1 or not is_known_kind or stored.dtype != stored_dtype:
-        raise ValueError(f"{key} is not a sequence of {dtype}")
-    return stored.cumsum().astype(dtype) if is_stepped else stored
-
-
-def pack_zone(zone: Any) -> str | float | None:
-    """Return a time zone's IANA name, or its fixed offset in seconds."""
-    if zone is None:
-        return None
-    if name := _iana_name(zone):
-        return name
-    offset = zone.utcoffset(None)
-    if offset is None:
-        raise ValueError(f"The time zone {zone!r} has no name to save. Use a zoneinfo.ZoneInfo.")
-    return float(offset.total_seconds())
-
-
-def _iana_name(zone: Any) -> str:
-    """Return a name like "Europe/Berlin", or "". Each library keeps it somewhere else."""
-    from_zoneinfo = getattr(zone, "key", None)
-    from_pytz = getattr(zone, "zone", None)
-    _, _, from_dateutil = str(getattr(zone, "_filename", "")).partition("zoneinfo/")
-    return str(from_zoneinfo or from_pytz or from_dateutil)
-
-
-def unpack_zone(entry: str | float | None) -> datetime.tzinfo | None:
-    """Undo `pack_zone`."""
-    if entry is None:
-        return None
-    if isinstance(entry, str):
-        return zoneinfo.ZoneInfo(entry)
-    return datetime.timezone(datetime.timedelta(seconds=entry))
-
-
-def pack_label(label: Any) -> Any:
-    """Return one label as JSON. What is no number, text, date or tuple of them becomes text."""
-    if isinstance(label, tuple):
-        return [pack_label(part) for part in label]
-    if isinstance(label, datetime.datetime):  # It is a date too, so it has to come first.
-        return {"datetime": label.isoformat()}
-    if isinstance(label, datetime.date):
-        return {"date": label.isoformat()}
-    if isinstance(label, np.number | np.bool_):
-        label = label.item()
-    if label is None or isinstance(label, str | int | float):
-        return label
-    return str(label)
-
-
-def unpack_label(entry: Any) -> Any:
-    """Undo `pack_label`."""
-    if isinstance(entry, list):
-        return tuple(unpack_label(part) for part in entry)
-    if isinstance(entry, dict):
-        (kind,) = entry.keys()
-        return _DATE_TYPES[kind].fromisoformat(entry[kind])
+def pack_labels(labels: Labels, arrays: _Arrays) -> _Entry:
+    """Describe `labels`, and put their numbers into `arrays`. Format 1 has no "kind"."""
+    entry = {"name": pack_label(labels.name)}
+    if isinstance(labels, XarrayLabels):
+        return entry | _pack_xarray(labels, arrays)
+    if isinstance(labels, TableLabels):
+        return entry | _pack_table(labels, arrays)
+    assert isinstance(labels, PandasLabels)
+    entry["axes"] = [
+        pack_index(index, f"labels_{axis}", arrays) for axis, index in enumerate(labels.axes)
+    ]
+    if x := labels.x_column:
+        column = pack_index(x.values, "labels_x", arrays) | {"place": x.place}
+        entry |= {"kind": "pandas", "x": column}
     return entry
 
 
-def pack_index(index: Any, key: str, arrays: dict[str, HostArray]) -> _Entry:
-    """Describe a pandas index, and put its numbers into `arrays`."""
+def unpack_labels(entry: _Entry, arrays: _Arrays, shape: list[int]) -> Labels:
+    """Undo `pack_labels`, for an input of that `shape`."""
+    name = unpack_label(entry["name"])
+    kind = entry.get("kind", "pandas")
+    if kind == "xarray":
+        return _unpack_xarray(entry, name, arrays, shape)
+    if kind == "table":
+        return _unpack_table(entry, name, arrays, shape)
+    _expect(kind == "pandas" and len(entry["axes"]) == len(shape) <= 2)
+    pairs = zip(entry["axes"], shape, strict=True)
+    labels = PandasLabels(tuple(unpack_index(index, arrays, size) for index, size in pairs), name)
+    if x := entry.get("x"):
+        values = unpack_index(x, arrays, shape[0])
+        return replace(labels, x_column=XColumn(values.name, int(x["place"]), values))
+    return labels
+
+
+def _pack_table(labels: TableLabels, arrays: _Arrays) -> _Entry:
+    if labels.library not in _TABLE_LIBRARIES:
+        raise ValueError(f"The labels of {labels.library} cannot be saved. Fit the bare array.")
+    entry = {
+        "kind": "table",
+        "library": labels.library,
+        "columns": labels.columns,
+        "record_batch": labels.is_record_batch,
+    }
+    if x := labels.x_column:
+        column = {"name": x.name, "place": x.place, "timezone": x.timezone}
+        return entry | {"x": column | pack_sequence(x.values, "labels_x", arrays)}
+    return entry
+
+
+def _unpack_table(entry: _Entry, name: Any, arrays: _Arrays, shape: list[int]) -> Labels:
+    library = entry["library"]
+    _expect(library in _TABLE_LIBRARIES)
+    require(library, f"A fit of a table of {library}", library)
+    columns = None if entry["columns"] is None else tuple(map(str, entry["columns"]))
+    _expect(shape[1:] == ([] if columns is None else [len(set(columns))]))
+    x_column = None
+    if x := entry.get("x"):
+        values = unpack_sequence(x, arrays)
+        _expect(len(values) == shape[0])
+        x_column = XColumn(str(x["name"]), int(x["place"]), values, x["timezone"])
+    return TableLabels(library, columns, name, x_column, bool(entry["record_batch"]))
+
+
+def _pack_xarray(labels: XarrayLabels, arrays: _Arrays) -> _Entry:
     import pandas as pd
 
-    if isinstance(index, pd.MultiIndex):
-        levels = [
-            pack_index(index.get_level_values(level), f"{key}_{level}", arrays)
-            for level in range(index.nlevels)
-        ]
-        return {"levels": levels}
-
-    entry = {"name": pack_label(index.name)}
-    if isinstance(index, pd.RangeIndex):
-        entry["range"] = [index.start, index.stop, index.step]
-    elif isinstance(index, pd.PeriodIndex):
-        entry |= pack_sequence(index.asi8, key, arrays)  # The periods' ordinal numbers.
-        entry["periods"] = index.freqstr
-    elif isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        times, timezone = as_times(index)
-        assert times is not None
-        entry["timezone"] = pack_zone(timezone)
-        entry["frequency"] = index.freqstr
-        entry |= pack_sequence(times, key, arrays)
-    elif isinstance(index.dtype, np.dtype) and index.dtype.kind in REAL_KINDS:
-        entry |= pack_sequence(index.to_numpy(), key, arrays)
-    else:
-        entry["values"] = [pack_label(label) for label in index]
-    return entry
-
-
-def unpack_index(entry: _Entry, arrays: dict[str, HostArray], size: int) -> Any:
-    """Undo `pack_index` for an axis of `size` entries."""
-    pd = require("pandas", "A fit of a pandas object", "cli")
-    if "levels" in entry:
-        # Each level's size is checked first, as a range of any length takes only three numbers.
-        levels = [unpack_index(level, arrays, size) for level in entry["levels"]]
-        index = pd.MultiIndex.from_arrays(levels)
-    else:
-        index = _unpack_level(pd, entry, arrays)
-    if len(index) != size:
-        raise ValueError("it is inconsistent in the number of its labels")
-    return index
+    indexes = labels.coords.indexes
+    coords = []
+    for number, (name, coordinate) in enumerate(labels.coords.coords.items()):
+        index = indexes.get(name)
+        if isinstance(index, pd.MultiIndex) and name in index.names:
+            continue  # It is one level of an index, which is stored whole.
+        key = f"labels_{number}"
+        entry = {
+            "name": pack_label(name),
+            "dims": pack_label(coordinate.dims),
+            "attrs": _pack_attribute(coordinate.attrs),
+        }
+        if index is None or coordinate.dtype.kind == "U":
+            entry["data"] = _pack_array(download(coordinate.data), key, arrays)
+        else:
+            entry["index"] = pack_index(index, key, arrays)
+        coords.append(entry)
+    return {
+        "kind": "xarray",
+        "dims": pack_label(labels.dims),
+        "coords": coords,
+        "attrs": _pack_attribute(labels.attrs),
+        "x": pack_label(labels.x),
+    }
 
 
-def _unpack_level(pd: Any, entry: _Entry, arrays: dict[str, HostArray]) -> Any:
-    """Return an index that has a single level."""
-    name = unpack_label(entry["name"])
-    if "range" in entry:
-        return pd.RangeIndex(*entry["range"], name=name)
-    if "values" in entry:
-        labels = [unpack_label(label) for label in entry["values"]]
-        return pd.Index(labels, name=name, tupleize_cols=False)
+def _unpack_xarray(entry: _Entry, name: Any, arrays: _Arrays, shape: list[int]) -> Labels:
+    xarray = require("xarray", "A fit of a DataArray", "xarray")
+    dims = unpack_label(entry["dims"])
+    _expect(len(set(dims)) == len(dims) == len(shape))
+    sizes = dict(zip(dims, shape, strict=True))
 
-    values = unpack_sequence(entry, arrays)
-    if "periods" in entry:
-        return pd.PeriodIndex.from_ordinals(values, freq=entry["periods"], name=name)
-    index = pd.Index(values, name=name)
-    if zone := unpack_zone(entry.get("timezone")):
-        index = index.tz_localize("UTC").tz_convert(zone)
-    if frequency := entry.get("frequency"):
-        # The name of a frequency leaves out a calendar's own holidays, so pandas may find that
-        # the times do not follow it. Then the times are what counts.
-        with contextlib.suppress(ValueError):
-            index = type(index)(index, freq=frequency)
-    return index
+    coords = xarray.Dataset()
+    for coordinate in entry["coords"]:
+        own_name = unpack_label(coordinate["name"])
+        own_dims = unpack_label(coordinate["dims"])
+        own_shape = [sizes[dim] for dim in own_dims]
+        if "data" in coordinate:
+            values = _unpack_array(coordinate["data"], arrays).reshape(own_shape)
+        else:
+            values = unpack_index(coordinate["index"], arrays, math.prod(own_shape))
+        if "levels" in coordinate.get("index", ()):
+            coords = coords.assign_coords(
+                xarray.Coordinates.from_pandas_multiindex(values, own_name)
+            )
+        else:
+            attrs = _unpack_attribute(coordinate["attrs"])
+            coords = coords.assign_coords({own_name: (own_dims, values, attrs)})
+
+    x = unpack_label(entry["x"])
+    _expect(x is None or x in coords.coords)
+    return XarrayLabels(dims, coords, name, _unpack_attribute(entry["attrs"]), x)
+
+
+def _pack_array(array: HostArray, key: str, arrays: _Arrays) -> _Entry:
+    if array.dtype.kind in REAL_KINDS + TIME_KINDS:
+        return pack_sequence(array.ravel(), key, arrays)
+    return {"values": [pack_label(item) for item in array.flat], "text": array.dtype.kind == "U"}
+
+
+def _unpack_array(entry: _Entry, arrays: _Arrays) -> HostArray:
+    if "values" not in entry:
+        return unpack_sequence(entry, arrays)
+    items = np.fromiter(map(unpack_label, entry["values"]), object)
+    return items.astype(str) if entry["text"] else items
+
+
+def _pack_attribute(value: Any) -> Any:
+    """Do as `pack_label`, and also keep dictionaries, lists and NumPy's numbers as they are."""
+    if isinstance(value, dict):
+        return {"dict": [[pack_label(key), _pack_attribute(item)] for key, item in value.items()]}
+    if isinstance(value, list):
+        return {"list": [_pack_attribute(item) for item in value]}
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in REAL_KINDS:
+        return {"numbers": value.tolist(), "dtype": value.dtype.name}
+    if isinstance(value, np.ndarray):
+        return _pack_attribute(value.tolist())
+    return pack_label(value)
+
+
+def _unpack_attribute(entry: Any) -> Any:
+    match entry:
+        case {"dict": pairs}:
+            return {unpack_label(key): _unpack_attribute(item) for key, item in pairs}
+        case {"list": items}:
+            return [_unpack_attribute(item) for item in items]
+        case {"numbers": numbers, "dtype": dtype}:
+            _expect(np.dtype(dtype).kind in REAL_KINDS)
+            return np.array(numbers, dtype)[()]
+    return unpack_label(entry)
+
+
+def _expect(holds: bool) -> None:
+    if not holds:
+        raise ValueError("it is inconsistent in its labels")

@@ -4,35 +4,39 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from .._arrays.backends import named_backend
-from .._arrays.namespaces import is_numpy, namespace, unwrap, widen, working_beside
+from .._arrays.namespaces import namespace, unwrap, widen, working_beside
 from .._arrays.ops import cast
 from .._arrays.transfers import GET_FLOAT64, empty_on, has_float64, move
 from .._arrays.types import AnyArray, Array
 from .._inputs.model import Model
-from .._inputs.options import integer, positive
+from .._inputs.options import flag, integer, positive
 from .._io.stored_fit import write_fit
 from .._run.dask import computed, map_entries, map_per_channel, map_per_knot, map_per_position
-from .._run.members import IN_THE_WIDEST_FLOAT, Members
-from . import evaluation, export, matrix_fits
+from .._run.members import IN_THE_WIDEST_FLOAT, Members, named
+from .._run.torch_steps import is_reading_python, one_step, passes_through_steps
+from . import calls, evaluation, export, matrix_fits
+from .compiled import UnreadModel
 from .indexing import index_fit
 from .plotting import draw
-from .pytree import register_with_jax
+from .pytree import register_as_pytree
 from .summary import summarise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
     from scipy.interpolate import PPoly
+    from xarray import Dataset
 
 _PUBLIC_MEMBERS = ("knots", "values", "n_knots", "rmse", "max_error", "converged")
 
 
+@passes_through_steps
 @dataclass(frozen=True, eq=False, repr=False)
 class Approximation:
     """A batch of signals, each reduced to a few knots and the values there.
@@ -70,20 +74,36 @@ class Approximation:
     max_error: AnyArray
     converged: AnyArray
     _other_members: Members  # see `_run/members.py`
-    _model: Model
+    _model_or_call: Model | UnreadModel
 
     def __post_init__(self) -> None:
-        register_with_jax(type(self), self._of, self.values)
+        if isinstance(self._model_or_call, UnreadModel):  # `torch.compile` is reading these lines.
+            return
+        register_as_pytree(type(self), self._of, self.values)
         for name in _PUBLIC_MEMBERS:
             object.__setattr__(self, name, _read_only(getattr(self, name)))
         others = {name: _read_only(array) for name, array in self._other_members.items()}
         object.__setattr__(self, "_other_members", others)
 
     @classmethod
-    def _of(cls, members: Members, model: Model) -> Self:
+    def _of(cls, members: Members, model: Model | UnreadModel) -> Self:
         public = {name: members[name] for name in _PUBLIC_MEMBERS}
         others = {name: array for name, array in members.items() if name not in public}
-        return cls(**public, _other_members=others, _model=model)
+        return cls(**public, _other_members=others, _model_or_call=model)
+
+    @cached_property
+    def _model(self) -> Model:
+        model = self._model_or_call
+        if isinstance(model, UnreadModel) and is_reading_python():
+            raise TypeError(
+                "Inside torch.compile, a fit has only its arrays, reconstruct, integrate, psnr and "
+                "calls. Return it, and do the rest outside the compiled function."
+            )
+        return model.read() if isinstance(model, UnreadModel) else model
+
+    @property
+    def _needs_values(self) -> bool:  # see `_run/torch_steps.py`
+        return isinstance(self._model_or_call, UnreadModel)
 
     @property
     def _members(self) -> Members:
@@ -108,6 +128,12 @@ class Approximation:
         return self._model.boundary
 
     @property
+    def constrained(self) -> bool:
+        """Whether Σg = 0, which makes the fit a spline. Only `omp` leaves that out, by default."""
+        return self._model.constrained
+
+    @property
+    @one_step()
     def positions(self) -> AnyArray:
         """(..., k) `x` at the knots; without `x`, the knots.
 
@@ -121,6 +147,7 @@ class Approximation:
             return map_entries(positions.at, self.knots)
 
     @property
+    @one_step()
     def coefficients(self) -> AnyArray:
         """The paper's g, shaped like `values`, with u = `mean` + L⁺g. Unused slots hold 0.
 
@@ -132,6 +159,7 @@ class Approximation:
             return cast(self._members["coefficients"], self.values)
 
     @property
+    @one_step()
     def mean(self) -> AnyArray:
         """The mean of u over all samples, for each signal and channel."""
         if self._model.is_spline:
@@ -139,6 +167,7 @@ class Approximation:
         with working_beside(self.values):
             return unwrap(cast(self._members["mean"], self.values))
 
+    @one_step()
     def reconstruct(self) -> AnyArray:
         """Return the approximation u at every sample, shaped and labelled like the input.
 
@@ -148,21 +177,55 @@ class Approximation:
         function = evaluation.samples if self._model.is_spline else matrix_fits.samples
         samples = map_per_position(function, self._members, self._model)
         labels = self._model.labels
-        return labels.wrap(samples) if labels and is_numpy(samples) else samples
+        return labels.wrap(samples) if labels else samples
 
-    def __call__(self, positions: Any, derivative: int = 0) -> AnyArray:
+    @one_step()
+    def __call__(
+        self, positions: Any, derivative: int = 0, *, per_signal: bool = False
+    ) -> AnyArray:
         """Return u or a derivative at any `positions`, whose axes replace the sample axis.
 
         Positions are in the units of `x`, and slopes over datetimes are per second. At a
         knot, a derivative is the one to its right. Past the ends, a periodic fit repeats,
         a broken line stays flat, and any other fit is mirrored. If `x` has a time zone, the
         positions need one too, except NumPy's datetimes, which mean UTC.
+
+        With `per_signal`, each signal is taken at its own positions (..., m), which broadcast
+        against the batch. The result is then laid out like `values`: (..., m), or
+        (..., channels, m). For one position in each signal, pass ``positions[..., None]``.
+
+        Examples
+        --------
+        >>> fit = xpinv.approximate([[0, 2, 4, 3, 2], [0, 1, 1, 1, 1]], 3)
+        >>> fit([0.5, 3])
+        array([[1. , 3. ],
+               [0.5, 1. ]])
+        >>> fit(fit.positions, derivative=1, per_signal=True)  # The slope after each knot.
+        array([[ 2., -1.,  0.],
+               [ 1.,  0.,  0.]])
         """
         self._require_spline()
         derivative = integer("derivative", derivative, least=0)
-        function = partial(evaluation.at_positions, positions=positions, derivative=derivative)
-        return map_per_position(function, self._members, self._model, positions)
+        at = calls.at_own_positions if flag("per_signal", per_signal) else calls.at_shared_positions
+        return at(self._members, self._model, positions, derivative)
 
+    @one_step()
+    def integrate(self, a: Any, b: Any) -> AnyArray:
+        """Return the exact integral of u from `a` to `b`: (...), or (..., channels).
+
+        Each limit is one position, or one for each signal, and is read as in a call of the fit. So
+        u goes on past the ends as it does there, and an integral over datetimes is in seconds.
+
+        Examples
+        --------
+        >>> fit = xpinv.approximate([[0, 2, 4, 3, 2], [0, 1, 1, 1, 1]], 3)
+        >>> fit.integrate(0, [2, 4]).round(9)
+        array([4. , 3.5])
+        """
+        self._require_spline()
+        return calls.integral(self._members, self._model, a, b)
+
+    @one_step()
     def psnr(self, peak: float = 1.0) -> AnyArray:
         """Return each signal's peak signal-to-noise ratio in dB: infinite for an exact fit."""
         return map_entries(partial(_decibels, positive("peak", peak)), self.rmse)
@@ -199,8 +262,12 @@ class Approximation:
     def to_scipy(self) -> "PPoly":
         """Return the fit as a `scipy.interpolate.PPoly` over `x`, equal to it at every sample.
 
-        Datetimes become seconds since the earliest. A batch shares the breakpoints of all its
-        signals, so index it first if it is large.
+        Datetimes become seconds since the earliest. Past the ends it equals the fit too, but
+        gives NaN where that is mirrored.
+
+        A batch shares the breakpoints of all its signals, so its polynomial can take 50 times the
+        memory of the fit, or more. Calling the fit with ``per_signal=True``, and `integrate`, give
+        values, slopes and areas without that, on the fit's own device.
         """
         return export.to_ppoly(*self._splines_on_the_host())
 
@@ -208,10 +275,25 @@ class Approximation:
         """Return a pandas table with one row for each knot in use, of each signal and channel.
 
         Its columns are ``signal`` and ``channel`` where there are such axes, then ``knot``,
-        ``position`` and ``value``.
+        ``position`` and ``value``. Those do not rebuild a fit of `omp`, which therefore also has
+        the ``coefficient`` of each knot and the ``mean`` of each signal.
+
+        Signals without labels are numbered from 0, also in a part such as ``fit[[7, 200]]``. To
+        tell them apart later, fit a DataFrame or a DataArray, whose labels stay with its signals.
         """
         fit = self.to("numpy")
-        return export.to_frame(fit._members, fit._model)
+        members = fit._members
+        if fit._model.is_pursuit:
+            members |= {"coefficients": fit.coefficients, "mean": fit.mean}
+        return export.to_frame(members, fit._model)
+
+    def to_xarray(self) -> "Dataset":
+        """Return `knots`, `positions`, `values` and the counts and errors as an xarray Dataset.
+
+        The fit of a DataArray keeps its dimensions and coordinates there, but those of the samples
+        give way to the dimension ``slot``. A lazy fit stays lazy.
+        """
+        return export.to_dataset(self._members, self._model, self.positions)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to an ``.npz`` file for `load`. If that fails, an old file stays whole.
@@ -220,12 +302,15 @@ class Approximation:
         """
         write_fit(*self._splines_on_the_host(), path)
 
-    def plot(self, signals: Any = None, *, ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self, signals: Any = None, *, ax: "Axes | None" = None, label: str | None = None
+    ) -> "Axes":
         """Draw the fit and its knots, over `signals` if given, and return the matplotlib axes.
 
-        Of a large batch, the first 12 curves are drawn. Index it to choose others.
+        Of a large batch, the first 12 curves are drawn. Index it to choose others. Each takes the
+        next colour of `ax`, and `label` names the fit in the legend.
         """
-        return draw(self.compute()._members, self._model, signals, ax)
+        return draw(self.compute()._members, self._model, signals, ax, label)
 
     def __len__(self) -> int:
         if self.knots.ndim == 1:
@@ -261,6 +346,15 @@ class Approximation:
 def as_result(members: Members, model: Model) -> Approximation:
     """Wrap the members of a fit."""
     return Approximation._of(members, model)
+
+
+def compiled_result(
+    function: str, tensors: list[Array], /, *arguments: Any, **keywords: Any
+) -> Any:
+    """Wrap the `tensors` that a call of `function` has given as a step of torch."""
+    signals = arguments[0] if arguments else keywords["signals"]
+    members = named(tensors, has_path=function == "omp_path")
+    return Approximation._of(members, UnreadModel.of_call(function, signals, keywords))
 
 
 def _read_only(array: AnyArray) -> AnyArray:

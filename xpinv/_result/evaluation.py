@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from .._arrays.gradients import is_differentiated
 from .._arrays.memory import require_room, retry_in_halves, row_slices, rows_at_a_time
 from .._arrays.namespaces import device, is_traced, namespace, unwrap, widen, working_beside
 from .._arrays.ops import add_all, assign, cast
@@ -12,6 +13,7 @@ from .._arrays.types import Array
 from .._inputs.arrays import real_array
 from .._inputs.model import Model
 from .._run.members import Members
+from .._run.torch_context import wants_only_shapes
 from .._splines.spline import Fit, Spline
 
 _BLOCK_BYTES = 16 << 20  # On NumPy, so that a block's temporaries stay in the caches.
@@ -46,11 +48,11 @@ def splines_of(members: Members, model: Model, rows: slice) -> Spline:
 
 def samples(members: Members, model: Model) -> Array:
     """Return u at every sample, laid out like the input."""
-    stretches = _stretches(model.n, count_channels(members, model))
+    stretches = _stretches(model.n, count_channels(members, model), members)
     if model.is_shuffled:  # Its x takes as much memory as a whole signal anyway.
         stretches = [slice(0, model.n)]
 
-    def evaluate(spline: Spline, stretch: slice) -> Array:
+    def evaluate(spline: Spline, _: slice, stretch: slice) -> Array:
         return model.user_samples(spline.samples(stretch))
 
     with working_beside(members["values"]):
@@ -61,32 +63,74 @@ def samples(members: Members, model: Model) -> Array:
 def at_positions(members: Members, model: Model, positions: Any, derivative: int) -> Array:
     """Return a derivative of u at the user's `positions`, whose axes replace the sample axis."""
     xp = namespace(members["values"])
-    near = "this fit", members["values"]
     with working_beside(members["values"]):
-        if model.positions:
-            places, slack = model.positions.to_model(positions, near)
-        else:
-            places = widen(real_array("positions", positions, near))
-            slack = 0.0
-        flat = xp.reshape(places, (-1,))
-        to_user_units = model.unit ** -min(derivative, _HIGHEST_DERIVATIVE)
-
-        def evaluate(spline: Spline, stretch: slice) -> Array:
-            return spline.at(flat[stretch], derivative, slack) * to_user_units
-
-        stretches = _stretches(flat.shape[0], count_channels(members, model))
-        rows = _gather(members, model, evaluate, stretches)
+        places, slack = _in_the_model(positions, members, model)
+        rows = _at_places(members, model, xp.reshape(places, (1, -1)), derivative, slack)
         found = model.layout.from_rows(rows, batch_shape(members))
         axis = model.layout.axis
         shape = (*found.shape[:axis], *places.shape, *found.shape[axis + 1 :])
         return unwrap(xp.reshape(found, shape))
 
 
+def at_own_positions(members: Members, model: Model, positions: Array, derivative: int) -> Array:
+    """Return a derivative of each u at its own `positions` (..., m), laid out like the values."""
+    with working_beside(members["values"]):
+        places, slack = _in_the_model(positions, members, model)
+        rows = _at_places(members, model, _by_row(places, members), derivative, slack)
+        return _like_values(members, rows)
+
+
+def integral(members: Members, model: Model, a: Array, b: Array) -> Array:
+    """Return ∫ u between the limits (..., 1), for each signal and channel."""
+    with working_beside(members["values"]):
+        start = _by_row(_in_the_model(a, members, model)[0], members)
+        stop = _by_row(_in_the_model(b, members, model)[0], members)
+
+        def evaluate(spline: Spline, rows: slice, _: slice) -> Array:
+            return spline.integral(start[rows, 0], stop[rows, 0])[..., None] * model.unit
+
+        slots = members["knots"].shape[-1]
+        areas = _gather(members, model, evaluate, [slice(0, 1)], width=slots)
+        return unwrap(_like_values(members, areas)[..., 0])
+
+
+def _in_the_model(positions: Any, members: Members, model: Model) -> tuple[Array, float]:
+    """Do as `Positions.to_model`, also for a fit without x."""
+    near = "this fit", members["values"]
+    if model.positions:
+        return model.positions.to_model(positions, near)
+    return widen(real_array("positions", positions, near)), 0.0
+
+
+def _by_row(places: Array, members: Members) -> Array:
+    """Turn places (..., m) that broadcast against the batch into (rows, m)."""
+    xp = namespace(places)
+    batch = batch_shape(members)
+    m = places.shape[-1]
+    return xp.reshape(xp.broadcast_to(places, (*batch, m)), (math.prod(batch), m))
+
+
+def _at_places(
+    members: Members, model: Model, places: Array, derivative: int, slack: float
+) -> Array:
+    """Return a derivative (channels, rows, m) at `places` (rows or 1, m) in the model."""
+    to_user_units = model.unit ** -min(derivative, _HIGHEST_DERIVATIVE)
+
+    def evaluate(spline: Spline, rows: slice, stretch: slice) -> Array:
+        own = places[:, stretch] if places.shape[0] == 1 else places[rows, stretch]
+        return spline.at(transpose(own), derivative, slack) * to_user_units
+
+    stretches = _stretches(places.shape[1], count_channels(members, model), members)
+    return _gather(members, model, evaluate, stretches)
+
+
 def coefficients(members: Members, model: Model) -> Array:
     """Return the paper's g, shaped like the values."""
-    unit = 1.0 if model.space.x is None else model.unit**model.space.degree
+    space = model.space
+    # An even x only labels the samples, so g is then per sample.
+    unit = 1.0 if space.x is None else model.unit ** (space.degree * (1 - space.evenness))
 
-    def evaluate(spline: Spline, _: slice) -> Array:
+    def evaluate(spline: Spline, *_: slice) -> Array:
         return transpose(spline.coefficients()) / unit
 
     all_slots = slice(0, members["knots"].shape[-1])
@@ -97,9 +141,9 @@ def coefficients(members: Members, model: Model) -> Array:
 def mean(members: Members, model: Model) -> Array:
     """Return the mean of u over all samples, for each signal and channel."""
     xp = namespace(members["values"])
-    stretches = _stretches(model.n, count_channels(members, model))
+    stretches = _stretches(model.n, count_channels(members, model), members)
 
-    def evaluate(spline: Spline, _: slice) -> Array:
+    def evaluate(spline: Spline, *_: slice) -> Array:
         shares = (spline.samples(stretch) / model.n for stretch in stretches)
         return add_all(xp.sum(share, axis=-1, keepdims=True) for share in shares)
 
@@ -113,19 +157,21 @@ def row_bytes(channels: int, columns: int, slots: int, degree: int) -> int:
     return channels * (80 * columns + 200 * degree * slots)
 
 
-def _stretches(columns: int, channels: int) -> list[slice]:
-    """Cut the columns of a long signal into stretches of a bounded size."""
+def _stretches(columns: int, channels: int, members: Members) -> list[slice]:
+    """Cut the columns of a long signal into stretches of a bounded size, unless it is traced."""
+    if is_traced(members["values"]):
+        return [slice(0, columns)]
     return row_slices(columns, max(1, _STRETCH // channels))
 
 
 def _gather(
     members: Members,
     model: Model,
-    evaluate: Callable[[Spline, slice], Array],
+    evaluate: Callable[[Spline, slice, slice], Array],
     stretches: list[slice],
     width: int = 0,
 ) -> Array:
-    """Return (channels, rows, columns), from `evaluate` for each block and stretch of columns.
+    """Return (channels, rows, columns), from `evaluate` for each block of rows and stretch.
 
     `width` is at how many places it evaluates, if that is more than it returns.
     """
@@ -140,14 +186,14 @@ def _gather(
         way_out = "Index the fit for fewer signals, or call it at the positions that you need."
         require_room(needed, xp, device(values), what, way_out)
     result = xp.empty(shape, dtype=values.dtype, device=device(values))
-    if 0 in shape:
+    if wants_only_shapes() or 0 in shape:
         return result
 
     def write(rows: slice) -> None:
         nonlocal result
         spline = splines_of(members, model, rows)
         for stretch in stretches:
-            part = cast(evaluate(spline, stretch), result)
+            part = cast(evaluate(spline, rows, stretch), result)
             is_whole = tuple(part.shape) == shape
             result = part if is_whole else assign(result, (slice(None), rows, stretch), part)
 
@@ -155,6 +201,9 @@ def _gather(
     per_row = row_bytes(channels, widest, values.shape[-1], model.space.degree)
     for rows in row_slices(n_rows, rows_at_a_time(values, per_row, _BLOCK_BYTES)):
         list(retry_in_halves(write, rows))
+    if is_differentiated(model.space.x):  # `Spline.of` has taken the rows of NaN as 0.
+        first_values = xp.reshape(values[..., 0], (n_rows, channels))
+        return xp.where(xp.isnan(transpose(first_values))[..., None], math.nan, result)
     return result
 
 

@@ -1,4 +1,4 @@
-"""A fit with NumPy arrays, as a SciPy piecewise polynomial or a pandas table."""
+"""A fit as a SciPy piecewise polynomial, a pandas table or an xarray Dataset."""
 
 import math
 from typing import Any
@@ -8,6 +8,7 @@ import numpy as np
 from .._arrays.namespaces import working_on_the_host
 from .._arrays.types import AnyArray, HostArray
 from .._extras import require
+from .._inputs.labels.of_xarray import XarrayLabels, unused_name
 from .._inputs.model import Model
 from .._inputs.positions import Positions
 from .._inputs.times import seconds_since
@@ -33,12 +34,14 @@ def to_ppoly(members: Members, model: Model) -> Any:
         starts = np.r_[low, space.position_of(knots, spline.values)]
         terms = []
         for power in reversed(range(len(spline.pieces))):
-            term = spline.at(starts, power) / (math.factorial(power) * model.unit**power)
+            term = spline.at(starts[:, None], power) / (math.factorial(power) * model.unit**power)
             terms.append(np.asarray(model.layout.from_rows(term, batch)))
 
     axis = model.layout.axis
     breakpoints = _in_units_of_x(np.r_[starts, high], knots, model)
-    beyond_the_ends = "periodic" if space.periodic else True
+    # A broken line goes on as its flat outer pieces do. A `PPoly` cannot mirror the others.
+    is_broken_line = len(spline.pieces) == 2
+    beyond_the_ends = "periodic" if space.periodic else is_broken_line
     return PPoly(np.stack(terms, axis=axis), breakpoints, beyond_the_ends, axis)
 
 
@@ -53,15 +56,65 @@ def to_frame(members: Members, model: Model) -> Any:
     knots = np.asarray(members["knots"]).reshape(-1, slots)[row, slot]
 
     columns = {}
+    batch_axes = [axis for axis, role in enumerate(model.layout.roles) if role == "b"]
     for axis, numbers in enumerate(np.unravel_index(row, batch) if batch else ()):
         name = f"signal_{axis}" if len(batch) > 1 else "signal"
-        columns[name] = _labelled(numbers, "b", model)
+        columns[name] = _labelled(numbers, batch_axes[axis], model)
     if model.layout.has_channels:
-        columns["channel"] = _labelled(channel, "c", model)
+        columns["channel"] = _labelled(channel, model.layout.roles.index("c"), model)
     columns["knot"] = knots
     columns["position"] = positions_index(model.positions, knots) if model.positions else knots
     columns["value"] = values[row, channel, slot]
+    if model.is_pursuit:
+        columns["coefficient"] = np.asarray(members["coefficients"]).reshape(-1, slots)[row, slot]
+        columns["mean"] = np.asarray(members["mean"]).reshape(-1)[row]
     return pandas.DataFrame(columns)
+
+
+def to_dataset(members: Members, model: Model, positions: AnyArray) -> Any:
+    """Return the public members, along the dimensions of the input if that was a DataArray."""
+    xarray = require("xarray", "to_xarray()", "xarray")
+    if isinstance(members["knots"].shape[-1], float):  # Dask has NaN for a size it does not know.
+        raise ValueError(
+            "This lazy fit does not know its number of slots yet, which a Dataset needs. "
+            "Call compute() first, or pass n_knots as a limit together with the error target."
+        )
+    labels = model.labels
+    if not isinstance(labels, XarrayLabels):
+        labels = _as_xarray_labels(xarray, model)
+    if not labels.can_hold(members["values"]):
+        raise TypeError(
+            "xarray cannot hold the arrays of this fit. Call xpinv.to_numpy on it first."
+        )
+
+    batch = labels.dims_of("b", model.layout)
+    channels = labels.dims_of("c", model.layout)
+    coords = labels.coords.drop_dims(labels.dims[model.layout.axis], errors="ignore").coords
+    slot = unused_name("slot", [*labels.dims, *coords])
+    of_x = {} if labels.x is None else labels.coords[labels.x].attrs
+    variables = {
+        "knots": ((*batch, slot), members["knots"]),
+        "positions": ((*batch, slot), positions, of_x),
+        "values": ((*batch, *channels, slot), members["values"], labels.attrs),
+    }
+    for name in ("n_knots", "rmse", "max_error", "converged"):
+        variables[name] = batch, members[name]
+    return xarray.Dataset(variables, coords)
+
+
+def _as_xarray_labels(xarray: Any, model: Model) -> XarrayLabels:
+    """Name the axes of any other input as `to_frame` names its columns."""
+    roles = model.layout.roles
+    dims = []
+    coords = {}
+    for axis, role in enumerate(roles):
+        dim = {"b": "signal", "c": "channel", "s": "sample"}[role]
+        if roles.count(role) > 1:
+            dim += f"_{roles[:axis].count(role)}"
+        dims.append(dim)
+        if model.labels and role != "s" and (along := model.labels.along(axis)) is not None:
+            coords[dim] = dim, along
+    return XarrayLabels(tuple(dims), xarray.Dataset(coords=coords), None, {})
 
 
 def positions_index(positions: Positions, samples: HostArray) -> Any:
@@ -87,7 +140,7 @@ def _in_units_of_x(breakpoints: HostArray, knots: HostArray, model: Model) -> Ho
     return breakpoints
 
 
-def _labelled(numbers: HostArray, role: str, model: Model) -> Any:
-    """Return the labels of some signals ("b") or channels ("c"), or their numbers without any."""
-    index = model.labels.of_role(role, model.layout) if model.labels else None
-    return numbers if index is None else index.to_flat_index()[numbers]
+def _labelled(numbers: HostArray, axis: int, model: Model) -> Any:
+    """Return the labels of some entries along an axis of the input, or else their numbers."""
+    labels = model.labels.along(axis) if model.labels else None
+    return numbers if labels is None else labels[numbers]

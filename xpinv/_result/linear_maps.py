@@ -25,14 +25,18 @@ from .._arrays.namespaces import (
     working_on,
 )
 from .._arrays.ops import arange, assign, cast
+from .._arrays.slicing import swap_with_last
 from .._arrays.transfers import find_device
 from .._arrays.types import AnyArray, Array, Device, DType, HostArray, Namespace
-from .._inputs.arrays import index_array, is_outside, real_array, real_arrays
+from .._inputs.arrays import index_array, is_data_array, is_outside, real_array, real_arrays
+from .._inputs.labels.of_xarray import XarrayLabels
+from .._inputs.labels.read import axis_number
 from .._inputs.options import axis_index, choice, integer
 from .._operators import closed_forms, spectra
 from .._operators.differences import BOUNDARIES, OPERATORS, NamedOperator, apply_operator
 from .._operators.running_sums import apply_inverse
 from .._run.dask import map_along
+from .._run.torch_steps import one_step, passes_through_steps
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -59,34 +63,42 @@ class SymmetricMap(abc.ABC):
     def _whole_rows(self, rows: Array, columns: Array) -> Array:
         """Return some rows (m, n), given their indices (m, 1) and all indices (n,) as floats."""
 
-    def apply(self, u: AnyArray, axis: int = -1) -> AnyArray:
-        """Multiply every vector along `axis` of `u` by the matrix. A closed form takes O(n)."""
+    @one_step()
+    def apply(self, u: AnyArray, axis: int | str = -1) -> AnyArray:
+        """Multiply every vector along `axis` of `u` by the matrix. A closed form takes O(n).
+
+        A DataArray keeps its labels, and `axis` may name one of its dimensions.
+        """
+        labels = XarrayLabels.split(u)[1] if is_data_array(u) else None
         u = real_array("u", u)
-        axis = axis_index("axis", axis, "u", u.shape)
+        axis = axis_index("axis", axis_number("axis", axis, labels), "u", u.shape)
         if u.shape[axis] != self.shape[0]:
             raise ValueError(
                 f"u has {u.shape[axis]} samples along axis {axis}, but {self!r} takes "
                 f"{self.shape[0]}. Use apply(u, axis=...) if they run along another axis."
             )
         along = axis - u.ndim
-        return map_along(partial(self._apply_along, along), [u], [along], result_float(u))
+        dtype = result_float(u)
+        product = map_along(partial(self._apply_along, along, dtype), [u], [along], dtype)
+        return labels.wrap(product) if labels else product
 
-    def _apply_along(self, axis: int, u: Array) -> Array:
+    def _apply_along(self, axis: int, dtype: DType, u: Array) -> Array:
         xp = namespace(u)
         with working_beside(u):
-            vectors = xp.moveaxis(u, axis, -1)
+            vectors = swap_with_last(u, axis)
             product = self._apply(widen(vectors))
             # Large integers lose digits as floats, and their differences may consist of just those.
             lost = lost_digits(vectors)
             if lost is not None:
                 product = product + self._apply(lost)
-            product = xp.moveaxis(product, -1, axis)
-            return xp.astype(product, result_float(u), copy=False)
+            product = swap_with_last(product, axis)
+            return xp.astype(product, dtype, copy=False)
 
     def __matmul__(self, u: AnyArray) -> AnyArray:
         if isinstance(u, SymmetricMap):
             return NotImplemented
-        u = real_array("u", u)
+        if not hasattr(u, "ndim"):
+            u = real_array("u", u)
         return self.apply(u, axis=-2 if u.ndim > 1 else -1)
 
     def __rmatmul__(self, u: AnyArray) -> AnyArray:
@@ -173,6 +185,7 @@ def float_dtype(xp: Namespace, dtype: DType | None, on: Device) -> DType:
     return dtype
 
 
+@passes_through_steps
 @dataclass(frozen=True, repr=False)
 class DifferenceOperator(NamedOperator, _MapWithSpectrum):
     """A discrete Laplace or biharmonic operator. Make one with `laplace` or `biharmonic`."""
@@ -210,6 +223,7 @@ class DifferenceOperator(NamedOperator, _MapWithSpectrum):
         return spectra.eigenvalues(modes, self.n, self._power, self._periodic)
 
 
+@passes_through_steps
 @dataclass(frozen=True, repr=False)
 class PseudoInverse(_MapWithSpectrum):
     """The Moore-Penrose inverse of a `DifferenceOperator`. Make one with `pinv`."""

@@ -19,6 +19,7 @@ from .._operators.best_values import from_values
 from .._operators.sparse import Matrix, SparseDifferenceMatrix
 from .._run.footprints import matrix_row_bytes
 from .._run.members import Members
+from .._run.torch_context import wants_only_shapes
 
 _BLOCK_BYTES = 64 << 20
 
@@ -29,8 +30,8 @@ def samples(members: Members, model: Model) -> Array:
     xp = namespace(values)
     batch = tuple(members["knots"].shape[:-1])
     with working_beside(values):
-        if 0 in batch:
-            rows = xp.empty((0, model.n), dtype=values.dtype, device=device(values))
+        if wants_only_shapes() or 0 in batch:
+            rows = xp.empty((math.prod(batch), model.n), dtype=values.dtype, device=device(values))
         elif model.inverse is not None:
             rows = _from_coefficients(members, model.inverse, model.n)
         else:

@@ -10,7 +10,7 @@ from .._inputs.model import Model
 from .._run.members import OF_A_PATH, Members
 from .approximation import Approximation, as_result
 from .plotting import draw_errors
-from .pytree import register_with_jax
+from .pytree import register_as_pytree
 from .summary import summarise
 
 if TYPE_CHECKING:
@@ -29,7 +29,8 @@ class PursuitPath:
     _whole: Approximation  # the last fit, with the steps among its members
 
     def __post_init__(self) -> None:
-        register_with_jax(type(self), self._of, self._whole.values)
+        if not self._whole._needs_values:  # Else `torch.compile` is reading these lines.
+            register_as_pytree(type(self), self._of, self._whole.values)
 
     @classmethod
     def _of(cls, members: Members, model: Model) -> Self:
@@ -69,14 +70,15 @@ class PursuitPath:
 
     def reconstruct(self) -> AnyArray:
         """Return the last fit at every sample, shaped and labelled like the input."""
-        return self.fit.reconstruct()
+        return self._whole.reconstruct()
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, ax: "Axes | None" = None, label: str | None = None) -> "Axes":
         """Draw the error against the number of knots, and return the matplotlib axes.
 
-        Of a large batch, the first 12 signals are drawn. Index it to choose others.
+        Of a large batch, the first 12 signals are drawn. Index it to choose others. `label` names
+        the path in the legend.
         """
-        return draw_errors(self.rmse, self._model, ax)
+        return draw_errors(self.rmse, self._model, ax, label)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the steps and the last fit to an ``.npz`` file, as `Approximation.save` does."""

@@ -10,8 +10,9 @@ from .._arrays.quick_numpy import quick_numpy
 from .._arrays.transfers import download
 from .._arrays.types import Array, HostArray
 from .._extras import require
-from .._inputs.arrays import real_array
-from .._inputs.labels import Labels, is_pandas
+from .._inputs.arrays import is_data_array, real_array
+from .._inputs.labels.of_xarray import XarrayLabels
+from .._inputs.labels.read import split
 from .._inputs.model import Model
 from .._run.members import Members
 from . import evaluation, matrix_fits
@@ -19,7 +20,6 @@ from .evaluation import batch_shape, count_channels
 from .indexing import index_fit
 
 _MOST_CURVES = 12
-_COLOURS = 10  # matplotlib's cycle has this many.
 _BYTES_PER_POINT = 64  # x, its order, the fit, and the copies that matplotlib keeps of a line.
 _MOST_LARGE_DOTS = 100
 _MOST_POINTS_TO_AVOID = 10**4  # With more, finding the best place for a legend takes long.
@@ -33,7 +33,7 @@ class _Curve(NamedTuple):
     knots: HostArray
 
 
-def draw(members: Members, model: Model, signals: Any, ax: Any) -> Any:
+def draw(members: Members, model: Model, signals: Any, ax: Any, label: str | None) -> Any:
     """Draw the first curves of a fit, each with its knots and over its signal."""
     way_out = "Call the fit at fewer positions, and draw those."
     what = f"A curve of {model.n:,} samples"
@@ -43,27 +43,24 @@ def draw(members: Members, model: Model, signals: Any, ax: Any) -> Any:
 
     x = download(model.positions.given) if model.positions else np.arange(model.n)
     n_curves = math.prod(batch_shape(members)) * count_channels(members, model)
-    names = _names_of_curves(model)
-    for number in range(min(n_curves, _MOST_CURVES)):
-        name = None if names is None else _plain(names[number])
-        curve = _curve(members, model, rows, number)
-        _draw_curve(ax, x, curve, f"C{number % _COLOURS}", name, is_alone=n_curves == 1)
+    names = _names_of_curves(model, label, min(n_curves, _MOST_CURVES))
+    for number, name in enumerate(names):
+        _draw_curve(ax, x, _curve(members, model, rows, number), name, is_alone=n_curves == 1)
 
-    if n_curves == 1 or (n_curves > 1 and names is not None):
+    if n_curves == 1 or any(names):
         ax.legend(frameon=False, loc="best" if model.n < _MOST_POINTS_TO_AVOID else "upper right")
     _label_axes(ax, members, model, n_curves)
     return ax
 
 
-def draw_errors(rmse: Array, model: Model, ax: Any) -> Any:
+def draw_errors(rmse: Array, model: Model, ax: Any, label: str | None) -> Any:
     """Draw the errors (..., k) of the first signals against the number of knots."""
     errors = download(rmse).reshape(-1, rmse.shape[-1])
-    names = _names_of_curves(model)
+    names = _names_of_curves(model, label, min(len(errors), _MOST_CURVES))
     ax = _axes(ax)
-    for number, row in enumerate(errors[:_MOST_CURVES]):
-        name = None if names is None else _plain(names[number])
+    for name, row in zip(names, errors, strict=False):
         ax.plot(np.arange(1, len(row) + 1), row, ".-", label=name)
-    if names is not None and len(errors):
+    if any(names):
         ax.legend(frameon=False)
     ax.set(xlabel="knots", ylabel="rmse")
     if len(errors) > _MOST_CURVES:
@@ -81,8 +78,13 @@ def _axes(ax: Any) -> Any:
 
 def _read_signals(signals: Any, members: Members, model: Model) -> HostArray:
     """Return the signals as (channels, rows, n), if they have the shape of the fit."""
-    if is_pandas(signals):
-        signals, _ = Labels.split(signals)
+    labels = model.labels
+    if isinstance(labels, XarrayLabels) and is_data_array(signals):
+        signals = labels.aligned("signals", signals, labels.dims)
+    x_column = getattr(labels, "x_column", None)
+    n_curves = math.prod(members["values"].shape[:-1])
+    has_one_more = tuple(getattr(signals, "shape", ())) == (model.n, n_curves + 1)
+    signals, _ = split("signals", signals, x_column.name if x_column and has_one_more else None)
     on_the_host = download(real_array("signals", signals))
     data = real_array("signals", on_the_host)  # Only now do the masks of a lazy array show.
     batch_sizes = iter(batch_shape(members))
@@ -106,27 +108,33 @@ def _curve(members: Members, model: Model, signals: HostArray | None, number: in
     return _Curve(None if signals is None else signals[channel, row], fit[channel, 0], knots)
 
 
-def _draw_curve(
-    ax: Any, x: HostArray, curve: _Curve, colour: str, name: str | None, *, is_alone: bool
-) -> None:
-    """Draw one curve. The legend explains the parts of a lone curve, and else names the curves."""
+def _draw_curve(ax: Any, x: HostArray, curve: _Curve, name: str | None, *, is_alone: bool) -> None:
+    """Draw one curve in the next colour. The legend also explains the parts of a lone one."""
     order = np.argsort(x)
-    if curve.signal is not None:
-        grey = {"color": "0.65", "label": "signal"}
-        pale = {"color": colour, "alpha": 0.3}
-        ax.plot(x[order], curve.signal[order], lw=1, **(grey if is_alone else pale))
-    ax.plot(x[order], curve.fit[order], color=colour, lw=1.5, label="fit" if is_alone else name)
+    signal_line = None
+    if curve.signal is not None:  # A colour of its own leaves the cycle where it is.
+        label = "signal" if is_alone else None
+        (signal_line,) = ax.plot(x[order], curve.signal[order], lw=1, color="0.65", label=label)
+    label = name or ("fit" if is_alone else None)
+    (line,) = ax.plot(x[order], curve.fit[order], lw=1.5, label=label)
+    colour = line.get_color()
+    if signal_line is not None and not is_alone:
+        signal_line.set(color=colour, alpha=0.3)
     n_knots = len(curve.knots)
     size = 4.5 if n_knots <= _MOST_LARGE_DOTS else 2
     label = f"{n_knots} knots" if is_alone else None
     ax.plot(x[curve.knots], curve.fit[curve.knots], "o", color=colour, ms=size, label=label)
 
 
-def _names_of_curves(model: Model) -> Any:
-    """Return the labels of a table's other axis than that of its samples, or None."""
-    if model.labels is None or len(model.labels.axes) == 1:
-        return None
-    return model.labels.axes[1 - model.layout.axis]
+def _names_of_curves(model: Model, label: str | None, count: int) -> list[str | None]:
+    """Return the legend's entries for the first curves: the user's `label`, and their own."""
+    own = None
+    if model.labels is not None and len(model.layout.roles) == 2:
+        own = model.labels.along(1 - model.layout.axis)
+    if own is None:  # One entry stands for them all.
+        return [label if number == 0 else None for number in range(count)]
+    prefix = "" if label is None else f"{label}: "
+    return [prefix + _plain(own[number]) for number in range(count)]
 
 
 def _label_axes(ax: Any, members: Members, model: Model, n_curves: int) -> None:
@@ -136,7 +144,7 @@ def _label_axes(ax: Any, members: Members, model: Model, n_curves: int) -> None:
     elif n_curves > _MOST_CURVES:
         title += f": the first {_MOST_CURVES} of {n_curves:,} curves"
     labels = model.labels
-    name_of_x = labels.axes[model.layout.axis].name if labels else None
+    name_of_x = labels.name_of(model.layout.axis) if labels else None
     ax.set(title=title, xlabel=_plain(name_of_x or "x") if model.positions else "sample")
     if labels and labels.name is not None:
         ax.set_ylabel(_plain(labels.name))

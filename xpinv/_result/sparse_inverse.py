@@ -27,6 +27,8 @@ from .._arrays.types import AnyArray, Array, Device, DType, Namespace
 from .._inputs.arrays import index_array, is_outside, real_arrays
 from .._operators.sparse import SparseDifferenceMatrix
 from .._run.dask import map_along
+from .._run.torch_context import wants_only_shapes
+from .._run.torch_steps import one_step
 from .linear_maps import SymmetricMap, float_dtype
 
 
@@ -41,6 +43,7 @@ class SparsePseudoInverse(SymmetricMap):
 
     _matrix: SparseDifferenceMatrix
     tol: float
+    _needs_values = True  # see `_run/torch_steps.py`
 
     def __repr__(self) -> str:
         n = self._matrix.n
@@ -56,6 +59,7 @@ class SparsePseudoInverse(SymmetricMap):
         """A copy of the matrix that is inverted, as a `scipy.sparse.csr_array`."""
         return self._matrix.csr * self._matrix.unit
 
+    @one_step()
     def entries(self, rows: AnyArray, cols: AnyArray) -> AnyArray:
         """Return the entries at index arrays that broadcast together.
 
@@ -67,6 +71,7 @@ class SparsePseudoInverse(SymmetricMap):
         near = chunk_like(arrays[0])
         return map_along(self._entries, arrays, [], widest_float(namespace(near), device(near)))
 
+    @one_step()
     def columns(self, indices: AnyArray) -> AnyArray:
         """Return ``dense()[:, indices]`` without forming the other columns."""
         n = self.shape[0]
@@ -93,7 +98,7 @@ class SparsePseudoInverse(SymmetricMap):
             return xp.astype(norms, float_dtype(xp, dtype, device))
 
     def _apply(self, u: Array) -> Array:
-        return self._matrix.inverse_times(u, self.tol)
+        return u if wants_only_shapes() else self._matrix.inverse_times(u, self.tol)
 
     def _whole_rows(self, rows: Array, columns: Array) -> Array:
         return self._apply(cast(rows == columns, rows))

@@ -25,6 +25,8 @@ def summarise(members: Members, model: Model) -> str:
     parts.append(model.operator)
     if model.boundary:
         parts.append(model.boundary)
+    if model.is_pursuit and not model.has_path:
+        parts.append(f"constrained={model.constrained}")
     if not is_numpy(members["values"]):
         parts.append(library_name(members["values"]))
     return ", ".join(parts)

@@ -1,1 +1,1 @@
-"""Mapping a job over the blocks of a batch: memory, threads, progress, Dask and JAX."""
+"""Mapping a job over the blocks of a batch: memory, threads, progress, Dask, JAX and torch."""

@@ -13,12 +13,13 @@ import numpy as np
 
 from .._arrays.host import usable_memory
 from .._arrays.memory import retry_in_halves, row_slices, rows_at_a_time
-from .._arrays.namespaces import is_numpy
+from .._arrays.namespaces import is_numpy, is_traced
 from .._arrays.progress import Progress, no_progress
 from .._compile.kernels import repeating
 from .._extras import require
 from .._inputs.problem import Problem
 from .footprints import Footprint
+from .torch_context import wants_only_shapes
 
 Result = TypeVar("Result")
 Job: TypeAlias = Callable[[Problem, slice, Progress], Result]  # It works on a slice of the rows.
@@ -38,8 +39,11 @@ def run_blocks(job: Job[Result], problem: Problem, footprint: Footprint) -> list
 
     A block that runs out of memory in spite of its `footprint` is halved.
     """
-    if problem.n_rows == 0:
+    if wants_only_shapes() or problem.n_rows == 0:
         return []
+    if is_traced(problem.workplace):  # Its compiler plans the memory, and may vary the rows.
+        with problem.working():
+            return [job(problem, slice(0, problem.n_rows), no_progress)]
     blocks, n_threads = _plan(problem, footprint)
     stop = threading.Event()
     with progress_bar(problem.shows_progress, problem.n_rows, "signals") as advance:

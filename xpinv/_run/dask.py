@@ -21,7 +21,7 @@ from .._arrays.types import AnyArray, DType
 from .._inputs.arrays import index_array, real_array
 from .._inputs.model import Model
 from .._inputs.problem import Problem
-from .members import OF_A_PATH, WITH_SLOTS, Members, fill_slots
+from .members import OF_A_PATH, WITH_SLOTS, Members, fill_slots, join_rows
 
 Axes: TypeAlias = tuple[str, ...]
 NamedArray: TypeAlias = tuple[AnyArray, Axes]
@@ -129,6 +129,73 @@ def map_per_position(
     return _map_members(function, members, model, result, new_axes)
 
 
+def map_per_signal(
+    function: Callable[..., AnyArray],
+    members: Members,
+    model: Model,
+    arrays: Sequence[AnyArray],
+    *,
+    keeps_last_axis: bool,
+) -> AnyArray:
+    """Return `function(members, model, *arrays)`, for arrays (..., m) with the axes of the batch.
+
+    The result is like the values, with that last axis in place of their slots, or with neither.
+    """
+    if not is_dask(members["values"]):
+        return function(members, model, *arrays)
+    import dask.array as da
+
+    *batch, _ = _axes_of_members(model)["knots"]
+    per_signal: AnyArray = members["n_knots"]
+    operands = []
+    for array in arrays:
+        sizes = zip(array.shape, per_signal.chunks, strict=False)
+        chunks = {axis: -1 if size == 1 else own for axis, (size, own) in enumerate(sizes)}
+        array = da.asarray(array)
+        if array.numblocks[-1] > 1:
+            chunks[array.ndim - 1] = -1
+        operands.append((array.rechunk(chunks), (*batch, "m")))
+    result = _axes_of_members(model)["values"][:-1] + (("m",) if keeps_last_axis else ())
+    return _map_members(function, members, model, result, {}, operands)
+
+
+def join_members(parts: Sequence[Members], model: Model) -> Members:
+    """Join the members of fits along their first axis, with as many slots as the widest has."""
+    counts = [part["knots"].shape[-1] for part in parts]
+    if not any(is_dask(part["values"]) for part in parts):
+        return join_rows(parts, max(counts))
+    import dask.array as da
+
+    # The slots of a lazy fit to an error target are not known before its knots are.
+    lazy: list[dict[str, Any]] = [{n: da.asarray(a) for n, a in part.items()} for part in parts]
+    needed = [
+        part["n_knots"].max() if math.isnan(count) else count
+        for part, count in zip(lazy, counts, strict=True)
+    ]
+    most_knots = da.stack([da.asarray(count) for count in needed]).max(), ()
+    slots = math.nan if any(map(math.isnan, counts)) else max(counts)
+
+    def widened(name: str, array: AnyArray) -> AnyArray:
+        if name not in WITH_SLOTS:
+            return array
+        *leading, _ = axes = _axes_of_members(model)[name]
+        return _blockwise(
+            partial(_with_slots, name),
+            [(array, axes), most_knots],
+            (*leading, "slots"),
+            new_axes={"slots": slots},
+            align_arrays=False,
+            meta=array._meta,
+        )
+
+    return {
+        name: da.concatenate(
+            [widened(name, part[name]) for part in lazy], allow_unknown_chunksizes=True
+        )
+        for name in parts[0]
+    }
+
+
 def computed(members: Members) -> Members | None:
     """Compute lazy members together. Return None if they are not lazy."""
     if not is_dask(members["values"]):
@@ -158,12 +225,17 @@ def _map_problem(
 
 
 def _map_members(
-    function: OfFit, members: Members, model: Model, result: Axes, new_axes: dict[str, int]
+    function: Callable[..., AnyArray],
+    members: Members,
+    model: Model,
+    result: Axes,
+    new_axes: dict[str, int],
+    others: Sequence[NamedArray] = (),
 ) -> AnyArray:
     axes = _axes_of_members(model)
     return _blockwise(
         partial(_on_members, function, tuple(members), model),
-        [(array, axes[name]) for name, array in members.items()],
+        [*((array, axes[name]) for name, array in members.items()), *others],
         result,
         new_axes=new_axes,
         align_arrays=False,  # They are chunked alike, but the number of slots may be unknown.
@@ -298,8 +370,10 @@ def _advise_on_malloc() -> None:
         )
 
 
-def _on_members(function: OfFit, names: Sequence[str], model: Model, *chunks: AnyArray) -> AnyArray:
-    found = function(dict(zip(names, chunks, strict=True)), model)
+def _on_members(
+    function: Callable[..., AnyArray], names: Sequence[str], model: Model, *chunks: AnyArray
+) -> AnyArray:
+    found = function(dict(zip(names, chunks, strict=False)), model, *chunks[len(names) :])
     return namespace(found).asarray(found)
 
 
@@ -311,4 +385,8 @@ def _boxed(solve: Callable[[Problem], Members], problem: Problem) -> AnyArray:
 
 def _unboxed(name: str, box: AnyArray, most_knots: AnyArray = None) -> AnyArray:
     array = box.flat[0][name]
-    return array if most_knots is None else fill_slots(name, array, max(1, int(most_knots)))
+    return array if most_knots is None else _with_slots(name, array, most_knots)
+
+
+def _with_slots(name: str, array: AnyArray, most_knots: AnyArray) -> AnyArray:
+    return fill_slots(name, array, max(1, int(most_knots)))

@@ -24,6 +24,7 @@ from .._splines.block import Block
 from .._splines.errors import Errors
 from .._splines.space import Space
 from .._splines.spline import Fit
+from .members import require_slots
 
 # The device rounds the reconstruction a little differently from the host. So the host stays below
 # `max_error` by this many times the rounding level.
@@ -32,10 +33,17 @@ _MARGIN = 4.0
 
 def find_knots_on_the_host(model: Model, block: Block, goal: Goal) -> tuple[Fit, Errors]:
     """Do as `find_knots` for a traced block."""
-    if goal.budget is None:
+    require_slots(block.signals, goal.budget)
+    assert goal.budget is not None
+    if not (compat.is_jax_array(block.signals) or getattr(block.signals, "is_meta", False)):
         raise TypeError(
-            "signals is traced, so the shape of the result cannot depend on its values. "
-            "Pass n_knots as a limit together with the error target."
+            "The search for an error target reads values, which a trace such as torch.vmap hides. "
+            "Call approximate on the whole batch instead, or pass n_knots alone."
+        )
+    if model.has_faulty_x is not None:
+        raise TypeError(
+            "x is traced, and the search for an error target needs its values. "
+            "Pass x as a constant, or n_knots alone."
         )
     xp = namespace(block.signals)
     channels, batch, _ = block.signals.shape

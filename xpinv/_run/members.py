@@ -13,6 +13,7 @@ For one block, and for a batch of any shape in place of `rows`, they are:
 """
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import TypeAlias
 
@@ -34,6 +35,7 @@ from .._splines.given_knots import scaled_fit
 from .._splines.spline import Fit, Spline
 from .blocks import Job, run_blocks
 from .footprints import Footprint
+from .torch_context import found_before
 
 Members: TypeAlias = dict[str, Array]
 
@@ -41,6 +43,20 @@ OF_A_PATH = ("picks", "path_rmse")
 WITH_SLOTS = ("knots", "values", "coefficients", *OF_A_PATH)  # The members whose last axis is k.
 IN_THE_WIDEST_FLOAT = ("source", "mean", "coefficients")
 _WITH_GRADIENTS = ("values", "rmse", "max_error", "source")
+_OF_EVERY_FIT = ("knots", "values", "n_knots", "rmse", "max_error", "converged", "source")
+_OF_A_MATRIX = ("mean", "coefficients")
+
+
+def in_order(members: Members) -> list[Array]:
+    """Return the members as a list, for an operator of torch."""
+    names = (*_OF_EVERY_FIT, *OF_A_PATH, *_OF_A_MATRIX)
+    return [members[name] for name in names if name in members]
+
+
+def named(arrays: Sequence[Array], *, has_path: bool = False) -> Members:
+    """Undo `in_order`."""
+    names = (*_OF_EVERY_FIT, *(OF_A_PATH if has_path else ()), *_OF_A_MATRIX)
+    return {names[number]: array for number, array in enumerate(arrays)}
 
 
 def fit_blocks(
@@ -52,16 +68,24 @@ def fit_blocks(
         parts = run_blocks(partial(_fetched, job), problem, footprint)
         if slots is None:
             slots = max([1, *(int(xp.max(part["n_knots"])) for part in parts)])
-        parts = parts or [_without_rows(problem, slots)]
+        parts = parts or [_blank(problem, slots)]
 
-        members = {}
-        for name in parts[0]:
-            arrays = [part[name] for part in parts]
-            if name in WITH_SLOTS:
-                arrays = [fill_slots(name, array, slots) for array in arrays]
-            joined = xp.concat(arrays)
-            members[name] = xp.reshape(joined, (*problem.batch_shape, *joined.shape[1:]))
-        return members
+        return {
+            name: xp.reshape(array, (*problem.batch_shape, *array.shape[1:]))
+            for name, array in join_rows(parts, slots).items()
+        }
+
+
+def join_rows(parts: Sequence[Members], slots: int) -> Members:
+    """Join members along their first axis, each with so many `slots`."""
+    xp = namespace(parts[0]["values"])
+    members = {}
+    for name in parts[0]:
+        arrays = [part[name] for part in parts]
+        if name in WITH_SLOTS:
+            arrays = [fill_slots(name, array, slots) for array in arrays]
+        members[name] = xp.concat(arrays)
+    return members
 
 
 def as_members(problem: Problem, rows: slice, block: Block, fit: Fit, errors: Errors) -> Members:
@@ -84,6 +108,29 @@ def with_gradients(problem: Problem, rows: slice, found: Members) -> Members:
     errors = measure(block, Spline.of(block.space, fit, constrained=model.constrained).samples())
     refitted = _lay_out(problem, block, fit, errors, block.failed)
     return found | {name: with_gradient_of(refitted[name], found[name]) for name in _WITH_GRADIENTS}
+
+
+def found_again(problem: Problem, rows: slice) -> Members | None:
+    """Return some rows `with_gradients` but without a search, if torch knows their fit already."""
+    found = found_before()
+    if found is None or not problem.model.is_spline or problem.model.has_path:
+        return None
+    xp = namespace(problem.signals)
+    batch_axes = len(problem.batch_shape)
+    own = {
+        name: xp.reshape(array, (problem.n_rows, *array.shape[batch_axes:]))[rows, ...]
+        for name, array in found.items()
+    }
+    return with_gradients(problem, rows, own)
+
+
+def require_slots(signals: Array, budget: int | None) -> None:
+    """Refuse traced signals if their values would decide the shape of the result."""
+    if budget is None and is_traced(signals):
+        raise TypeError(
+            "signals is traced, so the shape of the result cannot depend on its values. "
+            "Pass n_knots as a limit together with the error target."
+        )
 
 
 def path_members(block: Block, found: Found, members: Members) -> Members:
@@ -145,24 +192,25 @@ def _lay_out(problem: Problem, block: Block, fit: Fit, errors: Errors, failed: A
     }
 
 
-def _without_rows(problem: Problem, slots: int) -> Members:
-    """Return the members of an empty batch."""
+def _blank(problem: Problem, slots: int) -> Members:
+    """Return members of the right shapes, for an empty batch or where only those are wanted."""
     model = problem.model
+    rows = problem.n_rows
     integers = indices(0, problem.signals)
     floats = namespace(integers).empty(0, dtype=problem.dtype, device=device(problem.signals))
     widest = widen(floats)
     channels = (problem.channels,) if model.layout.has_channels else ()
     members = {
-        "knots": full((0, slots), 0, integers),
-        "values": full((0, *channels, slots), 0, floats),
-        "n_knots": integers,
-        "rmse": floats,
-        "max_error": floats,
-        "converged": integers > 0,
-        "source": widest,
+        "knots": full((rows, slots), 0, integers),
+        "values": full((rows, *channels, slots), 0, floats),
+        "n_knots": full((rows,), 0, integers),
+        "rmse": full((rows,), 0, floats),
+        "max_error": full((rows,), 0, floats),
+        "converged": full((rows,), 0, integers) > 0,
+        "source": full((rows,), 0, widest),
     }
     if model.has_path:
         members |= {"picks": members["knots"], "path_rmse": members["values"]}
     if not model.is_spline:
-        members |= {"mean": widest, "coefficients": full((0, slots), 0, widest)}
+        members |= {"mean": members["source"], "coefficients": full((rows, slots), 0, widest)}
     return members

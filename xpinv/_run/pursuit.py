@@ -6,7 +6,7 @@ from functools import partial
 from typing import TypeAlias
 
 from .._arrays.gradients import without_gradient
-from .._arrays.namespaces import is_traced, namespace, widen
+from .._arrays.namespaces import is_mapped, is_traced, namespace, widen
 from .._arrays.ops import indices
 from .._arrays.progress import Progress
 from .._arrays.types import Array
@@ -24,7 +24,16 @@ from .._splines.errors import Errors, measure_least_squares
 from . import footprints
 from .blocks import progress_bar
 from .dask import map_fit
-from .members import Members, as_members, fit_blocks, path_members, with_gradients
+from .members import (
+    Members,
+    as_members,
+    fit_blocks,
+    found_again,
+    path_members,
+    require_slots,
+    with_gradients,
+)
+from .torch_context import wants_only_shapes
 
 # The norms of the atoms take n solves, which at this size is minutes on one core.
 MOST_SPARSE_SAMPLES = 20_000
@@ -36,20 +45,26 @@ _Attempt: TypeAlias = Callable[[Block, Array, Progress], tuple[Found, Errors, Me
 
 def run_pursuit(problem: Problem, plan: Plan) -> tuple[Members, Model]:
     """Return the members and the model of the result."""
-    model = replace(problem.model, constrained=plan.constrained, has_path=plan.is_path)
-    if model.space.x is not None:
-        raise ValueError(
-            "The index of signals is unevenly spaced, and omp needs even spacing. "
-            "Use approximate, or pass signals.to_numpy() to ignore the index."
-        )
-    if model.matrix is not None:  # The atoms are the columns of L⁺, so L has done its part.
-        with problem.working():
-            model = replace(model, matrix=None, inverse=_inverse_of(model.matrix, problem))
+    model = pursuit_model(problem, plan.constrained, is_path=plan.is_path)
     way_out = "omp needs every sample. Use approximate, which treats NaN as a gap."
     if not model.is_spline:
         way_out = "omp needs every sample. Fill the gaps with inpaint first."
     problem = replace(problem, model=model, refusal_of_gaps=way_out)
     return map_fit(partial(_fit_batch, plan), problem, plan.budget), model
+
+
+def pursuit_model(problem: Problem, constrained: bool, *, is_path: bool) -> Model:
+    """Return the model of the result."""
+    model = replace(problem.model, constrained=constrained, is_pursuit=True, has_path=is_path)
+    if model.space.x is not None:
+        raise ValueError(
+            "The index or coordinate of signals is unevenly spaced, and omp needs even spacing. "
+            "Use approximate, or pass signals.to_numpy() to ignore it."
+        )
+    if model.matrix is None:
+        return model
+    with problem.working():  # The atoms are the columns of L⁺, so L has done its part.
+        return replace(model, matrix=None, inverse=_inverse_of(model.matrix, problem))
 
 
 def _inverse_of(matrix: Matrix, problem: Problem) -> Matrix:
@@ -62,6 +77,8 @@ def _inverse_of(matrix: Matrix, problem: Problem) -> Matrix:
             "it needs a solve for each one. Choose the knots in another way, and pass them to "
             "fit_values, which has no such limit."
         )
+    if wants_only_shapes():
+        return matrix
     with progress_bar(problem.shows_progress, matrix.n, "atoms") as advance:
         matrix.scaled_norms(_working_floats(problem), advance)  # It keeps them.
     return matrix
@@ -73,12 +90,10 @@ def _working_floats(problem: Problem) -> Array:
 
 
 def _fit_batch(plan: Plan, problem: Problem) -> Members:
+    require_slots(problem.signals, plan.budget)
+    if is_mapped(problem.signals):
+        raise TypeError("omp does not run under torch.vmap. Call it on the whole batch instead.")
     traced = is_traced(problem.signals)
-    if traced and plan.budget is None:
-        raise TypeError(
-            "signals is traced, so the shape of the result cannot depend on its values. "
-            "Pass n_knots as a limit together with the error target."
-        )
     model = problem.working_model
     attempt: _Attempt
     with problem.working():
@@ -97,6 +112,8 @@ def _fit_rows(
     plan: Plan, attempt: _Attempt, problem: Problem, rows: slice, progress: Progress
 ) -> Members:
     """Fit one block, and lay the result out for the user."""
+    if again := found_again(problem, rows):
+        return again
     is_spline = problem.model.is_spline
     block = read_block(problem, rows, gradients=not is_spline)
     found, errors, others = _to_the_target(plan, attempt, block, progress)

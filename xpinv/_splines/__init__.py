@@ -27,6 +27,7 @@ space             Where the samples lie, the degree and the kind of boundary.
 mesh              The knots with their images, and solving with one unknown per knot.
 spline            The spline through given values at the knots, and its g.
 piecewise         Evaluating a polynomial per segment, at the samples or anywhere.
+integrals         Integrating those polynomials.
 gaps              Filling the samples that are not known.
 basis             The B-splines, as polynomials in z.
 moments           The moments of whole segments, from the samples or by formula.

@@ -57,7 +57,7 @@ def _in_runs(mesh: Mesh, pieces: list[Array], runs: Runs, stretch: slice | None)
 def at_positions(
     mesh: Mesh, pieces: list[Array], positions: Array, derivative: int = 0, slack: float = 0.0
 ) -> Array:
-    """Return a derivative (channels, batch, m) at `positions` (m,) anywhere on the line.
+    """Return a derivative (channels, batch, m) at `positions` (m, batch or 1) on the whole line.
 
     At a knot it is the derivative to the right, and so it is up to `slack` before the knot.
     """
@@ -78,12 +78,12 @@ def at_positions(
         sign = xp.where(mirrored, (-1.0) ** derivative, sign)
 
     left_knots = mesh.knot_positions(1)[:-1, :]
-    segment = last_not_above(left_knots, inside[:, None] + ahead[:, None], mesh.n_knots)
-    distance = inside[:, None] - take_knots(left_knots, segment)
+    segment = last_not_above(left_knots, inside + ahead, mesh.n_knots)
+    distance = inside - take_knots(left_knots, segment)
     pieces = _differentiated(pieces, derivative)
     value = polynomial((take_knots(coefficient, segment) for coefficient in pieces), distance)
     # Adding 0 × distance gives NaN at a NaN position, even where the derivative is a constant.
-    return transpose(value + 0 * distance) * sign
+    return transpose((value + 0 * distance) * sign)
 
 
 def _differentiated(pieces: list[Array], times: int) -> list[Array]:

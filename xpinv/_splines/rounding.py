@@ -61,7 +61,7 @@ def round_carefully(block: Block, scaled: Fit, plain: Fit, target: Array | None 
     del difference
     plain_rmse = _scaled_rmse(block, mesh, runs, plain.values)
     spoilt = is_spoilt(block, rmse_before, plain_rmse, target)
-    if not xp.any(spoilt):
+    if is_traced(spoilt) or not xp.any(spoilt):  # The knots alone may be traced.
         return Rounded(plain, rmse_before, plain_rmse)
 
     careful = block.unscaled_values(_round_in_turn(block, mesh, runs, scaled.values))

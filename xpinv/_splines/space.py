@@ -20,6 +20,8 @@ class Space:
     boundaries: tuple[SharedArray | float, SharedArray | float] | None = None
     # With `x`: the largest ratio of 32 consecutive steps together to the first or last of them.
     crowding: float = 1.0
+    # With a traced `x`: 1 if it turns out to be 0, ..., n - 1 after all, and else 0.
+    evenness: SharedArray | float = 0.0
 
     @property
     def reach(self) -> int:
@@ -32,12 +34,12 @@ class Space:
         return (self.degree + 1) // 2
 
     @property
-    def discrete(self) -> float:
+    def discrete(self) -> Operand:
         """The factor of the terms by which a discrete spline differs from an ordinary one.
 
         Differences need evenly spaced samples, so on uneven ones the splines are ordinary.
         """
-        return 1.0 if self.x is None else 0.0
+        return 1.0 if self.x is None else self.evenness
 
     @property
     def bounds(self) -> tuple[Operand, Operand]:

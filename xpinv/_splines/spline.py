@@ -11,11 +11,12 @@ the knots, which we call the bends, solve a tridiagonal system as in ordinary sp
 
 from typing import NamedTuple
 
+from .._arrays.gradients import is_differentiated
 from .._arrays.ops import polynomial
 from .._arrays.runs import Runs
 from .._arrays.slicing import differences
 from .._arrays.types import Array
-from . import piecewise
+from . import integrals, piecewise
 from .mesh import Mesh
 from .space import Space
 
@@ -50,10 +51,16 @@ class Spline:
 
     @classmethod
     def of(cls, space: Space, fit: Fit, *, constrained: bool) -> "Spline":
-        """Return the `solved` spline that `fit` defines. A constrained one has no source."""
+        """Return the `solved` spline that `fit` defines. A constrained one has no source.
+
+        All rows share x, so one row of NaN would spoil its gradient. Such a row is then taken as 0.
+        """
         mesh = Mesh(space, fit.knots, fit.n_knots, fit.values)
         source = None if constrained else fit.source
-        return cls(mesh, fit.values, source).solved()
+        values = fit.values
+        if is_differentiated(space.x):
+            values = mesh.xp.where(mesh.xp.isnan(values), 0.0, values)
+        return cls(mesh, values, source).solved()
 
     def solved(self) -> "Spline":
         """Return this spline with its bends at hand, so that several uses share one solve."""
@@ -128,6 +135,10 @@ class Spline:
     def at(self, positions: Array, derivative: int = 0, slack: float = 0.0) -> Array:
         """Return a derivative of u anywhere on the line. See `piecewise.at_positions`."""
         return piecewise.at_positions(self.mesh, self.pieces, positions, derivative, slack)
+
+    def integral(self, a: Array, b: Array) -> Array:
+        """Return ∫ u (channels, batch) from `a` to `b`. See `integrals.integrate`."""
+        return integrals.integrate(self.mesh, self.pieces, a, b)
 
     def coefficients(self) -> Array:
         """Return the paper's g (channels, k, batch), with u = mean + L⁺g. Unused slots hold 0.

@@ -1,0 +1,103 @@
+"""Joining fits along the first axis of their batches."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+from .._arrays.namespaces import chunk_like, is_traced, namespace, working_beside
+from .._inputs.arrays import require_same_place
+from .._inputs.labels.base import Labels, Part
+from .._inputs.layout import Layout
+from .._inputs.model import Model
+from .._operators.sparse import Matrix, SparseDifferenceMatrix
+from .._run.dask import join_members
+from .._run.members import Members
+
+Piece: TypeAlias = tuple[Members, Model]  # One of the fits.
+
+
+def join(pieces: Sequence[Piece]) -> Piece:
+    """Return the members and the model of all `pieces` together, if they agree."""
+    pieces = [_as_batch(*piece) for piece in pieces]
+    first_members, first_model = pieces[0]
+    for number, (members, model) in enumerate(pieces[1:], start=1):
+        name = f"fits[{number}]"
+        near = "fits[0]", chunk_like(first_members["values"])
+        require_same_place((name, chunk_like(members["values"])), near)
+        _require_same(name, _traits(members, model), _traits(first_members, first_model))
+        _require_same_model(name, model, first_model)
+
+    labels = _joined_labels(pieces)
+    is_pursuit = all(model.is_pursuit for _, model in pieces)
+    with working_beside(first_members["values"]):
+        members = join_members([members for members, _ in pieces], first_model)
+    return members, replace(first_model, labels=labels, is_pursuit=is_pursuit)
+
+
+def _as_batch(members: Members, model: Model) -> Piece:
+    """Turn a single signal into a batch of one."""
+    if "b" in model.layout.roles:
+        return members, model
+    members = {name: array[None, ...] for name, array in members.items()}
+    if model.labels is None:
+        return members, replace(model, layout=Layout("b" + model.layout.roles))
+    labels, layout = model.labels.as_batch(model.layout)
+    return members, replace(model, layout=layout, labels=labels)
+
+
+def _traits(members: Members, model: Model) -> dict[str, object]:
+    """Return what fits have to share to be joined, under the names that an error gives it."""
+    values = members["values"]
+    return {
+        "n": model.n,
+        "operator": model.operator,
+        "boundary": model.boundary,
+        "constrained": model.constrained,
+        "dtype": values.dtype,
+        "the axes (b: batch, c: channels, s: samples)": model.layout.roles,
+        "the shape of one entry of its batch": tuple(values.shape[1:-1]),
+        "the kind of labels": type(model.labels).__name__.removesuffix("Labels"),
+    }
+
+
+def _require_same(name: str, traits: dict[str, object], of_first: dict[str, object]) -> None:
+    for trait, value in traits.items():
+        if value != of_first[trait]:
+            raise ValueError(
+                f"{name} has {value} as {trait}, but fits[0] has {of_first[trait]}. "
+                "Fit all parts with the same arguments; only their knots may differ."
+            )
+
+
+def _require_same_model(name: str, model: Model, first: Model) -> None:
+    if model.positions != first.positions:
+        raise ValueError(
+            f"{name} has another x or period than fits[0], and a batch shares those. concat joins "
+            "signals, not stretches of one signal. Fit all parts with the same x."
+        )
+    if not (_is_same(model.matrix, first.matrix) and _is_same(model.inverse, first.inverse)):
+        raise ValueError(
+            f"{name} has another matrix than fits[0], or comes from another function. "
+            "Fit all parts in the same way, with one matrix."
+        )
+
+
+def _is_same(matrix: Matrix | None, other: Matrix | None) -> bool:
+    if matrix is None or other is None:
+        return matrix is other
+    if isinstance(matrix, SparseDifferenceMatrix) or isinstance(other, SparseDifferenceMatrix):
+        return type(matrix) is type(other) and bool(matrix == other)
+    if matrix.ndim > 2 or other.ndim > 2:  # After `jax.vmap`, each signal has its own.
+        return False
+    if is_traced(matrix) or is_traced(other):
+        return matrix is other
+    with working_beside(matrix):
+        return bool(namespace(matrix).all(matrix == other))
+
+
+def _joined_labels(pieces: Sequence[Piece]) -> Labels | None:
+    _, first = pieces[0]
+    if first.labels is None:
+        return None
+    parts = [Part(model.labels, members["n_knots"].shape[0]) for members, model in pieces]
+    return first.labels.joined(parts, first.layout.roles.index("b"))
