@@ -23,12 +23,16 @@ SECTIONS = {
     "pinv": "inverses",
     "sparse": "sparse",
     "files": "files",
+    "labels": "pipelines",
+    "calls": "pipelines",
+    "torch": "stacks",
     "jit": "stacks",
     "dask": "stacks",
 }
 # These print tables of their own.
 REPORTS = {"quality": "quality", "costs": "counting", "gpu": "gpu", "shortcuts": "shortcuts"}
-USUAL = [name for name in SECTIONS | REPORTS if name not in ("jit", "dask", "gpu", "costs")]
+ON_OTHER_BACK_ENDS = ("torch", "jit", "dask", "gpu", "costs")
+USUAL = [name for name in SECTIONS | REPORTS if name not in ON_OTHER_BACK_ENDS]
 
 
 def one_thread(section):

@@ -1,4 +1,4 @@
-"""Compile times under `jax.jit`, and a Dask batch that is larger than its cluster's memory."""
+"""Compile times in torch and JAX, and a Dask batch that is larger than its cluster's memory."""
 
 import os
 import tempfile
@@ -22,6 +22,52 @@ KEEP_FREED_MEMORY = {
 }
 
 
+def torch(data):
+    """Compile a layer between two linear ones, forwards and backwards, with an empty cache."""
+    import torch
+
+    signals = torch.asarray(data.windows(128, 16), dtype=torch.float32)
+    known, knots = np.arange(128) % 3 == 0, np.arange(0, 128, 10)
+    layers = {
+        "the linear layers alone, first in the process": torch.sin,
+        "apply": xpinv.pinv(xpinv.laplace(128)).apply,
+        "inpaint": partial(xpinv.inpaint, known=known),
+        "fit_values": lambda s: xpinv.fit_values(s, knots).reconstruct(),
+        "cubic fit_values": lambda s: xpinv.fit_values(s, knots, operator="biharmonic").values,
+        "approximate": lambda s: xpinv.approximate(s, 13).reconstruct(),
+    }
+
+    class Model(torch.nn.Module):
+        def __init__(self, layer):
+            super().__init__()
+            self.layer = layer
+            self.before, self.after = torch.nn.Linear(128, 128), torch.nn.Linear(1, 2)
+
+        def forward(self, signals):
+            return self.after(self.layer(self.before(signals))[..., None])
+
+    def seconds(call):
+        start = time.perf_counter()
+        call()
+        return time.perf_counter() - start
+
+    def train(model):
+        model(signals).sum().backward()
+
+    with (
+        tempfile.TemporaryDirectory() as cache,
+        mock.patch.dict(os.environ, TORCHINDUCTOR_CACHE_DIR=cache),
+    ):
+        for name, layer in layers.items():
+            model = Model(layer)
+            torch.compiler.reset()
+            compiling = seconds(partial(train, torch.compile(model, fullgraph=True)))
+            yield Row(f"torch.compile of {name}, 16 × 128", compiling, "the target", 30, 1)
+            if layer is not torch.sin:
+                exporting = seconds(partial(torch.export.export, model, (signals,)))
+                yield Row(f"torch.export of {name}, 16 × 128", exporting, "the target", 30, 1)
+
+
 def jit(data):
     import jax
 
@@ -32,7 +78,8 @@ def jit(data):
         start = time.perf_counter()
         compiled = jax.jit(partial(search, n_knots=13)).lower(array).compile()
         work = f"jax.jit of {search.__name__}, 256 · 13 · 1,024"
-        yield Row(f"{work}, compiling", time.perf_counter() - start, "a minute", 60, 1)
+        allowed = 10 if search is xpinv.approximate else 60
+        yield Row(f"{work}, compiling", time.perf_counter() - start, "the target", allowed, 1)
         times, _ = race(
             partial(lambda f: jax.block_until_ready(f(array)), compiled),
             warmed(partial(search, signals, 13, workers=1)),
