@@ -81,9 +81,10 @@ def files_that_use(*names):
 
 
 def test_dask_has_one_owner():
-    assert files_that_use("dask", "map_blocks", "blockwise", "rechunk") == {"_run/dask.py"}
+    owners = {"_run/dask.py", "_run/dask_graph.py", "_run/dask_results.py"}
+    assert files_that_use("dask", "map_blocks", "blockwise", "rechunk") == owners
     # The others only tell its arrays from the rest, and compute one that is to be copied.
-    asking = {"_run/dask.py", "_arrays/namespaces.py", "_arrays/transfers.py"}
+    asking = owners | {"_arrays/namespaces.py", "_arrays/transfers.py"}
     assert files_that_use("is_dask") == asking
 
 

@@ -17,7 +17,13 @@ from .._arrays.types import AnyArray, Array
 from .._inputs.model import Model
 from .._inputs.options import flag, integer, positive
 from .._io.stored_fit import write_fit
-from .._run.dask import computed, map_entries, map_per_channel, map_per_knot, map_per_position
+from .._run.dask_results import (
+    computed,
+    map_entries,
+    map_per_channel,
+    map_per_knot,
+    map_per_position,
+)
 from .._run.members import IN_THE_WIDEST_FLOAT, Members, named
 from .._run.torch_steps import is_reading_python, one_step, passes_through_steps
 from . import calls, evaluation, export, matrix_fits

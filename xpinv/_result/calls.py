@@ -15,7 +15,7 @@ from .._inputs.arrays import broadcasts_to, is_data_array, real_array, with_lead
 from .._inputs.labels.of_xarray import XarrayLabels, unused_name
 from .._inputs.model import Model
 from .._inputs.times import as_times
-from .._run.dask import map_per_position, map_per_signal
+from .._run.dask_results import map_per_position, map_per_signal
 from .._run.members import Members
 from . import evaluation
 from .evaluation import batch_shape

@@ -10,7 +10,7 @@ from .._inputs.labels.base import Labels, Part
 from .._inputs.layout import Layout
 from .._inputs.model import Model
 from .._operators.sparse import Matrix, SparseDifferenceMatrix
-from .._run.dask import join_members
+from .._run.dask_results import join_members
 from .._run.members import Members
 
 Piece: TypeAlias = tuple[Members, Model]  # One of the fits.
