@@ -67,6 +67,11 @@ def test_a_pipeline_finds_where_signals_bend(rng):
     assert_allclose(features.inverse_transform(scaled), signals, atol=1e-9)
 
 
+def test_a_target_needs_a_width():
+    with pytest.raises(TypeError, match="n_knots sets the number of features"):
+        KnotTransformer(None, max_error=0.1).fit(np.ones((2, 5)))
+
+
 def test_knots_that_another_step_has_moved():
     transformer = KnotTransformer(3).fit(np.ones((1, 5)))
     assert_allclose(transformer.inverse_transform([[9, 0.2, -1, 8, 1, -1]]), [[0, 2, 4, 6, 8]])

@@ -89,6 +89,8 @@ class KnotTransformer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """Check the parameters, and note the columns of X. y is ignored."""
         signals = self._read(X, reset=True)
         n = signals.shape[1]
+        if self.n_knots is None:
+            raise TypeError("n_knots sets the number of features, so pass it with a target too.")
         n_knots = integer("n_knots", self.n_knots, least=1)
         read_goal(n, n_knots, self.rmse, self.max_error, self.effort)
         read_problem(signals, workers=self.workers, **self._model())

@@ -1,6 +1,7 @@
-"""Import this before `torch.export.load`, if the saved model calls `approximate` or `omp`.
+"""Import this before `torch.export.load`, if the saved model holds a step of xpinv's.
 
-Such a call is saved as an operator of xpinv's, which this module defines. Nothing else needs it.
+Those are `approximate`, `omp`, sparse solves, and every call of an export with ``strict=True``.
+This module defines their operator.
 """
 
 from ._run import torch_operator as _operator  # noqa: F401

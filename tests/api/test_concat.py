@@ -63,13 +63,13 @@ def test_the_labels_of_pandas_are_joined_and_saved(rng):
 @pytest.mark.parametrize(
     ("signals", "options", "message"),
     [
-        (np.ones((2, 8)), {}, r"fits\[1\] has 8 as n, but fits\[0\] has 9"),
-        (np.ones((2, 9)), {"operator": "biharmonic"}, "biharmonic as operator"),
-        (np.ones((2, 9)), {"boundary": "periodic"}, "periodic as boundary"),
-        (np.ones((2, 9), "f4"), {}, "float32 as dtype"),
-        (np.ones((9, 2)), {"axis": 0}, "sb as the axes"),
+        (np.ones((2, 8)), {}, r"fits\[1\] has 8 samples, but fits\[0\] has 9"),
+        (np.ones((2, 9)), {"operator": "biharmonic"}, "operator='biharmonic'"),
+        (np.ones((2, 9)), {"boundary": "periodic"}, "boundary='periodic'"),
+        (np.ones((2, 9), "f4"), {}, "the dtype float32"),
+        (np.ones((9, 2)), {"axis": 0}, r"the axes \(samples, batch\)"),
         (np.ones((2, 9)), {"x": np.arange(9) ** 2}, "another x"),
-        (pd.DataFrame(np.ones((2, 9))), {"axis": 1}, "Pandas as the kind of labels"),
+        (pd.DataFrame(np.ones((2, 9))), {"axis": 1}, "the labels of pandas, but .* no labels"),
     ],
 )
 def test_models_must_agree(signals, options, message):
@@ -87,7 +87,7 @@ def test_other_things_that_do_not_join():
         (fit, TypeError, "Pass a list"),
         ([fit, signals], TypeError, r"fits\[1\] is of the type ndarray"),
         ([fit, xpinv.omp_path(signals, 2)], TypeError, "PursuitPath, not Approximation"),
-        ([fit, xpinv.omp(signals, 2, constrained=True)], ValueError, "True as constrained"),
+        ([fit, xpinv.omp(signals, 2, constrained=True)], ValueError, "has constrained=True"),
         (on_graphs, ValueError, "another matrix"),
     ]:
         with pytest.raises(error, match=message):
@@ -102,3 +102,24 @@ def test_back_ends_must_agree_and_gradients_pass(xp):
         xpinv.concat([fit, xpinv.to_numpy(fit)])
     xpinv.concat([fit, xpinv.fit_values(signals, [0, 1, 2])]).values.sum().backward()
     assert_allclose(xp.host(signals.grad).sum(), 6)
+
+
+def test_tables_of_channels_must_have_the_same_columns():
+    table = pd.DataFrame({"a": [1.0, 1], "b": [100.0, 100]})
+    fitted = partial(xpinv.fit_values, knots=[0], channel_axis=1)
+    assert xpinv.concat([fitted(table), fitted(table + 1)]).values.shape == (2, 2, 1)
+    with pytest.raises(ValueError, match="differ in their columns"):
+        xpinv.concat([fitted(table), fitted(table[["b", "a"]])])
+
+
+@pytest.mark.backends("torch")
+def test_a_learned_x_must_be_one_tensor(xp):
+    signal, x = xp.asarray([0.0, 1, 5, 2]), xp.asarray([0.0, 1, 3, 4]).requires_grad_()
+    fits = [xpinv.fit_values(signal, knots, x=x) for knots in ([0, 3], [0, 2, 3])]
+    gradient = partial(pytest.importorskip("torch").autograd.grad, inputs=x, retain_graph=True)
+    (found,) = gradient(xpinv.concat(fits).reconstruct().square().sum())
+    (expected,) = gradient(sum(fit.reconstruct().square().sum() for fit in fits))
+    assert_allclose(xp.host(found), xp.host(expected))
+    assert "rmse" in repr(fits[0])
+    with pytest.raises(ValueError, match="an x or a matrix of its own"):
+        xpinv.concat([fits[0], xpinv.fit_values(signal, [0], x=x.detach().requires_grad_())])

@@ -223,6 +223,16 @@ def test_a_fit_with_a_traced_x_leaves_jit(xp, rng):
     assert not fitted(xp.asarray(x // 2)).converged  # Two of its positions are equal.
 
 
+def test_fits_join_if_they_have_one_traced_x(xp):
+    def joined(x, other):
+        return xpinv.concat([xpinv.fit_values(xp.ones(9), [0], x=each) for each in (x, other)])
+
+    x = xp.asarray(X_OF["even"])
+    assert jax.eval_shape(lambda x: joined(x, x).values, x).shape == (2, 1)
+    with pytest.raises(ValueError, match="another x"):
+        jax.eval_shape(joined, x, x)
+
+
 def test_what_a_traced_x_cannot_do(xp):
     signal, x = xp.arange(9.0), xp.asarray(X_OF["even"])
     with pytest.raises(ValueError, match="Pass period"):

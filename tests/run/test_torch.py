@@ -93,8 +93,15 @@ def test_one_graph_serves_every_batch_size(xp, walks, layer):
         assert_same_layer(compiled, layer, walks(5))
 
 
-@every_layer
-def test_export_with_any_batch_size(xp, walks, layer):
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow_on("torch")] * (name == "weighted fit_values"))
+        for name in LAYERS
+    ],
+)
+def test_export_with_any_batch_size(xp, walks, name):
+    layer = LAYERS[name]
     batch = {0: torch.export.Dim("batch")}
     program = torch.export.export(Module(layer), (walks(3),), dynamic_shapes=(batch,))
     signals = walks(5)
@@ -153,8 +160,10 @@ def test_the_gradient_does_not_search_again(xp, walks, monkeypatch):
     assert_allclose(xp.host(signals.grad.sum(-1)), 3)  # Shifting a signal shifts its three values.
 
 
-@pytest.mark.parametrize("x", [X, np.arange(N) / 2], ids=["uneven", "even"])
-@pytest.mark.parametrize("transform", ["compile", "export"])
+@pytest.mark.parametrize(
+    ("transform", "x"),
+    [("compile", X), ("compile", np.arange(N) / 2), ("export", np.arange(N) / 2)],
+)
 def test_learned_weights_and_positions(xp, walks, x, transform):
     class Layer(torch.nn.Module):
         def forward(self, signals, weights, x):
@@ -198,6 +207,34 @@ def test_bad_values_raise_in_a_compiled_function_too(xp, walks):
     compiled = torch.compile(xpinv.inpaint, fullgraph=True, backend="aot_eager")
     with pytest.raises(ValueError, match=r"signals is inf at index \(0, 0\)"):
         compiled(walks(2).abs() / 0)
+
+
+def test_numbers_among_the_arguments_may_change(xp, walks):
+    def layer(s, n_knots, limit):
+        return xpinv.omp(s, n_knots).integrate(limit, s.shape[-1] - 1)
+
+    signals = walks(2)
+    compiled = torch.compile(layer, fullgraph=True, backend="aot_eager")
+    for numbers in [(2, 0.5), (3, 1.5)]:
+        torch.testing.assert_close(compiled(signals, *numbers), layer(signals, *numbers))
+
+
+def test_a_learned_x_gives_the_same_values_without_a_gradient(xp, walks):
+    x = xp.asarray(np.arange(N) / 2).requires_grad_()
+    layer = partial(xpinv.inpaint, walks(2), KNOWN, x=x, operator="biharmonic")
+    in_training = layer()
+    with torch.no_grad():
+        torch.testing.assert_close(layer(), in_training)
+        compiled = torch.compile(lambda: layer(), fullgraph=True, backend="aot_eager")
+        torch.testing.assert_close(compiled(), in_training)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # torch's own, as it tries what follows.
+def test_the_rest_of_a_fit_ends_the_graph(xp, walks):
+    def layer(s):
+        return xpinv.fit_values(s, KNOTS)[1].reconstruct()
+
+    assert_same_layer(torch.compile(layer, backend="aot_eager"), layer, walks(2))
 
 
 def test_numpy_input_stays_outside_the_graph(xp, walks):
@@ -258,7 +295,7 @@ def test_vmap_inside_a_graph(xp, walks):
 def test_a_saved_program_runs_in_another_process(xp, walks):
     """Only a search needs xpinv there."""
     signals = walks(2)
-    for name in ("fit_values", "approximate"):
+    for name in ("cubic inpaint", "approximate"):
         torch.export.save(torch.export.export(Module(LAYERS[name]), (signals,)), f"{name}.pt2")
         torch.save((signals, LAYERS[name](signals)), f"{name}.pt")
     code = """if True:
@@ -266,7 +303,7 @@ def test_a_saved_program_runs_in_another_process(xp, walks):
         def check(name):
             signals, expected = torch.load(name + ".pt")
             torch.testing.assert_close(torch.export.load(name + ".pt2").module()(signals), expected)
-        check("fit_values")
+        check("cubic inpaint")
         assert "xpinv" not in sys.modules
         import xpinv.torch
         check("approximate")

@@ -32,6 +32,11 @@ def is_differentiated(array: AnyArray) -> bool:
     return jax is not None and isinstance(array, jax.core.Tracer)
 
 
+def is_learned(array: AnyArray) -> bool:
+    """Whether `array` is differentiated, or is a parameter that is just now under `no_grad`."""
+    return is_differentiated(array) or bool(getattr(array, "requires_grad", False))
+
+
 def without_gradient(array: AnyArray) -> Array:
     """Hide `array` from automatic differentiation."""
     if compat.is_torch_array(array):
@@ -67,7 +72,7 @@ def unless_differentiated(array: Array, mask: Array) -> Array:
     """Return `mask`, or all false if a gradient with respect to the traced `array` is taken."""
     if compat.is_jax_array(array):  # That shows only later, if `jax.grad` comes after `jax.jit`.
         return _jax_unless_differentiated()(widen(array), widen(mask)) > 0
-    return mask & (not is_differentiated(array))
+    return mask & (not is_learned(array))
 
 
 @functools.cache

@@ -36,6 +36,8 @@ class Positions:
     period: float | None  # as it was passed, in units of x or in seconds
     timezone: Any = None  # of times, which are kept in UTC
 
+    learned: Any = None  # x itself, if it is a tensor that requires a gradient
+
     # Only if x does not ascend:
     order: Array | None = None  # (n,) the indices that sort x
     rank: Array | None = None  # (n,) the place of each sample once sorted; the inverse of `order`
@@ -84,6 +86,7 @@ class Positions:
         moved = replace(
             self,
             given=self.given if is_numpy(self.given) else download(self.given),
+            learned=None,
             order=None if self.order is None else move(self.order, near),
             rank=None if self.rank is None else move(self.rank, near),
         )
@@ -104,7 +107,7 @@ class Positions:
     def at(self, index: Array) -> Array:
         """Return x at the user's sample indices: on their device, if that can hold it."""
         if not is_numpy(self.given):
-            return lookup(self.given, index)
+            return lookup(without_gradient(self.given), index)
         if not self.are_times and self._rounding_on(index) is not None:
             return lookup(upload(self.given, index), index)
         if is_traced(index):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.gradients import is_differentiated, without_gradient
+from .._arrays.gradients import is_differentiated, is_learned, without_gradient
 from .._arrays.namespaces import chunk_like, is_numpy, namespace
 from .._arrays.transfers import download, first_true
 from .._arrays.types import Array
@@ -46,7 +46,7 @@ def read_positions(
 
     # Judge the spacing. No result depends on an even x, so one with a gradient counts as uneven.
     jitter = float(jitter_of(in_model))
-    if n > 1 and is_differentiated(x):
+    if n > 1 and is_learned(x):
         even = False
     if even is None:
         allowed = float(allowed_jitter(ascending, in_model, unit))
@@ -58,6 +58,7 @@ def read_positions(
         unit=unit,
         period=period,
         timezone=timezone,
+        learned=x if is_learned(x) else None,
         order=order,
         rank=rank,
     )

@@ -22,7 +22,7 @@ from .._arrays.types import Array
 from .arrays import broadcasts_to, index_array, is_data_array, real_array, with_leading_axes
 from .labels.base import Labels
 from .labels.of_xarray import XarrayLabels
-from .labels.read import read_signals, split
+from .labels.read import by_signal, read_signals, split_beside
 from .layout import Layout
 from .model import Model
 from .options import axis_index, flag, integer
@@ -94,9 +94,7 @@ def read_problem(
 def with_knots(problem: Problem, knots: Any) -> Problem:
     """Check the knots of `fit_values`, and return the problem with them."""
     batch_shape = problem.batch_shape
-    labels = problem.model.labels
-    if isinstance(labels, XarrayLabels) and is_data_array(knots):
-        knots = labels.aligned("knots", knots, labels.dims_of("b", problem.model.layout), 1)
+    knots = by_signal("knots", knots, problem.model.labels, problem.model.layout, own_axes=1)
     with problem.working():
         knots = index_array("knots", knots, problem.model.n, ("signals", problem.signals))
         shape = tuple(knots.shape)
@@ -181,10 +179,10 @@ def _read_per_sample(name: str, value: Any, problem: Problem) -> Array:
     shape = tuple(problem.signals.shape)
     if isinstance(model.labels, XarrayLabels) and is_data_array(value):
         value = model.labels.aligned(name, value, model.labels.dims)
-    value, labels = split(name, value)
+    value, labels = split_beside(name, value, model.labels)
     is_comparable = type(labels) is type(model.labels)
     if labels and model.labels and is_comparable and not model.labels.matches(labels, axis):
-        raise ValueError(f"{name} has other labels than signals. Reindex it to match.")
+        raise ValueError(f"{name} has other labels than signals. Give it the same, in order.")
     with problem.working():
         array = real_array(name, value, ("signals", problem.signals))
         given_shape = tuple(array.shape)

@@ -98,8 +98,7 @@ def read_traced_positions(
 
     # Sort, and then shift and scale by constants. The model is the same for any two of those.
     xp = namespace(x)
-    given = without_gradient(x)
-    order = xp.argsort(given, stable=True)
+    order = xp.argsort(without_gradient(x), stable=True)
     ascending = lookup(x, order)
     origin = without_gradient(ascending)[0]
     distances = difference(ascending, origin)
@@ -116,7 +115,7 @@ def read_traced_positions(
         is_even = is_even & (xp.abs(period / unit - n) <= 2 * allowed)
     is_even = unless_differentiated(x, is_even)
     return TracedPositions(
-        given=given,
+        given=x,
         origin=origin,
         unit=unit,
         period=period,

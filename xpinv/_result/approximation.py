@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -83,7 +83,7 @@ class Approximation:
     _model_or_call: Model | UnreadModel
 
     def __post_init__(self) -> None:
-        if isinstance(self._model_or_call, UnreadModel):  # `torch.compile` is reading these lines.
+        if self._needs_a_step:  # `torch.compile` may be reading these lines.
             return
         register_as_pytree(type(self), self._of, self.values)
         for name in _PUBLIC_MEMBERS:
@@ -97,18 +97,20 @@ class Approximation:
         others = {name: array for name, array in members.items() if name not in public}
         return cls(**public, _other_members=others, _model_or_call=model)
 
-    @cached_property
+    @property
     def _model(self) -> Model:
-        model = self._model_or_call
-        if isinstance(model, UnreadModel) and is_reading_python():
+        if isinstance(self._model_or_call, Model):
+            return self._model_or_call
+        if is_reading_python():
             raise TypeError(
                 "Inside torch.compile, a fit has only its arrays, reconstruct, integrate, psnr and "
                 "calls. Return it, and do the rest outside the compiled function."
             )
-        return model.read() if isinstance(model, UnreadModel) else model
+        return self._model_or_call.model
 
     @property
-    def _needs_values(self) -> bool:  # see `_run/torch_steps.py`
+    def _needs_a_step(self) -> bool:
+        """Whether the fit comes from a step of torch, so that each of its methods is one too."""
         return isinstance(self._model_or_call, UnreadModel)
 
     @property

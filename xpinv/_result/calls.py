@@ -13,6 +13,7 @@ from .._arrays.transfers import download
 from .._arrays.types import AnyArray, Array
 from .._inputs.arrays import broadcasts_to, is_data_array, real_array, with_leading_axes
 from .._inputs.labels.of_xarray import XarrayLabels, unused_name
+from .._inputs.labels.read import by_signal
 from .._inputs.model import Model
 from .._inputs.times import as_times
 from .._run.dask_results import map_per_position, map_per_signal
@@ -85,9 +86,7 @@ def integral(members: Members, model: Model, a: Any, b: Any) -> AnyArray:
 
 def _read_per_signal(name: str, value: Any, members: Members, model: Model, own_axes: int) -> Array:
     """Return numbers or NumPy's times with the axes of the batch, and then `own_axes` more."""
-    labels = model.labels
-    if is_data_array(value) and isinstance(labels, XarrayLabels):
-        value = labels.aligned(name, value, labels.dims_of("b", model.layout), own_axes)
+    value = by_signal(name, value, model.labels, model.layout, own_axes)
     with working_beside(members["values"]):
         array = _numbers_or_times(name, value.data if is_data_array(value) else value, model)
         batch = batch_shape(members)

@@ -6,6 +6,7 @@ arguments of its call instead. Each of its methods is a step of its own, and rea
 
 import sys
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from .._arrays.types import AnyArray
@@ -33,8 +34,12 @@ class UnreadModel:
         kept = {name: _copied(keywords[name]) for name in _OF_THE_MODEL if name in keywords}
         return cls(function, signals.detach(), kept, keywords.get("constrained", False))
 
-    def read(self) -> Model:
-        """Return the model."""
+    @cached_property
+    def model(self) -> Model:
+        """The model, read on first use. `torch.compile` must not follow us there."""
+        return sys.modules["torch"].compiler.disable(self._read)()
+
+    def _read(self) -> Model:
         if self.function in ("approximate", "fit_values"):
             return read_problem(self.signals, **self.keywords, matrix_use="solve").model
         problem = read_problem(self.signals, **self.keywords, matrix_use="invert")

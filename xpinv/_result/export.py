@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays.namespaces import working_on_the_host
 from .._arrays.types import AnyArray, HostArray
 from .._extras import require
-from .._inputs.labels.of_xarray import XarrayLabels, unused_name
+from .._inputs.labels.of_xarray import XarrayLabels, require_known_slots, unused_name
 from .._inputs.model import Model
 from .._inputs.positions import Positions
 from .._inputs.times import seconds_since
@@ -74,11 +74,7 @@ def to_frame(members: Members, model: Model) -> Any:
 def to_dataset(members: Members, model: Model, positions: AnyArray) -> Any:
     """Return the public members, along the dimensions of the input if that was a DataArray."""
     xarray = require("xarray", "to_xarray()", "xarray")
-    if isinstance(members["knots"].shape[-1], float):  # Dask has NaN for a size it does not know.
-        raise ValueError(
-            "This lazy fit does not know its number of slots yet, which a Dataset needs. "
-            "Call compute() first, or pass n_knots as a limit together with the error target."
-        )
+    require_known_slots(members["knots"])
     labels = model.labels
     if not isinstance(labels, XarrayLabels):
         labels = _as_xarray_labels(xarray, model)
@@ -99,6 +95,11 @@ def to_dataset(members: Members, model: Model, positions: AnyArray) -> Any:
     }
     for name in ("n_knots", "rmse", "max_error", "converged"):
         variables[name] = batch, members[name]
+    if taken := [name for name in variables if name in coords or name in labels.dims]:
+        raise ValueError(
+            f"The input has a dimension or a coordinate {taken[0]!r}, and the Dataset needs that "
+            "name for a variable. Rename it before fitting."
+        )
     return xarray.Dataset(variables, coords)
 
 

@@ -24,6 +24,9 @@ def index_fit(members: Members, model: Model, key: Any) -> tuple[Members, Model]
     """Return the members and the model of the signals that the user's `key` selects."""
     if model.labels and isinstance(key, str):
         key = model.labels.find(key, model.layout)
+    elif model.labels and isinstance(key, list) and key and all(isinstance(k, str) for k in key):
+        rows = np.arange(members["n_knots"].shape[0] if members["n_knots"].ndim else 0)
+        key = np.hstack([rows[model.labels.find(label, model.layout)] for label in key])
     with working_beside(members["values"]):
         key = _read_key(key, members["knots"])
         chosen = {name: _index(array, key) for name, array in members.items()}

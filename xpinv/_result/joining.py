@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
+from .._arrays.gradients import is_differentiated
 from .._arrays.namespaces import chunk_like, is_traced, namespace, working_beside
 from .._inputs.arrays import require_same_place
-from .._inputs.labels.base import Labels, Part
+from .._inputs.labels.base import Labels, Part, different_labels
+from .._inputs.labels.of_pandas import PandasLabels
+from .._inputs.labels.of_tables import TableLabels
 from .._inputs.layout import Layout
 from .._inputs.model import Model
 from .._operators.sparse import Matrix, SparseDifferenceMatrix
@@ -15,9 +18,12 @@ from .._run.members import Members
 
 Piece: TypeAlias = tuple[Members, Model]  # One of the fits.
 
+_ROLES = {"b": "batch", "c": "channels", "s": "samples"}
+
 
 def join(pieces: Sequence[Piece]) -> Piece:
     """Return the members and the model of all `pieces` together, if they agree."""
+    _require_same_channels([model for _, model in pieces])
     pieces = [_as_batch(*piece) for piece in pieces]
     first_members, first_model = pieces[0]
     for number, (members, model) in enumerate(pieces[1:], start=1):
@@ -34,6 +40,17 @@ def join(pieces: Sequence[Piece]) -> Piece:
     return members, replace(first_model, labels=labels, is_pursuit=is_pursuit)
 
 
+def _require_same_channels(models: Sequence[Model]) -> None:
+    """Compare the tables whose columns are channels. Their batch has three axes, and no labels."""
+    tables = [
+        model.labels
+        for model in models
+        if model.layout.has_channels and isinstance(model.labels, PandasLabels | TableLabels)
+    ]
+    if any(labels != tables[0] for labels in tables):
+        raise different_labels("their columns or their index")
+
+
 def _as_batch(members: Members, model: Model) -> Piece:
     """Turn a single signal into a batch of one."""
     if "b" in model.layout.roles:
@@ -45,27 +62,28 @@ def _as_batch(members: Members, model: Model) -> Piece:
     return members, replace(model, layout=layout, labels=labels)
 
 
-def _traits(members: Members, model: Model) -> dict[str, object]:
-    """Return what fits have to share to be joined, under the names that an error gives it."""
+def _traits(members: Members, model: Model) -> list[str]:
+    """Describe what fits have to share to be joined."""
     values = members["values"]
-    return {
-        "n": model.n,
-        "operator": model.operator,
-        "boundary": model.boundary,
-        "constrained": model.constrained,
-        "dtype": values.dtype,
-        "the axes (b: batch, c: channels, s: samples)": model.layout.roles,
-        "the shape of one entry of its batch": tuple(values.shape[1:-1]),
-        "the kind of labels": type(model.labels).__name__.removesuffix("Labels"),
-    }
+    axes = ", ".join(_ROLES[role] for role in model.layout.roles)
+    return [
+        f"{model.n} samples",
+        f"operator={model.operator!r}",
+        f"boundary={model.boundary!r}",
+        f"constrained={model.constrained}",
+        f"the dtype {values.dtype}",
+        f"the axes ({axes})",
+        f"the shape {tuple(values.shape[1:-1])} after its first axis",
+        "no labels" if model.labels is None else f"the labels of {model.labels.library}",
+    ]
 
 
-def _require_same(name: str, traits: dict[str, object], of_first: dict[str, object]) -> None:
-    for trait, value in traits.items():
-        if value != of_first[trait]:
+def _require_same(name: str, traits: list[str], of_first: list[str]) -> None:
+    for trait, wanted in zip(traits, of_first, strict=True):
+        if trait != wanted:
             raise ValueError(
-                f"{name} has {value} as {trait}, but fits[0] has {of_first[trait]}. "
-                "Fit all parts with the same arguments; only their knots may differ."
+                f"{name} has {trait}, but fits[0] has {wanted}. "
+                "Fit all parts in the same way; only their knots may differ."
             )
 
 
@@ -75,11 +93,26 @@ def _require_same_model(name: str, model: Model, first: Model) -> None:
             f"{name} has another x or period than fits[0], and a batch shares those. concat joins "
             "signals, not stretches of one signal. Fit all parts with the same x."
         )
+    if not _share_gradients(model, first):
+        raise ValueError(
+            f"{name} or fits[0] has a gradient by an x or a matrix of its own, and a batch has "
+            "only one. Pass the very same x to all parts, or join the arrays that you need."
+        )
     if not (_is_same(model.matrix, first.matrix) and _is_same(model.inverse, first.inverse)):
         raise ValueError(
             f"{name} has another matrix than fits[0], or comes from another function. "
             "Fit all parts in the same way, with one matrix."
         )
+
+
+def _share_gradients(model: Model, first: Model) -> bool:
+    """Whether no gradient is lost when the model of the `first` fit stands for both."""
+    matrices = *model.dense_matrices.values(), *first.dense_matrices.values()
+    if any(map(is_differentiated, matrices)):
+        return False
+    if model.positions is None or first.positions is None:
+        return True
+    return model.positions.learned is first.positions.learned
 
 
 def _is_same(matrix: Matrix | None, other: Matrix | None) -> bool:

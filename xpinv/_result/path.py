@@ -29,7 +29,7 @@ class PursuitPath:
     _whole: Approximation  # the last fit, with the steps among its members
 
     def __post_init__(self) -> None:
-        if not self._whole._needs_values:  # Else `torch.compile` is reading these lines.
+        if not self._whole._needs_a_step:  # Else `torch.compile` may be reading these lines.
             register_as_pytree(type(self), self._of, self._whole.values)
 
     @classmethod

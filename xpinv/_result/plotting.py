@@ -12,7 +12,7 @@ from .._arrays.types import Array, HostArray
 from .._extras import require
 from .._inputs.arrays import is_data_array, real_array
 from .._inputs.labels.of_xarray import XarrayLabels
-from .._inputs.labels.read import split
+from .._inputs.labels.read import split_beside
 from .._inputs.model import Model
 from .._run.members import Members
 from . import evaluation, matrix_fits
@@ -81,10 +81,7 @@ def _read_signals(signals: Any, members: Members, model: Model) -> HostArray:
     labels = model.labels
     if isinstance(labels, XarrayLabels) and is_data_array(signals):
         signals = labels.aligned("signals", signals, labels.dims)
-    x_column = getattr(labels, "x_column", None)
-    n_curves = math.prod(members["values"].shape[:-1])
-    has_one_more = tuple(getattr(signals, "shape", ())) == (model.n, n_curves + 1)
-    signals, _ = split("signals", signals, x_column.name if x_column and has_one_more else None)
+    signals, _ = split_beside("signals", signals, labels)
     on_the_host = download(real_array("signals", signals))
     data = real_array("signals", on_the_host)  # Only now do the masks of a lazy array show.
     batch_sizes = iter(batch_shape(members))

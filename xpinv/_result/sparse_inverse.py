@@ -43,7 +43,7 @@ class SparsePseudoInverse(SymmetricMap):
 
     _matrix: SparseDifferenceMatrix
     tol: float
-    _needs_values = True  # see `_run/torch_steps.py`
+    _needs_a_step = True  # see `_run/torch_steps.py`
 
     def __repr__(self) -> str:
         n = self._matrix.n

@@ -2,6 +2,7 @@
 
 import math
 
+from .._arrays.gradients import without_gradient
 from .._arrays.namespaces import is_numpy, is_traced, library_name, namespace, widen, working_beside
 from .._arrays.types import Array
 from .._inputs.model import Model
@@ -37,7 +38,7 @@ def _knots_and_errors(members: Members) -> list[str]:
         missed = int(namespace(members["rmse"]).count_nonzero(~members["converged"]))
         parts = [
             f"n_knots={_range(widen(members['n_knots']), '.0f')}",
-            f"rmse={_range(members['rmse'], '.3g')}",
+            f"rmse={_range(without_gradient(members['rmse']), '.3g')}",
         ]
     if missed:
         parts.append(f"{missed} not converged")

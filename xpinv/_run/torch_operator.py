@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from .members import in_order, named
-from .torch_context import FUNCTIONS, running
+from .torch_context import CLASSES, FUNCTIONS, running
 from .torch_recipes import as_text, put_together, take_apart
 
 
@@ -30,7 +30,7 @@ def call(name: str, arguments: Sequence[Any], keywords: dict[str, Any]) -> list[
 
 
 def _values_of(argument: Any) -> Any:
-    is_fit = hasattr(argument, "_other_members")
+    is_fit = type(argument) is CLASSES["Approximation"]
     return argument.values if is_fit else argument
 
 
@@ -64,7 +64,7 @@ def _as_numpy(tensor: Tensor) -> Any:
 @torch.library.custom_op("xpinv::step", mutates_args=())  # type: ignore[untyped-decorator]
 def step(tensors: list[Tensor], recipe: str) -> list[Tensor]:
     """Run the call that `recipe` describes."""
-    with torch.enable_grad():  # Nothing is recorded inside an operator, but a learned x shows.
+    with torch.no_grad():
         return _fresh(_run([tensor.detach() for tensor in tensors], recipe, _as_numpy))
 
 

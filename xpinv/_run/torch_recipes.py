@@ -48,7 +48,7 @@ def take_apart(value: Any, tensors: list[Any]) -> Any:
     if isinstance(value, dict):
         items = {key: take_apart(item, tensors) for key, item in value.items()}
         x = value.get("x")
-        if isinstance(x, torch.Tensor) and x.requires_grad and torch.is_grad_enabled():
+        if isinstance(x, torch.Tensor) and x.requires_grad:
             items["x"] = {"learned": items["x"]["tensor"]}
         return {"dict": items}
     kind = type(value)

@@ -73,5 +73,5 @@ def is_reading_python() -> bool:
 
 
 def _needs_values(argument: Any) -> bool:
-    """Whether an argument leads to a sparse solve, which runs until its values have converged."""
-    return is_sparse(argument) or getattr(argument, "_needs_values", False)
+    """Whether an argument is a sparse matrix, whose solve reads values, or comes from a step."""
+    return is_sparse(argument) or getattr(argument, "_needs_a_step", False)

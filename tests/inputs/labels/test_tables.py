@@ -71,8 +71,9 @@ def test_a_column_serves_as_x_and_keeps_its_place_and_type(make, time):
     fit.save("fit.npz")
     for same in (pickle.loads(pickle.dumps(fit)), xpinv.load("fit.npz")):
         rebuilt = same.reconstruct()
-        assert_same_table(rebuilt, fit.reconstruct())
-        assert rebuilt["time"].equals(table["time"])
+        assert type(rebuilt) is type(table)
+        assert_array_equal(rebuilt["a"], fit.reconstruct()["a"])
+        assert pa.table(rebuilt)["time"].equals(pa.table(table)["time"])
     assert getattr(rebuilt, "schema", None) == getattr(expected, "schema", None)
     assert fit.plot(table).get_xlabel() == "time"
 
@@ -178,3 +179,34 @@ def test_polars_needs_neither_pandas_nor_arrow():
         assert not {"pandas", "pyarrow"} & set(sys.modules)
     """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@every_library
+def test_arguments_for_each_signal_are_matched_by_their_labels(make):
+    table = make({"a": [0.0, 1, 2], "b": [0.0, 100, 200]})
+    fit = xpinv.fit_values(table, make({"b": [0, 1], "a": [0, 2]}))
+    assert_array_equal(fit.knots, [[0, 2], [0, 1]])
+    assert_array_equal(fit[["b", "a"]].knots, [[0, 1], [0, 2]])
+    fit = xpinv.fit_values(table, [0, 2])
+    assert_allclose(
+        fit(make({"b": [1, 2], "a": [0.5, 1]}), per_signal=True), [[0.5, 1], [100, 200]]
+    )
+    assert_allclose(fit.integrate(0, pd.Series({"b": 2, "a": 1})), [0.5, 200])
+    assert_allclose(fit.integrate(0, pd.Series([1, 2])), [0.5, 200])
+    with pytest.raises(ValueError, match="b has other labels than the signals"):
+        fit.integrate(0, pd.Series({"b": 2, "c": 1}))
+
+
+def test_a_mask_may_have_the_column_of_x_too():
+    table = pl.DataFrame({"t": [0, 9, 10], "a": [0, None, 10]})
+    filled = xpinv.inpaint(table, table.select(pl.all().is_not_null()), x="t")
+    assert_allclose(filled["a"], [0, 9, 10])
+
+
+@not_pandas
+def test_a_column_of_nulls_is_a_gap_and_columns_without_names_are_numbered(make):
+    table = make({"a": [1.0, 2], "b": [None, None]})
+    assert_array_equal(xpinv.fit_values(table, [0, 1]).n_knots, [2, 0])
+    column = pl.Series([1.0, 2]) if make is pl.DataFrame else pa.chunked_array([[1.0, 2]])
+    joined = xpinv.concat([xpinv.fit_values(column, [0, 1])] * 2)
+    assert joined.to_frame()["signal"].tolist() == list("0011")

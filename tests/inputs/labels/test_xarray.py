@@ -164,6 +164,10 @@ def test_concat_joins_the_coordinates(field):
     xr.testing.assert_identical(xpinv.concat(parts).reconstruct(), expected)
     singles = xpinv.concat(fitted(field[i, :, 0]) for i in range(3)).reconstruct()
     assert singles["site"].values.tolist() == ["north", "south", "east"]
+    alone = field[:, :, 0].drop_vars("height")
+    assert xpinv.concat(map(fitted, alone))["east"].reconstruct()["site"] == "east"
+    by_name = xpinv.concat(fitted(alone[0].rename(name)) for name in "TU")
+    assert by_name.to_frame()["signal"].tolist() == list("TTTUUU")
     shifted = field.assign_coords(depth=[5, 6])
     with pytest.raises(ValueError, match="differ in their coordinates"):
         xpinv.concat([fitted(field.assign_coords(depth=[1, 2])), fitted(shifted)])
@@ -204,6 +208,19 @@ def test_a_chunked_array_stays_lazy(field):
         assert_lazy_and_identical(found, expected)
 
 
+def test_slots_of_unknown_number_cannot_be_labelled(field):
+    pytest.importorskip("dask")
+    fit = xpinv.approximate(field.chunk(site=2), max_error=1, axis="time", effort="fast")
+    for use in (fit.to_xarray, partial(fit, fit.positions, per_signal=True)):
+        with pytest.raises(ValueError, match="does not know its number of slots"):
+            use()
+
+
+def test_a_coordinate_as_x_counts_as_its_name(field):
+    by_name, itself = (xpinv.fit_values(field, KNOTS, x=x) for x in ("age", field["age"]))
+    xr.testing.assert_identical(itself([1.0, 2.5]), by_name([1.0, 2.5]))
+
+
 @pytest.mark.backends("cupy", "jax")
 def test_data_on_a_device_stays_there(xp, field):
     on_device = field.copy(data=xp.asarray(field.data))
@@ -227,6 +244,9 @@ def test_data_on_a_device_stays_there(xp, field):
         (lambda a: fitted(a[0], weights=a), ValueError, "weights has the dimensions"),
         (lambda a: xpinv.psnr(a, a[::-1]), ValueError, "u has other coordinates"),
         (lambda a: fitted(a)(fitted(a).to_xarray()["positions"]), ValueError, "per_signal=True"),
+        (lambda a: fitted(a, x=a["age"][::-1]), ValueError, "x has other coordinates"),
+        (lambda a: xpinv.inpaint(a, x=a["age"], axis=0), ValueError, "x runs along axis 1"),
+        (lambda a: fitted(a.rename(run="rmse")).to_xarray(), ValueError, "coordinate 'rmse'"),
         (lambda a: fitted(a)["west"], KeyError, "No signal is labelled 'west'"),
     ],
 )

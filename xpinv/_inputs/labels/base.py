@@ -1,4 +1,4 @@
-"""What the rest of xpinv may ask of the labels of an input."""
+"""What all kinds of labels have in common."""
 
 import abc
 from collections.abc import Sequence
@@ -15,9 +15,11 @@ from ..layout import Layout
 class Labels(abc.ABC):
     """All of a labelled input but its numbers. An axis is counted from the front of those.
 
-    JAX compares and hashes labels to reuse a trace, so they compare by their values.
+    JAX compares and hashes labels to reuse a trace, so they compare by their values. Only a
+    DataArray has named axes and labels a result of any shape, so `XarrayLabels` has more methods.
     """
 
+    library: str  # "pandas", "polars", "pyarrow" or "xarray"
     name: Any  # of a single column or of a DataArray; else None
 
     @abc.abstractmethod
@@ -34,7 +36,7 @@ class Labels(abc.ABC):
 
     @abc.abstractmethod
     def matches(self, other: Self, axis: int) -> bool:
-        """Whether `other` labels the same cells, or the same samples along `axis`."""
+        """Whether `other` labels the same cells, or as a single column the samples on `axis`."""
 
     @abc.abstractmethod
     def indexed(self, key: tuple[Any, ...], layout: Layout) -> "Labels | None":

@@ -34,6 +34,7 @@ def is_pandas(value: object) -> bool:
 class PandasLabels(Labels):
     """One pandas index for each axis, and the name of a Series."""
 
+    library = "pandas"
     axes: tuple[Any, ...]
     name: Any = None
     x_column: XColumn | None = None  # It is not among the columns in `axes`.
@@ -181,7 +182,7 @@ def _numbers_of(table: Any, argument: str) -> HostArray:
             where = argument if is_series else f"The column {column!r} of {argument}"
             raise TypeError(
                 f"{where} holds {dtype}, not real numbers. Convert it with pandas.to_numeric, "
-                "leave it out, make it the index, or name it as x."
+                "leave it out, or make it the index."
             )
 
     # The nullable type of pandas is spelled "Float32".

@@ -155,6 +155,8 @@ class TableLabels(Labels):
                 raise different_labels("their columns")
             return self
         columns = tuple(name for part in parts for name in part.labels.columns)
+        if not any(columns):  # Columns without names are numbered.
+            columns = tuple(map(str, range(len(columns))))
         if len(set(columns)) < len(columns):
             raise ValueError(
                 f"Several of the signals have one name, which no table of {self.library} allows. "
@@ -169,7 +171,10 @@ def _read_x(column: Any, place: int) -> XColumn:
     dtype = column.dtype
     is_time = dtype in (nw.Date, nw.Datetime, nw.Duration)
     if not (is_time or dtype.is_integer() or dtype.is_float()):
-        raise TypeError(f"x={column.name!r} holds {dtype}, not numbers or times. Cast it to those.")
+        raise TypeError(
+            f"x={column.name!r} holds {_dtype_of(column)}, not numbers or times that we can read. "
+            "Cast it to a float, an integer or a timestamp."
+        )
     values = as_times(column.to_native())[0] if is_time else column.to_numpy()
     return XColumn(column.name, place, np.array(values), getattr(dtype, "time_zone", None))
 
@@ -180,10 +185,13 @@ def _numbers_of(frame: Any, argument: str) -> HostArray:
 
     dtypes = dict(frame.schema)
     for name, dtype in dtypes.items():
-        if not (dtype.is_float() or dtype.is_integer() or dtype == nw.Boolean):
+        is_number = dtype.is_float() or dtype.is_integer() or dtype == nw.Boolean
+        is_all_gap = dtype == nw.Unknown and frame[name].null_count() == len(frame)
+        if not (is_number or is_all_gap) or dtype in (nw.Int128, nw.UInt128):
+            as_x = f" If it holds the positions, pass x={name!r}." if argument == "signals" else ""
             raise TypeError(
-                f"The column {name!r} of {argument} holds {dtype}, not real numbers. "
-                f"Cast it to floats, leave it out, or pass x={name!r} if it holds the positions."
+                f"The column {name!r} of {argument} holds {_dtype_of(frame[name])}, which we "
+                f"cannot read as real numbers. Cast it to floats, or leave it out.{as_x}"
             )
     if not dtypes:
         return np.empty(frame.shape)
@@ -198,8 +206,16 @@ def _numbers_of(frame: Any, argument: str) -> HostArray:
     return numbers
 
 
+def _dtype_of(column: Any) -> Any:
+    """Return the library's own name for a column's type, as narwhals does not know them all."""
+    native = column.to_native()
+    return native.dtype if hasattr(native, "dtype") else native.type
+
+
 def _with_nan(column: Any) -> HostArray:
     """Return a column with NaN for null. polars fills nulls faster than it converts them."""
+    if column.null_count() == len(column):
+        return np.full(len(column), np.nan)
     if column.dtype.is_float() and column.null_count():
         column = column.fill_null(np.nan)
     return column.to_numpy()

@@ -20,6 +20,7 @@ _MICROSECONDS = 1e6
 class XarrayLabels(Labels):
     """A DataArray without its data."""
 
+    library = "xarray"
     dims: tuple[Any, ...]
     coords: Any  # a Dataset that has only coordinates
     name: Any
@@ -77,9 +78,12 @@ class XarrayLabels(Labels):
         return None if self.x is None else _positions_in(self.coords[self.x])
 
     def along(self, axis: int) -> Any:
-        """See `Labels`."""
-        index = self.coords.indexes.get(self.dims[axis])
-        return None if index is None else index.to_flat_index()
+        """See `Labels`. A dimension without a coordinate of its name may have just one other."""
+        dim = self.dims[axis]
+        names = [name for name, each in self.coords.coords.items() if each.dims == (dim,)]
+        if dim not in names and len(names) != 1:
+            return None
+        return self.coords[dim if dim in names else names[0]].to_index().to_flat_index()
 
     def name_of(self, axis: int) -> Any:
         """See `Labels`."""
@@ -134,6 +138,7 @@ class XarrayLabels(Labels):
         """
         if not self.can_hold(array):
             return array
+        require_known_slots(array)
         lost = set(self.dims) - (set(dims) - {without})
         coords = self.coords.drop_dims(lost, errors="ignore") if lost else self.coords
         attrs = {key: value for key, value in self.attrs.items() if has_units or key != "units"}
@@ -168,7 +173,7 @@ class XarrayLabels(Labels):
         return replace(self, dims=(dim, *self.dims)), Layout("b" + layout.roles)
 
     def joined(self, parts: Sequence[Part], axis: int) -> Labels:
-        """See `Labels`. Of the name and the attributes, those that conflict are left out."""
+        """See `Labels`. Attributes that conflict are left out."""
         xarray = sys.modules["xarray"]
         if any(part.labels.dims != self.dims for part in parts):
             raise different_labels("their dimensions")
@@ -194,7 +199,19 @@ class XarrayLabels(Labels):
         is_one_name = all(part.labels.name == self.name for part in parts)
         name = self.name if is_one_name else None
         coords = whole.coords.to_dataset()
+        if not is_one_name and dim not in coords.dims:  # Only their names tell the signals apart.
+            names = [labels.name for labels, length in parts for _ in range(length)]
+            coords = coords.assign_coords({dim: np.fromiter(names, object)})
         return replace(self, coords=coords, name=name, attrs=dict(whole.attrs))
+
+
+def require_known_slots(array: Array) -> None:
+    """Refuse a lazy array of unknown size, for which Dask has NaN and xarray has nothing."""
+    if any(isinstance(size, float) for size in array.shape):
+        raise ValueError(
+            "This lazy fit does not know its number of slots yet, which xarray needs. "
+            "Call compute() first, or pass n_knots as a limit together with the error target."
+        )
 
 
 def unused_name(wanted: str, taken: Sequence[Any]) -> str:

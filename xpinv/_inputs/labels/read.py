@@ -4,8 +4,12 @@ import sys
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..._arrays.types import AnyArray
 from ..arrays import is_data_array
+from ..layout import Layout
+from ..times import as_times
 from .base import Labels
 from .of_pandas import PandasLabels, is_pandas
 from .of_tables import TableLabels, is_table
@@ -45,6 +49,8 @@ def read_signals(signals: Any, axis: Any, channel_axis: Any, x: Any) -> Signals:
     numbers, labels = split("signals", signals, name_of_x)
     axis = axis_number("axis", axis, labels)
     channel_axis = axis_number("channel_axis", channel_axis, labels)
+    if isinstance(labels, XarrayLabels) and is_data_array(x) and _runs_along(x, labels):
+        return _with_a_data_array_as_x(Signals(numbers, labels, axis, channel_axis, x), labels)
     if name_of_x is None:
         is_a_table = labels is not None and not isinstance(labels, XarrayLabels)
         if axis is None:
@@ -59,9 +65,78 @@ def read_signals(signals: Any, axis: Any, channel_axis: Any, x: Any) -> Signals:
     if isinstance(labels, XarrayLabels):
         axis_of_x = labels.axis_of_coordinate(name_of_x)
         labels = replace(labels, x=name_of_x)
-    if axis not in (None, axis_of_x, axis_of_x - numbers.ndim):
-        raise ValueError(f"x={x!r} runs along axis {axis_of_x}, not along {axis}. Leave axis out.")
+    _require_axis(f"x={x!r}", axis_of_x, axis, numbers.ndim)
     return Signals(numbers, labels, axis_of_x, channel_axis, None)
+
+
+def _runs_along(x: Any, labels: XarrayLabels) -> bool:
+    return x.ndim == 1 and x.dims[0] in labels.dims
+
+
+def _with_a_data_array_as_x(signals: Signals, labels: XarrayLabels) -> Signals:
+    """Let the dimension of x be the axis. If x is one of the coordinates, it is as if named."""
+    x = signals.x
+    axis = labels.dims.index(x.dims[0])
+    _require_axis("x", axis, signals.axis, len(labels.dims))
+    labels.aligned("x", x, x.dims)  # It refuses other coordinates.
+    if x.name in labels.coords.coords and labels.coords[x.name].variable.equals(x.variable):
+        labels = replace(labels, x=x.name)
+    return signals._replace(labels=labels, axis=axis)
+
+
+def _require_axis(x: str, axis_of_x: int, axis: Any, ndim: int) -> None:
+    if axis not in (None, axis_of_x, axis_of_x - ndim):
+        raise ValueError(f"{x} runs along axis {axis_of_x}, not along {axis}. Leave axis out.")
+
+
+def split_beside(name: str, value: Any, labels: Labels | None) -> tuple[AnyArray, Labels | None]:
+    """Do as `split`, for a table that may have the column which is the x of `labels` too."""
+    x_column = getattr(labels, "x_column", None)
+    if x_column is None or x_column.name not in _column_names(value):
+        return split(name, value)
+    if is_pandas(value):
+        return split(name, value.drop(columns=x_column.name))
+    others = [column for column in _column_names(value) if column != x_column.name]
+    return split(name, value.select(others))
+
+
+def by_signal(name: str, value: Any, labels: Labels | None, layout: Layout, own_axes: int) -> Any:
+    """Match an argument to the signals by its labels. It has `own_axes` after those of the batch.
+
+    A table may have a row or a column for each signal. Without such labels, `value` stays as it is.
+    """
+    if isinstance(labels, XarrayLabels):
+        if not is_data_array(value):
+            return value
+        return labels.aligned(name, value, labels.dims_of("b", layout), own_axes)
+    if labels is None or "b" not in layout.roles or not (is_pandas(value) or is_table(value)):
+        return value
+    signals = labels.along(layout.roles.index("b"))
+    if signals is None:
+        return value
+
+    if is_pandas(value) and value.ndim == own_axes + 1:
+        if value.index.equals(signals):
+            return value
+        if _has_each_once(value.index, signals):
+            return value.loc[list(signals)]
+        if own_axes == 0 and not value.index.equals(value.reset_index(drop=True).index):
+            raise ValueError(f"{name} has other labels than the signals. Reindex it to match.")
+    if own_axes == 1 and _has_each_once(_column_names(value), signals):
+        columns = [value[label] for label in signals]
+        times = [as_times(column)[0] for column in columns]
+        return np.array(columns if times[0] is None else times)
+    return value
+
+
+def _column_names(value: Any) -> list[Any]:
+    if is_pandas(value) or is_table(value):  # Arrow's `columns` are the columns themselves.
+        return list(getattr(value, "column_names", getattr(value, "columns", ())))
+    return []
+
+
+def _has_each_once(names: Any, signals: Any) -> bool:
+    return len(names) == len(set(names)) and set(names) == set(signals)
 
 
 def axis_number(name: str, axis: Any, labels: Labels | None) -> Any:
