@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
 
-from ..reference import every_kind
+from ..reference import every_kind, pinv
 
 
 @every_kind
@@ -53,7 +53,7 @@ def test_past_the_ends_the_ppoly_agrees_or_has_no_value(operator, boundary, cons
 @pytest.mark.parametrize("operator", [xpinv.biharmonic(30), xpinv.laplace(30).dense()])
 def test_the_table_of_a_pursuit_rebuilds_its_fit(rng, operator):
     fit = xpinv.omp(rng.normal(size=(2, 30)).cumsum(1), 5, operator=operator)
-    inverse = np.linalg.pinv(operator if isinstance(operator, np.ndarray) else operator.dense())
+    inverse = pinv(operator if isinstance(operator, np.ndarray) else operator.dense())
     for signal, rows in fit.to_frame().groupby("signal"):
         rebuilt = rows["mean"].iloc[0] + inverse[:, rows["knot"]] @ rows["coefficient"]
         assert_allclose(rebuilt, fit.reconstruct()[signal], atol=1e-7)
