@@ -20,6 +20,8 @@ KEEP_FREED_MEMORY = {
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 << 20,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 31 << 20,
 }
+# The options with which docs/layers.md trades speed for a shorter compile.
+UNOPTIMISED = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0}
 
 
 def torch(data):
@@ -74,11 +76,17 @@ def jit(data):
     jax.config.update("jax_enable_x64", True)
     signals = data.windows(256, 1024)
     array = jax.numpy.asarray(signals)
-    for search in (xpinv.omp, xpinv.approximate):
+    cases = [
+        ("omp", xpinv.omp, None, 60),
+        ("approximate", xpinv.approximate, None, 10),
+        ("approximate, unoptimised", xpinv.approximate, UNOPTIMISED, 10),
+    ]
+    for name, search, options, allowed in cases:
+        jax.clear_caches()  # No case may reuse the traces of the one before.
         start = time.perf_counter()
-        compiled = jax.jit(partial(search, n_knots=13)).lower(array).compile()
-        work = f"jax.jit of {search.__name__}, 256 · 13 · 1,024"
-        allowed = 10 if search is xpinv.approximate else 60
+        jitted = jax.jit(partial(search, n_knots=13), compiler_options=options)
+        compiled = jitted.lower(array).compile()
+        work = f"jax.jit of {name}, 256 · 13 · 1,024"
         yield Row(f"{work}, compiling", time.perf_counter() - start, "the target", allowed, 1)
         times, _ = race(
             partial(lambda f: jax.block_until_ready(f(array)), compiled),
