@@ -98,6 +98,11 @@ def is_data_array(value: object) -> bool:
     return xarray is not None and isinstance(value, xarray.DataArray)
 
 
+def has_unknown_size(shape: tuple[Any, ...]) -> bool:
+    """Whether a lazy array does not know one of its sizes yet. Dask has NaN for those."""
+    return any(isinstance(size, float) for size in shape)
+
+
 def broadcasts_to(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
     """Whether `shape` broadcasts to `target`. NumPy's test would fix a size that torch varies."""
     pairs = zip(reversed(shape), reversed(target), strict=False)

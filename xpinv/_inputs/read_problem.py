@@ -19,7 +19,14 @@ from .._arrays.namespaces import (
 )
 from .._arrays.transfers import GET_FLOAT64, empty_on, has_float64
 from .._arrays.types import Array
-from .arrays import broadcasts_to, index_array, is_data_array, real_array, with_leading_axes
+from .arrays import (
+    broadcasts_to,
+    has_unknown_size,
+    index_array,
+    is_data_array,
+    real_array,
+    with_leading_axes,
+)
 from .labels.base import Labels
 from .labels.of_xarray import XarrayLabels
 from .labels.read import by_signal, read_signals, split_beside
@@ -177,8 +184,6 @@ def _read_per_sample(name: str, value: Any, problem: Problem) -> Array:
     model = problem.model
     axis = model.layout.axis
     shape = tuple(problem.signals.shape)
-    if isinstance(model.labels, XarrayLabels) and is_data_array(value):
-        value = model.labels.aligned(name, value, model.labels.dims)
     value, labels = split_beside(name, value, model.labels)
     is_comparable = type(labels) is type(model.labels)
     if labels and model.labels and is_comparable and not model.labels.matches(labels, axis):
@@ -218,5 +223,5 @@ def _require_precision(problem: Problem) -> None:
 
 
 def _require_known_shape(name: str, shape: tuple[int, ...]) -> None:
-    if any(isinstance(size, float) for size in shape):  # Dask has NaN for those.
+    if has_unknown_size(shape):
         raise ValueError(f"{name} has chunks of unknown size. Call compute_chunk_sizes() on it.")

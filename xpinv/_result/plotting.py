@@ -10,8 +10,7 @@ from .._arrays.quick_numpy import quick_numpy
 from .._arrays.transfers import download
 from .._arrays.types import Array, HostArray
 from .._extras import require
-from .._inputs.arrays import is_data_array, real_array
-from .._inputs.labels.of_xarray import XarrayLabels
+from .._inputs.arrays import real_array
 from .._inputs.labels.read import split_beside
 from .._inputs.model import Model
 from .._run.members import Members
@@ -78,10 +77,7 @@ def _axes(ax: Any) -> Any:
 
 def _read_signals(signals: Any, members: Members, model: Model) -> HostArray:
     """Return the signals as (channels, rows, n), if they have the shape of the fit."""
-    labels = model.labels
-    if isinstance(labels, XarrayLabels) and is_data_array(signals):
-        signals = labels.aligned("signals", signals, labels.dims)
-    signals, _ = split_beside("signals", signals, labels)
+    signals, _ = split_beside("signals", signals, model.labels)
     on_the_host = download(real_array("signals", signals))
     data = real_array("signals", on_the_host)  # Only now do the masks of a lazy array show.
     batch_sizes = iter(batch_shape(members))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays.types import AnyArray, Array
+from ..arrays import has_unknown_size
 from ..layout import Layout
 from .base import Labels, Part, different_labels, key_on_the_host, listed
 from .of_pandas import positions_in
@@ -206,8 +207,8 @@ class XarrayLabels(Labels):
 
 
 def require_known_slots(array: Array) -> None:
-    """Refuse a lazy array of unknown size, for which Dask has NaN and xarray has nothing."""
-    if any(isinstance(size, float) for size in array.shape):
+    """Refuse a lazy array of unknown size, which xarray cannot label."""
+    if has_unknown_size(array.shape):
         raise ValueError(
             "This lazy fit does not know its number of slots yet, which xarray needs. "
             "Call compute() first, or pass n_knots as a limit together with the error target."

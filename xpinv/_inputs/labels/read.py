@@ -90,7 +90,12 @@ def _require_axis(x: str, axis_of_x: int, axis: Any, ndim: int) -> None:
 
 
 def split_beside(name: str, value: Any, labels: Labels | None) -> tuple[AnyArray, Labels | None]:
-    """Do as `split`, for a table that may have the column which is the x of `labels` too."""
+    """Do as `split`, for an argument with an entry for each sample of the signals with `labels`.
+
+    A DataArray gets their dimensions, in their order. A table loses the column that is their x.
+    """
+    if isinstance(labels, XarrayLabels) and is_data_array(value):
+        return labels.aligned(name, value, labels.dims), None
     x_column = getattr(labels, "x_column", None)
     if x_column is None or x_column.name not in _column_names(value):
         return split(name, value)
