@@ -25,6 +25,7 @@ def index_fit(members: Members, model: Model, key: Any) -> tuple[Members, Model]
     if model.labels and isinstance(key, str):
         key = model.labels.find(key, model.layout)
     elif model.labels and isinstance(key, list) and key and all(isinstance(k, str) for k in key):
+        # pandas finds a repeated label as a slice or a mask, which `rows` turns into numbers.
         rows = np.arange(members["n_knots"].shape[0] if members["n_knots"].ndim else 0)
         key = np.hstack([rows[model.labels.find(label, model.layout)] for label in key])
     with working_beside(members["values"]):

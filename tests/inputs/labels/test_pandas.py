@@ -76,6 +76,17 @@ def test_columns_are_the_batch(frame):
         fit["z"]
 
 
+@pytest.mark.parametrize(
+    "columns",
+    [list("aabc"), list("abac"), pd.MultiIndex.from_product([list("ac"), list("uv")])],
+    ids=["repeated in a row", "repeated apart", "grouped"],
+)
+def test_a_list_of_labels_selects_what_pandas_selects(columns):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 4)), columns=columns)
+    fit = xpinv.approximate(table, 3)
+    assert_frame_equal(fit[["c", "a"]].reconstruct(), fit.reconstruct()[["c", "a"]])
+
+
 def test_columns_can_be_channels(frame):
     shared = xpinv.approximate(frame, 4, channel_axis=1, effort="fast")
     assert shared.knots.shape == (4,)
