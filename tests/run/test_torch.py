@@ -162,7 +162,12 @@ def test_the_gradient_does_not_search_again(xp, walks, monkeypatch):
 
 @pytest.mark.parametrize(
     ("transform", "x"),
-    [("compile", X), ("compile", np.arange(N) / 2), ("export", np.arange(N) / 2)],
+    [
+        ("compile", X),
+        ("compile", np.arange(N) / 2),
+        pytest.param("export", X, marks=pytest.mark.slow_on("torch")),
+        ("export", np.arange(N) / 2),
+    ],
 )
 def test_learned_weights_and_positions(xp, walks, x, transform):
     class Layer(torch.nn.Module):
@@ -292,10 +297,13 @@ def test_vmap_inside_a_graph(xp, walks):
     assert_same_layer(compiled, layer, walks(3))
 
 
-def test_a_saved_program_runs_in_another_process(xp, walks):
+@pytest.mark.parametrize(
+    "plain", ["cubic inpaint", pytest.param("fit_values", marks=pytest.mark.slow_on("torch"))]
+)
+def test_a_saved_program_runs_in_another_process(xp, walks, plain):
     """Only a search needs xpinv there."""
     signals = walks(2)
-    for name in ("cubic inpaint", "approximate"):
+    for name in (plain, "approximate"):
         torch.export.save(torch.export.export(Module(LAYERS[name]), (signals,)), f"{name}.pt2")
         torch.save((signals, LAYERS[name](signals)), f"{name}.pt")
     code = """if True:
@@ -303,12 +311,12 @@ def test_a_saved_program_runs_in_another_process(xp, walks):
         def check(name):
             signals, expected = torch.load(name + ".pt")
             torch.testing.assert_close(torch.export.load(name + ".pt2").module()(signals), expected)
-        check("cubic inpaint")
+        check(sys.argv[1])
         assert "xpinv" not in sys.modules
         import xpinv.torch
         check("approximate")
     """
-    subprocess.run([sys.executable, "-c", code], check=True)
+    subprocess.run([sys.executable, "-c", code, plain], check=True)
 
 
 def test_mixed_precision_trains_through_the_default_compiler(xp):

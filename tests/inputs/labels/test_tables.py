@@ -72,7 +72,8 @@ def test_a_column_serves_as_x_and_keeps_its_place_and_type(make, time):
     for same in (pickle.loads(pickle.dumps(fit)), xpinv.load("fit.npz")):
         rebuilt = same.reconstruct()
         assert type(rebuilt) is type(table)
-        assert_array_equal(rebuilt["a"], fit.reconstruct()["a"])
+        # Compare in Arrow, as pandas 2.2 takes a reloaded time zone for another one.
+        assert pa.table(rebuilt).equals(pa.table(fit.reconstruct()))
         assert pa.table(rebuilt)["time"].equals(pa.table(table)["time"])
     assert getattr(rebuilt, "schema", None) == getattr(expected, "schema", None)
     assert fit.plot(table).get_xlabel() == "time"
