@@ -91,6 +91,11 @@ def add_to(array: AnyArray, key: Any, value: Any) -> AnyArray:
     return xpx.at(array, key).add(value)
 
 
+def subtract_from(array: AnyArray, key: Any, value: Any) -> AnyArray:
+    """Do `array[key] -= value`, and return the result. JAX returns a new array instead."""
+    return xpx.at(array, key).subtract(value)
+
+
 def zero_at(scores: Array, flat_index: Array) -> Array:
     """Return `scores` (batch, n) with one 0 in each row. They may be overwritten.
 

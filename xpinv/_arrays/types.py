@@ -53,6 +53,7 @@ class Array(Protocol):
     def __or__(self, other: Any, /) -> "Array": ...
     def __xor__(self, other: Any, /) -> "Array": ...
     def __lshift__(self, other: Any, /) -> "Array": ...
+    def __rshift__(self, other: Any, /) -> "Array": ...
 
     # With `Any` beside it, a mask is still checked, and NumPy's narrower type for masks fits.
     def __lt__(self, other: Any, /) -> "Array | Any": ...
@@ -89,13 +90,17 @@ class Namespace(Protocol):
     """The part of the standard's namespace that xpinv uses. By convention it is called `xp`."""
 
     __name__: str
+    fft: Any
     linalg: Any
 
     # Types
     bool: DType
     int8: DType
+    int32: DType
     float32: DType
     float64: DType
+    complex64: DType
+    complex128: DType
     finfo: Callable[[DType], Any]
     iinfo: Callable[[DType], Any]
     isdtype: Callable[[DType, str], Any]
@@ -116,12 +121,16 @@ class Namespace(Protocol):
     # Entry by entry
     abs: _Unary
     ceil: _Unary
+    cos: _Unary
     floor: _Unary
+    imag: _Unary
     isfinite: _Unary
     isinf: _Unary
     isnan: _Unary
+    log: _Unary
     log10: _Unary
     log2: _Unary
+    real: _Unary
     round: _Unary
     sin: _Unary
     sqrt: _Unary
@@ -139,6 +148,7 @@ class Namespace(Protocol):
     max: _Function
     mean: _Function
     min: _Function
+    nonzero: Callable[[Array], tuple[Array, ...]]
     searchsorted: _Function
     sort: _Function
     sum: _Function

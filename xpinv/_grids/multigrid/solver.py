@@ -1,0 +1,113 @@
+"""Conjugate gradients with a V-cycle, for each channel by itself.
+
+A small residual says little about the error in a large hole. But the V-cycle is so close to the
+inverse that a step is about as large as the error before it. So a channel stops after a small step.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..._arrays.loops import repeat_while
+from ..._arrays.namespaces import is_traced, namespace, widen
+from ..._arrays.ops import cast, divide_or_zero, dot, full, indices, is_float32, largest_magnitude
+from ..._arrays.progress import Progress, no_progress
+from ..._arrays.types import Array
+from .cycle import build_levels, v_cycle
+from .nodes import Nodes, WholeGrid
+from .stencils import as_product, finest_stencil
+
+MOST_STEPS = 100
+
+# The cycle takes about half the time in float32. Its rounding grows with the p-th power of the
+# width of a hole, and does no harm while that power is below this.
+_WIDEST_IN_FLOAT32 = 2e7
+
+
+class Solution(NamedTuple):
+    """What the steps have reached."""
+
+    x: Array  # a vector
+    is_solved: Array  # (masks, channels)
+    steps: Array  # () how many the slowest channel took
+
+
+class _State(NamedTuple):
+    """The vectors are flattened to (masks, channels, nodes)."""
+
+    x: Array
+    residual: Array  # r
+    direction: Array  # p
+    product: Array  # Mp
+    curvature: Array  # (masks, channels) ⟨p, Mp⟩
+    is_going: Array  # (masks, channels)
+    steps: Array  # ()
+
+
+class Solver:
+    """Solves Mx = b, where M is Aᵖ between the active `nodes`."""
+
+    def __init__(self, nodes: Nodes) -> None:
+        xp = namespace(nodes.active)
+        self.nodes = nodes
+        widest = widen(indices(0, nodes.active))
+        is_narrow = max(nodes.grid.shape) ** nodes.grid.power < _WIDEST_IN_FLOAT32
+        self._rough = xp.astype(widest, xp.float32) if is_narrow else widest
+        self._levels = build_levels(nodes, self._rough)
+        if isinstance(nodes, WholeGrid):
+            self._times = lambda x: nodes.cleared(nodes.grid.stiffness_times(x))
+        else:
+            self._times = as_product(nodes, finest_stencil(nodes), widest)
+
+    def solve(
+        self, b: Array, tolerance: float, *, is_relative: bool, progress: Progress = no_progress
+    ) -> Solution:
+        """Solve for a vector `b` with entries of about 1 or less.
+
+        The error is at most `tolerance`, or if that `is_relative`, this share of the largest |x|.
+        """
+        xp = namespace(b)
+        vector_shape = b.shape
+        b = xp.reshape(b, (*b.shape[:2], math.prod(self.nodes.shape)))
+
+        def on_nodes(flat: Array) -> Array:
+            return xp.reshape(flat, vector_shape)
+
+        def step(state: _State) -> _State:
+            """p = z - βp, where z is the cycle of r. Then x += αp, and r -= αMp.
+
+            This β makes p conjugate to the last direction even though the cycle is rounded.
+            """
+            rough = v_cycle(self._levels, on_nodes(cast(state.residual, self._rough)))
+            z = cast(xp.reshape(rough, b.shape), b)
+            beta = divide_or_zero(dot(z, state.product), state.curvature)
+            direction = z - beta[..., None] * state.direction
+            product = xp.reshape(self._times(on_nodes(direction)), b.shape)
+            curvature = dot(direction, product)
+            alpha = divide_or_zero(dot(direction, state.residual), curvature)
+            alpha = xp.where(state.is_going, alpha, 0.0)
+
+            x = state.x + alpha[..., None] * direction
+            residual = state.residual - alpha[..., None] * product
+            length = xp.abs(alpha) * largest_magnitude(direction, axis=-1)
+            goal = tolerance * largest_magnitude(x, axis=-1) if is_relative else tolerance
+            is_going = state.is_going & ~(length <= goal)
+            progress(_share_of_a_step(tolerance))
+            return _State(x, residual, direction, product, curvature, is_going, state.steps + 1)
+
+        def is_unfinished(state: _State) -> Array:
+            return xp.any(state.is_going) & (state.steps < MOST_STEPS)
+
+        zeros = xp.zeros_like(b)
+        steps = full((), 0, indices(0, b))
+        state = _State(zeros, b, zeros, zeros, zeros[..., 0], xp.any(b != 0, axis=-1), steps)
+        if is_traced(b):
+            state = repeat_while(is_unfinished, step, state)
+        else:  # JAX would compile the whole cycle anew for each call.
+            while is_unfinished(state):
+                state = step(state)
+        return Solution(on_nodes(state.x), ~state.is_going, state.steps)
+
+
+def _share_of_a_step(tolerance: float) -> float:
+    """Guess it for a progress bar: two steps gain about a digit."""
+    return 1 / (2 - 2 * math.log10(tolerance))
