@@ -57,3 +57,11 @@ def kth_largest(values: Array, k: int) -> Array:
     if has_shortcuts(values):
         return np.partition(values, place)[place]
     return sorted_rows(values)[place]
+
+
+def largest_indices(values: Array, k: int) -> Array:
+    """Return the indices of the k largest `values` (n,). Of equal ones, the first are taken."""
+    xp = namespace(values)
+    threshold = kth_largest(values, k)
+    above = true_indices(values > threshold)
+    return xp.concat([above, true_indices(values == threshold)[: k - above.shape[0]]])

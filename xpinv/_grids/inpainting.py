@@ -15,13 +15,13 @@ from typing import NamedTuple
 from .._arrays.gathers import lookup
 from .._arrays.memory import row_slices, rows_at_a_time
 from .._arrays.namespaces import is_numpy, is_traced, namespace
-from .._arrays.ops import assign, constant, divide_or_zero
+from .._arrays.ops import assign, constant, divide_or_zero, full, indices
 from .._arrays.progress import Progress, no_progress
 from .._arrays.selection import put, true_indices
 from .._arrays.types import Array
 from .grid import Grid
 from .multigrid.nodes import NodeList, WholeGrid
-from .multigrid.solver import Solver
+from .multigrid.solver import Solution, Solver
 from .multigrid.stencils import plain_stencil
 
 # From this many pixels on, each mask is solved by itself, and only around its unknowns. Smaller
@@ -79,7 +79,8 @@ def inpaint(
     unknowns = grid.size - int(xp.count_nonzero(known))
     if unknowns in (0, grid.size):
         filled = xp.where(known, images, math.nan)
-        return Filled(filled, xp.ones_like(grid.flattened(filled)[..., 0], dtype=xp.bool), _none(known))
+        zeros = full(tuple(images.shape[:2]), 0, indices(0, images))
+        return Filled(filled, zeros == 0, xp.max(zeros))
 
     box = _box_around_unknowns(grid, known)
     inside = ..., *box
@@ -90,10 +91,6 @@ def inpaint(
     filled_box = fill(cropped, images[inside], known[inside], job)
     whole = assign(xp.astype(images, images.dtype, copy=True), inside, filled_box.images)
     return filled_box._replace(images=whole)
-
-
-def _none(near):
-    return namespace(near).count_nonzero(near[:0, ...])
 
 
 def _box_around_unknowns(grid: Grid, known: Array) -> list[slice]:
@@ -193,7 +190,7 @@ def _channel_blocks(solver: Solver, images: Array, job: _Job) -> list[tuple[slic
     ]
 
 
-def _solve(solver: Solver, b: Array, job: _Job):
+def _solve(solver: Solver, b: Array, job: _Job) -> Solution:
     # The range is 2 once it is scaled. With a source, u may reach far beyond it.
     if job.source is None:
         return solver.solve(b, 2 * job.tolerance, is_relative=False, progress=job.progress)

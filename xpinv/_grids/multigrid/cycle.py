@@ -130,6 +130,8 @@ def _coarser(
         products = halved.per_node(upload(halving.products, active), axis)
         stencil = coarsen(stencil, axis, down[-1], products)
         nodes = halved
+        if nodes.grid.shape[axis] == 1:  # No node has a neighbour along this axis any more.
+            stencil = {offset: weights for offset, weights in stencil.items() if not offset[axis]}
 
     if not (axes and (is_traced(nodes.active) or xp.any(nodes.active))):
         return None

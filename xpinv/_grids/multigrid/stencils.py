@@ -27,9 +27,10 @@ _MOST_GATHERED = 2500
 
 def plain_stencil(grid: Grid) -> dict[Offset, int]:
     """Return the weights of Aᵖ, which are the same at all pixels."""
-    weights: Counter[Offset] = Counter({(0,) * grid.ndim: 1})
+    centre = (0,) * grid.ndim
+    weights: Counter[Offset] = Counter({centre: 1})
     for _ in range(grid.power):
-        product: Counter[Offset] = Counter()
+        product: Counter[Offset] = Counter({centre: 0})
         for offset, weight in weights.items():
             for axis in grid.long_axes:
                 for step, factor in (-1, -1), (0, 2), (1, -1):

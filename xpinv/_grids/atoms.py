@@ -1,0 +1,66 @@
+"""The atoms of a grid, which are the columns of L⁺, and their inner products."""
+
+import functools
+
+from .._arrays.namespaces import namespace
+from .._arrays.ops import constant, full
+from .._arrays.selection import count_below, put
+from .._arrays.types import Array
+from .green import GreenTable
+from .grid import Grid
+from .spectrum import Eigenbasis
+
+# The inner products grow with the size of the grid to the power 4p - 1, or nearly. Nearby atoms
+# differ only in their last digits then. But what lies far off is of no account for those atoms, so
+# we take λ + 1/reach² in place of λ. float64 allows this reach, by p, for knots one pixel apart.
+_SHORTEST_REACH = {1: 8192, 2: 64}
+_REACH_STEP = 2  # There is a table for each reach, and this factor from one to the next.
+
+
+class Atoms:
+    """Products with L⁺, between sources at some pixels and the spectra of images."""
+
+    def __init__(self, grid: Grid, like: Array) -> None:
+        self.grid = grid
+        self.basis = Eigenbasis(grid, like)
+        self._inverse_eigenvalues = self.basis.inverse_eigenvalues()
+
+    def centred_spectra(self, images: Array) -> Array:
+        """Return the spectra (channels, N) of `images` (channels, *shape) without their means."""
+        xp = namespace(images)
+        spectra = xp.where(self._inverse_eigenvalues != 0, self.basis.spectra(images), 0.0)
+        return self.grid.flattened(spectra)
+
+    def pixels_of(self, spectra: Array) -> Array:
+        """Return the images (channels, N) that have these `spectra`."""
+        return self.grid.flattened(self.basis.images(self.grid.unflattened(spectra)))
+
+    def combined(self, knots: Array, sources: Array) -> Array:
+        """Return the spectra of L⁺g, where g holds the `sources` (channels, k) at the `knots`."""
+        g = put(full((sources.shape[0], self.grid.size), 0, sources), knots, sources)
+        spectra = self.basis.spectra(self.grid.unflattened(g))
+        spectra *= self._inverse_eigenvalues
+        return self.grid.flattened(spectra)
+
+    def correlations(self, spectra: Array) -> Array:
+        """Return the inner products (channels, N) of all atoms with the images of `spectra`."""
+        return self.pixels_of(spectra * self.grid.flattened(self._inverse_eigenvalues))
+
+    @functools.cached_property
+    def local_products(self) -> GreenTable:
+        """The inner products of atoms, for each reach. The last reach has no limit."""
+        shifts = [reach**-2.0 for reach in self._reaches[:-1]]
+        return GreenTable(self.grid, 2 * self.grid.power, self._inverse_eigenvalues, [*shifts, 0.0])
+
+    def table_for(self, spacings: Array) -> Array:
+        """Return which of the `local_products` suits knots that lie about so far apart."""
+        allowed = spacings * self._reaches[0]
+        count = count_below(constant(self._reaches, spacings), allowed)
+        return namespace(count).maximum(count - 1, 0)
+
+    @functools.cached_property
+    def _reaches(self) -> list[int]:
+        reaches = [_SHORTEST_REACH[self.grid.power]]
+        while 2 * reaches[-1] < max(self.grid.shape):
+            reaches.append(_REACH_STEP * reaches[-1])
+        return reaches
