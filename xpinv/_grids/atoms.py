@@ -15,6 +15,7 @@ from .spectrum import Eigenbasis
 # we take λ + 1/reach² in place of λ. float64 allows this reach, by p, for knots one pixel apart.
 _SHORTEST_REACH = {1: 8192, 2: 64}
 _REACH_STEP = 2  # There is a table for each reach, and this factor from one to the next.
+_WIDEST_IN_REACHES = 4  # A grid up to so many reaches wide needs no limit.
 
 
 class Atoms:
@@ -52,6 +53,11 @@ class Atoms:
         shifts = [reach**-2.0 for reach in self._reaches[:-1]]
         return GreenTable(self.grid, 2 * self.grid.power, self._inverse_eigenvalues, [*shifts, 0.0])
 
+    @property
+    def has_limited_reach(self) -> bool:
+        """Whether some of the `local_products` have."""
+        return len(self._reaches) > 1
+
     def table_for(self, spacings: Array) -> Array:
         """Return which of the `local_products` suits knots that lie about so far apart."""
         allowed = spacings * self._reaches[0]
@@ -61,6 +67,6 @@ class Atoms:
     @functools.cached_property
     def _reaches(self) -> list[int]:
         reaches = [_SHORTEST_REACH[self.grid.power]]
-        while 2 * reaches[-1] < max(self.grid.shape):
+        while _WIDEST_IN_REACHES * reaches[-1] < max(self.grid.shape):
             reaches.append(_REACH_STEP * reaches[-1])
         return reaches

@@ -10,16 +10,20 @@ knots on their last axis, and each knot has its own neighbours and sites.
 """
 
 from .._arrays.gathers import lookup
-from .._arrays.namespaces import namespace
-from .._arrays.ops import epsilon
+from .._arrays.namespaces import namespace, widen
+from .._arrays.ops import add_all, cast, epsilon, polynomial
 from .._arrays.types import Array
 from .atoms import Atoms
+from .grid import Grid
 
-# A squared norm is rounding up to this many ε of the largest inner product. It was chosen by trial.
-_NOISE_EPSILONS = 16
+# Each squared norm is raised by this many ε of the largest inner product, which covers its rounding.
+_NOISE_EPSILONS = 64
 
 # The distance to this neighbour, counted from 0, stands for the spacing of the knots nearby.
 _TYPICAL_NEIGHBOUR = 3
+
+# What the moments of a bump's sources cost, from the highest order to the order 0, by p.
+_MOMENT_COSTS = {1: (1e-3, 0.0), 2: (1e-3, 1.0, 1.0, 0.0)}
 
 _BYTES_PER_PRODUCT = 30
 
@@ -31,7 +35,8 @@ def bytes_per_knot(neighbours: int, sites: int) -> int:
 
 def spacings(distances: Array) -> Array:
     """Return how far apart the knots lie around each, from the `distances` of its neighbours."""
-    return namespace(distances).max(distances[: min(_TYPICAL_NEIGHBOUR + 1, distances.shape[0]), :], axis=0)
+    closest = distances[: min(_TYPICAL_NEIGHBOUR + 1, distances.shape[0]), :]
+    return namespace(distances).max(closest, axis=0)
 
 
 class Bumps:
@@ -63,18 +68,24 @@ class Bumps:
         squared_norms -= products[0, m - 1 :, :]
         products = products[1:, ...] - products[0, ...]
 
-        # Each step takes one neighbour out of all that follow. One that adds only noise is skipped.
+        if atoms.has_limited_reach:
+            size = xp.where(table < green.largest.shape[0] - 1, lookup(green.largest, table), 0.0)
+            offsets = _offsets(atoms.grid, places, m)
+            products += size * _far_part(atoms.grid, [x[:m, None, :] * x for x in offsets])
+            squared_norms += size * _far_part(atoms.grid, [x[-s:, :] ** 2 for x in offsets])
+
+        # Each step takes one neighbour out of all that follow.
         self._multiples = []
         for later_rows in range(m - 1, 0, -1):
             pivot = products[0, 0, :]
             row = products[0, 1:, :]
-            multiples = row * xp.where(pivot > noise, 1 / pivot, 0.0)
+            multiples = row * (1 / (xp.abs(pivot) + noise))
             remaining = row[:later_rows, None, :] * (0 - multiples)
             remaining += products[1:, 1:, :]
             products = remaining
             squared_norms -= row[-s:, :] * multiples[-s:, :]
             self._multiples.append(multiples)
-        self.squared_norms = xp.maximum(squared_norms, noise)
+        self.squared_norms = xp.abs(squared_norms) + noise
         self.overlaps = products[0, ...]
 
     def inner_products(self, correlations: Array) -> Array:
@@ -92,3 +103,36 @@ class Bumps:
         for multiples in reversed(self._multiples):
             sources = xp.concat([0 - xp.sum(multiples * sources, axis=0, keepdims=True), sources])
         return xp.concat([0 - xp.sum(sources, axis=0, keepdims=True), sources])
+
+
+def _far_part(grid: Grid, products_of_offsets: list[Array]) -> Array:
+    """Stand in for the part of the inner products that a table of limited reach leaves out.
+
+    That part is smooth, so it only asks that the moments of a bump's sources vanish, up to the
+    order 2p - 1. With the offsets x and y of two pixels, (x·y)ʲ asks the same of the order j.
+    """
+    return polynomial(_MOMENT_COSTS[grid.power], add_all(products_of_offsets))
+
+
+def _offsets(grid: Grid, places: list[Array], m: int) -> list[Array]:
+    """Return the offsets of all other pixels from the first neighbour, in units of the longest.
+
+    They are 0 along an axis on which the first site is close to an end, as the mirror image then
+    cancels the odd moments. So they are along a ring that is short.
+    """
+    xp = namespace(places[0])
+    offsets = []
+    rooms = []
+    for axis in grid.axes:
+        n = grid.shape[axis]
+        own = places[axis]
+        gaps = own[1:, :] - own[:1, :]
+        if grid.periodic[axis]:
+            offsets.append(widen((gaps + n // 2) % n - n // 2))
+            rooms.append(xp.full_like(own[m, :], n // 4))
+        else:
+            offsets.append(widen(gaps))
+            rooms.append(xp.minimum(2 * own[m, :] + 1, 2 * (n - own[m, :]) - 1))
+    radius = xp.sqrt(xp.max(add_all(x * x for x in offsets), axis=0) + 1)
+    pairs = zip(offsets, rooms, strict=True)
+    return [x * xp.where(cast(room, radius) > radius, 1 / radius, 0.0) for x, room in pairs]

@@ -32,11 +32,18 @@ class Neighbours(NamedTuple):
 
 
 def coarse_to_fine(grid: Grid, knots: Array) -> Array:
-    """Reorder the knots, so that the first few, however many, are spread as all of them are."""
+    """Put one knot of each half of the grid first, then one of each other quarter, and so on."""
     xp = namespace(knots)
-    along_the_curve = lookup(knots, xp.argsort(_z_codes(grid, knots, 0)))
+    codes = _z_codes(grid, knots, 0)
+    along_the_curve = xp.argsort(codes)
+    codes = lookup(codes, along_the_curve)
+    # The highest bit that differs from the previous code tells how large a cell a knot opens.
+    changes = widen(codes ^ pad(codes[:-1], 1, 0, _NOBODY, axis=-1))
+    level = xp.floor(xp.log2(changes + 0.5))
+    # Within a level they are scattered, so that each has earlier knots on all sides.
     turns = widen(indices(knots.shape[0], knots)) * _GOLDEN_RATIO
-    return lookup(along_the_curve, xp.argsort(turns - xp.floor(turns)))
+    order = xp.argsort(turns - xp.floor(turns) - level)
+    return lookup(knots, lookup(along_the_curve, order))
 
 
 def nearest(grid: Grid, knots: Array, count: int, *, only_earlier: bool = False) -> Neighbours:

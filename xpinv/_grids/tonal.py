@@ -40,7 +40,7 @@ def optimise_values(
 ) -> Tonal:
     """Fit the image that has the centred `spectra`, and Σg = 0 if that is `constrained`.
 
-    It stops once a step gains less than the share `tolerance` of the squared error.
+    It stops once the bumps promise to gain less than the share `tolerance` of the squared error.
     """
     xp = namespace(spectra)
     residual = spectra
@@ -58,23 +58,22 @@ def optimise_values(
         correlations = lookup(atoms.correlations(residual), knots)
         amplitudes = bumps.inner_products(correlations)
         expected_gain = dot(amplitudes, amplitudes)
+        if float(xp.sum(expected_gain)) <= tolerance * error + negligible:
+            STEPS.append(0)
+            return Tonal(knots, sources, residual, error, True)
         kept = divide_or_zero(expected_gain, last_gain)
         direction = bumps.combined(amplitudes) + kept[:, None] * direction
         last_gain = expected_gain
 
         # The best step along the direction, which cannot raise the error whatever the rounding.
         change = atoms.combined(knots, direction)
-        slope = dot(residual, change)
-        length = divide_or_zero(slope, dot(change, change))
+        length = divide_or_zero(dot(residual, change), dot(change, change))
         sources = sources + length[:, None] * direction
         change *= length[:, None]
         residual = residual - change
 
         error = float(xp.sum(dot(residual, residual)))
         STEPS[-1] += 1
-        if float(xp.sum(length * slope)) <= tolerance * error + negligible:
-            STEPS.append(0)
-            return Tonal(knots, sources, residual, error, True)
     STEPS.append(0)
     return Tonal(knots, sources, residual, error, False)
 STEPS=[0]
