@@ -9,13 +9,20 @@ The *power* p is 1 for the Laplace operator, and 2 for the biharmonic one. A *kn
 value is kept. Inpainting from the knots gives u = mean + L⁺g, where the *sources* g = Lu are 0 at
 all other pixels and sum to 0.
 
-    grid.py        the shape of a grid, its boundaries, and L
-    spectrum.py    the eigenvectors of L, and products with L⁺
-    green.py       single entries of L⁺ and of its square
-    inpainting.py  u from its values at the knots, by way of `multigrid/`
-    neighbours.py  the knots that lie near each other
-    bumps.py       how nearby knots cancel each other's sources
-    tonal.py       the least-squares values for given knots
-    search/        the best knots for a budget or for an error target
-    pursuit.py     the paper's algorithm
+    grid.py         the shape of a grid, its boundaries, and L
+    spectrum.py     the eigenvectors of L, and products with L⁺
+    green.py        single entries of L⁺ and of its square
+
+    inpainting.py   u from its values at the knots, by way of `multigrid/`
+    checked.py      the same with gradients, and with an error if it fails
+
+    atoms.py        the columns of L⁺, of which a fit is made
+    neighbours.py   the knots that lie near each other
+    bumps.py        how nearby knots cancel each other's atoms
+    knot_blocks.py  doing those two within the memory
+    tonal.py        the least-squares values for given knots
+    picture.py      one image, and the measured fits to it
+    search/         the best knots for a budget or for an error target
+
+The paper's algorithm on a grid is in `_omp/on_grids.py`.
 """

@@ -38,7 +38,10 @@ class Atoms:
 
     def combined(self, knots: Array, sources: Array) -> Array:
         """Return the spectra of L⁺g, where g holds the `sources` (channels, k) at the `knots`."""
-        g = put(full((sources.shape[0], self.grid.size), 0, sources), knots, sources)
+        return self.times(put(full((sources.shape[0], self.grid.size), 0, sources), knots, sources))
+
+    def times(self, g: Array) -> Array:
+        """Return the spectra of L⁺g, for sources g (channels, N) at all pixels."""
         spectra = self.basis.spectra(self.grid.unflattened(g))
         spectra *= self._inverse_eigenvalues
         return self.grid.flattened(spectra)
@@ -46,6 +49,11 @@ class Atoms:
     def correlations(self, spectra: Array) -> Array:
         """Return the inner products (channels, N) of all atoms with the images of `spectra`."""
         return self.pixels_of(spectra * self.grid.flattened(self._inverse_eigenvalues))
+
+    @functools.cached_property
+    def whole_products(self) -> GreenTable:
+        """The inner products of atoms."""
+        return GreenTable(self.grid, 2 * self.grid.power, self._inverse_eigenvalues)
 
     @functools.cached_property
     def local_products(self) -> GreenTable:

@@ -19,8 +19,7 @@ from .grid import Grid
 # Each squared norm is raised by this many ε of the largest inner product, which covers its rounding.
 _NOISE_EPSILONS = 64
 
-# The distance to this neighbour, counted from 0, stands for the spacing of the knots nearby.
-_TYPICAL_NEIGHBOUR = 3
+_TYPICAL_NEIGHBOUR = 3  # counted from 0
 
 # What the moments of a bump's sources cost, from the highest order to the order 0, by p.
 _MOMENT_COSTS = {1: (1e-3, 0.0), 2: (1e-3, 1.0, 1.0, 0.0)}
@@ -35,6 +34,11 @@ def bytes_per_knot(neighbours: int, sites: int) -> int:
 
 def spacings(distances: Array) -> Array:
     """Return how far apart the knots lie around each, from the `distances` of its neighbours."""
+    return namespace(distances).sqrt(distances[0, :] * typical_distances(distances))
+
+
+def typical_distances(distances: Array) -> Array:
+    """Return how far the first few neighbours of each knot reach."""
     closest = distances[: min(_TYPICAL_NEIGHBOUR + 1, distances.shape[0]), :]
     return namespace(distances).max(closest, axis=0)
 

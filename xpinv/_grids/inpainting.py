@@ -5,7 +5,7 @@ Then u = c + v + x, where x is 0 at the known pixels and solves this at the unkn
 
     Aᵖx = source - Aᵖv
 
-The source is 0, except for a fit of `omp` whose g does not sum to 0.
+The source is 0, except in a gradient, and for a fit of `omp` whose g does not sum to 0.
 """
 
 import math
@@ -15,7 +15,7 @@ from typing import NamedTuple
 from .._arrays.gathers import lookup
 from .._arrays.memory import row_slices, rows_at_a_time
 from .._arrays.namespaces import is_numpy, is_traced, namespace
-from .._arrays.ops import assign, constant, divide_or_zero, full, indices
+from .._arrays.ops import assign, constant, divide_or_zero, full, indices, largest_magnitude
 from .._arrays.progress import Progress, no_progress
 from .._arrays.selection import put, true_indices
 from .._arrays.types import Array
@@ -48,7 +48,7 @@ class _Job(NamedTuple):
     """How to solve."""
 
     tolerance: float
-    source: Array | None  # (masks, channels)
+    source: Array | None  # like the images
     progress: Progress
 
 
@@ -69,10 +69,11 @@ def inpaint(
     """Fill `images` (masks, channels, *shape) where `known` (masks, 1, *shape) is false.
 
     They are in the widest float, and only their known pixels are used. The error is at most
-    `tolerance` times the range of those. A mask without a known pixel gives NaN.
+    `tolerance` times the range of those. A mask without a known pixel gives NaN. A `source`
+    broadcasts against the images.
     """
     xp = namespace(images)
-    job = _Job(tolerance, source, progress)
+    job = _Job(tolerance, None if source is None else xp.broadcast_to(source, images.shape), progress)
     if not is_tailored(grid, images) or is_traced(known) or images.shape[0] > 1:
         return _fill_whole_grid(grid, images, known, job)
 
@@ -88,6 +89,8 @@ def inpaint(
     fill = _fill_listed if unknowns < _MOST_LISTED * cropped.size else _fill_whole_grid
     if cropped == grid:
         return fill(grid, images, known, job)
+    if job.source is not None:
+        job = job._replace(source=job.source[inside])
     filled_box = fill(cropped, images[inside], known[inside], job)
     whole = assign(xp.astype(images, images.dtype, copy=True), inside, filled_box.images)
     return filled_box._replace(images=whole)
@@ -116,12 +119,13 @@ class _Scaling(NamedTuple):
 
     @classmethod
     def of(cls, values: Array, is_known: Array, source: Array | None) -> "_Scaling":
+        """Measure `values` and a `source`, which are (masks, channels, any number)."""
         xp = namespace(values)
         low = xp.min(xp.where(is_known, values, math.inf), axis=-1, keepdims=True)
         high = xp.max(xp.where(is_known, values, -math.inf), axis=-1, keepdims=True)
         radius = high / 2 - low / 2
         if source is not None:
-            radius = xp.maximum(radius, xp.abs(source)[..., None])
+            radius = xp.maximum(radius, largest_magnitude(source, axis=-1)[..., None])
         return cls(xp.where(high > low, high / 2 + low / 2, low), radius)
 
     def scaled(self, values: Array, is_known: Array) -> Array:
@@ -131,7 +135,8 @@ class _Scaling(NamedTuple):
         return xp.where(is_known, (values - self.middle) / unit, 0.0)
 
     def with_source(self, b: Array, source: Array | None) -> Array:
-        return b if source is None else b + divide_or_zero(source[..., None], self.radius)
+        """Add the source to a right side."""
+        return b if source is None else b + divide_or_zero(source, self.radius)
 
 
 def _fill_whole_grid(grid: Grid, images: Array, known: Array, job: _Job) -> Filled:
@@ -144,9 +149,10 @@ def _fill_whole_grid(grid: Grid, images: Array, known: Array, job: _Job) -> Fill
     parts = []
     for channels, own in _channel_blocks(solver, images, job):
         values = grid.flattened(images[:, channels, ...])
-        scaling = _Scaling.of(values, is_known, own.source)
+        source = None if own.source is None else grid.flattened(own.source)
+        scaling = _Scaling.of(values, is_known, source)
         b = grid.operator_times(grid.unflattened(scaling.scaled(values, is_known)))
-        b = grid.unflattened(scaling.with_source(grid.flattened(b), own.source))
+        b = grid.unflattened(scaling.with_source(grid.flattened(b), source))
         x, is_solved, steps = _solve(solver, nodes.cleared(b), own)
         filled = xp.where(is_known, values, scaling.middle + scaling.radius * grid.flattened(x))
         parts.append(Filled(grid.unflattened(filled), is_solved, steps))
@@ -166,9 +172,10 @@ def _fill_listed(grid: Grid, images: Array, known: Array, job: _Job) -> Filled:
     for channels, own in _channel_blocks(solver, images, job):
         rows = grid.flattened(xp.astype(images[:, channels, ...], images.dtype, copy=True))
         values = lookup(rows, reached)
-        scaling = _Scaling.of(values, is_known, own.source)
+        source = None if own.source is None else lookup(grid.flattened(own.source), nodes.pixels)
+        scaling = _Scaling.of(values, is_known, source)
         terms = xp.reshape(scaling.scaled(values, is_known), (*rows.shape[:2], len(stencil), -1))
-        b = scaling.with_source(-xp.sum(weights * terms, axis=2), own.source)
+        b = scaling.with_source(-xp.sum(weights * terms, axis=2), source)
         x, is_solved, steps = _solve(solver, b, own)
         filled = put(rows, nodes.pixels, scaling.middle + scaling.radius * x)
         parts.append(Filled(grid.unflattened(filled), is_solved, steps))
@@ -184,10 +191,9 @@ def _channel_blocks(solver: Solver, images: Array, job: _Job) -> list[tuple[slic
     def progress(share: float) -> None:
         job.progress(share / len(blocks))
 
-    return [
-        (block, _Job(job.tolerance, None if job.source is None else job.source[:, block], progress))
-        for block in blocks
-    ]
+    sources = [None if job.source is None else job.source[:, block, ...] for block in blocks]
+    jobs = [_Job(job.tolerance, source, progress) for source in sources]
+    return list(zip(blocks, jobs, strict=True))
 
 
 def _solve(solver: Solver, b: Array, job: _Job) -> Solution:

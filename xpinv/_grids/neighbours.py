@@ -69,9 +69,10 @@ def nearest(grid: Grid, knots: Array, count: int, *, only_earlier: bool = False)
             for axis in grid.long_axes
         )
         keys = (squares << slot_bits) | seen
-        keys = _lowest_distinct(xp.where(seen >= own if only_earlier else seen == own, _NOBODY, keys))
+        is_ruled_out = seen >= own if only_earlier else seen == own
+        keys = _lowest_distinct(xp.where(is_ruled_out, _NOBODY, keys))
         keys = transpose(keys[:, : min(count, k - 1)])
-        keys = xp.where(keys < _NOBODY, keys, keys[:1, :])
+        keys = xp.where(keys < _NOBODY, keys, keys[:1, :] % _NOBODY)
         return [keys & ((1 << slot_bits) - 1), xp.sqrt(widen(keys >> slot_bits))]
 
     return Neighbours(*in_blocks(work, knots, _BYTES_PER_CANDIDATE * _CURVES * width))

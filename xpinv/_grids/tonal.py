@@ -22,7 +22,8 @@ from .knot_blocks import in_blocks
 from .neighbours import coarse_to_fine, nearest
 
 _NEIGHBOURS = {1: 16, 2: 32}  # by p
-MOST_STEPS = 300
+_LAST_PLACES = 4  # A gain within so many last places of the image is none.
+_MOST_STEPS = 1000  # It takes about 10 for Laplace, and 20 to 100 for the biharmonic.
 
 
 class Tonal(NamedTuple):
@@ -50,16 +51,15 @@ def optimise_values(
         return Tonal(knots, sources, residual, error, True)
     knots = coarse_to_fine(atoms.grid, knots)
     bumps = _Preconditioner(atoms, knots, constrained)
-    negligible = error * epsilon(spectra) ** 2
+    negligible = error * (_LAST_PLACES * epsilon(spectra)) ** 2
 
     direction = sources
     last_gain = sources[:, 0]
-    for _ in range(MOST_STEPS):
+    for _ in range(_MOST_STEPS):
         correlations = lookup(atoms.correlations(residual), knots)
         amplitudes = bumps.inner_products(correlations)
         expected_gain = dot(amplitudes, amplitudes)
         if float(xp.sum(expected_gain)) <= tolerance * error + negligible:
-            STEPS.append(0)
             return Tonal(knots, sources, residual, error, True)
         kept = divide_or_zero(expected_gain, last_gain)
         direction = bumps.combined(amplitudes) + kept[:, None] * direction
@@ -73,10 +73,8 @@ def optimise_values(
         residual = residual - change
 
         error = float(xp.sum(dot(residual, residual)))
-        STEPS[-1] += 1
-    STEPS.append(0)
     return Tonal(knots, sources, residual, error, False)
-STEPS=[0]
+
 
 class _Preconditioner:
     """The bumps of all knots, scaled to the norm 1. That of the first knot is its atom."""

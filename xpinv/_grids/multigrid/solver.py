@@ -7,7 +7,7 @@ inverse that a step is about as large as the error before it. So a channel stops
 import math
 from typing import NamedTuple
 
-from ..._arrays.loops import repeat_while
+from ..._arrays.loops import repeat_while, run_steps
 from ..._arrays.namespaces import is_traced, namespace, widen
 from ..._arrays.ops import cast, divide_or_zero, dot, full, indices, is_float32, largest_magnitude
 from ..._arrays.progress import Progress, no_progress
@@ -21,6 +21,11 @@ MOST_STEPS = 100
 # The cycle takes about half the time in float32. Its rounding grows with the p-th power of the
 # width of a hole, and does no harm while that power is below this.
 _WIDEST_IN_FLOAT32 = 2e7
+
+# On a device without float64, all is in float32. The last round may then move x by this much.
+_TOLERANCE_IN_FLOAT32 = 2e-6
+_ROUNDS_IN_FLOAT32 = 3
+_DRIFT = 5e-5
 
 
 class Solution(NamedTuple):
@@ -65,6 +70,29 @@ class Solver:
 
         The error is at most `tolerance`, or if that `is_relative`, this share of the largest |x|.
         """
+        if is_float32(b):
+            return self._refined(b, max(tolerance, _TOLERANCE_IN_FLOAT32), is_relative, progress)
+        return self._solved(b, tolerance, is_relative, progress)
+
+    def _refined(
+        self, b: Array, tolerance: float, is_relative: bool, progress: Progress
+    ) -> Solution:
+        """In float32 the residual of the steps drifts off the true one. So solve for that again."""
+        xp = namespace(b)
+        axes = tuple(range(2, b.ndim))
+
+        def refine(last: Solution) -> Solution:
+            more = self._solved(b - self._times(last.x), tolerance, is_relative, progress)
+            x = last.x + more.x
+            size = xp.maximum(largest_magnitude(x, axes), 0.0 if is_relative else 1.0)
+            is_settled = largest_magnitude(more.x, axes) <= max(tolerance, _DRIFT) * size
+            return Solution(x, more.is_solved & is_settled, last.steps + more.steps)
+
+        zeros = xp.zeros_like(b)
+        start = Solution(zeros, xp.any(zeros > 0, axis=axes), full((), 0, indices(0, b)))
+        return run_steps(lambda last, _: refine(last), [(0,)] * _ROUNDS_IN_FLOAT32, start, b)
+
+    def _solved(self, b: Array, tolerance: float, is_relative: bool, progress: Progress) -> Solution:
         xp = namespace(b)
         vector_shape = b.shape
         b = xp.reshape(b, (*b.shape[:2], math.prod(self.nodes.shape)))
@@ -90,7 +118,7 @@ class Solver:
             residual = state.residual - alpha[..., None] * product
             length = xp.abs(alpha) * largest_magnitude(direction, axis=-1)
             goal = tolerance * largest_magnitude(x, axis=-1) if is_relative else tolerance
-            is_going = state.is_going & ~(length <= goal)
+            is_going = state.is_going & (length > goal)
             progress(_share_of_a_step(tolerance))
             return _State(x, residual, direction, product, curvature, is_going, state.steps + 1)
 
@@ -105,7 +133,8 @@ class Solver:
         else:  # JAX would compile the whole cycle anew for each call.
             while is_unfinished(state):
                 state = step(state)
-        return Solution(on_nodes(state.x), ~state.is_going, state.steps)
+        is_solved = ~state.is_going & xp.isfinite(xp.sum(state.x, axis=-1))
+        return Solution(on_nodes(state.x), is_solved, state.steps)
 
 
 def _share_of_a_step(tolerance: float) -> float:

@@ -21,7 +21,7 @@ from ..._arrays.selection import locate, put, sorted_rows
 from ..._arrays.slicing import flatten
 from ..._arrays.types import Array
 from ..atoms import Atoms
-from ..bumps import Bumps, bytes_per_knot, spacings
+from ..bumps import Bumps, bytes_per_knot, spacings, typical_distances
 from ..grid import Grid
 from ..knot_blocks import in_blocks
 from ..neighbours import Neighbours, nearest
@@ -82,12 +82,12 @@ def exchange(atoms: Atoms, fit: Tonal, shed: int, heat: float, round_number: int
 def _offers(atoms: Atoms, fit: Tonal, near: Neighbours, draws: random.Random) -> _Offers:
     xp = namespace(fit.knots)
     spacing = spacings(near.distances)
-    sites = _sites(atoms.grid, fit.knots, spacing, draws)
+    sites = _sites(atoms.grid, fit.knots, typical_distances(near.distances), draws)
     neighbours = lookup(fit.knots, near.slots)
     correlations = atoms.correlations(fit.residual)
 
     def work(slots: Array) -> list[Array]:
-        bumps = Bumps(atoms, lookup(neighbours, slots), lookup(sites, slots), lookup(spacing, slots))
+        bumps = Bumps(atoms, *(lookup(each, slots) for each in (neighbours, sites, spacing)))
         norms = bumps.squared_norms
         with_the_knot = bumps.inner_products(correlations)
         without_it = with_the_knot + lookup(fit.sources, slots)[:, None, :] * bumps.overlaps
@@ -103,13 +103,13 @@ def _offers(atoms: Atoms, fit: Tonal, near: Neighbours, draws: random.Random) ->
     return _Offers(cost, sites, move_gains, xp.where(is_taken, -math.inf, addition_gains))
 
 
-def _sites(grid: Grid, knots: Array, spacing: Array, draws: random.Random) -> Array:
-    """Return (s, k): each knot's own pixel, those around it, and some on the scale of `spacing`."""
+def _sites(grid: Grid, knots: Array, scale: Array, draws: random.Random) -> Array:
+    """Return (s, k): each knot's own pixel, those around it, and some at about half its `scale`."""
     xp = namespace(knots)
     choices = [(0, -1, 1) if n > 1 else (0,) for n in grid.shape]
     steps = constant(list(itertools.product(*choices)), knots)
-    directions = constant([[draws.gauss() for _ in grid.axes] for _ in range(_JUMPS)], spacing)
-    length = xp.maximum(spacing / 2, _SHORTEST_JUMP)
+    directions = constant([[draws.gauss() for _ in grid.axes] for _ in range(_JUMPS)], scale)
+    length = xp.maximum(scale / 2, _SHORTEST_JUMP)
 
     coordinates = []
     for axis, own in zip(grid.axes, grid.coordinates(knots), strict=True):
@@ -146,7 +146,7 @@ def _gumbel_noise(sites: Array, draws: random.Random) -> Array:
 
 
 def _winners(bids: Array, rivals: Array) -> Array:
-    """Mark the knots with a positive bid that outbid their `rivals`, which then stay as they are."""
+    """Mark the knots with a positive bid that outbid their `rivals`, which then stay put."""
     xp = namespace(bids)
     is_bidding = bids > 0
     wins = xp.zeros_like(is_bidding)

@@ -38,11 +38,10 @@ _LAST_SHRINKAGE = 0.55
 
 _TINY = 1e-30
 
-# The filter 1 / (1 + ρL²) has faded after this many times ρ^(1/4p) pixels, by p.
-_FILTER_WIDTHS = {1: 5, 2: 8}
+_FILTER_WIDTHS = 5  # The filter 1 / (1 + ρL²) has faded after this many times ρ^(1/4p) pixels.
 
 
-def relax(grid: Grid, image: Array, k: int, steps: int, progress: Progress) -> Array:
+def relax(grid: Grid, image: Array, k: int, steps: int, count_steps: Progress) -> Array:
     """Return k knots for an `image` (channels, *shape) whose values are about 1 or less."""
     xp = namespace(image)
     lf = xp.astype(grid.operator_times(image), xp.float32)
@@ -71,7 +70,7 @@ def relax(grid: Grid, image: Array, k: int, steps: int, progress: Progress) -> A
         factor *= cast(strength >= threshold, factor)
         z = v * factor
         w = v - z
-        progress(1 / steps)
+        count_steps(1)
     return largest_indices(grid.flattened(strength), k)
 
 
@@ -84,7 +83,7 @@ class _LowPass:
 
     def __init__(self, grid: Grid, most_stiffness: float, like: Array) -> None:
         width = max(1.0, most_stiffness) ** (1 / (4 * grid.power))
-        margin = math.ceil(_FILTER_WIDTHS[grid.power] * width)
+        margin = math.ceil(_FILTER_WIDTHS * width)
         lengths = tuple(_padded_length(grid, axis, margin) for axis in grid.axes)
         self._grid = grid
         self._padded = Grid(lengths, (True,) * grid.ndim, grid.power)
