@@ -1,4 +1,4 @@
-"""Turn a signal, or a million at once, into a few well-placed knots.
+"""Turn a signal or an image, or a million at once, into a few well-placed knots.
 
 xpinv implements Plonka, Hoffmann and Weickert, *Pseudo-inverses of difference matrices and
 their application to sparse signal approximation*, on any Array API back end.
@@ -15,6 +15,7 @@ from ._api.psnr import psnr
 from ._api.to_numpy import to_numpy
 from ._arrays.backends import backend
 from ._result.approximation import Approximation
+from ._result.grid_approximation import GridApproximation
 from ._result.linear_maps import DifferenceOperator, PseudoInverse
 from ._result.path import PursuitPath
 from ._result.sparse_inverse import SparsePseudoInverse
@@ -24,6 +25,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Approximation",
     "DifferenceOperator",
+    "GridApproximation",
     "PseudoInverse",
     "PursuitPath",
     "SparsePseudoInverse",

@@ -1,17 +1,20 @@
 """`approximate`, the main job. The search itself begins in `_search/find_knots.py`."""
 
 from functools import partial
-from typing import Any
+from typing import Any, overload
 
 from .._arrays.namespaces import is_traced
 from .._arrays.progress import Progress
 from .._inputs.blocks import read_block
-from .._inputs.options import choice, integer, positive
+from .._inputs.options import Axis, Boundary, GridAxes, choice, integer, positive
 from .._inputs.problem import Problem
+from .._inputs.read_grid import refuse_on_a_grid
 from .._inputs.read_problem import read_problem
 from .._result.approximation import Approximation, as_result, compiled_result
+from .._result.grid_approximation import GridApproximation
 from .._run import footprints
 from .._run.dask import map_fit
+from .._run.grid_fits import search_grids
 from .._run.jax import find_knots_on_the_host
 from .._run.members import (
     Members,
@@ -27,6 +30,27 @@ from .._search.goal import Goal
 from .._search.schedule import EFFORTS
 
 
+@overload
+def approximate(signals: Any, n_knots: int | None = ..., *, axis: GridAxes, **options: Any) -> GridApproximation: ...
+@overload
+def approximate(
+    signals: Any,
+    n_knots: int | None = ...,
+    *,
+    rmse: float | None = ...,
+    max_error: float | None = ...,
+    effort: str = ...,
+    operator: Any = ...,
+    boundary: Boundary | None = ...,
+    axis: Axis | tuple[Axis] | None = ...,
+    x: Any = ...,
+    period: Any = ...,
+    weights: Any = ...,
+    channel_axis: int | str | None = ...,
+    backend: str | None = ...,
+    progress: bool = ...,
+    workers: int | None = ...,
+) -> Approximation: ...
 @one_step(searches=True, result=partial(compiled_result, "approximate"))
 def approximate(
     signals: Any,
@@ -36,8 +60,8 @@ def approximate(
     max_error: float | None = None,
     effort: str = "normal",
     operator: Any = "laplace",
-    boundary: str | None = None,
-    axis: int | str | None = None,
+    boundary: Boundary | None = None,
+    axis: Any = None,
     x: Any = None,
     period: Any = None,
     weights: Any = None,
@@ -45,11 +69,15 @@ def approximate(
     backend: str | None = None,
     progress: bool = False,
     workers: int | None = None,
-) -> Approximation:
+) -> Approximation | GridApproximation:
     """Find near-optimal knots, and the values there, for each signal.
 
     Give a number of knots, an error target, or both. Then whichever is reached first ends
     the search, and `converged` tells whether the target was met.
+
+    With a tuple as `axis`, it finds the best pixels of images or volumes, and returns a
+    `GridApproximation`. A grid takes no gaps, `max_error`, `x`, `period` or `weights`. Its search
+    needs float64, and cannot be traced.
 
     Parameters
     ----------
@@ -72,10 +100,11 @@ def approximate(
     boundary
         ``"neumann"`` mirrors the signal half a step past each end, so a broken line is flat
         outside its outer knots. ``"periodic"`` repeats it. By default the operator's own,
-        else ``"neumann"``.
+        else ``"neumann"``. A grid may have one for each entry of `axis`.
     axis
         The axis of the samples. By default the last, or the rows of a table. For a
-        DataArray it may be the name of a dimension, and so may `channel_axis`.
+        DataArray it may be the name of a dimension, and so may `channel_axis`. Two or three axes
+        make a grid, whose pixels are taken as evenly spaced and as square.
     x : (n,)
         Distinct sample positions in any order: numbers, datetimes or timedeltas. If they are
         evenly spaced, they only relabel the samples. A text names a column of a table, which is
@@ -127,6 +156,9 @@ def approximate(
         progress=progress,
     )
     goal = read_goal(problem.model.n, n_knots, rmse, max_error, effort)
+    if problem.model.grid:
+        refuse_on_a_grid(max_error=max_error)
+        return GridApproximation._of(search_grids(problem, goal), problem.model)
     return run_approximate(problem, goal)
 
 

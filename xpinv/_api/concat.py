@@ -4,10 +4,12 @@ from collections.abc import Iterable
 from typing import TypeVar
 
 from .._result.approximation import Approximation
+from .._result.grid_approximation import GridApproximation
 from .._result.joining import join
 from .._result.path import PursuitPath
 
-Result = TypeVar("Result", Approximation, PursuitPath)
+Result = TypeVar("Result", Approximation, GridApproximation, PursuitPath)
+_KINDS = PursuitPath, GridApproximation, Approximation
 
 
 def concat(fits: Iterable[Result]) -> Result:
@@ -34,12 +36,12 @@ def concat(fits: Iterable[Result]) -> Result:
     >>> whole.n_knots
     array([2, 3, 3])
     """
-    if isinstance(fits, Approximation | PursuitPath) or not isinstance(fits, Iterable):
+    if isinstance(fits, _KINDS) or not isinstance(fits, Iterable):
         raise TypeError(f"fits is one {type(fits).__name__}. Pass a list, as in concat([a, b]).")
     parts = list(fits)
     if not parts:
         raise ValueError("fits is empty, so there is nothing to join. Pass at least one fit.")
-    kind = PursuitPath if isinstance(parts[0], PursuitPath) else Approximation
+    kind = next((each for each in _KINDS if isinstance(parts[0], each)), Approximation)
     for number, part in enumerate(parts):
         if not isinstance(part, kind):
             raise TypeError(

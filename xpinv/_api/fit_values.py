@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, overload
 
 from .._arrays.gathers import take_samples
 from .._arrays.namespaces import is_traced, namespace
@@ -12,13 +12,16 @@ from .._arrays.slicing import transpose
 from .._arrays.types import Array
 from .._inputs.arrays import is_outside
 from .._inputs.blocks import read_block
+from .._inputs.options import Axis, Boundary, GridAxes
 from .._inputs.problem import Problem
 from .._inputs.read_problem import read_problem, with_knots
 from .._operators.best_values import best_values, from_values
 from .._operators.sparse import SparseDifferenceMatrix
 from .._result.approximation import Approximation, as_result, compiled_result
+from .._result.grid_approximation import GridApproximation
 from .._run import footprints
 from .._run.dask import map_fit
+from .._run.grid_fits import fit_grids
 from .._run.members import Members, as_members, fit_blocks
 from .._run.torch_steps import one_step
 from .._splines.block import Block
@@ -27,21 +30,39 @@ from .._splines.given_knots import distinct_knots, fit_given_knots
 from .._splines.spline import Fit
 
 
+@overload
+def fit_values(signals: Any, knots: Any, *, axis: GridAxes, **options: Any) -> GridApproximation: ...
+@overload
+def fit_values(
+    signals: Any,
+    knots: Any,
+    *,
+    operator: Any = ...,
+    boundary: Boundary | None = ...,
+    axis: Axis | tuple[Axis] | None = ...,
+    x: Any = ...,
+    period: Any = ...,
+    weights: Any = ...,
+    channel_axis: int | str | None = ...,
+    backend: str | None = ...,
+) -> Approximation: ...
 @one_step(result=partial(compiled_result, "fit_values"))
 def fit_values(
     signals: Any,
     knots: Any,
     *,
     operator: Any = "laplace",
-    boundary: str | None = None,
-    axis: int | str | None = None,
+    boundary: Boundary | None = None,
+    axis: Any = None,
     x: Any = None,
     period: Any = None,
     weights: Any = None,
     channel_axis: int | str | None = None,
     backend: str | None = None,
-) -> Approximation:
+) -> Approximation | GridApproximation:
     """Find the least-squares values for given knots, in O(n).
+
+    On a grid this is tonal optimisation, and the result is a `GridApproximation`.
 
     Parameters
     ----------
@@ -49,7 +70,8 @@ def fit_values(
         NaN and masked entries are gaps.
     knots : integer array (k,) or (..., k)
         Sample indices, shared by the batch or one set per signal. Their order does not
-        matter, and repeats count once.
+        matter, and repeats count once. On a grid they count the pixels in C order, or are a boolean
+        mask with the grid's shape, after the batch's if each image has its own.
     operator
         ``"laplace"``, ``"biharmonic"``, a `DifferenceOperator`, or one difference matrix, dense
         or SciPy's sparse. A matrix takes no gaps, weights, positions or channels, and costs as
@@ -84,6 +106,8 @@ def fit_values(
     if not problem.model.is_spline:
         problem = _for_a_matrix(problem)
     problem = with_knots(problem, knots)
+    if problem.model.grid:
+        return GridApproximation._of(fit_grids(problem), problem.model)
     assert problem.knots is not None
     slots = min(problem.knots.shape[-1], problem.model.n)
     members = map_fit(partial(_fit_batch, slots), problem, slots)

@@ -1,6 +1,7 @@
 """`inpaint`: filling gaps by diffusion."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,9 @@ from .._arrays.ops import assign
 from .._arrays.progress import Progress
 from .._arrays.rows import any_of_each
 from .._arrays.types import AnyArray, Array
+from .._inputs.options import Axis, Boundary, flag, positive
 from .._inputs.problem import Problem
+from .._inputs.read_grid import WHICH_WAY_ROUND
 from .._inputs.read_problem import read_problem
 from .._inputs.refusals import refuse, refuse_overflow
 from .._operators.matrices import inpaint_with_matrix
@@ -17,44 +20,64 @@ from .._operators.sparse import SparseDifferenceMatrix
 from .._run import footprints
 from .._run.blocks import run_blocks
 from .._run.dask import map_samples
+from .._run.grid_inpainting import fill_grids, within_known_range
 from .._run.torch_steps import one_step
 from .._splines.gaps import fill
 
+TOLERANCE = 1e-6
+_LEAST_TOLERANCE = 1e-14
 
-@one_step()
+
+@one_step(solves=True)
 def inpaint(
     signals: Any,
     known: Any = None,
     *,
     operator: Any = "laplace",
-    boundary: str | None = None,
-    axis: int | str | None = None,
+    boundary: Boundary | None = None,
+    axis: Axis | Sequence[Axis] | None = None,
     x: Any = None,
     period: Any = None,
     backend: str | None = None,
+    tol: float = TOLERANCE,
+    clip: bool = False,
+    progress: bool = False,
 ) -> AnyArray:
     """Keep the known samples and fill in the others so that Lu = 0 there, in O(n).
 
     The Laplace operator fills gaps with straight lines and the biharmonic one with a cubic
-    spline. A signal of which nothing is known comes back as NaN.
+    spline. With a tuple as `axis`, they fill the holes of images or volumes. A signal of which
+    nothing is known comes back as NaN.
 
     Parameters
     ----------
     signals : array (..., n), DataArray or table
         As for `approximate`. The result is of the same kind, with the same labels.
-    known : boolean array (n,), or shaped like `signals`
-        By default, all samples but the NaN and the masked ones.
+    known : array (n,), or shaped like the grid or like `signals`
+        True or 1 at the samples to keep, and False or 0 at those to fill. By default, all samples
+        but the NaN and the masked ones are kept.
     operator
         ``"laplace"``, ``"biharmonic"``, a `DifferenceOperator`, or one difference matrix. A
         dense matrix costs a dense solve for each signal, or one in all if `known` is (n,). A
         SciPy sparse one is solved as in `pinv`, to a relative residual of 1e-10.
     boundary, axis, x, period, backend
         As for `approximate`.
+    tol
+        On a grid, the largest error as a share of the range of the known pixels. Failing to reach
+        it raises `ValueError`. A device without float64 reaches about 1e-5. Along one axis, the
+        result is exact.
+    clip
+        Keep each signal or channel within the range of its known samples. Across a wide hole, the
+        biharmonic operator overshoots that.
+    progress
+        Show a progress bar.
 
     Examples
     --------
     >>> xpinv.inpaint([np.nan, 1, np.nan, np.nan, 7])
     array([1., 1., 3., 5., 7.])
+    >>> xpinv.inpaint([[0, 1, 0], [2, np.nan, 3], [0, 6, 0]], axis=(0, 1))[1].round(5)
+    array([2., 3., 3.])
     """
     problem = read_problem(
         signals,
@@ -65,12 +88,30 @@ def inpaint(
         period=period,
         known=known,
         backend=backend,
+        progress=progress,
         matrix_use="solve",
     )
-    shares_mask = problem.known is not None and _is_shared(problem.known, problem)
-    filled = map_samples(partial(_fill_batch, shares_mask), problem)
+    tol = _read_tolerance(tol, problem)
+    clip = flag("clip", clip)
+    if problem.model.grid:
+        filled = map_samples(partial(fill_grids, tol, clip), problem)
+    else:
+        shares_mask = problem.known is not None and _is_shared(problem.known, problem)
+        filled = map_samples(partial(_fill_batch, shares_mask, clip), problem)
     labels = problem.model.labels
     return labels.wrap(filled) if labels else filled
+
+
+def _read_tolerance(tol: object, problem: Problem) -> float:
+    tol = positive("tol", tol)
+    if not _LEAST_TOLERANCE <= tol < 1:
+        raise ValueError(
+            f"tol is a share of the range of the known samples, so it must be below 1, and "
+            f"rounding allows no less than {_LEAST_TOLERANCE}. It is {tol}."
+        )
+    if tol != TOLERANCE and not problem.model.is_spline:
+        raise ValueError("tol is for a grid, and means nothing to a matrix operator. Leave it out.")
+    return tol
 
 
 def _is_shared(known: Array, problem: Problem) -> bool:
@@ -78,7 +119,7 @@ def _is_shared(known: Array, problem: Problem) -> bool:
     return all(size == 1 for size in problem.model.layout.batch_shape(known.shape))
 
 
-def _fill_batch(shares_mask: bool, problem: Problem) -> Array:
+def _fill_batch(shares_mask: bool, clip: bool, problem: Problem) -> Array:
     xp = namespace(problem.signals)
     with problem.working():
         shape = problem.n_rows, problem.model.n
@@ -87,7 +128,7 @@ def _fill_batch(shares_mask: bool, problem: Problem) -> Array:
         # Each block goes straight into the result, which is as large as the input.
         def write(problem: Problem, rows: slice, progress: Progress) -> None:
             nonlocal result
-            filled = _fill_rows(shares_mask, problem, rows)
+            filled = _fill_rows(shares_mask, clip, problem, rows)
             filled = problem.fetch(problem.working_model.user_samples(filled))
             is_whole = rows == slice(0, problem.n_rows)
             result = filled if is_whole else assign(result, (rows, ...), filled)
@@ -96,7 +137,7 @@ def _fill_batch(shares_mask: bool, problem: Problem) -> Array:
         return problem.model.layout.from_rows(result[None, ...], problem.batch_shape)
 
 
-def _fill_rows(shares_mask: bool, problem: Problem, rows: slice) -> Array:
+def _fill_rows(shares_mask: bool, clip: bool, problem: Problem, rows: slice) -> Array:
     """Return some rows filled in, (rows, n), with their samples sorted."""
     model = problem.working_model
     given = widen(problem.send_sorted(problem.take("signals", problem.signals, rows)))
@@ -112,6 +153,8 @@ def _fill_rows(shares_mask: bool, problem: Problem, rows: slice) -> Array:
         filled = model.matrix.inpaint(signals, mask[:1, :] if shares_mask else mask)
     else:
         filled = inpaint_with_matrix(model.matrix, signals, mask[:1, :] if shares_mask else mask)
+    if clip:
+        filled = within_known_range(filled, signals, mask, axis=-1)
     filled = xp.astype(xp.where(mask, signals, filled), problem.working_dtype, copy=False)
 
     is_fault = is_known & ~is_finite
@@ -143,5 +186,7 @@ def _read_mask(problem: Problem, rows: slice) -> Array:
     is_other = (mask != 0) & (mask != 1)
     if not is_traced(mask) and xp.any(is_other):
         way_out = "Pass a mask, True at the known samples, not their indices."
+        if xp.any(mask == 255):
+            way_out = WHICH_WAY_ROUND
         refuse(problem, rows, "known", mask, is_other, way_out)
     return mask != 0

@@ -6,11 +6,12 @@ from typing import Any
 from .._inputs.options import integer
 from .._io.stored_fit import MAX_BYTES, read_fit
 from .._result.approximation import as_result
+from .._result.grid_approximation import GridApproximation
 from .._result.path import PursuitPath
 
 
 def load(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Any:
-    """Read the `Approximation` or `PursuitPath` that `save` wrote. Its arrays are NumPy's.
+    """Read the fit or the path of a pursuit that `save` wrote. Its arrays are NumPy's.
 
     Nothing is unpickled, and sizes are checked before anything is allocated: the arrays may
     take `max_bytes` in all, 4 GiB by default, and a signal may have 2³² samples.
@@ -27,5 +28,7 @@ def load(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Any:
     array([0., 1., 2., 1., 0.])
     """
     members, model = read_fit(path, integer("max_bytes", max_bytes, least=0))
+    if model.grid:
+        return GridApproximation._of(members, model)
     fit = as_result(members, model)
     return PursuitPath(fit) if model.has_path else fit

@@ -2,18 +2,39 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, overload
 
-from .._inputs.options import choice, flag, integer, positive
+from .._inputs.options import Axis, Boundary, GridAxes, choice, flag, integer, positive
 from .._inputs.problem import Problem
 from .._inputs.read_problem import read_problem
 from .._omp.plan import RULES, Plan
 from .._result.approximation import Approximation, as_result, compiled_result
+from .._result.grid_approximation import GridApproximation
 from .._result.path import PursuitPath
+from .._run.grid_fits import pursue_on_grids
 from .._run.pursuit import run_pursuit
 from .._run.torch_steps import one_step
 
 
+@overload
+def omp(signals: Any, n_knots: int | None = ..., *, axis: GridAxes, **options: Any) -> GridApproximation: ...
+@overload
+def omp(
+    signals: Any,
+    n_knots: int | None = ...,
+    *,
+    rmse: float | None = ...,
+    rule: str = ...,
+    operator: Any = ...,
+    boundary: Boundary | None = ...,
+    constrained: bool = ...,
+    extra_steps: int = ...,
+    axis: Axis | tuple[Axis] | None = ...,
+    channel_axis: int | str | None = ...,
+    backend: str | None = ...,
+    progress: bool = ...,
+    workers: int | None = ...,
+) -> Approximation: ...
 @one_step(searches=True, result=partial(compiled_result, "omp"))
 def omp(
     signals: Any,
@@ -22,14 +43,15 @@ def omp(
     rmse: float | None = None,
     rule: str = "correlation",
     operator: Any = "laplace",
-    boundary: str | None = None,
+    boundary: Boundary | None = None,
     constrained: bool = False,
     extra_steps: int = 0,
-    axis: int | str | None = None,
+    axis: Any = None,
+    channel_axis: int | str | None = None,
     backend: str | None = None,
     progress: bool = False,
     workers: int | None = None,
-) -> Approximation:
+) -> Approximation | GridApproximation:
     """Approximate signals by orthogonal matching pursuit over the columns of L⁺.
 
     This is the paper's Algorithm 4.1, with the picks that exact arithmetic would make. It
@@ -65,7 +87,10 @@ def omp(
         the refitted error least. With a target, drop for as long as it stays met.
     axis
         The axis of the samples. By default the last, or the rows of a table. For a
-        DataArray it may be the name of a dimension.
+        DataArray it may be the name of a dimension. Two or three axes make a grid, as in
+        `approximate`. The pursuit then takes up to 8,192 steps, and gives a `GridApproximation`.
+    channel_axis
+        On a grid, an axis of channels that share their knots.
     backend
         For NumPy input, a name that `xpinv.backend` knows. That back end does the work, on its
         current device. The signals go there a block at a time, and the result is NumPy's.
@@ -94,14 +119,21 @@ def omp(
         operator=operator,
         boundary=boundary,
         axis=axis,
+        channel_axis=channel_axis,
         backend=backend,
         workers=workers,
         progress=progress,
         matrix_use="invert",
     )
-    return run_omp(
-        problem, read_plan(problem.model.n, n_knots, rule, rmse, extra_steps, constrained)
-    )
+    plan = read_plan(problem.model.n, n_knots, rule, rmse, extra_steps, constrained)
+    if problem.model.grid:
+        return GridApproximation._of(*pursue_on_grids(problem, plan))
+    if channel_axis is not None:
+        raise ValueError(
+            "omp takes channel_axis only on a grid. Leave it out, or use approximate for channels "
+            "that share their knots."
+        )
+    return run_omp(problem, plan)
 
 
 def _compiled_path(*arguments: Any, **keywords: Any) -> PursuitPath:
@@ -146,6 +178,8 @@ def omp_path(
         progress=progress,
         matrix_use="invert",
     )
+    if problem.model.grid:
+        raise ValueError("omp_path takes one axis, and no grid. Call omp for each n_knots instead.")
     plan = read_plan(problem.model.n, integer("n_knots", n_knots), rule)
     return PursuitPath._of(*run_pursuit(problem, replace(plan, is_path=True)))
 

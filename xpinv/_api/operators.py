@@ -1,5 +1,6 @@
 """`laplace`, `biharmonic` and `pinv`."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, overload
 
@@ -8,10 +9,12 @@ from .._arrays.sparse import is_sparse
 from .._arrays.types import AnyArray, Array, DType
 from .._inputs.arrays import is_data_array, real_array
 from .._inputs.labels.of_xarray import XarrayLabels
-from .._inputs.options import positive
+from .._inputs.options import Boundary, positive
+from .._inputs.read_grid import boundaries_for
 from .._inputs.read_sparse import read_sparse
 from .._operators.matrices import checked_difference_matrix, invert, require_square
 from .._operators.sparse import TOLERANCE
+from .._result.grid_maps import GridOperator, GridPseudoInverse
 from .._result.linear_maps import DifferenceOperator, PseudoInverse
 from .._result.sparse_inverse import SparsePseudoInverse
 from .._run.dask import map_along
@@ -20,8 +23,11 @@ from .._run.torch_steps import one_step
 _NAME = "The matrix given as operator"
 
 
-def laplace(n: int, boundary: str = "neumann") -> DifferenceOperator:
+def laplace(n: int | Sequence[int], boundary: Boundary = "neumann") -> DifferenceOperator:
     """Return the second difference on n samples: the paper's B, or A if ``"periodic"``.
+
+    With the shape of an image or a volume as n, it is the sum of those along the axes. Each axis may
+    then have its own `boundary`.
 
     Examples
     --------
@@ -29,19 +35,32 @@ def laplace(n: int, boundary: str = "neumann") -> DifferenceOperator:
     array([[-1.,  1.,  0.],
            [ 1., -2.,  1.],
            [ 0.,  1., -1.]])
+    >>> xpinv.laplace((3, 3)).apply([[0, 0, 0], [0, 1, 0], [0, 0, 0]])
+    array([[ 0.,  1.,  0.],
+           [ 1., -4.,  1.],
+           [ 0.,  1.,  0.]])
     """
-    return DifferenceOperator("laplace", n, boundary)
+    return _operator("laplace", n, boundary)
 
 
-def biharmonic(n: int, boundary: str = "neumann") -> DifferenceOperator:
+def biharmonic(n: int | Sequence[int], boundary: Boundary = "neumann") -> DifferenceOperator:
     """Return minus the fourth difference on n samples: the paper's -B², or -A² if ``"periodic"``.
+
+    On a grid too, it is minus the square of `laplace`.
 
     Examples
     --------
     >>> xpinv.biharmonic(7, "periodic") @ [0, 0, 0, 1, 0, 0, 0]
     array([-0., -1.,  4., -6.,  4., -1., -0.])
     """
-    return DifferenceOperator("biharmonic", n, boundary)
+    return _operator("biharmonic", n, boundary)
+
+
+def _operator(name: str, n: Any, boundary: Any) -> DifferenceOperator:
+    shape = tuple(n) if isinstance(n, tuple | list) else (n,)
+    if len(shape) != 1:
+        return GridOperator(name, shape, boundary)
+    return DifferenceOperator(name, shape[0], *boundaries_for(boundary, 1))
 
 
 @overload
@@ -83,6 +102,8 @@ def pinv(operator: DifferenceOperator | AnyArray, tol: float = TOLERANCE) -> Any
         return SparsePseudoInverse(read_sparse(_NAME, operator), tol)
     if tol != TOLERANCE:
         raise ValueError("tol is for a sparse matrix. Any other is inverted exactly: leave it out.")
+    if isinstance(operator, GridOperator):
+        return GridPseudoInverse(operator)
     if isinstance(operator, DifferenceOperator):
         return PseudoInverse(operator)
     if isinstance(operator, PseudoInverse | SparsePseudoInverse):

@@ -1,6 +1,7 @@
 """`psnr`."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -14,18 +15,21 @@ from .._inputs.arrays import broadcast_shape, is_data_array, real_array, real_ar
 from .._inputs.labels.base import Labels
 from .._inputs.labels.of_xarray import XarrayLabels
 from .._inputs.labels.read import axis_number, split
-from .._inputs.options import axis_index, positive
+from .._inputs.options import Axis, axis_indices, positive
 from .._run.dask import map_along
 from .._run.torch_steps import one_step
 
 
 @one_step()
-def psnr(u: AnyArray, f: AnyArray, *, peak: float = 1.0, axis: int | str | None = None) -> AnyArray:
+def psnr(
+    u: AnyArray, f: AnyArray, *, peak: float = 1.0, axis: Axis | Sequence[Axis] | None = None
+) -> AnyArray:
     """Return the peak signal-to-noise ratio of `u` against `f` along `axis`, in dB.
 
     It is 10 log₁₀(peak² / mean squared error), and infinite where the two are equal. By
     default the samples run along the last axis, or along the rows of a table. Two DataArrays are
     paired by their dimensions, of which `axis` may name one, and the result is a DataArray too.
+    With several axes, such as those of an image, the error is pooled over them.
 
     Examples
     --------
@@ -38,17 +42,15 @@ def psnr(u: AnyArray, f: AnyArray, *, peak: float = 1.0, axis: int | str | None 
     u, u_labels = split("u", u)
     f, f_labels = split("f", f)
     named = next((each for each in (u_labels, f_labels) if isinstance(each, XarrayLabels)), None)
-    if isinstance(axis, str) and named:  # From the end, as the other may have more axes.
-        axis = named.axis_of("axis", axis) - len(named.dims)
-    number = axis_number("axis", axis, named)
+    numbers = [_number_of(each, named) for each in (axis if isinstance(axis, tuple | list) else [axis])]
 
     u = real_array("u", u)
     f = real_array("f", f)
     if named is None and (u_labels or f_labels):
         has_a_table = (u_labels and u.ndim == 2) or (f_labels and f.ndim == 2)
-        if number is None and has_a_table:
-            number = 0
-        along_rows = number in (0, -2)
+        if numbers == [None] and has_a_table:
+            numbers = [0]
+        along_rows = numbers in ([0], [-2])
         if u_labels and f_labels and (along_rows or u.ndim == f.ndim):
             _require_same_order(u_labels, f_labels, min(u.ndim, f.ndim))
         if along_rows and {u.ndim, f.ndim} == {1, 2}:  # One signal is compared with each column.
@@ -56,21 +58,28 @@ def psnr(u: AnyArray, f: AnyArray, *, peak: float = 1.0, axis: int | str | None 
 
     u, f = real_arrays(u=u, f=f)
     shape = broadcast_shape(u.shape, f.shape)
-    number = axis_index("axis", -1 if number is None else number, "u", shape)
-    if shape[number] == 0:
-        raise ValueError(f"u has no samples along axis {number}. Pass at least one.")
+    axes = axis_indices("axis", [-1] if numbers == [None] else numbers, "u", shape)
+    for number in axes:
+        if shape[number] == 0:
+            raise ValueError(f"u has no samples along axis {number}. Pass at least one.")
 
-    from_the_end = number - len(shape)
+    from_the_end = tuple(number - len(shape) for number in axes)
     dtype = namespace(chunk_like(u)).result_type(result_float(u), result_float(f))
     ratio = partial(_psnr, peak, from_the_end, dtype)
-    decibels = map_along(ratio, [u, f], [from_the_end], dtype, reduces=True)
+    decibels = map_along(ratio, [u, f], from_the_end, dtype, reduces=True)
     if named is None or len(named.dims) < len(shape):
         return decibels
-    dims = named.dims[:number] + named.dims[number + 1 :]
+    dims = [dim for number, dim in enumerate(named.dims) if number not in axes]
     return named.wrap_as(decibels, dims, has_units=False)
 
 
-def _psnr(peak: float, axis: int, dtype: DType, u: Array, f: Array) -> Array:
+def _number_of(axis: Any, named: XarrayLabels | None) -> Any:
+    if isinstance(axis, str) and named:  # From the end, as the other array may have more axes.
+        return named.axis_of("axis", axis) - len(named.dims)
+    return axis_number("axis", axis, named)
+
+
+def _psnr(peak: float, axis: tuple[int, ...], dtype: DType, u: Array, f: Array) -> Array:
     xp = namespace(u)
     with working_beside(u):
         error = xp.abs(difference(u, f))

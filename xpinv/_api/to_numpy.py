@@ -6,11 +6,14 @@ from .._arrays.transfers import download
 from .._arrays.types import AnyArray
 from .._inputs.arrays import is_data_array
 from .._result.approximation import Approximation
+from .._result.grid_approximation import GridApproximation
 from .._result.path import PursuitPath
 
-_RESULTS = Approximation, PursuitPath
+_RESULTS = Approximation, GridApproximation, PursuitPath
 
 
+@overload
+def to_numpy(array: GridApproximation) -> GridApproximation: ...
 @overload
 def to_numpy(array: Approximation) -> Approximation: ...
 @overload

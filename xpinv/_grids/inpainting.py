@@ -10,7 +10,7 @@ The source is 0, except in a gradient, and for a fit of `omp` whose g does not s
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._arrays.gathers import lookup
 from .._arrays.memory import row_slices, rows_at_a_time
@@ -51,11 +51,14 @@ class _Job(NamedTuple):
     source: Array | None  # like the images
     progress: Progress
 
+    def split(self, keys: list[tuple[Any, ...]]) -> list["_Job"]:
+        """Return the jobs for some parts of the images, which are about equally large."""
 
-def is_tailored(grid: Grid, near: Array) -> bool:
-    """Whether `inpaint` takes only one mask at a time. No result depends on other masks then."""
-    least = _LEAST_TAILORED_ON_NUMPY if is_numpy(near) else _LEAST_TAILORED_ELSEWHERE
-    return grid.size >= least and not is_traced(near)
+        def progress(share: float) -> None:
+            self.progress(share / len(keys))
+
+        sources = [None if self.source is None else self.source[key] for key in keys]
+        return [_Job(self.tolerance, source, progress) for source in sources]
 
 
 def inpaint(
@@ -73,10 +76,22 @@ def inpaint(
     broadcasts against the images.
     """
     xp = namespace(images)
-    job = _Job(tolerance, None if source is None else xp.broadcast_to(source, images.shape), progress)
-    if not is_tailored(grid, images) or is_traced(known) or images.shape[0] > 1:
+    if source is not None:
+        source = xp.broadcast_to(source, images.shape)
+    job = _Job(tolerance, source, progress)
+    least = _LEAST_TAILORED_ON_NUMPY if is_numpy(images) else _LEAST_TAILORED_ELSEWHERE
+    if grid.size < least or is_traced(images) or is_traced(known):
         return _fill_whole_grid(grid, images, known, job)
+    masks = row_slices(images.shape[0], 1)
+    jobs = job.split([(mask, ...) for mask in masks])
+    pairs = zip(masks, jobs, strict=True)
+    parts = [_fill_one(grid, images[mask, ...], known[mask, ...], own) for mask, own in pairs]
+    return _joined(parts, axis=0)
 
+
+def _fill_one(grid: Grid, images: Array, known: Array, job: _Job) -> Filled:
+    """Fill the images of one mask, with work only around its unknown pixels."""
+    xp = namespace(images)
     unknowns = grid.size - int(xp.count_nonzero(known))
     if unknowns in (0, grid.size):
         filled = xp.where(known, images, math.nan)
@@ -89,9 +104,7 @@ def inpaint(
     fill = _fill_listed if unknowns < _MOST_LISTED * cropped.size else _fill_whole_grid
     if cropped == grid:
         return fill(grid, images, known, job)
-    if job.source is not None:
-        job = job._replace(source=job.source[inside])
-    filled_box = fill(cropped, images[inside], known[inside], job)
+    filled_box = fill(cropped, images[inside], known[inside], *job.split([inside]))
     whole = assign(xp.astype(images, images.dtype, copy=True), inside, filled_box.images)
     return filled_box._replace(images=whole)
 
@@ -156,7 +169,7 @@ def _fill_whole_grid(grid: Grid, images: Array, known: Array, job: _Job) -> Fill
         x, is_solved, steps = _solve(solver, nodes.cleared(b), own)
         filled = xp.where(is_known, values, scaling.middle + scaling.radius * grid.flattened(x))
         parts.append(Filled(grid.unflattened(filled), is_solved, steps))
-    return _joined(parts)
+    return _joined(parts, axis=1)
 
 
 def _fill_listed(grid: Grid, images: Array, known: Array, job: _Job) -> Filled:
@@ -179,7 +192,7 @@ def _fill_listed(grid: Grid, images: Array, known: Array, job: _Job) -> Filled:
         x, is_solved, steps = _solve(solver, b, own)
         filled = put(rows, nodes.pixels, scaling.middle + scaling.radius * x)
         parts.append(Filled(grid.unflattened(filled), is_solved, steps))
-    return _joined(parts)
+    return _joined(parts, axis=1)
 
 
 def _channel_blocks(solver: Solver, images: Array, job: _Job) -> list[tuple[slice, _Job]]:
@@ -187,12 +200,7 @@ def _channel_blocks(solver: Solver, images: Array, job: _Job) -> list[tuple[slic
     masks, channels = images.shape[:2]
     channel_bytes = _BYTES_PER_NODE * masks * math.prod(solver.nodes.shape)
     blocks = row_slices(channels, rows_at_a_time(images, channel_bytes, _BLOCK_BYTES))
-
-    def progress(share: float) -> None:
-        job.progress(share / len(blocks))
-
-    sources = [None if job.source is None else job.source[:, block, ...] for block in blocks]
-    jobs = [_Job(job.tolerance, source, progress) for source in sources]
+    jobs = job.split([(slice(None), block, ...) for block in blocks])
     return list(zip(blocks, jobs, strict=True))
 
 
@@ -203,9 +211,10 @@ def _solve(solver: Solver, b: Array, job: _Job) -> Solution:
     return solver.solve(b, job.tolerance, is_relative=True, progress=job.progress)
 
 
-def _joined(parts: list[Filled]) -> Filled:
+def _joined(parts: list[Filled], axis: int) -> Filled:
     if len(parts) == 1:
         return parts[0]
     xp = namespace(parts[0].images)
     images, is_solved, steps = zip(*parts, strict=True)
-    return Filled(xp.concat(images, axis=1), xp.concat(is_solved, axis=1), xp.max(xp.stack(steps)))
+    most_steps = xp.max(xp.stack(steps))
+    return Filled(xp.concat(images, axis=axis), xp.concat(is_solved, axis=axis), most_steps)

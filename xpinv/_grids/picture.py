@@ -12,7 +12,7 @@ from .._arrays.types import Array, DType
 from .atoms import Atoms
 from .checked import filled
 from .grid import Grid
-from .tonal import Tonal, optimise_values
+from .tonal import EXACT, Tonal, optimise_values
 
 # A fit is rebuilt to this share of the range of its values.
 RECONSTRUCTION_TOLERANCE = 1e-9
@@ -30,12 +30,12 @@ class GridFit(NamedTuple):
     max_error: float
 
 
-def reconstruction(grid: Grid, images: Array, known: Array, source: Array | None) -> Array:
+def reconstruction(grid: Grid, images: Array, known: Array, source: Array | None, tolerance: float) -> Array:
     """Inpaint the values of fits, (masks, channels, N), given the `source` (masks, channels)."""
     if source is not None:
         source = source[..., *(None,) * grid.ndim]
     images, known = grid.unflattened(images), grid.unflattened(known)
-    return grid.flattened(filled(grid, images, known, RECONSTRUCTION_TOLERANCE, source))
+    return grid.flattened(filled(grid, images, known, tolerance, source))
 
 
 class Picture:
@@ -76,6 +76,18 @@ class Picture:
         """Do as `optimise_values` for the scaled image."""
         return optimise_values(self.atoms, self.spectra, knots, tolerance, constrained=constrained)
 
+    def best_values(self, knots: Array, *, constrained: bool = True) -> GridFit:
+        """Return the least-squares fit at some distinct knots."""
+        if knots.shape[0] == self.grid.size:
+            return self.interpolated(knots)
+        fit = self.optimised(knots, EXACT, constrained=constrained)
+        if not fit.is_solved:
+            raise ValueError(
+                f"The least-squares values did not converge on this grid of shape "
+                f"{self.grid.shape}. Spread the knots more evenly, or use operator='laplace'."
+            )
+        return self.finished(fit, constrained=constrained)
+
     def finished(self, fit: Tonal, *, constrained: bool = True) -> GridFit:
         """Read the values off a fit, and measure what inpainting from them gives."""
         xp = namespace(self.image)
@@ -98,7 +110,8 @@ class Picture:
         images = put(xp.zeros_like(self.image), knots, widen(values))
         known = put(full((self.grid.size,), 0, knots), knots, xp.ones_like(knots)) > 0
         sources = None if source is None else source[None, :]
-        u = reconstruction(self.grid, images[None, ...], known[None, None, :], sources)[0, ...]
+        one = images[None, ...], known[None, None, :], sources
+        u = reconstruction(self.grid, *one, RECONSTRUCTION_TOLERANCE)[0, ...]
         errors = (widen(cast(u, values)) - self.image) / self.scale
         rmse = math.sqrt(float(xp.mean(errors * errors)))
         largest = float(xp.max(largest_magnitude(errors, axis=-1)))

@@ -22,6 +22,7 @@ from .knot_blocks import in_blocks
 from .neighbours import coarse_to_fine, nearest
 
 _NEIGHBOURS = {1: 16, 2: 32}  # by p
+EXACT = 1e-20  # The tolerance at which the values are right to about 1e-10 of the error.
 _LAST_PLACES = 4  # A gain within so many last places of the image is none.
 _MOST_STEPS = 1000  # It takes about 10 for Laplace, and 20 to 100 for the biharmonic.
 

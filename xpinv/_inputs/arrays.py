@@ -103,6 +103,12 @@ def has_unknown_size(shape: tuple[Any, ...]) -> bool:
     return any(isinstance(size, float) for size in shape)
 
 
+def require_known_shape(name: str, shape: tuple[int, ...]) -> None:
+    """Refuse a lazy array that `has_unknown_size`."""
+    if has_unknown_size(shape):
+        raise ValueError(f"{name} has chunks of unknown size. Call compute_chunk_sizes() on it.")
+
+
 def broadcasts_to(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
     """Whether `shape` broadcasts to `target`. NumPy's test would fix a size that torch varies."""
     pairs = zip(reversed(shape), reversed(target), strict=False)

@@ -18,7 +18,7 @@ _WORKING_ORDER = "cbs"
 class Layout:
     """The role of each axis of the user's array, as one letter.
 
-    - "s" is the axis of the samples. There is exactly one.
+    - "s" is the axis of the samples. A grid has several, whose n pixels are taken in C order.
     - "c" is the axis of the channels, which share their knots. There is at most one.
     - "b" is an axis of the batch. Each entry of the batch is a signal with knots of its own.
 
@@ -35,10 +35,11 @@ class Layout:
     roles: str
 
     @classmethod
-    def of(cls, ndim: int, axis: int, channel_axis: int | None = None) -> "Layout":
+    def of(cls, ndim: int, axis: int | tuple[int, ...], channel_axis: int | None = None) -> "Layout":
         """Return the layout with samples and channels on the given axes, counted from the front."""
         roles = ["b"] * ndim
-        roles[axis] = "s"
+        for each in axis if isinstance(axis, tuple) else (axis,):
+            roles[each] = "s"
         if channel_axis is not None:
             roles[channel_axis] = "c"
         return cls("".join(roles))
@@ -52,6 +53,15 @@ class Layout:
     def axis(self) -> int:
         """The sample axis."""
         return self.roles.index("s")
+
+    @property
+    def sample_axes(self) -> tuple[int, ...]:
+        """All axes of a grid, or the one sample axis."""
+        return tuple(axis for axis, role in enumerate(self.roles) if role == "s")
+
+    def sample_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """Return the sample axes of `shape`."""
+        return tuple(shape[axis] for axis in self.sample_axes)
 
     def batch_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         """Return the batch axes of `shape`."""
@@ -71,13 +81,13 @@ class Layout:
         xp = namespace(array)
         channels = self.channels(array.shape)
         rows = math.prod(self.batch_shape(array.shape))
-        n = array.shape[self.axis]
+        n = math.prod(self.sample_shape(array.shape))
         return xp.reshape(xp.permute_dims(array, self._working_axes()), (channels, rows, n))
 
     def from_rows(self, rows: Array, batch_shape: tuple[int, ...]) -> Array:
-        """Undo `to_rows`."""
+        """Undo `to_rows`. The pixels of a grid have to be in its shape again."""
         xp = namespace(rows)
-        shape = (*batch_shape, rows.shape[-1])
+        shape = (*batch_shape, *rows.shape[2:])
         if self.has_channels:
             shape = (rows.shape[0], *shape)
         permutation = self._working_axes()
@@ -87,26 +97,23 @@ class Layout:
     def take_rows(self, array: Array, rows: slice) -> Array:
         """Return `to_rows(array)[:, rows, :]`. No other rows are copied, or read from a file."""
         batch_shape = self.batch_shape(array.shape)
-        if len(batch_shape) < 2 or rows == slice(0, math.prod(batch_shape)):
+        is_grid = len(self.sample_axes) > 1
+        if len(batch_shape) + is_grid < 2 or rows == slice(0, math.prod(batch_shape)):
             return self.to_rows(array)[:, rows, :]
         # Merging the axes of the batch could copy all of it, so each row is looked up by itself.
         array = namespace(array).permute_dims(array, self._working_axes())
         if not self.has_channels:
             array = array[None, ...]
-        return _gather_rows(array, rows)
+        return _stack_grids(array, batch_shape, rows) if is_grid else _gather_rows(array, rows)
 
     def index_of(
         self, channel: int, row: int, sample: int, shape: tuple[int, ...]
     ) -> tuple[int, ...]:
         """Return where an entry of `to_rows` stands in the user's array, which has `shape`."""
         in_batch = iter(np.unravel_index(row, self.batch_shape(shape)))
-        index = []
-        for role in self.roles:
-            if role == "b":
-                index.append(int(next(in_batch)))
-            else:
-                index.append(channel if role == "c" else sample)
-        return tuple(index)
+        in_grid = iter(np.unravel_index(sample, self.sample_shape(shape)))
+        places = {"b": in_batch, "c": iter([channel]), "s": in_grid}
+        return tuple(int(next(places[role])) for role in self.roles)
 
     def indexed(self, key: tuple[Any, ...], ndim: int) -> "Layout":
         """Return the layout once `key`, which has no ellipsis, has left `ndim` batch axes.
@@ -147,6 +154,14 @@ def _gather_rows(array: Array, rows: slice) -> Array:
         return array[tuple(np.asarray(index)[..., 0] for index in key)]
     key.append(indices(n, array)[None, None, :])
     return array[tuple(key)]
+
+
+def _stack_grids(array: Array, batch_shape: tuple[int, ...], rows: slice) -> Array:
+    """Return (channels, rows, n) of an array (channels, *batch, *grid)."""
+    xp = namespace(array)
+    keys = (map(int, np.unravel_index(row, batch_shape)) for row in range(rows.start, rows.stop))
+    grids = xp.stack([array[:, *key, ...] for key in keys], axis=1)
+    return xp.reshape(grids, (*grids.shape[:2], -1))
 
 
 def _axes_made(key: tuple[Any, ...]) -> list[int]:

@@ -7,12 +7,16 @@ from .._arrays.gathers import lookup
 from .._arrays.namespaces import widen
 from .._arrays.transfers import move
 from .._arrays.types import Array
+from .._grids.grid import Grid
 from .._operators.sparse import Matrix, SparseDifferenceMatrix
 from .._splines.space import Space
 from .labels.base import Labels
 from .layout import Layout
 from .positions import Positions
 from .traced_positions import TracedPositions
+
+# The types in which pictures are stored, and the value of white in each.
+WHITE = {"bool": 1, "uint8": 255, "uint16": 65535}
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,7 @@ class Model:
 
     n: int
     operator: str  # "laplace", "biharmonic" or "matrix"
-    boundary: str | None
+    boundary: Any  # A name; None for a matrix. A grid whose axes differ has a tuple of names.
     layout: Layout
     positions: Positions | None = None
     constrained: bool = True  # whether Σg = 0
@@ -31,6 +35,8 @@ class Model:
     inverse: Matrix | None = None  # L⁺, for `omp`
     is_pursuit: bool = False  # whether `omp` made the fit, and `constrained` was a choice
     has_path: bool = False  # whether the result holds the steps of the pursuit too
+    grid: Grid | None = None  # of an image or a volume, whose pixels are the n samples
+    pixel_type: str | None = None  # of such an input, if it is one of `WHITE`
 
     @property
     def is_spline(self) -> bool:

@@ -3,9 +3,14 @@
 import contextlib
 import math
 import operator
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
+
+Axis: TypeAlias = int | str  # Its number, or the name of a dimension.
+GridAxes: TypeAlias = tuple[Axis, Axis] | tuple[Axis, Axis, Axis]
+Boundary: TypeAlias = str | Sequence[str]  # One name, or one for each axis of a grid.
 
 
 def integer(name: str, value: Any, *, least: int | None = None) -> int:
@@ -33,6 +38,16 @@ def axis_index(name: str, axis: Any, owner: str, shape: tuple[int, ...]) -> int:
             f"Choose from {-ndim} to {ndim - 1}."
         )
     return number % ndim
+
+
+def axis_indices(name: str, axes: Any, owner: str, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Do as `axis_index` for each of several distinct `axes`."""
+    numbers = tuple(axis_index(name, axis, owner, shape) for axis in axes)
+    if not numbers:
+        raise ValueError(f"{name} is empty. Name at least one axis of {owner}.")
+    if len(set(numbers)) < len(numbers):
+        raise ValueError(f"{name}={tuple(axes)} names an axis of {owner} twice. Name each once.")
+    return numbers
 
 
 def choice(name: str, value: Any, options: tuple[str, ...]) -> str:

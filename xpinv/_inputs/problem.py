@@ -27,6 +27,7 @@ class Problem:
     weights: Array | None = None
     known: Array | None = None  # the mask of `inpaint`
     knots: Array | None = None  # those of `fit_values`; only the batch axes, and then k
+    has_mask_of_knots: bool = False  # whether they are a mask on a grid, with n in place of k
 
     refusal_of_gaps: str | None = None  # the way out that an error offers, if gaps are not allowed
     backend: str | None = None  # the name of another back end that works on NumPy signals

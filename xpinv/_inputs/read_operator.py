@@ -24,6 +24,11 @@ def read_operator(
         choice("boundary", boundary, BOUNDARIES)
 
     if isinstance(operator, NamedOperator):
+        if isinstance(operator.n, tuple):
+            raise ValueError(
+                f"operator={operator!r} is for a grid, but axis names one axis. Pass "
+                f"{len(operator.n)} axes, or leave axis out for the last ones."
+            )
         if boundary not in (None, operator.boundary):
             raise ValueError(
                 f"boundary={boundary!r} conflicts with operator={operator!r}. Leave boundary out."

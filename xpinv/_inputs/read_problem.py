@@ -21,20 +21,21 @@ from .._arrays.transfers import GET_FLOAT64, empty_on, has_float64
 from .._arrays.types import Array
 from .arrays import (
     broadcasts_to,
-    has_unknown_size,
     index_array,
     is_data_array,
     real_array,
+    require_known_shape,
     with_leading_axes,
 )
 from .labels.base import Labels
 from .labels.of_xarray import XarrayLabels
 from .labels.read import by_signal, read_signals, split_beside
-from .layout import Layout
 from .model import Model
-from .options import axis_index, flag, integer
+from .options import flag, integer
 from .positions import Positions
 from .problem import Problem
+from .read_grid import as_mask_of_knots, read_axes, read_grid, refuse_on_a_grid
+from .read_layout import read_layout
 from .read_operator import MatrixUse, read_operator
 from .read_positions import read_positions
 from .traced_positions import read_traced_positions
@@ -65,14 +66,19 @@ def read_problem(
     `labels` are for an array that comes from a table, and never serve as `x`. `matrix_use` tells
     what becomes of a matrix as the operator.
     """
+    axis, boundary = read_axes(axis, boundary, operator)
+    if isinstance(axis, tuple):
+        refuse_on_a_grid(x=x, period=period, weights=weights)
+        problem = read_grid(signals, operator, boundary, axis, channel_axis, known)
+        return _with_settings(problem, backend, workers, progress)
+
     names_x = isinstance(x, str)
     signals, own_labels, axis, channel_axis, x = read_signals(signals, axis, channel_axis, x)
     signals = real_array("signals", signals)
-    layout = _read_layout(tuple(signals.shape), axis, channel_axis)
+    layout = read_layout(tuple(signals.shape), (axis,), channel_axis)
     if isinstance(own_labels, XarrayLabels) and x is None and own_labels.x is None:
         own_labels = own_labels.with_own_x(layout.axis)
     near = chunk_like(signals)
-    backend = _read_backend(backend, near)
 
     with working_beside(near):
         model = read_operator(
@@ -82,15 +88,8 @@ def read_problem(
             raise ValueError("x and period mean nothing to a matrix operator. Leave them out.")
         positions = _read_x(x, period, own_labels, model, near)
     model = replace(model, positions=positions, labels=own_labels or labels)
-    problem = Problem(
-        signals,
-        model,
-        dtype=result_float(signals),
-        backend=backend,
-        workers=None if workers is None else integer("workers", workers, least=1),
-        shows_progress=flag("progress", progress),
-    )
-    _require_precision(problem)
+    problem = Problem(signals, model, dtype=result_float(signals))
+    problem = _with_settings(problem, backend, workers, progress)
     if weights is not None:
         problem = replace(problem, weights=_read_per_sample("weights", weights, problem))
     if known is not None:
@@ -98,38 +97,34 @@ def read_problem(
     return problem
 
 
+def _with_settings(problem: Problem, backend: str | None, workers: Any, progress: Any) -> Problem:
+    """Check the arguments that say how the work is done."""
+    problem = replace(
+        problem,
+        backend=_read_backend(backend, chunk_like(problem.signals)),
+        workers=None if workers is None else integer("workers", workers, least=1),
+        shows_progress=flag("progress", progress),
+    )
+    _require_precision(problem)
+    return problem
+
+
 def with_knots(problem: Problem, knots: Any) -> Problem:
     """Check the knots of `fit_values`, and return the problem with them."""
+    if problem.model.grid and (mask := as_mask_of_knots(knots, problem)) is not None:
+        return replace(problem, knots=mask, has_mask_of_knots=True)
     batch_shape = problem.batch_shape
     knots = by_signal("knots", knots, problem.model.labels, problem.model.layout, own_axes=1)
     with problem.working():
         knots = index_array("knots", knots, problem.model.n, ("signals", problem.signals))
         shape = tuple(knots.shape)
-        _require_known_shape("knots", shape)
+        require_known_shape("knots", shape)
         if not shape or shape[-1] == 0 or not broadcasts_to(shape[:-1], batch_shape):
             raise ValueError(
                 f"knots has shape {shape}, which does not fit a batch of shape {batch_shape}. Pass "
                 "(k,) to share k knots, or the batch's shape and then k, with k of at least 1."
             )
         return replace(problem, knots=with_leading_axes(knots, len(batch_shape) + 1))
-
-
-def _read_layout(shape: tuple[int, ...], axis: int, channel_axis: int | None) -> Layout:
-    _require_known_shape("signals", shape)
-    axis = axis_index("axis", axis, "signals", shape)
-    if channel_axis is not None:
-        channel_axis = axis_index("channel_axis", channel_axis, "signals", shape)
-    if channel_axis == axis:
-        raise ValueError(
-            f"channel_axis and axis both name axis {axis} of signals. Set axis to the one "
-            "along which the samples run."
-        )
-    for number, what in ((axis, "samples"), (channel_axis, "channels")):
-        if number is not None and shape[number] == 0:
-            raise ValueError(
-                f"signals has shape {shape}, with no {what} along axis {number}. Pass at least one."
-            )
-    return Layout.of(len(shape), axis, channel_axis)
 
 
 def _read_backend(backend: str | None, signals: Array) -> str | None:
@@ -191,7 +186,7 @@ def _read_per_sample(name: str, value: Any, problem: Problem) -> Array:
     with problem.working():
         array = real_array(name, value, ("signals", problem.signals))
         given_shape = tuple(array.shape)
-        _require_known_shape(name, given_shape)
+        require_known_shape(name, given_shape)
         if array.ndim == 1:  # It runs along the samples, wherever those are.
             later_axes = (1,) * (len(shape) - axis - 1)
             array = namespace(array).reshape(array, given_shape + later_axes)
@@ -210,7 +205,7 @@ def _require_precision(problem: Problem) -> None:
         return
     model = problem.model
     most = _MOST_SAMPLES_IN_FLOAT32.get(model.operator, model.n)
-    if model.n > most:
+    if model.n > most and model.grid is None:
         raise ValueError(
             f"signals has {model.n:,} samples and its device has no float64, without which "
             f"{model.operator} takes {most:,}. {GET_FLOAT64}, or split it."
@@ -220,8 +215,3 @@ def _require_precision(problem: Problem) -> None:
             f"signals is {problem.signals.dtype} and gives results in float64, but "
             f"backend={problem.backend!r} has no float64 here. {GET_FLOAT64}, or pass float32."
         )
-
-
-def _require_known_shape(name: str, shape: tuple[int, ...]) -> None:
-    if has_unknown_size(shape):
-        raise ValueError(f"{name} has chunks of unknown size. Call compute_chunk_sizes() on it.")

@@ -11,9 +11,10 @@ from .._arrays.namespaces import working_on_the_host
 from .._arrays.types import HostArray
 from .._extras import MissingExtraError
 from .._inputs.layout import Layout
-from .._inputs.model import Model
+from .._inputs.model import WHITE, Model
 from .._inputs.options import integer
 from .._inputs.positions import Positions
+from .._inputs.read_grid import grid_model
 from .._inputs.read_positions import read_positions
 from .._operators.differences import BOUNDARIES, OPERATORS
 from .._run.members import OF_A_PATH, Members
@@ -21,7 +22,7 @@ from . import stored_indexes
 from .files import TooLargeError, read_arrays, replacing
 from .stored_labels import pack_labels, unpack_labels
 
-FORMAT = 2
+FORMAT = 3
 MAX_BYTES = 1 << 32
 MAX_SAMPLES = 1 << 32
 _ONE_PER_SIGNAL = ("n_knots", "rmse", "max_error", "converged", "source")
@@ -47,7 +48,10 @@ def write_fit(members: Members, model: Model, path: str | os.PathLike[str]) -> N
         "labels": labels,
     }
     # A fit that needs nothing newer stays open to older versions of xpinv.
-    version = FORMAT if labels and "kind" in labels else 1
+    version = 2 if labels and "kind" in labels else 1
+    if model.grid:
+        header |= {"grid": model.grid.shape, "pixel_type": model.pixel_type}
+        version = 3
     with replacing(path) as file:
         np.savez_compressed(file, xpinv_format=version, header=json.dumps(header), **arrays)
 
@@ -100,7 +104,7 @@ def _unpack(arrays: dict[str, HostArray]) -> tuple[Members, Model]:
     steps = np.diff(np.asarray(model.sorted_index(members["knots"])))
     is_used = np.arange(1, members["knots"].shape[-1]) < members["n_knots"][..., None]
     _expect(np.all(np.where(is_used, steps > 0, steps == 0)), "the order of knots")
-    if "picks" in arrays:
+    if "picks" in arrays and not model.grid:
         members |= _unpack_path(arrays, members)
         model = replace(model, has_path=True)
     return dict(members), model
@@ -123,17 +127,21 @@ def _unpack_model(header: dict[str, Any]) -> Model:
     n = integer("n", header["n"], least=1)
     roles = header["axes"]
     _expect(n <= MAX_SAMPLES, f"n, which is past the limit of {MAX_SAMPLES:,} samples")
-    _expect(header["operator"] in OPERATORS and header["boundary"] in BOUNDARIES, "its operator")
-    _expect(isinstance(roles, str) and roles.replace("b", "") in ("s", "cs", "sc"), "its axes")
+    _expect(header["operator"] in OPERATORS, "its operator")
+    shape = header.get("grid", [n])
+    _expect(isinstance(roles, str) and roles.count("c") <= 1, "its axes")
+    _expect(roles.replace("b", "").replace("c", "") == "s" * len(shape), "its axes")
     _expect(isinstance(header["constrained"], bool), "its constraint")
-    return Model(
-        n,
-        header["operator"],
-        header["boundary"],
-        Layout(roles),
-        constrained=header["constrained"],
-        is_pursuit=bool(header.get("pursuit", not header["constrained"])),
-    )
+    if "grid" in header:
+        model = grid_model(header["operator"], shape, header["boundary"], Layout(roles))
+        _expect(model.n == n and not header["x"], "its grid")
+        _expect(header["pixel_type"] in (None, *WHITE), "the type of its pixels")
+        model = replace(model, pixel_type=header["pixel_type"])
+    else:
+        _expect(header["boundary"] in BOUNDARIES, "its operator")
+        model = Model(n, header["operator"], header["boundary"], Layout(roles))
+    is_pursuit = bool(header.get("pursuit", not header["constrained"]))
+    return replace(model, constrained=header["constrained"], is_pursuit=is_pursuit)
 
 
 def _unpack_members(arrays: dict[str, HostArray], model: Model) -> dict[str, HostArray]:
@@ -146,7 +154,8 @@ def _unpack_members(arrays: dict[str, HostArray], model: Model) -> dict[str, Hos
     _expect(len(batch) == batch_axes and 0 < slots <= model.n, "the shape of knots")
     _expect(values_shape == (*batch, *channels, slots) and 0 not in channels, "the shape of values")
     for name in _ONE_PER_SIGNAL:
-        _expect(members[name].shape == batch, "the shapes of its arrays")
+        own_axes = channels if name == "source" and model.grid else ()
+        _expect(members[name].shape == (*batch, *own_axes), "the shapes of its arrays")
 
     for name in ("knots", "n_knots"):
         _expect(members[name].dtype.kind in "iu", "the type of knots")
@@ -174,8 +183,10 @@ def _unpack_positions(
 
 def _shape_of_input(members: dict[str, HostArray], model: Model) -> list[int]:
     *batch, _ = members["knots"].shape
-    own_sizes = {"s": model.n, "c": members["values"].shape[len(batch)]}
-    return [batch.pop(0) if role == "b" else own_sizes[role] for role in model.layout.roles]
+    channels = members["values"].shape[len(batch)]
+    samples = list(model.grid.shape) if model.grid else [model.n]
+    sizes = {"b": batch, "c": [channels], "s": samples}
+    return [sizes[role].pop(0) for role in model.layout.roles]
 
 
 def _expect(holds: Any, what: str) -> None:

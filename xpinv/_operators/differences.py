@@ -1,6 +1,7 @@
 """The paper's four difference operators."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from .._arrays.namespaces import namespace
 from .._arrays.types import Array
@@ -14,8 +15,8 @@ class NamedOperator:
     """Which of the four operators is meant, and on how many samples."""
 
     name: str
-    n: int
-    boundary: str = "neumann"
+    n: Any  # An integer, or the shape of a grid.
+    boundary: Any = "neumann"  # A grid whose axes differ has a tuple of names.
 
 
 def apply_operator(u: Array, power: int, periodic: bool) -> Array:

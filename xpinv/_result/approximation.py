@@ -1,4 +1,4 @@
-"""`Approximation`, the result of every fitting function."""
+"""`Approximation`, the result of every fitting function along one axis."""
 
 import math
 import os
@@ -27,6 +27,7 @@ from .._run.dask_results import (
 from .._run.members import IN_THE_WIDEST_FLOAT, Members, named
 from .._run.torch_steps import is_reading_python, one_step, passes_through_steps
 from . import calls, evaluation, export, matrix_fits
+from .base_fit import BaseFit
 from .compiled import UnreadModel
 from .indexing import index_fit
 from .plotting import draw
@@ -39,12 +40,9 @@ if TYPE_CHECKING:
     from scipy.interpolate import PPoly
     from xarray import Dataset
 
-_PUBLIC_MEMBERS = ("knots", "values", "n_knots", "rmse", "max_error", "converged")
-
-
 @passes_through_steps
 @dataclass(frozen=True, eq=False, repr=False)
-class Approximation:
+class Approximation(BaseFit):
     """A batch of signals, each reduced to a few knots and the values there.
 
     It is immutable, can be pickled, and indexes along its batch axes, written ``...``
@@ -72,73 +70,6 @@ class Approximation:
     >>> approx.reconstruct().shape
     (2, 9)
     """
-
-    knots: AnyArray
-    values: AnyArray
-    n_knots: AnyArray
-    rmse: AnyArray
-    max_error: AnyArray
-    converged: AnyArray
-    _other_members: Members  # see `_run/members.py`
-    _model_or_call: Model | UnreadModel
-
-    def __post_init__(self) -> None:
-        if self._needs_a_step:  # `torch.compile` may be reading these lines.
-            return
-        register_as_pytree(type(self), self._of, self.values)
-        for name in _PUBLIC_MEMBERS:
-            object.__setattr__(self, name, _read_only(getattr(self, name)))
-        others = {name: _read_only(array) for name, array in self._other_members.items()}
-        object.__setattr__(self, "_other_members", others)
-
-    @classmethod
-    def _of(cls, members: Members, model: Model | UnreadModel) -> Self:
-        public = {name: members[name] for name in _PUBLIC_MEMBERS}
-        others = {name: array for name, array in members.items() if name not in public}
-        return cls(**public, _other_members=others, _model_or_call=model)
-
-    @property
-    def _model(self) -> Model:
-        if isinstance(self._model_or_call, Model):
-            return self._model_or_call
-        if is_reading_python():
-            raise TypeError(
-                "Inside torch.compile, a fit has only its arrays, reconstruct, integrate, psnr and "
-                "calls. Return it, and do the rest outside the compiled function."
-            )
-        return self._model_or_call.model
-
-    @property
-    def _needs_a_step(self) -> bool:
-        """Whether the fit comes from a step of torch, so that each of its methods is one too."""
-        return isinstance(self._model_or_call, UnreadModel)
-
-    @property
-    def _members(self) -> Members:
-        return {name: getattr(self, name) for name in _PUBLIC_MEMBERS} | self._other_members
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._of, (self._members, self._model)
-
-    @property
-    def n(self) -> int:
-        """The number of samples in each signal."""
-        return self._model.n
-
-    @property
-    def operator(self) -> str:
-        """``"laplace"``, ``"biharmonic"``, or ``"matrix"`` if one was passed."""
-        return self._model.operator
-
-    @property
-    def boundary(self) -> str | None:
-        """``"neumann"`` or ``"periodic"``; None for a matrix."""
-        return self._model.boundary
-
-    @property
-    def constrained(self) -> bool:
-        """Whether Σg = 0, which makes the fit a spline. Only `omp` leaves that out, by default."""
-        return self._model.constrained
 
     @property
     @one_step()
@@ -236,36 +167,7 @@ class Approximation:
     @one_step()
     def psnr(self, peak: float = 1.0) -> AnyArray:
         """Return each signal's peak signal-to-noise ratio in dB: infinite for an exact fit."""
-        return map_entries(partial(_decibels, positive("peak", peak)), self.rmse)
-
-    def to(self, backend: str, device: Any = None) -> Self:
-        """Return the fit with its arrays on another back end or device.
-
-        Parameters
-        ----------
-        backend
-            A name that `xpinv.backend` knows.
-        device
-            A number, a text like ``"cuda:1"``, or the library's own object. By default, the
-            library's current device.
-        """
-        near = empty_on(named_backend("backend", backend), device)
-        fit = self.compute()
-        if namespace(fit.values).finfo(fit.values.dtype).bits > 32 and not has_float64(near):
-            raise ValueError(
-                f"This fit is in float64, which that device of {backend} lacks, so its values "
-                f"would lose digits. {GET_FLOAT64}, or fit the signals as float32."
-            )
-        with working_beside(near):
-            members = {name: move(array, near) for name, array in fit._members.items()}
-            for name in members.keys() & IN_THE_WIDEST_FLOAT:
-                members[name] = widen(members[name])
-            return self._of(members, self._model.to_device_of(near))
-
-    def compute(self) -> Self:
-        """Return a lazy result computed, with each chunk searched once; any other as it is."""
-        members = computed(self._members)
-        return self if members is None else self._of(members, self._model)
+        return self._psnr(peak)
 
     def to_scipy(self) -> "PPoly":
         """Return the fit as a `scipy.interpolate.PPoly` over `x`, equal to it at every sample.
@@ -320,23 +222,6 @@ class Approximation:
         """
         return draw(self.compute()._members, self._model, signals, ax, label)
 
-    def __len__(self) -> int:
-        if self.knots.ndim == 1:
-            raise TypeError("This Approximation holds one signal, so it has no len(). See n_knots.")
-        return self.knots.shape[0]
-
-    def __bool__(self) -> bool:
-        return True
-
-    def __iter__(self) -> Iterator[Self]:
-        return (self[i] for i in range(len(self)))
-
-    def __getitem__(self, key: Any) -> Self:
-        return self._of(*index_fit(self._members, self._model, key))
-
-    def __repr__(self) -> str:
-        return f"Approximation({summarise(self._members, self._model)})"
-
     def _require_spline(self) -> None:
         if not self._model.is_spline:
             raise TypeError(
@@ -363,18 +248,3 @@ def compiled_result(
     signals = arguments[0] if arguments else keywords["signals"]
     members = named(tensors, has_path=function == "omp_path")
     return Approximation._of(members, UnreadModel.of_call(function, signals, keywords))
-
-
-def _read_only(array: AnyArray) -> AnyArray:
-    """Return a NumPy array as a read-only view, or as a scalar, as NumPy's reductions give."""
-    if not isinstance(array, np.ndarray):
-        return array
-    view = array[()]
-    if array.ndim:
-        view.flags.writeable = False
-    return view
-
-
-def _decibels(peak: float, rmse: Array) -> Array:
-    with working_beside(rmse):
-        return 20 * (math.log10(peak) - namespace(rmse).log10(rmse))

@@ -35,9 +35,11 @@ def join(pieces: Sequence[Piece]) -> Piece:
 
     labels = _joined_labels(pieces)
     is_pursuit = all(model.is_pursuit for _, model in pieces)
+    is_one_type = all(model.pixel_type == first_model.pixel_type for _, model in pieces)
+    pixel_type = first_model.pixel_type if is_one_type else None
     with working_beside(first_members["values"]):
         members = join_members([members for members, _ in pieces], first_model)
-    return members, replace(first_model, labels=labels, is_pursuit=is_pursuit)
+    return members, replace(first_model, labels=labels, is_pursuit=is_pursuit, pixel_type=pixel_type)
 
 
 def _require_same_channels(models: Sequence[Model]) -> None:
@@ -67,7 +69,7 @@ def _traits(members: Members, model: Model) -> list[str]:
     values = members["values"]
     axes = ", ".join(_ROLES[role] for role in model.layout.roles)
     return [
-        f"{model.n} samples",
+        f"the grid {model.grid.shape}" if model.grid else f"{model.n} samples",
         f"operator={model.operator!r}",
         f"boundary={model.boundary!r}",
         f"constrained={model.constrained}",

@@ -102,7 +102,7 @@ class SymmetricMap(abc.ABC):
         return self.apply(u, axis=-2 if u.ndim > 1 else -1)
 
     def __rmatmul__(self, u: AnyArray) -> AnyArray:
-        return self.apply(u)  # The matrix is symmetric.
+        return self.apply(u, axis=-1)  # The matrix is symmetric.
 
     def dense(
         self, *, xp: Namespace | None = None, dtype: DType | None = None, device: Device = None
@@ -262,10 +262,12 @@ class PseudoInverse(_MapWithSpectrum):
         xp = standard(xp)
         device = find_device(xp, device)
         with working_on(xp, device):
-            index = self._all_indices(xp, device)
-            op = self.operator
-            norms = closed_forms.column_norms(index, op.n, op._power, op._periodic)
+            norms = self._column_norms(self._all_indices(xp, device))
             return xp.astype(norms, float_dtype(xp, dtype, device))
+
+    def _column_norms(self, index: Array) -> Array:
+        op = self.operator
+        return closed_forms.column_norms(index, op.n, op._power, op._periodic)
 
     def _as_floats(self, index: Array) -> Array:
         """Return indices as floats. Traced ones could not be checked, and become NaN if outside."""

@@ -18,14 +18,14 @@ def summarise(members: Members, model: Model) -> str:
         parts.append(f"batch={batch}")
     if model.layout.has_channels:
         parts.append(f"channels={count_channels(members, model)}")
-    parts.append(f"n={model.n}")
+    parts.append(f"shape={model.grid.shape}" if model.grid else f"n={model.n}")
     if is_traced(members["rmse"]) or 0 in batch:
         parts.append(f"slots={members['knots'].shape[-1]}")
     else:
         parts += _knots_and_errors(members)
     parts.append(model.operator)
     if model.boundary:
-        parts.append(model.boundary)
+        parts.append(model.boundary if isinstance(model.boundary, str) else "/".join(model.boundary))
     if model.is_pursuit and not model.has_path:
         parts.append(f"constrained={model.constrained}")
     if not is_numpy(members["values"]):

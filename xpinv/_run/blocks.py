@@ -46,7 +46,8 @@ def run_blocks(job: Job[Result], problem: Problem, footprint: Footprint) -> list
             return [job(problem, slice(0, problem.n_rows), no_progress)]
     blocks, n_threads = _plan(problem, footprint)
     stop = threading.Event()
-    with progress_bar(problem.shows_progress, problem.n_rows, "signals") as advance:
+    things = "images" if problem.model.grid else "signals"
+    with progress_bar(problem.shows_progress, problem.n_rows, things) as advance:
         run_one = functools.partial(_run_block, job, problem, advance, stop)
         if n_threads == 1:
             return [result for rows in blocks for result in retry_in_halves(run_one, rows)]

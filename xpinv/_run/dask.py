@@ -125,7 +125,7 @@ def _on_problem(
     # Only now can a chunk be checked, and it may be masked although its array does not say so.
     arrays: dict[str, Any] = {}
     for name, chunk in zip(names, chunks, strict=True):
-        if name == "knots":
+        if name == "knots" and not settings.has_mask_of_knots:
             arrays[name] = index_array(name, chunk, settings.model.n)
         else:
             arrays[name] = real_array("A chunk", chunk)

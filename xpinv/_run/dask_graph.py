@@ -83,7 +83,7 @@ def axes_of_signals(model: Model) -> Axes:
     """Name the axes of the input."""
     roles = model.layout.roles
     return tuple(
-        f"b{roles[:i].count('b')}" if role == "b" else role for i, role in enumerate(roles)
+        role if role == "c" else f"{role}{roles[:i].count(role)}" for i, role in enumerate(roles)
     )
 
 
@@ -93,6 +93,8 @@ def axes_of_members(model: Model) -> dict[str, Axes]:
     channels = ("c",) if model.layout.has_channels else ()
     axes = {"knots": (*batch, "k"), "values": (*batch, *channels, "k")}
     axes |= dict.fromkeys(("n_knots", "rmse", "max_error", "converged", "source"), batch)
+    if model.grid:
+        axes["source"] = (*batch, *channels)
     if model.has_path:
         axes |= dict.fromkeys(OF_A_PATH, (*batch, "k"))
     if not model.is_spline:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._arrays.namespaces import chunk_like, is_dask, namespace
-from .._arrays.types import AnyArray
+from .._arrays.types import AnyArray, DType
 from .._inputs.model import Model
 from .dask_graph import (
     Axes,
@@ -51,12 +51,27 @@ def map_per_position(
     """Return `function(members, model)`, like the signals but at `positions`, if there are any."""
     if not is_dask(members["values"]):
         return function(members, model)
-    shape = (model.n,) if positions is None else np.shape(positions)
-    new_axes = {f"s{i}": size for i, size in enumerate(shape)}
     axes = axes_of_signals(model)
+    if model.grid:
+        return _map_members(function, members, model, axes, _sample_axes(model.grid.shape))
+    new_axes = _sample_axes((model.n,) if positions is None else np.shape(positions))
     samples = model.layout.axis
     result = (*axes[:samples], *new_axes, *axes[samples + 1 :])
     return _map_members(function, members, model, result, new_axes)
+
+
+def map_masks(function: OfFit, members: Members, model: Model) -> AnyArray:
+    """Return `function(members, model)`, booleans with the axes of the batch and of the grid."""
+    if not is_dask(members["values"]):
+        return function(members, model)
+    assert model.grid is not None
+    new_axes = _sample_axes(model.grid.shape)
+    result = (*axes_of_members(model)["n_knots"], *new_axes)
+    return _map_members(function, members, model, result, new_axes, dtype=bool)
+
+
+def _sample_axes(shape: tuple[int, ...]) -> dict[str, int]:
+    return {f"s{i}": size for i, size in enumerate(shape)}
 
 
 def map_per_signal(
@@ -142,6 +157,7 @@ def _map_members(
     result: Axes,
     new_axes: dict[str, int],
     others: Sequence[NamedArray] = (),
+    dtype: DType = None,
 ) -> AnyArray:
     axes = axes_of_members(model)
     return blockwise(
@@ -150,7 +166,7 @@ def _map_members(
         result,
         new_axes=new_axes,
         align_arrays=False,  # They are chunked alike, but the number of slots may be unknown.
-        meta=empty_chunk(members["values"], result, members["values"].dtype),
+        meta=empty_chunk(members["values"], result, dtype or members["values"].dtype),
     )
 
 

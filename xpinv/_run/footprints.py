@@ -12,6 +12,7 @@ import numpy as np
 from .._arrays.namespaces import is_numpy
 from .._arrays.types import Array
 from .._compile.kernels import may_compile
+from .._grids.grid import Grid
 from .._inputs.problem import Problem
 from .._omp.plan import Plan
 from .._operators.sparse import Matrix, SparseDifferenceMatrix
@@ -158,3 +159,10 @@ def _with_matrix(problem: Problem, *, is_shared: bool, times: int) -> Footprint:
         return Footprint(row_bytes, _LARGE_BLOCK)
     # Each block factorises the matrix, which costs as much as n of its signals.
     return Footprint(row_bytes, max(_LARGE_BLOCK, n * row_bytes))
+
+
+def on_a_grid(grid: Grid, channels: int) -> Footprint:
+    """Inpainting some `channels` that share a mask, or fitting them."""
+    # The first coarse level is made one axis at a time, and each has 2p + 1 offsets along it.
+    levels = 12 * (2 * grid.power + 1) ** grid.ndim
+    return Footprint(grid.size * (levels + 160 * channels), _SMALL_BLOCK)

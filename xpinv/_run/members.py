@@ -5,7 +5,7 @@ For one block, and for a batch of any shape in place of `rows`, they are:
     knots                                (rows, k)
     values                               (rows, k), or (rows, channels, k)
     n_knots, rmse, max_error, converged  (rows,)
-    source                               (rows,)    Σg / n, in the widest float
+    source                               (rows,)    Σg / n in the widest float; on a grid, by channel
     mean, coefficients                   (rows,) and (rows, k), likewise; only for a matrix
     picks, path_rmse                     (rows, k)  only for `omp_path`
 
@@ -207,7 +207,7 @@ def _blank(problem: Problem, slots: int) -> Members:
         "rmse": full((rows,), 0, floats),
         "max_error": full((rows,), 0, floats),
         "converged": full((rows,), 0, integers) > 0,
-        "source": full((rows,), 0, widest),
+        "source": full((rows, *channels) if model.grid else (rows,), 0, widest),
     }
     if model.has_path:
         members |= {"picks": members["knots"], "path_rmse": members["values"]}

@@ -24,9 +24,11 @@ Kind = TypeVar("Kind", bound=type)
 
 
 def one_step(
-    *, searches: bool = False, result: Callable[..., Any] | None = None
+    *, searches: bool = False, solves: bool = False, result: Callable[..., Any] | None = None
 ) -> Callable[[Function], Function]:
     """Mark a function or a method as one step. One that `searches` always needs values.
+
+    One that `solves` needs them on a grid. A fit on a grid is made outside the graph.
 
     `result` makes a fit from the operator's tensors and the call's own arguments. Without it, the
     function returns one array.
@@ -42,7 +44,11 @@ def one_step(
             from . import torch_operator
 
             given = [*arguments, *keywords.values()]
-            if not (is_reading_python() or searches or any(map(_needs_values, given))):
+            is_on_a_grid = _is_on_a_grid(keywords)
+            if is_on_a_grid and result is not None:
+                return torch_operator.outside_the_graph(function, arguments, keywords)
+            needs_values = searches or (solves and is_on_a_grid) or any(map(_needs_values, given))
+            if not (is_reading_python() or needs_values):
                 return function(*arguments, **keywords)
             tensors = torch_operator.call(name, arguments, keywords)
             if tensors is None:  # The arguments are NumPy's, say, and no part of the graph.
@@ -54,6 +60,20 @@ def one_step(
         return typing.cast(Function, functools.wraps(function)(step))
 
     return mark
+
+
+def no_step(function: Function) -> Function:
+    """Mark a function or a method that `torch.compile` has to call outside its graph."""
+
+    @functools.wraps(function)
+    def outside(*arguments: Any, **keywords: Any) -> Any:
+        if not is_compiling():
+            return function(*arguments, **keywords)
+        from . import torch_operator
+
+        return torch_operator.outside_the_graph(function, arguments, keywords)
+
+    return typing.cast(Function, outside)
 
 
 def passes_through_steps(kind: Kind) -> Kind:
@@ -70,6 +90,12 @@ def is_compiling() -> bool:
 def is_reading_python() -> bool:
     """Whether torch is reading these lines, as `torch.compile` does, instead of running them."""
     return "torch" in sys.modules and bool(sys.modules["torch"].compiler.is_dynamo_compiling())
+
+
+def _is_on_a_grid(keywords: dict[str, Any]) -> bool:
+    axis = keywords.get("axis")
+    has_axes = isinstance(axis, tuple | list) and len(axis) > 1
+    return has_axes or type(keywords.get("operator")) is CLASSES["GridOperator"]
 
 
 def _needs_values(argument: Any) -> bool:

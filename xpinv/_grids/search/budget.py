@@ -66,7 +66,7 @@ class Search:
         if k == picture.grid.size:
             return self.whole()
         if k == 1:
-            return picture.finished(picture.optimised(picture.first_pixel(), _FINE))
+            return picture.best_values(picture.first_pixel())
 
         schedules = [_SCHEDULES[name] for name in EFFORTS[: EFFORTS.index(effort) + 1]]
         work = sum(_work(schedule, picture.grid.power) for schedule in schedules)
