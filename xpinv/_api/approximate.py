@@ -31,8 +31,6 @@ from .._search.schedule import EFFORTS
 
 
 @overload
-def approximate(signals: Any, n_knots: int | None = ..., *, axis: GridAxes, **options: Any) -> GridApproximation: ...
-@overload
 def approximate(
     signals: Any,
     n_knots: int | None = ...,
@@ -51,7 +49,11 @@ def approximate(
     progress: bool = ...,
     workers: int | None = ...,
 ) -> Approximation: ...
-@one_step(searches=True, result=partial(compiled_result, "approximate"))
+@overload
+def approximate(
+    signals: Any, n_knots: int | None = ..., *, axis: GridAxes, **options: Any
+) -> GridApproximation: ...
+@one_step(searches=True, result=partial(compiled_result, "approximate"))  # type: ignore[misc]
 def approximate(
     signals: Any,
     n_knots: int | None = None,

@@ -31,8 +31,6 @@ from .._splines.spline import Fit
 
 
 @overload
-def fit_values(signals: Any, knots: Any, *, axis: GridAxes, **options: Any) -> GridApproximation: ...
-@overload
 def fit_values(
     signals: Any,
     knots: Any,
@@ -46,7 +44,11 @@ def fit_values(
     channel_axis: int | str | None = ...,
     backend: str | None = ...,
 ) -> Approximation: ...
-@one_step(result=partial(compiled_result, "fit_values"))
+@overload
+def fit_values(
+    signals: Any, knots: Any, *, axis: GridAxes, **options: Any
+) -> GridApproximation: ...
+@one_step(result=partial(compiled_result, "fit_values"))  # type: ignore[misc]
 def fit_values(
     signals: Any,
     knots: Any,

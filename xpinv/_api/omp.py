@@ -17,8 +17,6 @@ from .._run.torch_steps import one_step
 
 
 @overload
-def omp(signals: Any, n_knots: int | None = ..., *, axis: GridAxes, **options: Any) -> GridApproximation: ...
-@overload
 def omp(
     signals: Any,
     n_knots: int | None = ...,
@@ -35,7 +33,11 @@ def omp(
     progress: bool = ...,
     workers: int | None = ...,
 ) -> Approximation: ...
-@one_step(searches=True, result=partial(compiled_result, "omp"))
+@overload
+def omp(
+    signals: Any, n_knots: int | None = ..., *, axis: GridAxes, **options: Any
+) -> GridApproximation: ...
+@one_step(searches=True, result=partial(compiled_result, "omp"))  # type: ignore[misc]
 def omp(
     signals: Any,
     n_knots: int | None = None,

@@ -26,8 +26,8 @@ _NAME = "The matrix given as operator"
 def laplace(n: int | Sequence[int], boundary: Boundary = "neumann") -> DifferenceOperator:
     """Return the second difference on n samples: the paper's B, or A if ``"periodic"``.
 
-    With the shape of an image or a volume as n, it is the sum of those along the axes. Each axis may
-    then have its own `boundary`.
+    With the shape of an image or a volume as n, it is the sum of those along the axes. Each axis
+    may then have its own `boundary`.
 
     Examples
     --------

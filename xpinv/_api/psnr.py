@@ -42,7 +42,9 @@ def psnr(
     u, u_labels = split("u", u)
     f, f_labels = split("f", f)
     named = next((each for each in (u_labels, f_labels) if isinstance(each, XarrayLabels)), None)
-    numbers = [_number_of(each, named) for each in (axis if isinstance(axis, tuple | list) else [axis])]
+    numbers = [
+        _number_of(each, named) for each in (axis if isinstance(axis, tuple | list) else [axis])
+    ]
 
     u = real_array("u", u)
     f = real_array("f", f)

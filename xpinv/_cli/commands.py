@@ -9,7 +9,9 @@ from pathlib import Path
 import click
 
 from .. import __version__
+from .._io.pictures import is_picture
 from .._search.schedule import EFFORTS
+from .budget import Budget, BudgetType
 from .info import report
 from .options import choice_option, output_option, with_setting
 from .setting import Setting
@@ -26,7 +28,7 @@ def _print_notes(lines: Iterable[str]) -> None:
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__)
 def xpinv() -> None:
-    """Turn signals into a few well-placed knots.
+    """Turn signals and pictures into a few well-placed knots.
 
     \b
     Examples:
@@ -34,12 +36,13 @@ def xpinv() -> None:
       xpinv approximate sensor.csv --max-error 0.5 -o fit.npz
       xpinv reconstruct fit.npz -o signal.csv
       xpinv inpaint sensor.csv -o filled.csv
+      xpinv inpaint photo.png --mask scratches.png -o mended.png
     """
 
 
 @xpinv.command()
 @click.option(
-    "-k", "--knots", type=click.IntRange(1), metavar="N", help="The most knots per signal."
+    "-k", "--knots", type=BudgetType(), metavar="N", help="The most knots per signal: 40, or 5%."
 )
 @click.option("--rmse", type=click.FloatRange(0), metavar="E", help="The rms error to reach.")
 @click.option("--max-error", type=click.FloatRange(0), metavar="E", help="A bound on every error.")
@@ -53,7 +56,7 @@ def xpinv() -> None:
 @with_setting
 def approximate(
     setting: Setting,
-    knots: int | None,
+    knots: Budget | None,
     method: str,
     shared_knots: bool,
     plot: Path | None,
@@ -63,8 +66,8 @@ def approximate(
 ) -> None:
     """Find the knots of the signals in FILE, and print them as CSV.
 
-    FILE is a table (CSV, TSV), an .npy array, or - for standard input. What was taken as x
-    and as the signals, the error and the compression go to standard error.
+    FILE is a table (CSV, TSV), an .npy array, a picture (PNG, JPEG, TIFF), or - for a table or an
+    array on standard input. What was read, the error and the compression go to standard error.
 
     \b
     Examples:
@@ -72,8 +75,10 @@ def approximate(
       xpinv approximate sensor.csv --rmse 0.1 -c temperature -o fit.npz --plot fit.png
       xpinv approximate spectra.npy --knots 24 --operator biharmonic
       zcat log.csv.gz | xpinv approximate - --max-error 2 --shared-knots
+      xpinv approximate photo.png --knots 5% -o fit.npz --plot fit.png
     """
     from .knots import find_knots
+    from .pictures import find_pixels
 
     given = {"rmse": rmse, "max_error": max_error, "effort": effort}
     goal = {name: value for name, value in given.items() if value is not None}
@@ -85,19 +90,23 @@ def approximate(
     if knots is None and rmse is None and max_error is None:
         goals = "--knots or --rmse" if method == "omp" else "--knots, --rmse or --max-error"
         raise click.UsageError(f"Say when to stop: pass {goals}.")
-    _print_notes(find_knots(setting, {"n_knots": knots, **goal}, method, shared_knots, plot))
+    if is_picture(setting.file):  # Its channels always share their knots.
+        _print_notes(find_pixels(setting, knots, goal, method, plot))
+    else:
+        _print_notes(find_knots(setting, knots, goal, method, shared_knots, plot))
 
 
 @xpinv.command()
 @click.argument("fit")
-@output_option("Write to this .csv or .npy file.  [default: CSV on standard output]")
+@output_option("Write to this .csv, .npy or picture file.  [default: CSV on standard output]")
 def reconstruct(fit: str, output: Path | None) -> None:
-    """Write the signals back from FIT, an .npz file that approximate saved.
+    """Write the signals or the picture back from FIT, an .npz file that approximate saved.
 
     \b
     Examples:
       xpinv reconstruct fit.npz
       xpinv reconstruct fit.npz -o signals.npy
+      xpinv reconstruct fit.npz -o photo.png
     """
     from .rebuild import rebuild
 
@@ -106,18 +115,30 @@ def reconstruct(fit: str, output: Path | None) -> None:
 
 @xpinv.command()
 @output_option("Write to this file.  [default: standard output]")
+@click.option("--mask", metavar="FILE", help="A picture that is white or transparent at the holes.")
+@click.option("--invert-mask", is_flag=True, help="Fill the other pixels instead.")
 @with_setting
-def inpaint(setting: Setting) -> None:
-    """Fill the gaps in FILE, and leave all other cells as they are.
+def inpaint(setting: Setting, mask: str | None, invert_mask: bool) -> None:
+    """Fill the gaps in FILE, and leave all other cells or pixels as they are.
+
+    FILE is a table, an .npy array or a picture (PNG, JPEG, TIFF). Without --mask, the holes of a
+    picture are its transparent and its NaN pixels.
 
     \b
     Examples:
       xpinv inpaint sensor.csv -o filled.csv
       xpinv inpaint sensor.csv --operator biharmonic --missing -999
+      xpinv inpaint photo.png --mask scratches.png -o mended.png
     """
     from .fill import fill_gaps
+    from .pictures import fill_holes
 
-    _print_notes(fill_gaps(setting))
+    if invert_mask and mask is None:
+        raise click.UsageError("--invert-mask needs a mask to invert. Pass --mask FILE.")
+    if mask is not None or is_picture(setting.file):
+        _print_notes(fill_holes(setting, mask, invert_mask))
+    else:
+        _print_notes(fill_gaps(setting))
 
 
 @xpinv.command()
@@ -133,7 +154,7 @@ def inpaint(setting: Setting) -> None:
     help="The folder for the pictures.",
 )
 def demo(row: int, output: Path) -> None:
-    """Compare approximate with the paper's OMP on a photograph's rows."""
+    """Compare approximate with the paper's OMP on a photograph's rows, and fit all of it."""
     from .demo import run
 
     run(row, output)

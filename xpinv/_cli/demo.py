@@ -1,4 +1,4 @@
-"""`approximate` beside the paper's experiment, on the rows of a photograph."""
+"""`approximate` beside the paper's experiment, on the rows of a photograph, and on all of it."""
 
 import itertools
 import time
@@ -16,12 +16,15 @@ from .._arrays.types import Array
 from .._extras import require
 from .._omp.plan import RULES
 from .._operators.differences import OPERATORS
+from .pictures import draw
 
 # The budget of the paper's Figures 1 and 2, and the boundary and the operator of their four panels.
 KNOTS = 13
 CASES = list(itertools.product(("periodic", "neumann"), OPERATORS))
 # The budgets at which the errors are compared. `omp_path` has all those in between as well.
 BUDGETS = (4, 8, KNOTS, 32)
+
+PIXELS = 3277  # 5% of the photograph
 
 _WHITE = 255  # The photograph has 8 bits.
 
@@ -62,10 +65,23 @@ def run(row: int, folder: Path) -> None:
     _print_speed("approximate", partial(approximate, image, KNOTS))
     _print_speed("omp", partial(omp, image, KNOTS))
 
+    _fit_photograph(image, folder / "image.png")
     for name, picture in pictures.items():
         _draw(figure_type, signal, picture).savefig(folder / f"{name}.png")
     _draw_errors(figure_type, curves).savefig(folder / "errors.png")
-    print(f"\nSaved in {folder}: " + ", ".join(f"{name}.png" for name in [*pictures, "errors"]))
+    names = [*pictures, "errors", "image"]
+    print(f"\nSaved in {folder}: " + ", ".join(f"{name}.png" for name in names))
+
+
+def _fit_photograph(image: Array, path: Path) -> None:
+    """Print how close the best few pixels come, and draw them."""
+    grey_levels = _WHITE * image
+    start = time.perf_counter()
+    fit = to_numpy(approximate(grey_levels, PIXELS, axis=(0, 1)))
+    seconds = time.perf_counter() - start
+    print(f"\nThe whole image from {PIXELS:,} pixels: {fit.psnr(_WHITE):.2f} dB, in {seconds:.1f} s")
+    with path.open("wb") as file:
+        draw(fit, grey_levels, file, "png")
 
 
 def _error_curves(signal: Array) -> dict[str, dict[int, float]]:

@@ -1,4 +1,4 @@
-"""What `inpaint` does."""
+"""What `inpaint` does with a table or an array."""
 
 import sys
 from pathlib import Path

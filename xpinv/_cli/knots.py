@@ -1,4 +1,4 @@
-"""What `approximate` does."""
+"""What `approximate` does with a table or an array."""
 
 import contextlib
 import sys
@@ -15,26 +15,26 @@ from .._inputs.labels.of_pandas import PandasLabels
 from .._inputs.read_positions import read_positions
 from .._inputs.read_problem import read_problem
 from .._result.approximation import Approximation
-from .outputs import check_target, opened, write_csv
+from .budget import Budget
+from .outputs import DRAWINGS, check_target, opened, write_csv
 from .setting import Setting
 from .sources import Source, read_source
 
-_PICTURES = (".png", ".svg", ".pdf")
-
 
 def find_knots(
-    setting: Setting, goal: dict[str, Any], method: str, shared: bool, plot: Path | None
+    setting: Setting, budget: Budget | None, goal: dict[str, Any], method: str, shared: bool, plot: Path | None
 ) -> list[str]:
     """Approximate a file, and return the lines for stderr.
 
-    `goal` holds n_knots and whichever of rmse, max_error and effort were given.
+    `goal` holds whichever of rmse, max_error and effort were given.
     """
     output = setting.output
     check_target("-o", output, (".csv", ".npz"), setting.file)
     if plot:
-        check_target("--plot", plot, _PICTURES, setting.file)
+        check_target("--plot", plot, DRAWINGS, setting.file)
     source = read_source(setting.file, setting.hints, setting.axis, keep_table=method == "omp")
-    fit = _fit(source, setting, goal, method, shared)
+    n_knots = budget and budget.of(source.signals.shape[source.axis])
+    fit = _fit(source, setting, {"n_knots": n_knots, **goal}, method, shared)
 
     with contextlib.ExitStack() as stack:  # The picture appears only if the knots do.
         if plot:

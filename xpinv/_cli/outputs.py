@@ -17,6 +17,8 @@ from .._arrays.types import HostArray
 from .._io.files import replacing
 from .._io.tables.rewrite import guarded
 
+DRAWINGS = (".png", ".svg", ".pdf")  # What --plot can write.
+
 # A table is spelled in blocks of this many cells, so that its text is never in memory whole.
 _CELLS_AT_A_TIME = 1 << 18
 

@@ -16,12 +16,16 @@ from .._io.stored_fit import MAX_BYTES, read_fit
 from .._result.approximation import as_result
 from .._result.export import positions_index
 from .outputs import check_target, opened, write_csv
+from .pictures import rebuild_picture
 
 
 def rebuild(file: str, output: Path | None) -> list[str]:
     """Write the signals of a saved fit, and return the lines for stderr."""
-    check_target("-o", output, (".csv", ".npy"), file)
+    check_target("-o", output, (), file)
     members, model = read_fit(file, MAX_BYTES)
+    if model.grid:
+        return rebuild_picture(file, members, model, output)
+    check_target("-o", output, (".csv", ".npy"), file)
     fit = as_result(members, model)
     size = math.prod(fit.values.shape[:-1]) * fit.n
     as_array = output is not None and output.suffix.lower() == ".npy"

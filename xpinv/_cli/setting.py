@@ -1,7 +1,7 @@
 """The options that `approximate` and `inpaint` share, and the arguments that they stand for."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +28,6 @@ class Setting:
 
     def keywords(self, signals: Any, x: Any, axis: int) -> dict[str, Any]:
         """Return the arguments of a fitting function. `x` is a pandas index, or None."""
-        backend = self.backend
-        if backend == "auto" and not wished_backend() and signals.size < _LEAST_FOR_A_GPU:
-            backend = "numpy"
         has_times = x is not None and x.dtype.kind in "mM"
         if x is not None and not has_times:  # Times stay an index, which keeps their zone.
             x = x.to_numpy(copy=True)
@@ -41,8 +38,20 @@ class Setting:
             "operator": self.operator,
             "boundary": self.boundary,
             "axis": axis,
-            "backend": backend,
+            "backend": self.backend_for(signals),
         }
+
+    def backend_for(self, signals: Any) -> str:
+        """Return the name of the back end that is to work on an array."""
+        is_small = signals.size < _LEAST_FOR_A_GPU
+        return "numpy" if self.backend == "auto" and not wished_backend() and is_small else self.backend
+
+    def options_for_signals(self) -> list[str]:
+        """Return those of the given options that mean nothing for a picture."""
+        given = [name for name in ("axis", "period") if getattr(self, name) is not None]
+        defaults = asdict(Hints())
+        given += [name for name, value in asdict(self.hints).items() if value != defaults[name]]
+        return ["--" + name.replace("_", "-") for name in given]
 
     def _read_period(self, has_times: bool) -> Any:
         import pandas as pd

@@ -16,7 +16,7 @@ from .._arrays.types import Array
 from .atoms import Atoms
 from .grid import Grid
 
-# Each squared norm is raised by this many ε of the largest inner product, which covers its rounding.
+# Each squared norm is raised by this many ε of the largest inner product, to cover its rounding.
 _NOISE_EPSILONS = 64
 
 _TYPICAL_NEIGHBOUR = 3  # counted from 0

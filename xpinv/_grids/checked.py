@@ -49,7 +49,9 @@ def filled(
     return with_gradient_of(_linear(grid, changes, known, tolerance, change), u)
 
 
-def _linear(grid: Grid, images: Array, known: Array, tolerance: float, source: Array | None) -> Array:
+def _linear(
+    grid: Grid, images: Array, known: Array, tolerance: float, source: Array | None
+) -> Array:
     xp = namespace(images)
     v = xp.where(known, images, 0.0)
     b = grid.operator_times(v) if source is None else grid.operator_times(v) + source
@@ -82,7 +84,9 @@ def _checked(grid: Grid, solved: Filled, is_solvable: Array) -> Array:
     xp = namespace(solved.images)
     has_failed = is_solvable & ~solved.is_solved
     if is_traced(has_failed):
-        return grid.unflattened(xp.where(has_failed[..., None], math.nan, grid.flattened(solved.images)))
+        return grid.unflattened(
+            xp.where(has_failed[..., None], math.nan, grid.flattened(solved.images))
+        )
     if xp.any(has_failed):
         way_out = "Raise tol" if has_float64(solved.images) else GET_FLOAT64
         raise ValueError(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from .._arrays.gathers import lookup
 from .._arrays.namespaces import namespace, widen
 from .._arrays.ops import cast, full, indices, largest_magnitude
+from .._arrays.progress import Progress, no_progress
 from .._arrays.selection import put, sorted_rows
 from .._arrays.types import Array, DType
 from .atoms import Atoms
@@ -30,12 +31,14 @@ class GridFit(NamedTuple):
     max_error: float
 
 
-def reconstruction(grid: Grid, images: Array, known: Array, source: Array | None, tolerance: float) -> Array:
+def reconstruction(
+    grid: Grid, images: Array, known: Array, source: Array | None, tolerance: float, progress: Progress = no_progress
+) -> Array:
     """Inpaint the values of fits, (masks, channels, N), given the `source` (masks, channels)."""
     if source is not None:
         source = source[..., *(None,) * grid.ndim]
     images, known = grid.unflattened(images), grid.unflattened(known)
-    return grid.flattened(filled(grid, images, known, tolerance, source))
+    return grid.flattened(filled(grid, images, known, tolerance, source, progress))
 
 
 class Picture:
@@ -106,7 +109,9 @@ class Picture:
         xp = namespace(values)
         values = xp.astype(values, self.dtype)
         if not xp.all(xp.isfinite(values)):
-            raise ValueError("signals is so large that the values of its fit overflow. Scale it down.")
+            raise ValueError(
+                "signals is so large that the values of its fit overflow. Scale it down."
+            )
         images = put(xp.zeros_like(self.image), knots, widen(values))
         known = put(full((self.grid.size,), 0, knots), knots, xp.ones_like(knots)) > 0
         sources = None if source is None else source[None, :]

@@ -35,7 +35,9 @@ class Layout:
     roles: str
 
     @classmethod
-    def of(cls, ndim: int, axis: int | tuple[int, ...], channel_axis: int | None = None) -> "Layout":
+    def of(
+        cls, ndim: int, axis: int | tuple[int, ...], channel_axis: int | None = None
+    ) -> "Layout":
         """Return the layout with samples and channels on the given axes, counted from the front."""
         roles = ["b"] * ndim
         for each in axis if isinstance(axis, tuple) else (axis,):
@@ -112,7 +114,7 @@ class Layout:
         """Return where an entry of `to_rows` stands in the user's array, which has `shape`."""
         in_batch = iter(np.unravel_index(row, self.batch_shape(shape)))
         in_grid = iter(np.unravel_index(sample, self.sample_shape(shape)))
-        places = {"b": in_batch, "c": iter([channel]), "s": in_grid}
+        places: dict[str, Any] = {"b": in_batch, "c": iter([channel]), "s": in_grid}
         return tuple(int(next(places[role])) for role in self.roles)
 
     def indexed(self, key: tuple[Any, ...], ndim: int) -> "Layout":

@@ -10,7 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.namespaces import chunk_like, eagerly, is_traced, namespace, result_float, working_beside
+from .._arrays.namespaces import (
+    chunk_like,
+    eagerly,
+    is_traced,
+    namespace,
+    result_float,
+    working_beside,
+)
 from .._arrays.transfers import first_true
 from .._arrays.types import Array
 from .._grids.grid import Grid
@@ -59,7 +66,9 @@ def refuse_on_a_grid(**arguments: Any) -> None:
     """Refuse those of the `arguments` that are given."""
     for name, value in arguments.items():
         if value is not None:
-            raise ValueError(f"{name} is for signals along one axis, not for a grid. {_INSTEAD[name]}.")
+            raise ValueError(
+                f"{name} is for signals along one axis, not for a grid. {_INSTEAD[name]}."
+            )
 
 
 def boundaries_for(boundary: Any, count: int) -> tuple[str, ...]:
@@ -146,7 +155,9 @@ def as_mask_of_knots(knots: Any, problem: Problem) -> Array | None:
             f"knots is a mask of shape {shape}, but the grid has shape {model.grid.shape} and the "
             f"batch {problem.batch_shape}. Pass the grid's shape, or the batch's and then that."
         )
-    may_be_indices = xp.isdtype(mask.dtype, "integral") and broadcasts_to(shape[:-1], problem.batch_shape)
+    may_be_indices = xp.isdtype(mask.dtype, "integral") and broadcasts_to(
+        shape[:-1], problem.batch_shape
+    )
     if not fits or (may_be_indices and (is_traced(mask) or xp.any(mask > 1))):
         return None
     mask = _beside_signals("knots", mask, problem, HOW_TO_MARK_KNOTS)
@@ -162,7 +173,9 @@ def _require_axis_count(name: str, count: int) -> None:
         )
 
 
-def _read_operator(operator: Any, boundary: Any, shape: tuple[int, ...]) -> tuple[str, tuple[str, ...]]:
+def _read_operator(
+    operator: Any, boundary: Any, shape: tuple[int, ...]
+) -> tuple[str, tuple[str, ...]]:
     """Return the operator's name and its boundaries. These and `shape` are in the user's order."""
     if isinstance(operator, str):
         return operator, boundaries_for("neumann" if boundary is None else boundary, len(shape))
@@ -212,7 +225,12 @@ def _read_known(known: Any, problem: Problem, axes: tuple[int, ...]) -> Array:
     shape = tuple(problem.signals.shape)
     known, labels = split_beside("known", known, problem.model.labels)
     own_labels = problem.model.labels
-    if labels and own_labels and type(labels) is type(own_labels) and not own_labels.matches(labels, 0):
+    if (
+        labels
+        and own_labels
+        and type(labels) is type(own_labels)
+        and not own_labels.matches(labels, 0)
+    ):
         raise ValueError("known has other labels than signals. Give it the same, in order.")
     mask = _beside_signals("known", real_array("known", known), problem, WHICH_WAY_ROUND)
     given = tuple(mask.shape)

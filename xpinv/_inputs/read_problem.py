@@ -48,7 +48,7 @@ def read_problem(
     signals: Any,
     *,
     operator: Any = "laplace",
-    boundary: str | None = None,
+    boundary: Any = None,
     axis: Any = None,
     channel_axis: Any = None,
     x: Any = None,

@@ -16,3 +16,6 @@ SAMPLES = 10**9
 
 # The values in a reconstruction, over all its signals.
 VALUES = 1 << 32
+
+# The pixels of a picture.
+PIXELS = 64 * 10**6

@@ -1,8 +1,8 @@
 """The paper's pursuit over the atoms of a grid, for one image.
 
-The picked atoms are made orthonormal one by one. Each such function qᵢ = L⁺wᵢ is kept as its sources
-wᵢ at the picks, which are the rows of a triangular matrix W. With the amplitudes βᵢ = ⟨f, qᵢ⟩, the
-sources of the fit are g = Wᵀβ.
+The picked atoms are made orthonormal one by one. Each such function qᵢ = L⁺wᵢ is kept as its
+sources wᵢ at the picks, which are the rows of a triangular matrix W. With the amplitudes
+βᵢ = ⟨f, qᵢ⟩, the sources of the fit are g = Wᵀβ.
 
 Atoms are close to parallel. So a new one is orthogonalised again and again, as an image, until its
 measured overlap with the others is gone.
@@ -126,7 +126,7 @@ class _Pursuit:
         xp = namespace(self._w)
         sources = self._amplitudes @ self._w
         costs = divide_or_zero(xp.sum(sources * sources, axis=0), xp.sum(self._w**2, axis=0))
-        slot = int(xp.argmin(xp.where(self._is_kept, costs, math.inf)))
+        slot = int(xp.argmax(xp.where(self._is_kept, 0 - costs, -math.inf)))
         # The functions that are left are orthogonal to this combination of all.
         lost = self._w[:, slot] / xp.sqrt(dot(self._w[:, slot], self._w[:, slot]))
         self._w = self._w - lost[:, None] * (lost @ self._w)
@@ -136,7 +136,7 @@ class _Pursuit:
         self.count -= 1
 
     def _orthonormal(self, slot: int) -> tuple[Array, Array, Array]:
-        """Return w for a new pick, the spectrum of q, and the inner products of q with all atoms."""
+        """Return w for a new pick, the spectrum of q, and its inner products with all atoms."""
         xp = namespace(self._w)
         w = cast(indices(self._picks.shape[0], self._picks) == slot, self._w)
         overlaps = self._w @ self._products(self._picks, self._picks[slot])

@@ -1,44 +1,34 @@
 """`Approximation`, the result of every fitting function along one axis."""
 
-import math
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from .._arrays.backends import named_backend
-from .._arrays.namespaces import namespace, unwrap, widen, working_beside
+from .._arrays.namespaces import unwrap, working_beside
 from .._arrays.ops import cast
-from .._arrays.transfers import GET_FLOAT64, empty_on, has_float64, move
 from .._arrays.types import AnyArray, Array
 from .._inputs.model import Model
-from .._inputs.options import flag, integer, positive
+from .._inputs.options import flag, integer
 from .._io.stored_fit import write_fit
 from .._run.dask_results import (
-    computed,
     map_entries,
     map_per_channel,
     map_per_knot,
     map_per_position,
 )
-from .._run.members import IN_THE_WIDEST_FLOAT, Members, named
-from .._run.torch_steps import is_reading_python, one_step, passes_through_steps
+from .._run.members import Members, named
+from .._run.torch_steps import one_step, passes_through_steps
 from . import calls, evaluation, export, matrix_fits
 from .base_fit import BaseFit
 from .compiled import UnreadModel
-from .indexing import index_fit
 from .plotting import draw
-from .pytree import register_as_pytree
-from .summary import summarise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
     from scipy.interpolate import PPoly
     from xarray import Dataset
+
 
 @passes_through_steps
 @dataclass(frozen=True, eq=False, repr=False)

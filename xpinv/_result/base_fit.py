@@ -1,35 +1,27 @@
 """What the fits along one axis and those on a grid have in common."""
 
 import math
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from .._arrays.backends import named_backend
-from .._arrays.namespaces import namespace, unwrap, widen, working_beside
-from .._arrays.ops import cast
+from .._arrays.namespaces import namespace, widen, working_beside
 from .._arrays.transfers import GET_FLOAT64, empty_on, has_float64, move
 from .._arrays.types import AnyArray, Array
 from .._inputs.model import Model
-from .._inputs.options import flag, integer, positive
-from .._io.stored_fit import write_fit
+from .._inputs.options import positive
 from .._run.dask_results import (
     computed,
     map_entries,
-    map_per_channel,
-    map_per_knot,
-    map_per_position,
 )
-from .._run.members import IN_THE_WIDEST_FLOAT, Members, named
-from .._run.torch_steps import is_reading_python, one_step, passes_through_steps
-from . import calls, evaluation, export, matrix_fits
+from .._run.members import IN_THE_WIDEST_FLOAT, Members
+from .._run.torch_steps import is_reading_python
 from .compiled import UnreadModel
 from .indexing import index_fit
-from .plotting import draw
 from .pytree import register_as_pytree
 from .summary import summarise
 
@@ -138,7 +130,9 @@ class BaseFit:
 
     def __len__(self) -> int:
         if self.knots.ndim == 1:
-            raise TypeError(f"This {type(self).__name__} holds one signal, so it has no len(). See n_knots.")
+            raise TypeError(
+                f"This {type(self).__name__} holds one signal, so it has no len(). See n_knots."
+            )
         return self.knots.shape[0]
 
     def __bool__(self) -> bool:

@@ -8,6 +8,7 @@ from .._arrays.gathers import lookup
 from .._arrays.memory import require_room, row_slices, rows_at_a_time
 from .._arrays.namespaces import device, is_traced, namespace, unwrap, widen, working_beside
 from .._arrays.ops import assign, cast, full, indices
+from .._arrays.progress import Progress, no_progress
 from .._arrays.selection import put
 from .._arrays.types import Array
 from .._grids.grid import Grid
@@ -19,6 +20,8 @@ from .evaluation import batch_shape, count_channels
 
 # L⁺ magnifies what is off in g, so that comes from a closer inpainting.
 _TOLERANCE_OF_SOURCES = 1e-13
+
+_LEAST_ARRAYS = 16  # An inpainting takes at least as much memory as so many images.
 
 
 class _Rows(NamedTuple):
@@ -45,11 +48,11 @@ def masks(members: Members, model: Model) -> Array:
         return xp.reshape(is_knot, (*batch, *grid.shape))
 
 
-def images(members: Members, model: Model) -> Array:
+def images(members: Members, model: Model, progress: Progress = no_progress) -> Array:
     """Return u at every pixel, laid out like the input."""
     xp = namespace(members["values"])
     with working_beside(members["values"]):
-        u = _read_off(members, model, lambda _, u: u, model.n, RECONSTRUCTION_TOLERANCE)
+        u = _read_off(members, model, lambda _, u: u, model.n, RECONSTRUCTION_TOLERANCE, progress)
         u = _grid_of(model).unflattened(xp.permute_dims(u, (1, 0, 2)))
         return model.layout.from_rows(u, batch_shape(members))
 
@@ -97,7 +100,7 @@ def _all_rows(members: Members, model: Model) -> _Rows:
     return _Rows(*(xp.reshape(members[name], shape) for name, shape in pairs))
 
 
-def _read_off(members: Members, model: Model, read: _Reader, width: int, tolerance: float) -> Array:
+def _read_off(members: Members, model: Model, read: _Reader, width: int, tolerance: float, progress: Progress = no_progress) -> Array:
     """Inpaint the fits block by block, and return (rows, channels, width) of what is `read`."""
     grid = _grid_of(model)
     whole = _all_rows(members, model)
@@ -105,17 +108,24 @@ def _read_off(members: Members, model: Model, read: _Reader, width: int, toleran
     n_rows, channels, _ = whole.values.shape
     _require_room(n_rows * channels * width, whole.values)
     row_bytes, block_bytes = footprints.on_a_grid(grid, channels)
-    _require_room(footprints.on_a_grid(grid, 1).row_bytes // 16, widen(whole.source))
-    result = xp.empty((n_rows, channels, width), dtype=whole.values.dtype, device=device(whole.values))
+    _require_room(_LEAST_ARRAYS * grid.size, whole.source)
+    result = xp.empty(
+        (n_rows, channels, width), dtype=whole.values.dtype, device=device(whole.values)
+    )
     if n_rows == 0:
         return result
 
-    for block in row_slices(n_rows, rows_at_a_time(whole.values, row_bytes, block_bytes)):
+    blocks = row_slices(n_rows, rows_at_a_time(whole.values, row_bytes, block_bytes))
+
+    def advance(share: float) -> None:
+        progress(share / len(blocks))
+
+    for block in blocks:
         rows = _Rows(*(array[block, ...] for array in whole))
         slots = _slots(grid, rows)
         sparse = _in_each_row(widen(rows.values), xp.maximum(slots, 0))
         source = None if model.constrained else rows.source
-        u = reconstruction(grid, sparse, slots[:, None, :] >= 0, source, tolerance)
+        u = reconstruction(grid, sparse, slots[:, None, :] >= 0, source, tolerance, advance)
         result = assign(result, (block, ...), cast(read(rows, u), result))
     return result
 
@@ -145,4 +155,6 @@ def _require_room(count: int, like: Array) -> None:
     xp = namespace(like)
     info = xp.finfo if xp.isdtype(like.dtype, "real floating") else xp.iinfo
     way_out = "Index the fit for fewer images, or use a larger machine."
-    require_room(count * info(like.dtype).bits // 8, xp, device(like), "Rebuilding this fit", way_out)
+    require_room(
+        count * info(like.dtype).bits // 8, xp, device(like), "Rebuilding this fit", way_out
+    )

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from .._arrays.namespaces import namespace, result_float, working_beside
-from .._arrays.ops import cast, divide_or_zero, indices, whole_power
+from .._arrays.ops import cast, divide_or_zero, indices
 from .._arrays.types import AnyArray, Array, DType
 from .._grids.green import GreenTable
 from .._grids.grid import Grid
@@ -49,7 +49,9 @@ class _MapOnGrid(SymmetricMap):
         labels = XarrayLabels.split(u)[1] if is_data_array(u) else None
         u = real_array("u", u)
         axes = grid.axes[-u.ndim :] if axis is None else axis
-        axes = axis_indices("axis", [axis_number("axis", each, labels) for each in axes], "u", u.shape)
+        axes = axis_indices(
+            "axis", [axis_number("axis", each, labels) for each in axes], "u", u.shape
+        )
         shape = tuple(u.shape[each] for each in axes)
         if shape != grid.shape:
             raise ValueError(
@@ -111,7 +113,9 @@ class GridPseudoInverse(_MapOnGrid, PseudoInverse):
     def _from_table(self, exponent: int, rows: Array, columns: Array) -> Array:
         """Read the entries at indices that are floats, and NaN if a trace has let a bad one in."""
         xp = namespace(rows)
-        pixels = [cast(xp.where(xp.isnan(each), 0.0, each), indices(0, each)) for each in (rows, columns)]
+        pixels = [
+            cast(xp.where(xp.isnan(each), 0.0, each), indices(0, each)) for each in (rows, columns)
+        ]
         table = GreenTable(self._grid, exponent, rows)
-        entries = table.entries(*map(self._grid.coordinates, pixels))
+        entries = table.entries(self._grid.coordinates(pixels[0]), self._grid.coordinates(pixels[1]))
         return xp.where(xp.isnan(rows) | xp.isnan(columns), math.nan, entries)

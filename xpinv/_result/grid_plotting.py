@@ -32,14 +32,18 @@ def draw(members: Members, model: Model, signals: Any, axes: Any) -> Any:
     first, own_model = index_fit(members, model, (0,) * len(batch))
     n_knots = int(first["n_knots"])
     mask = download(grid_evaluation.masks(first, own_model))
-    mask_title = f"{n_knots:,} {'knot' if n_knots == 1 else 'knots'} ({100 * n_knots / model.n:.3g}%)"
+    mask_title = (
+        f"{n_knots:,} {'knot' if n_knots == 1 else 'knots'} ({100 * n_knots / model.n:.3g}%)"
+    )
     panels[mask_title] = mask[None, ...]
     u = own_model.layout.to_rows(grid_evaluation.images(first, own_model))
     rmse = float(download(first["rmse"]))
     panels[f"Reconstruction, rmse {rmse:.3g}"] = download(u).reshape(-1, *model.grid.shape)
 
     axes = _axes(axes, len(panels))
-    black, white = _limits(next(each for each in panels.values() if each is not panels[mask_title]), model)
+    black, white = _limits(
+        next(each for each in panels.values() if each is not panels[mask_title]), model
+    )
     for ax, (title, channels) in zip(axes, panels.items(), strict=True):
         if model.grid.ndim == 3:
             channels = channels[:, model.grid.shape[0] // 2]
@@ -60,7 +64,11 @@ def _first_image(signals: Any, members: Members, model: Model) -> HostArray:
     shape = tuple(signals.shape)
     wanted = batch_shape(members), count_channels(members, model), model.grid.shape
     is_input = len(shape) == len(layout.roles)
-    if not is_input or wanted != (layout.batch_shape(shape), layout.channels(shape), layout.sample_shape(shape)):
+    if not is_input or wanted != (
+        layout.batch_shape(shape),
+        layout.channels(shape),
+        layout.sample_shape(shape),
+    ):
         raise ValueError(
             f"signals has shape {shape}, which is not that of the input of this fit. "
             "Pass that input, indexed as the fit is."

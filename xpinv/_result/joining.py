@@ -39,7 +39,9 @@ def join(pieces: Sequence[Piece]) -> Piece:
     pixel_type = first_model.pixel_type if is_one_type else None
     with working_beside(first_members["values"]):
         members = join_members([members for members, _ in pieces], first_model)
-    return members, replace(first_model, labels=labels, is_pursuit=is_pursuit, pixel_type=pixel_type)
+    return members, replace(
+        first_model, labels=labels, is_pursuit=is_pursuit, pixel_type=pixel_type
+    )
 
 
 def _require_same_channels(models: Sequence[Model]) -> None:

@@ -25,7 +25,9 @@ def summarise(members: Members, model: Model) -> str:
         parts += _knots_and_errors(members)
     parts.append(model.operator)
     if model.boundary:
-        parts.append(model.boundary if isinstance(model.boundary, str) else "/".join(model.boundary))
+        parts.append(
+            model.boundary if isinstance(model.boundary, str) else "/".join(model.boundary)
+        )
     if model.is_pursuit and not model.has_path:
         parts.append(f"constrained={model.constrained}")
     if not is_numpy(members["values"]):

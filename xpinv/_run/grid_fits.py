@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple, TypeAlias
 
 from .._arrays.gradients import is_differentiated, with_gradient_of, without_gradient
-from .._arrays.namespaces import is_dask, is_traced, namespace, widen
+from .._arrays.namespaces import chunk_like, is_traced, namespace, widen
 from .._arrays.ops import cast, constant, full
 from .._arrays.progress import Progress
 from .._arrays.selection import put, true_indices
@@ -102,7 +102,7 @@ def _pursue(plan: Plan, _: Problem, row: int, picture: Picture, progress: Progre
 
 def _run(method: _Method, problem: Problem, slots: int | None) -> Members:
     given = [array for array in (problem.signals, problem.knots) if array is not None]
-    if any(is_traced(array) and not is_dask(array) for array in given):
+    if any(is_traced(chunk_like(array)) for array in given):
         raise TypeError(
             "A fit on a grid reads values, which a trace such as jax.jit, jax.grad or torch.vmap "
             "hides. Make the fit outside. Its reconstruct, and inpaint, can be traced."
@@ -153,7 +153,8 @@ def _as_members(outcome: _Outcome, atoms: Atoms, image: Array, model: Model) -> 
     if is_differentiated(image):
         refitted = differentiable_fit(atoms, image, fit.knots, constrained=fit.source is None)
         floats = {
-            name: with_gradient_of(cast(refitted[name], array), array) for name, array in floats.items()
+            name: with_gradient_of(cast(refitted[name], array), array)
+            for name, array in floats.items()
         }
     if not model.layout.has_channels:
         floats |= {name: floats[name][0, ...] for name in ("values", "source")}

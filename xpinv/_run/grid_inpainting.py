@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from .._arrays.memory import row_slices, rows_at_a_time
 from .._arrays.namespaces import device, is_traced, namespace, widen
-from .._arrays.ops import assign, clamp
+from .._arrays.ops import assign, clamp, full, indices
 from .._arrays.progress import Progress
 from .._arrays.transfers import first_true, require_range
 from .._arrays.types import Array
@@ -35,7 +35,9 @@ def fill_grids(tolerance: float, clip: bool, problem: Problem) -> Array:
     assert grid is not None
     with problem.working():
         if problem.n_rows == 0 or wants_only_shapes():
-            return xp.empty(problem.signals.shape, dtype=problem.dtype, device=device(problem.signals))
+            return xp.empty(
+                problem.signals.shape, dtype=problem.dtype, device=device(problem.signals)
+            )
         known = _shared_where_equal(_known_pixels(problem), problem.model.layout)
 
         roles = problem.model.layout.roles
@@ -71,7 +73,7 @@ def _known_pixels(problem: Problem) -> Array:
     signals = problem.signals
     xp = namespace(signals)
     if not xp.isdtype(signals.dtype, "real floating"):
-        signals = xp.zeros((1,) * signals.ndim, dtype=problem.dtype, device=device(signals))
+        signals = full((1,) * signals.ndim, 0, widen(indices(0, signals)))  # These are all finite.
     if problem.known is None:
         known = ~xp.isnan(signals)
         way_out = "Set it to NaN to have it filled in."
@@ -115,7 +117,9 @@ def _fill_arranged(problem: Problem, tolerance: float, clip: bool) -> Array:
         nonlocal result
         for group in groups:
             key = masks, group, ...
-            part = _fill_part(problem, key, tolerance, clip, lambda done: progress(done / len(groups)))
+            part = _fill_part(
+                problem, key, tolerance, clip, lambda done: progress(done / len(groups))
+            )
             result = part if tuple(part.shape) == shape else assign(result, key, part)
 
     run_blocks(write, problem, footprints.on_a_grid(grid, groups[-1].stop - groups[-1].start))
@@ -123,7 +127,11 @@ def _fill_arranged(problem: Problem, tolerance: float, clip: bool) -> Array:
 
 
 def _fill_part(
-    problem: Problem, key: tuple[slice, slice, object], tolerance: float, clip: bool, progress: Progress
+    problem: Problem,
+    key: tuple[slice, slice, object],
+    tolerance: float,
+    clip: bool,
+    progress: Progress,
 ) -> Array:
     grid = problem.model.grid
     assert grid is not None

@@ -5,7 +5,7 @@ For one block, and for a batch of any shape in place of `rows`, they are:
     knots                                (rows, k)
     values                               (rows, k), or (rows, channels, k)
     n_knots, rmse, max_error, converged  (rows,)
-    source                               (rows,)    Σg / n in the widest float; on a grid, by channel
+    source                               (rows,)    Σg / n in the widest float; by channel on grids
     mean, coefficients                   (rows,) and (rows, k), likewise; only for a matrix
     picks, path_rmse                     (rows, k)  only for `omp_path`
 

@@ -110,7 +110,7 @@ def _coarser(
     room = xp.astype(is_empty, xp.float32)
     axes = nodes.grid.long_axes
     down = []
-    up = []
+    up: list[Transfer] = []
     for axis in axes:
         halving = halve(nodes.grid, axis, breaks[axis])
         breaks[axis] = halving.breaks

@@ -14,7 +14,7 @@ from ..._arrays.progress import Progress, no_progress
 from ..._arrays.types import Array
 from .cycle import build_levels, v_cycle
 from .nodes import Nodes, WholeGrid
-from .stencils import as_product, finest_stencil
+from .stencils import Product, as_product, finest_stencil
 
 MOST_STEPS = 100
 
@@ -58,6 +58,7 @@ class Solver:
         is_narrow = max(nodes.grid.shape) ** nodes.grid.power < _WIDEST_IN_FLOAT32
         self._rough = xp.astype(widest, xp.float32) if is_narrow else widest
         self._levels = build_levels(nodes, self._rough)
+        self._times: Product
         if isinstance(nodes, WholeGrid):
             self._times = lambda x: nodes.cleared(nodes.grid.stiffness_times(x))
         else:
@@ -92,7 +93,9 @@ class Solver:
         start = Solution(zeros, xp.any(zeros > 0, axis=axes), full((), 0, indices(0, b)))
         return run_steps(lambda last, _: refine(last), [(0,)] * _ROUNDS_IN_FLOAT32, start, b)
 
-    def _solved(self, b: Array, tolerance: float, is_relative: bool, progress: Progress) -> Solution:
+    def _solved(
+        self, b: Array, tolerance: float, is_relative: bool, progress: Progress
+    ) -> Solution:
         xp = namespace(b)
         vector_shape = b.shape
         b = xp.reshape(b, (*b.shape[:2], math.prod(self.nodes.shape)))

@@ -73,7 +73,9 @@ class Search:
         fits = (_run(picture, k, each, lambda steps: progress(steps / work)) for each in schedules)
         best = min(fits, key=_error)
         if k >= self._n_strong:  # The image is all but an inpainting itself.
-            best = min(best, picture.optimised(largest_indices(self._strength, k), _FINE), key=_error)
+            best = min(
+                best, picture.optimised(largest_indices(self._strength, k), _FINE), key=_error
+            )
         return picture.finished(best)
 
     def whole(self) -> GridFit:

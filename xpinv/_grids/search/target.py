@@ -21,7 +21,9 @@ _USUAL_TRIALS = 5
 _WEIGHTS = {"fast": 1, "normal": 6, "best": 36}  # About how long a trial takes.
 
 
-def for_target(search: Search, rmse: float, budget: int, effort: str, progress: Progress) -> GridFit:
+def for_target(
+    search: Search, rmse: float, budget: int, effort: str, progress: Progress
+) -> GridFit:
     """Return a fit that meets `rmse` with few knots, or else the best one within the `budget`."""
     constant = search.for_budget(1, effort, progress)
     if constant.rmse <= rmse or budget == 1:
@@ -33,16 +35,16 @@ def for_target(search: Search, rmse: float, budget: int, effort: str, progress: 
 
     efforts = EFFORTS[: EFFORTS.index(effort) + 1]
     work = _USUAL_TRIALS * sum(_WEIGHTS[each] for each in efforts)
-    fit = None
+    best = None
     for each in efforts:  # Each starts from what the one before has found.
         weight = _WEIGHTS[each] / work
 
         def advance(share: float, weight: float = weight) -> None:
             progress(weight * share)
 
-        fit = _narrowed(search, rmse, budget, each, fit, advance)
-    assert fit is not None
-    return fit
+        best = _narrowed(search, rmse, budget, each, best, advance)
+    assert best is not None
+    return best
 
 
 def _narrowed(

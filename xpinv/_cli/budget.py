@@ -1,0 +1,39 @@
+"""The value of --knots: a number, or a share of the samples."""
+
+import math
+from typing import Any, NamedTuple
+
+import click
+
+
+class Budget(NamedTuple):
+    """How many knots a signal or a picture may have."""
+
+    amount: float
+    is_percentage: bool
+
+    def of(self, n_samples: int) -> int:
+        """Return the number of knots. A percentage is rounded, but to at least 1."""
+        return max(1, round(self.amount * n_samples / 100)) if self.is_percentage else int(self.amount)
+
+
+class BudgetType(click.ParamType):  # type: ignore[type-arg]
+    """Reads 40 or 5%."""
+
+    name = "budget"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Budget:
+        """Return the `Budget` for what was typed."""
+        text = str(value).strip()
+        if not text.endswith("%"):
+            try:
+                return Budget(click.IntRange(1).convert(value, param, ctx), False)
+            except click.BadParameter as error:
+                self.fail(f"{error.message} Pass a number of knots, or a share like 5%.", param, ctx)
+        try:
+            amount = float(text[:-1].replace(",", "."))
+        except ValueError:
+            amount = math.nan
+        if not 0 < amount <= 100:
+            self.fail(f"{value} is no share above 0% and up to 100%.", param, ctx)
+        return Budget(amount, True)
