@@ -54,6 +54,9 @@ class Backend:
         if isinstance(result, xpinv.Approximation):
             members = {name: self.host(getattr(result, name)) for name in MEMBERS}
             return SimpleNamespace(**members, u=self.host(result.reconstruct()), approx=result)
+        if isinstance(result, xpinv.GridApproximation):  # Its last two members take a solve each.
+            members = {name: self.host(getattr(result, name)) for name in [*MEMBERS[:-2], "mask"]}
+            return SimpleNamespace(**members, u=self.host(result.reconstruct()), approx=result)
         if isinstance(result, xpinv.PursuitPath):
             last = self.host(result.fit)
             steps = {"picks": self.host(result.picks), "errors": self.host(result.rmse)}

@@ -29,5 +29,6 @@ def test_demo_prints_the_psnrs_of_exact_arithmetic_and_saves_the_figures():
         _, errors = reference.precise_path("laplace", "neumann", row, 13, rule)
         assert re.search(rf'"{rule}" +{errors[3]:.2f} +{errors[7]:.2f} +{errors[12]:.2f} ', output)
     assert "signals per second" in output
-    for name in ("comparison.png", "approximate.png", "figure1.png", "figure2.png", "errors.png"):
-        assert image.imread(Path("xpinv-demo", name)).std() > 0.05
+    assert float(re.search(r"3,277 pixels: (\S+) dB", output)[1]) > 10 * np.log10(255**2 / 43)
+    for name in ("comparison", "approximate", "figure1", "figure2", "errors", "image"):
+        assert image.imread(Path("xpinv-demo", f"{name}.png")).std() > 0.05

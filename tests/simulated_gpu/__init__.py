@@ -8,7 +8,7 @@ cannot tell.
 | `importing.py` | Puts everything below in place as CuPy is imported |
 | `card.py` | The CUDA runtime: devices, memory, copies, and the counters |
 | `kernels.py`, `native/` | The compiler and the driver: building and launching kernels |
-| `linalg.py`, `sorting.py` | NumPy in place of cuBLAS, cuSOLVER and Thrust |
+| `linalg.py`, `sorting.py`, `fourier.py` | NumPy in place of cuBLAS, cuSOLVER, Thrust and cuFFT |
 | `bridge.py` | Lets CuPy's compiled modules call those Python functions |
 | `building.py` | Runs g++, and keeps what it builds |
 """

@@ -21,7 +21,7 @@ class CuPyFinder:
 
 class _Loader(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
-        from . import bridge, building, card, kernels, linalg, sorting
+        from . import bridge, building, card, fourier, kernels, linalg, sorting
 
         bridge.redirect("cupy_backends.cuda.api.runtime", card)
         bridge.redirect("cupy_backends.cuda.api.driver", kernels)
@@ -35,6 +35,7 @@ class _Loader(SourceFileLoader):
         for name, stand_in in stand_ins.items():
             parent, _, child = name.rpartition(".")
             setattr(importlib.import_module(parent), child, stand_in)
+        fourier.install(module)
         module.cuda.compiler._compile_module_with_cache = kernels.compile_module
         # CuPy will not compile unless it finds a folder with the toolkit's headers.
         pathfinder: Any = importlib.import_module("cuda.pathfinder")

@@ -14,7 +14,9 @@ class Budget(NamedTuple):
 
     def of(self, n_samples: int) -> int:
         """Return the number of knots. A percentage is rounded, but to at least 1."""
-        return max(1, round(self.amount * n_samples / 100)) if self.is_percentage else int(self.amount)
+        return (
+            max(1, round(self.amount * n_samples / 100)) if self.is_percentage else int(self.amount)
+        )
 
 
 class BudgetType(click.ParamType):  # type: ignore[type-arg]
@@ -29,7 +31,9 @@ class BudgetType(click.ParamType):  # type: ignore[type-arg]
             try:
                 return Budget(click.IntRange(1).convert(value, param, ctx), False)
             except click.BadParameter as error:
-                self.fail(f"{error.message} Pass a number of knots, or a share like 5%.", param, ctx)
+                self.fail(
+                    f"{error.message} Pass a number of knots, or a share like 5%.", param, ctx
+                )
         try:
             amount = float(text[:-1].replace(",", "."))
         except ValueError:

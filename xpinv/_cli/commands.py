@@ -78,7 +78,7 @@ def approximate(
       xpinv approximate photo.png --knots 5% -o fit.npz --plot fit.png
     """
     from .knots import find_knots
-    from .pictures import find_pixels
+    from .pictures.knots import find_pixels
 
     given = {"rmse": rmse, "max_error": max_error, "effort": effort}
     goal = {name: value for name, value in given.items() if value is not None}
@@ -131,7 +131,7 @@ def inpaint(setting: Setting, mask: str | None, invert_mask: bool) -> None:
       xpinv inpaint photo.png --mask scratches.png -o mended.png
     """
     from .fill import fill_gaps
-    from .pictures import fill_holes
+    from .pictures.fill import fill_holes
 
     if invert_mask and mask is None:
         raise click.UsageError("--invert-mask needs a mask to invert. Pass --mask FILE.")

@@ -16,7 +16,7 @@ from .._arrays.types import Array
 from .._extras import require
 from .._omp.plan import RULES
 from .._operators.differences import OPERATORS
-from .pictures import draw
+from .pictures.knots import draw
 
 # The budget of the paper's Figures 1 and 2, and the boundary and the operator of their four panels.
 KNOTS = 13
@@ -79,7 +79,9 @@ def _fit_photograph(image: Array, path: Path) -> None:
     start = time.perf_counter()
     fit = to_numpy(approximate(grey_levels, PIXELS, axis=(0, 1)))
     seconds = time.perf_counter() - start
-    print(f"\nThe whole image from {PIXELS:,} pixels: {fit.psnr(_WHITE):.2f} dB, in {seconds:.1f} s")
+    print(
+        f"\nThe whole image from {PIXELS:,} pixels: {fit.psnr(_WHITE):.2f} dB, in {seconds:.1f} s"
+    )
     with path.open("wb") as file:
         draw(fit, grey_levels, file, "png")
 

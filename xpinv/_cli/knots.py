@@ -22,7 +22,12 @@ from .sources import Source, read_source
 
 
 def find_knots(
-    setting: Setting, budget: Budget | None, goal: dict[str, Any], method: str, shared: bool, plot: Path | None
+    setting: Setting,
+    budget: Budget | None,
+    goal: dict[str, Any],
+    method: str,
+    shared: bool,
+    plot: Path | None,
 ) -> list[str]:
     """Approximate a file, and return the lines for stderr.
 

@@ -16,7 +16,7 @@ from .._io.stored_fit import MAX_BYTES, read_fit
 from .._result.approximation import as_result
 from .._result.export import positions_index
 from .outputs import check_target, opened, write_csv
-from .pictures import rebuild_picture
+from .pictures.rebuild import rebuild_picture
 
 
 def rebuild(file: str, output: Path | None) -> list[str]:

@@ -44,7 +44,11 @@ class Setting:
     def backend_for(self, signals: Any) -> str:
         """Return the name of the back end that is to work on an array."""
         is_small = signals.size < _LEAST_FOR_A_GPU
-        return "numpy" if self.backend == "auto" and not wished_backend() and is_small else self.backend
+        return (
+            "numpy"
+            if self.backend == "auto" and not wished_backend() and is_small
+            else self.backend
+        )
 
     def options_for_signals(self) -> list[str]:
         """Return those of the given options that mean nothing for a picture."""

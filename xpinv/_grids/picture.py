@@ -32,7 +32,12 @@ class GridFit(NamedTuple):
 
 
 def reconstruction(
-    grid: Grid, images: Array, known: Array, source: Array | None, tolerance: float, progress: Progress = no_progress
+    grid: Grid,
+    images: Array,
+    known: Array,
+    source: Array | None,
+    tolerance: float,
+    progress: Progress = no_progress,
 ) -> Array:
     """Inpaint the values of fits, (masks, channels, N), given the `source` (masks, channels)."""
     if source is not None:

@@ -57,7 +57,8 @@ class Raster:
         height, width, channels = self.pixels.shape
         dtype = self.pixels.dtype
         bits = "1 bit" if dtype.kind == "b" else f"{8 * dtype.itemsize} bits"
-        return f"{width} × {height} pixels, {_KINDS[channels]}, {'floats' if dtype.kind == 'f' else bits}"
+        depth = "floats" if dtype.kind == "f" else bits
+        return f"{width} × {height} pixels, {_KINDS[channels]}, {depth}"
 
 
 def is_picture(path: str) -> bool:
@@ -86,7 +87,9 @@ def read_picture(path: str) -> Raster:
 def require_capacity(path: Path, dtype: np.dtype[Any], channels: int) -> None:
     """Refuse an output whose format cannot hold such pixels."""
     kind = FORMATS.get(path.suffix.lower())
-    if kind in ("PNG", "JPEG") and (dtype not in (bool, np.uint8, np.uint16) or _is_deep(dtype, channels)):
+    if kind in ("PNG", "JPEG") and (
+        dtype not in (bool, np.uint8, np.uint16) or _is_deep(dtype, channels)
+    ):
         raise ValueError(f"-o {path} cannot hold these pixels of {dtype}. Write a .tif file.")
     if kind == "JPEG" and (dtype == np.uint16 or channels not in (1, _COLOURS)):
         what = "16 bits" if dtype == np.uint16 else "transparency"
@@ -178,7 +181,9 @@ def _read_deep_tiff(path: str) -> Raster | None:
         if channels not in _KINDS or page.photometric.name not in ("MINISBLACK", "RGB"):
             raise _Refusal("it is neither grey nor RGB. Read it in Python, and pass the array.")
         pixels = page.asarray()
-        pixels = np.moveaxis(pixels, page.axes.index("S"), -1) if channels > 1 else pixels[..., None]
+        pixels = (
+            np.moveaxis(pixels, page.axes.index("S"), -1) if channels > 1 else pixels[..., None]
+        )
         orientation = int(page.tags.valueof("Orientation", 1))
         metadata = {"icc_profile": page.iccprofile} if page.iccprofile else {}
     return Raster(_upright(pixels, orientation), _note_of_turn(orientation), metadata)
@@ -205,14 +210,17 @@ def _read_with_pillow(path: str) -> Raster:
         raise _Refusal(f"it is past the limit of {limits.PIXELS:,} pixels. Crop it.") from None
     with picture:
         # The further frames of a JPEG are previews, and those of a TIFF have been counted.
-        _require_limits(*picture.size, picture.n_frames if picture.format == "PNG" else 1)
+        frames = picture.n_frames if picture.format == "PNG" else 1
+        _require_limits(picture.width, picture.height, frames)
         notes = []
         if picture.mode in ("RGB", "RGBA") and ";16" in str(picture.tile):
             notes.append("Its 16 bits were read as 8, and the rest is lost. A TIFF keeps all 16.")
         notes += _note_of_turn(picture.getexif().get(ExifTags.Base.Orientation, 1))
         upright = ImageOps.exif_transpose(picture)
 
-    metadata = {key: upright.info[key] for key in ("icc_profile", "exif", "dpi") if upright.info.get(key)}
+    metadata = {
+        key: upright.info[key] for key in ("icc_profile", "exif", "dpi") if upright.info.get(key)
+    }
     transparent = upright.info.get("transparency")  # A palette has it, or it is one colour.
     if upright.mode == "I;16" and transparent is not None:
         notes.append(f"The grey level {transparent} is no longer marked as transparent.")

@@ -100,7 +100,14 @@ def _all_rows(members: Members, model: Model) -> _Rows:
     return _Rows(*(xp.reshape(members[name], shape) for name, shape in pairs))
 
 
-def _read_off(members: Members, model: Model, read: _Reader, width: int, tolerance: float, progress: Progress = no_progress) -> Array:
+def _read_off(
+    members: Members,
+    model: Model,
+    read: _Reader,
+    width: int,
+    tolerance: float,
+    progress: Progress = no_progress,
+) -> Array:
     """Inpaint the fits block by block, and return (rows, channels, width) of what is `read`."""
     grid = _grid_of(model)
     whole = _all_rows(members, model)

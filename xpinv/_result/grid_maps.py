@@ -117,5 +117,7 @@ class GridPseudoInverse(_MapOnGrid, PseudoInverse):
             cast(xp.where(xp.isnan(each), 0.0, each), indices(0, each)) for each in (rows, columns)
         ]
         table = GreenTable(self._grid, exponent, rows)
-        entries = table.entries(self._grid.coordinates(pixels[0]), self._grid.coordinates(pixels[1]))
+        entries = table.entries(
+            self._grid.coordinates(pixels[0]), self._grid.coordinates(pixels[1])
+        )
         return xp.where(xp.isnan(rows) | xp.isnan(columns), math.nan, entries)

@@ -1,0 +1,1 @@
+"""What the commands do with a picture. Each file has the name of its twin for signals."""

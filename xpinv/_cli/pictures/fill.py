@@ -1,0 +1,89 @@
+"""What `inpaint` does with a picture."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ... import inpaint
+from ..._arrays.types import HostArray
+from ..._io.painted_masks import read_marks
+from ..._io.pictures import (
+    FORMATS,
+    Raster,
+    as_pixels,
+    read_picture,
+    require_capacity,
+    write_picture,
+)
+from ..outputs import check_target, opened
+from ..setting import Setting
+from .common import OUTPUTS, keywords_for, percent, read_input, required_output
+
+
+def fill_holes(setting: Setting, mask: str | None, is_inverted: bool) -> list[str]:
+    """Write a picture again with its holes filled, and return the lines for stderr."""
+    output = required_output(setting.output)
+    for source in filter(None, (setting.file, mask)):
+        check_target("-o", output, OUTPUTS, source)
+    raster, lines = read_input(setting)
+    if mask is None:
+        is_marked = raster.is_transparent
+        if raster.has_alpha and np.any(~is_marked & (raster.pixels[..., -1] < raster.white)):
+            lines.append(
+                "Pixels that were at least half opaque keep their colour, and are opaque now."
+            )
+        raster = _opaque(raster, output) if is_marked.any() else raster
+    else:
+        is_marked = _read_mask(mask, is_inverted, raster, lines)
+    pixels = raster.pixels
+    require_capacity(output, pixels.dtype, pixels.shape[-1])
+
+    known = ~is_marked[..., None] & np.isfinite(pixels)
+    if mask is None and known.all():
+        raise ValueError(
+            f"{setting.file}: no pixel is transparent or NaN, so there is nothing to fill. "
+            "Pass --mask with a picture that is white where this one is to be filled."
+        )
+    if not known.any(axis=(0, 1)).all():
+        way_out = "Paint only the holes, or try --invert-mask." if mask else "Leave some opaque."
+        raise ValueError(f"Every pixel is to be filled, so none is left to fill from. {way_out}")
+
+    filled = inpaint(pixels, known, **keywords_for(setting, pixels))
+    mended = replace(raster, pixels=np.where(known, pixels, as_pixels(filled, pixels.dtype)))
+    with opened(output) as file:
+        lines += write_picture(mended, file, output.suffix)
+    count = np.count_nonzero(~known.all(axis=-1))
+    lines.append(
+        f"Filled {count:,} of {is_marked.size:,} pixels ({percent(count / is_marked.size)})"
+    )
+    if mask and count > is_marked.size / 2:
+        lines.append(
+            f"If that is the wrong part, {'leave out' if is_inverted else 'pass'} --invert-mask."
+        )
+    return lines
+
+
+def _opaque(raster: Raster, output: Path) -> Raster:
+    """Return a picture whose transparency has served as its mask."""
+    if FORMATS.get(output.suffix.lower()) == "JPEG":
+        return replace(raster, pixels=raster.colours)
+    pixels = raster.pixels.copy()
+    pixels[..., -1] = raster.white
+    return replace(raster, pixels=pixels)
+
+
+def _read_mask(path: str, is_inverted: bool, raster: Raster, lines: list[str]) -> HostArray:
+    """Return the pixels to fill, and add a line that says which those are."""
+    mask = read_picture(path)
+    if mask.pixels.shape[:2] != raster.pixels.shape[:2]:
+        own, wanted = (
+            f"{each.pixels.shape[1]} × {each.pixels.shape[0]}" for each in (mask, raster)
+        )
+        raise ValueError(
+            f"{path}: the mask has {own} pixels, but the picture has {wanted} when it is upright. "
+            "Paint the mask over the picture, and save it at the same size."
+        )
+    is_marked, word = read_marks(mask, path)
+    lines.append(f"{path}: {'all but ' * is_inverted}its {word} pixels are to be filled")
+    return is_marked != is_inverted
