@@ -206,7 +206,9 @@ def test_fits_from_python_are_written_too():
     fit = xpinv.fit_values(np.moveaxis(PHOTO / 255, 2, 0), ~HOLE, axis=(1, 2), channel_axis=0)
     fit.save("floats.npz")
     assert "1 is white" in run("reconstruct", "floats.npz", "-o", "out.png").err
-    assert_allclose(pixels_of("out.png"), 255 * np.moveaxis(fit.reconstruct(), 0, 2), atol=0.5)
+    assert_allclose(
+        pixels_of("out.png"), 255 * np.moveaxis(fit.reconstruct(), 0, 2).clip(0, 1), atol=0.5
+    )
     xpinv.concat([fit, fit]).save("two.npz")
     assert "to a .npy" in run("reconstruct", "two.npz", "-o", "out.png").error
     run("reconstruct", "two.npz", "-o", "out.npy")
