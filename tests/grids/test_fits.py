@@ -191,9 +191,17 @@ def test_extra_steps_are_dropped_cheapest_first():
     while len(picks) > 10:
         picks = dense.without_the_cheapest(picks)
     assert_array_equal(xpinv.omp(image, 10, extra_steps=6, **PLANE).knots, sorted(picks))
-    fewer = xpinv.omp(image, rmse=1.0001 * dense.rmse(dense.picks(10)), extra_steps=6, **PLANE)
-    assert fewer.converged
-    assert fewer.n_knots < 10
+
+
+def test_extra_steps_drop_as_many_knots_as_a_target_allows():
+    image = reference.picture((15, 18))
+    dense = DensePursuit(image, "laplace", "neumann")
+    target = 1.0001 * dense.rmse(dense.picks(20))
+    picks = dense.picks(30)
+    while dense.rmse(fewer := dense.without_the_cheapest(picks)) <= target:
+        picks = fewer
+    assert len(picks) < 20
+    assert_array_equal(xpinv.omp(image, rmse=target, extra_steps=10, **PLANE).knots, sorted(picks))
 
 
 def test_the_pursuit_ends_once_it_is_exact():

@@ -130,7 +130,7 @@ def altered(header=(), **changes):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"xpinv_format": 3}, "format 3, newer.*Upgrade"),
+        ({"xpinv_format": 4}, "format 4, newer.*Upgrade"),
         ({"xpinv_format": None}, "something else wrote it"),
         ({"values": None}, "'values' is missing"),
         ({"values": np.zeros((2, 4))}, "shape of values"),

@@ -38,7 +38,7 @@ class GridApproximation(BaseFit):
     Examples
     --------
     >>> ramp = np.tile([0, 0, 1, 2, 3, 3], (2, 1))
-    >>> fit = xpinv.approximate(ramp, 6, axis=(0, 1))
+    >>> fit = xpinv.approximate(ramp, 4, axis=(0, 1))
     >>> fit.mask.astype(int)
     array([[0, 1, 0, 0, 1, 0],
            [0, 1, 0, 0, 1, 0]])
