@@ -10,7 +10,7 @@ from xpinv._grids.grid import Grid
 from xpinv._grids.multigrid.cycle import build_levels, v_cycle
 from xpinv._grids.multigrid.nodes import NodeList, WholeGrid
 
-from .. import grid_reference as reference
+from ... import grid_reference as reference
 
 OPERATORS = {1: "laplace", 2: "biharmonic"}
 

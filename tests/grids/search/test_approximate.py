@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
 
-from .. import grid_reference as reference
+from ... import grid_reference as reference
 
 PLANE = {"axis": (0, 1)}
 every_operator = pytest.mark.parametrize("operator", ["laplace", "biharmonic"])

@@ -8,10 +8,11 @@ from ..._arrays.ops import indices
 from ..._arrays.progress import Progress
 from ..._arrays.selection import largest_indices, true_indices
 from ..._arrays.types import Array
+from ..grid import Grid
 from ..picture import GridFit, Picture
 from ..tonal import Tonal
 from .exchange import exchange
-from .relax import relax
+from .relax import USUAL_SHARE, relax
 
 
 class _Schedule(NamedTuple):
@@ -20,13 +21,14 @@ class _Schedule(NamedTuple):
     steps: dict[int, int]  # of the relaxation, by p
     rounds: int  # of exchanges
     heat: float  # in the first of those
+    most_rounds: int  # if there are few knots
 
 
 # An effort runs its own schedule and all before it, so that more effort is never worse.
 _SCHEDULES = {
-    "fast": _Schedule({1: 100, 2: 150}, 0, 0.0),
-    "normal": _Schedule({1: 200, 2: 200}, 10, 0.0),
-    "best": _Schedule({1: 400, 2: 400}, 60, 0.25),
+    "fast": _Schedule({1: 100, 2: 150}, 0, 0.0, 8),
+    "normal": _Schedule({1: 200, 2: 200}, 10, 0.0, 20),
+    "best": _Schedule({1: 400, 2: 400}, 60, 0.25, 90),
 }
 EFFORTS = tuple(_SCHEDULES)
 
@@ -34,6 +36,10 @@ _SURPLUS = 0.3  # The rounds start with this share of knots too many,
 _SHEDDING = 0.8  # have shed them after this share of the rounds,
 _COOLING = 0.9  # and are cold after this share.
 _STEPS_PER_ROUND = 70  # They take about the same time.
+
+# A round takes as long for one knot as for so many pixels. Python's overhead counts as pixels too.
+_PIXELS_PER_KNOT = 160
+_OVERHEAD_IN_PIXELS = 8000
 
 # The tolerances of the values within the rounds, and in the end.
 _ROUGH = 1e-3
@@ -68,7 +74,8 @@ class Search:
         if k == 1:
             return picture.best_values(picture.first_pixel())
 
-        schedules = [_SCHEDULES[name] for name in EFFORTS[: EFFORTS.index(effort) + 1]]
+        efforts = EFFORTS[: EFFORTS.index(effort) + 1]
+        schedules = [_for_so_many_knots(_SCHEDULES[name], picture.grid, k) for name in efforts]
         work = sum(_work(schedule, picture.grid.power) for schedule in schedules)
         fits = (_run(picture, k, each, lambda steps: progress(steps / work)) for each in schedules)
         best = min(fits, key=_error)
@@ -90,6 +97,17 @@ class Search:
         return fit if fit.rmse <= self.picture.exact_rmse else None
 
 
+def _for_so_many_knots(schedule: _Schedule, grid: Grid, k: int) -> _Schedule:
+    """Add rounds if there are few knots. The relaxation is poor then, and a round is cheap."""
+    pixels = grid.size + _OVERHEAD_IN_PIXELS
+    usual_cost = USUAL_SHARE * pixels + pixels / _PIXELS_PER_KNOT
+    cheapness = usual_cost / (k + pixels / _PIXELS_PER_KNOT)
+    if cheapness < 2:  # A single round would not pay for starting with a surplus.
+        return schedule
+    rounds = int(cheapness * max(schedule.rounds, 1))
+    return schedule._replace(rounds=min(rounds, schedule.most_rounds))
+
+
 def _work(schedule: _Schedule, power: int) -> int:
     """Return the time of a schedule, in steps of the relaxation."""
     return schedule.steps[power] + _STEPS_PER_ROUND * (schedule.rounds + 1)
@@ -101,7 +119,7 @@ def _error(fit: Tonal) -> float:
 
 def _run(picture: Picture, k: int, schedule: _Schedule, count_steps: Progress) -> Tonal:
     grid = picture.grid
-    steps, rounds, heat = schedule
+    steps, rounds, heat, _ = schedule
     surplus = min(int(_SURPLUS * k), grid.size - k) if rounds else 0
     knots = relax(grid, picture.scaled, k + surplus, steps[grid.power], count_steps)
 

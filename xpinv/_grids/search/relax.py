@@ -24,7 +24,7 @@ from ..spectrum import summed_eigenvalues
 
 # The first and the last ρ, by p, for this share of knots among the pixels.
 _STIFFNESS = {1: (0.25, 5.0), 2: (0.01, 10.0)}
-_USUAL_SHARE = 0.05
+USUAL_SHARE = 0.05
 
 _OVER_RELAXATION = 1.9
 
@@ -45,7 +45,7 @@ def relax(grid: Grid, image: Array, k: int, steps: int, count_steps: Progress) -
     """Return k knots for an `image` (channels, *shape) whose values are about 1 or less."""
     xp = namespace(image)
     lf = xp.astype(grid.operator_times(image), xp.float32)
-    sparseness = (_USUAL_SHARE * grid.size / k) ** (grid.power - 0.5)
+    sparseness = (USUAL_SHARE * grid.size / k) ** (grid.power - 0.5)
     first, last = (stiffness * sparseness for stiffness in _STIFFNESS[grid.power])
     growth = (last / first) ** (1 / steps)
     low_pass = _LowPass(grid, last, lf)
