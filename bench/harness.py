@@ -34,6 +34,8 @@ class Row:
 
     def cells(self):
         def times(ratio):
+            if ratio >= 100:
+                return f"{ratio:,.0f}×"
             return f"{ratio:.3g}×" if ratio >= 0.5 else f"1/{1 / ratio:,.{int(ratio > 0.01)}f}"
 
         def amount(value):
