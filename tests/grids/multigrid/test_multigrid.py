@@ -36,8 +36,8 @@ def test_coarse_matrices_are_galerkin_products_and_the_cycle_is_symmetric(rng, f
     fine, coarse, *_ = levels
 
     def prolonged(x):
-        for transfer in fine.up:
-            x = transfer.times(x)
+        for prolong in fine.up:
+            x = prolong(x)
         return fine.nodes.cleared(x)
 
     p = as_matrix(prolonged, coarse.nodes)

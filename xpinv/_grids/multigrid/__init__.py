@@ -10,7 +10,8 @@ depends only on the mask, such as the weights of a matrix, is (masks, 1, *nodes)
 
     halving.py   how the B-splines along one axis are made of finer ones
     nodes.py     the nodes of a level: the whole grid, or a list of the active ones
-    stencils.py  the matrix of a level, and that of the next coarser one
+    stencils.py  the matrix of a level
+    galerkin.py  the matrix of the next coarser level
     cycle.py     the levels, and the V-cycle
     solver.py    conjugate gradients
 """

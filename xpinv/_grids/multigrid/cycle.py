@@ -8,11 +8,11 @@ from ..._arrays.linalg import solve
 from ..._arrays.loops import run_steps
 from ..._arrays.namespaces import is_traced, namespace, widen
 from ..._arrays.ops import add_all, cast, divide_or_zero, identity
-from ..._arrays.transfers import upload
 from ..._arrays.types import Array
+from .galerkin import coarsen
 from .halving import Halving, Taps, first_breaks, halve
-from .nodes import NodeList, Nodes, Transfer, WholeGrid, along_axis
-from .stencils import Product, Stencil, as_product, coarsen, cut_loose_links, finest_stencil
+from .nodes import NodeList, Nodes, Product, WholeGrid, along_axis
+from .stencils import Stencil, as_product, cut_loose_links, finest_stencil
 
 # The degree of the smoother starts at p, and doubles with each level up to this, by p. Known pixels
 # stiffen the coarse levels. More smoothing cures that, and costs little there.
@@ -38,8 +38,8 @@ class Level(NamedTuple):
     scale: Array  # 1 over the absolute row sums of M. Times this, M has eigenvalues in [0, 1].
     degree: int  # of the smoother
     inverse: Array | None = None  # (masks, 1, nodes, nodes) M⁻¹, on a last level that is small
-    down: tuple[Transfer, ...] = ()  # Pᵀ to the next level, axis by axis
-    up: tuple[Transfer, ...] = ()  # P from there
+    down: tuple[Product, ...] = ()  # Pᵀ to the next level, axis by axis
+    up: tuple[Product, ...] = ()  # P from there
 
 
 class _Coarsening(NamedTuple):
@@ -60,12 +60,10 @@ def build_levels(nodes: Nodes, like: Array) -> list[Level]:
     levels: list[Level] = []
     while True:
         level = _level(current, round(degree), like, is_finest=not levels)
-        coarser = None if level.inverse is not None else _coarser(current)
+        coarser = None if level.inverse is not None else _coarser(current, like)
         if coarser is None:
             return [*levels, level]
         current, down, up = coarser
-        down = tuple(each.in_dtype_of(like) for each in down)
-        up = tuple(each.in_dtype_of(like) for each in up)
         levels.append(level._replace(down=down, up=up))
 
         shrinkage = math.prod(level.nodes.shape) / math.prod(current.nodes.shape)
@@ -101,8 +99,8 @@ def _inverse(nodes: Nodes, times: Product, scale: Array) -> Array:
 
 
 def _coarser(
-    current: _Coarsening,
-) -> tuple[_Coarsening, tuple[Transfer, ...], tuple[Transfer, ...]] | None:
+    current: _Coarsening, like: Array
+) -> tuple[_Coarsening, tuple[Product, ...], tuple[Product, ...]] | None:
     """Halve one axis after the other. Return None if no coarse node would be of use."""
     nodes, stencil, is_empty, breaks = current
     xp = namespace(is_empty)
@@ -110,7 +108,7 @@ def _coarser(
     room = xp.astype(is_empty, xp.float32)
     axes = nodes.grid.long_axes
     down = []
-    up: list[Transfer] = []
+    up: list[Product] = []
     for axis in axes:
         halving = halve(nodes.grid, axis, breaks[axis])
         breaks[axis] = halving.breaks
@@ -125,10 +123,11 @@ def _coarser(
             return None
 
         halved = type(nodes)(replace(nodes.grid, shape=tuple(active.shape[2:])), active)
-        down.append(halved.transfer_from(nodes, halving.children, axis))
-        up.insert(0, nodes.transfer_from(halved, halving.parents, axis))
-        products = halved.per_node(upload(halving.products, active), axis)
-        stencil = coarsen(stencil, axis, down[-1], products)
+        children = halved.transfer_from(nodes, halving.children, axis)
+        parents = nodes.transfer_from(halved, halving.parents, axis)
+        down.append(nodes.product_with(children, like))
+        up.insert(0, halved.product_with(parents, like))
+        stencil = coarsen(stencil, halved, axis, children, halving.products)
         nodes = halved
         if nodes.grid.shape[axis] == 1:  # No node has a neighbour along this axis any more.
             stencil = {offset: weights for offset, weights in stencil.items() if not offset[axis]}
@@ -165,11 +164,11 @@ def v_cycle(levels: list[Level], b: Array) -> Array:
     x = _smoothed(level, b)
     if coarser:
         residual = b - level.times(x)
-        for transfer in level.down:
-            residual = transfer.times(residual)
+        for restrict in level.down:
+            residual = restrict(residual)
         correction = v_cycle(coarser, coarser[0].nodes.cleared(residual))
-        for transfer in level.up:
-            correction = transfer.times(correction)
+        for prolong in level.up:
+            correction = prolong(correction)
         x += level.nodes.cleared(correction)
     x += _smoothed(level, b - level.times(x))
     return x

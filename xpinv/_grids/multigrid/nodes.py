@@ -6,12 +6,13 @@ alone, which suits scratches and text.
 """
 
 import abc
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from ..._arrays.gathers import lookup
 from ..._arrays.namespaces import namespace
 from ..._arrays.ops import add_all, arange, cast, full, indices
+from ..._arrays.padded_rows import padded_product
 from ..._arrays.selection import put, true_indices
 from ..._arrays.transfers import upload
 from ..._arrays.types import Array
@@ -19,6 +20,7 @@ from ..grid import Grid, along
 from .halving import Taps
 
 Offset: TypeAlias = tuple[int, ...]  # from a node to a neighbour, along each axis
+Product: TypeAlias = Callable[[Array], Array]  # a matrix times a vector
 
 
 class Transfer(NamedTuple):
@@ -77,8 +79,8 @@ class Nodes(abc.ABC):
         """Return `taps` along an axis of the grids as a map from the vectors on `source`."""
 
     @abc.abstractmethod
-    def per_node(self, table: Array, axis: int) -> Array:
-        """Spread a table with a row for each place along `axis` over the places of a `Transfer`."""
+    def product_with(self, transfer: Transfer, like: Array) -> Product:
+        """Prepare a `transfer` from these nodes for vectors in the dtype of `like`."""
 
 
 class WholeGrid(Nodes):
@@ -121,9 +123,9 @@ class WholeGrid(Nodes):
         """See `Nodes`."""
         return along_axis(taps, axis, self.active)
 
-    def per_node(self, table: Array, axis: int) -> Array:
+    def product_with(self, transfer: Transfer, like: Array) -> Product:
         """See `Nodes`."""
-        return table
+        return transfer.in_dtype_of(like).times
 
 
 class NodeList(Nodes):
@@ -134,7 +136,7 @@ class NodeList(Nodes):
         xp = namespace(active)
         self.pixels = true_indices(active)
         self.shape = self.pixels.shape
-        self._coordinates = grid.coordinates(self.pixels)
+        self.coordinates = grid.coordinates(self.pixels)
         self._is_active = xp.reshape(active, (-1,))
         # Where each active node stands in the list. The others get 0, and always the weight 0.
         slots = xp.astype(indices(self.shape[0], self.pixels), xp.int32)
@@ -160,7 +162,7 @@ class NodeList(Nodes):
         if (axis, distance) not in self._steps:
             moved = _moved(self.grid, axis, distance, self.pixels)
             steps = (moved - indices(moved.shape[0], moved)) * self.grid.stride(axis)
-            self._steps[axis, distance] = lookup(steps, self._coordinates[axis])
+            self._steps[axis, distance] = lookup(steps, self.coordinates[axis])
         return self._steps[axis, distance]
 
     def neighbours(self, offset: Offset) -> Array:
@@ -171,16 +173,16 @@ class NodeList(Nodes):
         """See `Nodes`."""
         assert isinstance(source, NodeList)
         whole = along_axis(taps, axis, self.pixels)
-        coordinates = list(self._coordinates)
-        coordinates[axis] = lookup(whole.places, self._coordinates[axis])
+        coordinates = list(self.coordinates)
+        coordinates[axis] = lookup(whole.places, self.coordinates[axis])
         pixels = source.grid.pixels(coordinates)
-        weights = lookup(whole.weights, self._coordinates[axis])
+        weights = lookup(whole.weights, self.coordinates[axis])
         weights *= cast(lookup(source._is_active, pixels), weights)
         return Transfer(cast(lookup(source._slots, pixels), pixels), weights, -1)
 
-    def per_node(self, table: Array, axis: int) -> Array:
+    def product_with(self, transfer: Transfer, like: Array) -> Product:
         """See `Nodes`."""
-        return namespace(table).take(table, self._coordinates[axis], axis=0)
+        return padded_product(transfer.places, cast(transfer.weights, like), self.shape[0])
 
 
 def _moved(grid: Grid, axis: int, distance: int, near: Array) -> Array:

@@ -13,8 +13,8 @@ from ..._arrays.ops import cast, divide_or_zero, dot, full, indices, is_float32,
 from ..._arrays.progress import Progress, no_progress
 from ..._arrays.types import Array
 from .cycle import build_levels, v_cycle
-from .nodes import Nodes, WholeGrid
-from .stencils import Product, as_product, finest_stencil
+from .nodes import Nodes, Product, WholeGrid
+from .stencils import as_product, finest_stencil
 
 MOST_STEPS = 100
 

@@ -1,4 +1,4 @@
-"""The matrix of a level as a stencil, and that of the next coarser level.
+"""The matrix of a level as a stencil.
 
     (Mx)[i] = Σ stencil[offset][i] · x[i + offset]
 
@@ -8,7 +8,6 @@ The offsets run from -p to p along each axis, on every level.
 import functools
 import math
 from collections import Counter
-from collections.abc import Callable
 from typing import TypeAlias
 
 from ..._arrays.gathers import lookup
@@ -16,10 +15,9 @@ from ..._arrays.namespaces import namespace
 from ..._arrays.ops import cast, sum_of_products
 from ..._arrays.types import Array
 from ..grid import Grid
-from .nodes import Nodes, Offset, Transfer, WholeGrid
+from .nodes import Nodes, Offset, Product, Transfer, WholeGrid
 
 Stencil: TypeAlias = dict[Offset, Array]  # Each weight is (masks, 1, *nodes).
-Product: TypeAlias = Callable[[Array], Array]
 
 # Up to this many nodes, one gather of all neighbours takes less time than a slice for each offset.
 _MOST_GATHERED = 2500
@@ -34,12 +32,12 @@ def plain_stencil(grid: Grid) -> dict[Offset, int]:
         for offset, weight in weights.items():
             for axis in grid.long_axes:
                 for step, factor in (-1, -1), (0, 2), (1, -1):
-                    product[_with_step(offset, axis, offset[axis] + step)] += factor * weight
+                    product[with_step(offset, axis, offset[axis] + step)] += factor * weight
         weights = product
     return dict(weights)
 
 
-def _with_step(offset: Offset, axis: int, step: int) -> Offset:
+def with_step(offset: Offset, axis: int, step: int) -> Offset:
     steps = list(offset)
     steps[axis] = step
     return tuple(steps)
@@ -66,14 +64,13 @@ def as_product(nodes: Nodes, stencil: Stencil, like: Array) -> Product:
     xp = namespace(like)
     weights = [cast(each, like) for each in stencil.values()]
     count = math.prod(nodes.shape)
-    if count <= _MOST_GATHERED:
-        neighbours = xp.stack([nodes.neighbours(offset) for offset in stencil])
-        flat = [xp.reshape(each, (*each.shape[:2], count)) for each in weights]
-        return functools.partial(_gathered_product, neighbours, xp.stack(flat, axis=2))
-    if isinstance(nodes, WholeGrid):
+    if isinstance(nodes, WholeGrid) and count > _MOST_GATHERED:
         return functools.partial(_sliced_product, nodes, list(stencil), weights)
     neighbours = xp.stack([nodes.neighbours(offset) for offset in stencil])
-    return Transfer(neighbours, xp.concat(weights, axis=1)[0, ...], -1).times
+    flat = xp.stack([xp.reshape(each, (*each.shape[:2], count)) for each in weights], axis=2)
+    if isinstance(nodes, WholeGrid):
+        return functools.partial(_gathered_product, neighbours, flat)
+    return nodes.product_with(Transfer(neighbours, flat[0, 0, ...], -1), like)
 
 
 def _gathered_product(neighbours: Array, weights: Array, x: Array) -> Array:
@@ -87,37 +84,3 @@ def _sliced_product(
     nodes: WholeGrid, offsets: list[Offset], weights: list[Array], x: Array
 ) -> Array:
     return sum_of_products(weights, list(nodes.shifted(x, offsets)))
-
-
-def coarsen(stencil: Stencil, axis: int, children: Transfer, products: Array) -> Stencil:
-    """Return PᵀMP, where P halves one `axis`. To save memory, `stencil` is emptied on the way.
-
-    The offsets that differ only along that axis form a line. Each line of the result comes from the
-    same line of `stencil`, at the children of a node, by one small matrix product. `products` is
-    that of `Halving`, with a row for each place of `children`.
-    """
-    xp = namespace(products)
-    places, width, taps, _ = products.shape
-    power = width // 2
-    is_child = cast(xp.matrix_transpose(children.weights) > 0, products)
-
-    coarse = {}
-    for line in sorted({_with_step(offset, axis, 0) for offset in stencil}):
-        offsets = [_with_step(line, axis, step) for step in range(-power, power + 1)]
-        present = [offset for offset in offsets if offset in stencil]
-        first = offsets.index(present[0])
-        columns = len(present) * taps
-        table = products[..., first : first + len(present)] * is_child[:, None, :, None]
-
-        # These are (masks, places along the axis, offsets, all other axes).
-        fine = [xp.moveaxis(stencil.pop(offset)[:, 0, ...], children.axis, 1) for offset in present]
-        masks, _, *others = fine[0].shape
-        order = xp.reshape(xp.matrix_transpose(children.places), (-1,))
-        rows = xp.take(xp.stack(fine, axis=2), order, axis=1)
-        rows = cast(xp.reshape(rows, (masks, places, columns, math.prod(others))), products)
-        sums = xp.reshape(table, (places, width, columns)) @ rows
-
-        for number, offset in enumerate(offsets):
-            weights = xp.reshape(sums[:, :, number, :], (masks, places, *others))
-            coarse[offset] = xp.moveaxis(weights, 1, children.axis)[:, None, ...]
-    return coarse
