@@ -4,6 +4,9 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
+from PIL import Image
+
 from xpinv._cli.commands import xpinv as command
 
 from .cli.test_cli import CO2
@@ -18,6 +21,8 @@ def page(name):
 
 def test_the_commands_run():
     shutil.copy(CO2, "sensor.csv")
+    Image.radial_gradient("L").resize((32, 32)).save("photo.png")
+    Image.fromarray(np.eye(32, dtype=bool)).save("scratches.png")
     lines = re.findall(r"^xpinv (.*-.*)", page("docs/command-line.md"), re.MULTILINE)
     assert len(lines) >= 4
     for line in lines:

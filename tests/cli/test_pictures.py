@@ -263,3 +263,9 @@ def test_bad_input_gets_one_line_and_no_output(line, message, tmp_path):
     tifffile.imwrite("pages.tif", np.zeros((5, *SHAPE), "u1"))
     assert message in run(*line.split()).error
     assert not list(tmp_path.glob("*out*"))
+
+
+@pytest.mark.parametrize("command", [["inpaint"], ["approximate", "-k", 5]])
+def test_a_picture_in_a_pipe(command):
+    with open(picture(PHOTO, "photo.png"), "rb") as file:
+        assert "name that file" in run(*command, "-", stdin=file.read()).error

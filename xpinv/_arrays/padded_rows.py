@@ -32,7 +32,7 @@ def _compressed_product(columns: HostArray, weights: HostArray, n: int) -> Calla
     matrix.eliminate_zeros()
 
     def times(x: Array) -> Array:
-        products = [matrix @ vector for vector in np.reshape(x, (-1, n))]
+        products = [matrix @ vector for vector in np.asarray(x).reshape(-1, n)]
         y: HostArray = np.reshape(products, (*x.shape[:-1], rows))
         return y
 

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from .._arrays.types import HostArray
-from .._io import limits
+from .._io import limits, pictures
 from .._io.files import read_header
 from .._io.tables.bulk import read_bulk
 from .._io.tables.hints import Hints
@@ -58,6 +58,8 @@ def _read(
 ) -> Source:
     """Read an array or a table, whichever the first bytes show it to be."""
     head = file.read(len(_NPY_SIGNATURE))
+    if head.startswith(pictures.SIGNATURES):
+        raise ValueError("a picture is not read from a pipe. Save it, and name that file.")
     is_array = head == _NPY_SIGNATURE
     if path is None or not Path(path).is_file():  # A pipe can be read only once.
         content = _read_pipe(head, file)

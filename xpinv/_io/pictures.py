@@ -17,7 +17,7 @@ from . import limits
 
 FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF"}
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff", *_TIFF_SIGNATURES)
+SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff", *_TIFF_SIGNATURES)
 
 _COLOURS = 3
 _KEPT_MODES = ("1", "L", "LA", "RGB", "RGBA", "I", "I;16", "I;16B", "F")  # in Pillow's names
@@ -63,12 +63,12 @@ class Raster:
 
 def is_picture(path: str) -> bool:
     """Whether a file begins as a picture does. Its name does not matter."""
-    return Path(path).is_file() and _head(path).startswith(_SIGNATURES)
+    return Path(path).is_file() and _head(path).startswith(SIGNATURES)
 
 
 def read_picture(path: str) -> Raster:
     """Read a picture. One past the limit is refused before it is decoded."""
-    if not _head(path).startswith(_SIGNATURES):
+    if not _head(path).startswith(SIGNATURES):
         raise ValueError(f"{path}: it is no PNG, JPEG or TIFF. Save it as one of those.")
     try:
         with warnings.catch_warnings(action="ignore"):  # Of sizes, which we check, and of tags.
