@@ -18,9 +18,10 @@ from tests.graphs import random as random_graph
 from xpinv._arrays.backends import device_names
 from xpinv._run.blocks import default_workers
 
+from .gpu_images import large_picture
 from .harness import markdown, race, warmed
 
-SECONDS = 420  # For all jobs together. That leaves three minutes for compiling kernels.
+SECONDS = 300  # For all jobs together. The rest is for compiling kernels, and for the picture.
 LADDER = [4**power for power in range(11)]  # From 1 to a million.
 SIMULATED_LADDER = LADDER[:3]
 MOST_INPUT_BYTES = 1 << 31
@@ -197,4 +198,7 @@ def gpu(data, folder):
     if simulated:
         print("The GPU is simulated: agreement and memory count, but no speed means anything.")
     print(f"Signals: {data.name}.\n", markdown(HEADER, list(map(cells, rows))), sep="\n")
-    return {"card": card, "rows": rows, "failed": sum("error" in row for row in rows)}
+    sys.stdout.flush()
+    pictures = large_picture(data, simulated)
+    failed = sum("error" in row for row in [*rows, *pictures])
+    return {"card": card, "rows": rows, "pictures": pictures, "failed": failed}

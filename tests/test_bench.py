@@ -16,7 +16,11 @@ def test_the_gpu_benchmark_runs_on_the_simulator(xp, request, tmp_path):
     run = subprocess.run(command, cwd=request.config.rootpath, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     assert "no speed means anything" in run.stdout
-    rows = json.loads((tmp_path / "results.json").read_text())["gpu"]["rows"]
+    report = json.loads((tmp_path / "results.json").read_text())["gpu"]
+    inpainting, search = report["pictures"]
+    assert inpainting["difference"] < 1e-5
+    assert search["difference"] < 0.1
+    rows = report["rows"]
     assert len(rows) == 2 * len(gpu.JOBS)
     for row in rows:
         assert row["difference"] < (1e-6 if row["dtype"] == "float32" else 1e-10)

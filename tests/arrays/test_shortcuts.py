@@ -28,6 +28,23 @@ def test_results_do_not_depend_on_them(rng, call):
     assert_allclose(found.values, expected.values, atol=1e-9)
 
 
+@pytest.mark.parametrize("operator", ["laplace", "biharmonic"])
+def test_images_do_not_depend_on_them(rng, operator):
+    image = rng.normal(size=(100, 100, 2)).cumsum(0).cumsum(1)
+    known = rng.random((100, 100)) > 0.2  # So few holes are solved as a list.
+    model = {"axis": (0, 1), "operator": operator}
+
+    def results():
+        fit = xpinv.approximate(image[:12, :12, 0], 9, effort="fast", **model)
+        return fit.knots, xpinv.inpaint(image, known, tol=1e-12, **model)
+
+    expected_knots, expected_image = results()
+    with turned_off([function for group in branches().values() for function in group]):
+        knots, filled = results()
+    assert_array_equal(knots, expected_knots)
+    assert_allclose(filled, expected_image, atol=1e-8)
+
+
 def test_a_branch_is_really_turned_off_and_on_again():
     def is_in_place():
         scores = np.ones((1, 3))

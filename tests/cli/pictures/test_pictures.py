@@ -12,8 +12,8 @@ from PIL import Image, ImageOps
 
 import xpinv
 
-from .. import grid_reference as reference
-from ..commands import run, saved
+from ... import grid_reference as reference
+from ...commands import run, saved
 
 SHAPE = 24, 32
 PHOTO = np.stack([255 * reference.picture(SHAPE, seed) for seed in range(3)], -1).astype("u1")
