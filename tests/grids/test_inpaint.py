@@ -219,3 +219,11 @@ def test_an_uneven_coordinate_is_not_ignored(image):
     field = xr.DataArray(image, {"depth": np.arange(14) ** 2}, ("depth", "lon"))
     with pytest.raises(ValueError, match=r"'depth' of signals is unevenly.*drop_vars"):
         xpinv.inpaint(field, axis=("depth", "lon"))
+
+
+def test_a_long_strip_gives_the_cubic_spline_of_its_row():
+    rng = np.random.default_rng(0)
+    row, known = rng.random(50_000), rng.random(50_000) < 1e-3
+    spline = xpinv.inpaint(row, known, operator="biharmonic")
+    strip = xpinv.inpaint(row[None], known[None], axis=(0, 1), operator="biharmonic")
+    assert_allclose(strip[0], spline, atol=1e-5)

@@ -16,7 +16,9 @@ from .cycle import build_levels, v_cycle
 from .nodes import Nodes, Product, WholeGrid
 from .stencils import as_product, finest_stencil
 
-MOST_STEPS = 100
+# A photograph takes about 10 steps. A strip of a few rows takes over 100 with the biharmonic, as
+# each known pixel pins its whole width.
+MOST_STEPS = 300
 
 # The cycle takes about half the time in float32. Its rounding grows with the p-th power of the
 # width of a hole, and does no harm while that power is below this.
