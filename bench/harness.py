@@ -102,6 +102,12 @@ def peak_megabytes(call):
         tracemalloc.stop()
 
 
+def peak_of_this_process():
+    """Return it in MB, on Linux. Unlike `getrusage`, this leaves out the peak of the parent."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
 class Data:
     """The real signals. Without a folder, the camera image stands in for the ECG."""
 

@@ -51,14 +51,15 @@ MOST_TRANSFORMS = {"fast": 800, "normal": 4000, "best": 25000}  # for Laplace
 
 # The peak of a whole process, with the image and the libraries.
 LARGE_CALL = """
-import resource, time, numpy as np, xpinv
+import time, xpinv
+from bench.harness import peak_of_this_process
 from bench.pictures import KNOWN, photograph
 image = photograph({shape}, {colour})
 model = dict(axis=(0, 1), operator={operator!r})
 start = time.perf_counter()
 {call}
 seconds = time.perf_counter() - start
-print([resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6, seconds])
+print([peak_of_this_process(), seconds])
 """
 
 

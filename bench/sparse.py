@@ -24,7 +24,8 @@ HOPELESS = {("spatial", "splu"), ("random", "splu"), ("path", "cg")}
 
 # The peak of a whole process, as SciPy's own memory does not show in `tracemalloc`.
 MILLION = """
-import resource, time, numpy as np, xpinv
+import time, numpy as np, xpinv
+from bench.harness import peak_of_this_process
 from tests import graphs
 matrix, g = graphs.random(10**6), np.random.default_rng(0).normal(size=10**6)
 start = time.perf_counter()
@@ -32,7 +33,7 @@ u = xpinv.pinv(matrix).apply(g)
 seconds = time.perf_counter() - start
 xpinv.inpaint(g, g > 2.3, operator=matrix)
 residual = np.linalg.norm(matrix @ u - g + g.mean()) / np.linalg.norm(g)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, seconds, residual)
+print(peak_of_this_process(), seconds, residual)
 """
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 import xpinv
 
-from .harness import Row, race, warmed
+from .harness import Row, peak_of_this_process, race, warmed
 
 CHUNK, CHUNKS, WORKERS, WORKER_MEGABYTES = 8192, 240, 2, 500
 # The setting that docs/backends.md recommends.
@@ -95,11 +95,6 @@ def jit(data):
         yield Row(f"{work}, running", times[0], "NumPy", times[1], note="JAX has all cores")
 
 
-def _peak_megabytes():
-    status = Path("/proc/self/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
-
-
 def dask(data):
     import distributed  # noqa: F401 (It has to add its own settings before ours.)
     from dask import config
@@ -133,7 +128,7 @@ def on_a_cluster(data):
         parts = [da.from_delayed(delayed(np.load)(file), chunk.shape, float) for file in files]
         start = time.perf_counter()
         rmse = search(da.concatenate(parts)).rmse.compute()
-        seconds, peak = time.perf_counter() - start, max(client.run(_peak_megabytes).values())
+        seconds, peak = time.perf_counter() - start, max(client.run(peak_of_this_process).values())
     (one,), (fit,) = race(partial(search, chunk, workers=1))
     np.testing.assert_array_equal(rmse[-CHUNK:], np.roll(fit.rmse, CHUNKS - 1))
 

@@ -226,4 +226,4 @@ def test_a_long_strip_gives_the_cubic_spline_of_its_row():
     row, known = rng.random(50_000), rng.random(50_000) < 1e-3
     spline = xpinv.inpaint(row, known, operator="biharmonic")
     strip = xpinv.inpaint(row[None], known[None], axis=(0, 1), operator="biharmonic")
-    assert_allclose(strip[0], spline, atol=1e-5)
+    assert_allclose(strip[0], spline, atol=1e-6, rtol=0)

@@ -2,6 +2,7 @@
 
 A small residual says little about the error in a large hole. But the V-cycle is so close to the
 inverse that a step is about as large as the error before it. So a channel stops after a small step.
+Where the steps are many, each removes only a part of the error, and has to be smaller still.
 """
 
 import math
@@ -101,6 +102,8 @@ class Solver:
         xp = namespace(b)
         vector_shape = b.shape
         b = xp.reshape(b, (*b.shape[:2], math.prod(self.nodes.shape)))
+        usual_steps = 2 - 2 * math.log10(tolerance)  # Two steps gain about a digit.
+        most_steps = MOST_STEPS // _ROUNDS_IN_FLOAT32 if is_float32(b) else MOST_STEPS
 
         def on_nodes(flat: Array) -> Array:
             return xp.reshape(flat, vector_shape)
@@ -123,12 +126,13 @@ class Solver:
             residual = state.residual - alpha[..., None] * product
             length = xp.abs(alpha) * largest_magnitude(direction, axis=-1)
             goal = tolerance * largest_magnitude(x, axis=-1) if is_relative else tolerance
-            is_going = state.is_going & (length > goal)
-            progress(_share_of_a_step(tolerance))
+            slowness = xp.maximum(cast(state.steps, length) / usual_steps, 1.0)
+            is_going = state.is_going & (length * slowness**2 > goal)
+            progress(1 / usual_steps)
             return _State(x, residual, direction, product, curvature, is_going, state.steps + 1)
 
         def is_unfinished(state: _State) -> Array:
-            return xp.any(state.is_going) & (state.steps < MOST_STEPS)
+            return xp.any(state.is_going) & (state.steps < most_steps)
 
         zeros = xp.zeros_like(b)
         steps = full((), 0, indices(0, b))
@@ -140,8 +144,3 @@ class Solver:
                 state = step(state)
         is_solved = ~state.is_going & xp.isfinite(xp.sum(state.x, axis=-1))
         return Solution(on_nodes(state.x), is_solved, state.steps)
-
-
-def _share_of_a_step(tolerance: float) -> float:
-    """Guess it for a progress bar: two steps gain about a digit."""
-    return 1 / (2 - 2 * math.log10(tolerance))
