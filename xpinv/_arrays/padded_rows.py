@@ -33,7 +33,7 @@ def _compressed_product(columns: HostArray, weights: HostArray, n: int) -> Calla
 
     def times(x: Array) -> Array:
         products = [matrix @ vector for vector in np.asarray(x).reshape(-1, n)]
-        y: HostArray = np.reshape(products, (*x.shape[:-1], rows))
-        return y
+        y: HostArray = products[0] if len(products) == 1 else np.array(products)
+        return y.reshape(*x.shape[:-1], rows)
 
     return times

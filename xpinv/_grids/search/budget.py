@@ -27,8 +27,8 @@ class _Schedule(NamedTuple):
 # An effort runs its own schedule and all before it, so that more effort is never worse.
 _SCHEDULES = {
     "fast": _Schedule({1: 100, 2: 150}, 0, 0.0, 8),
-    "normal": _Schedule({1: 200, 2: 200}, 10, 0.0, 20),
-    "best": _Schedule({1: 400, 2: 400}, 60, 0.25, 90),
+    "normal": _Schedule({1: 200, 2: 200}, 6, 0.0, 20),
+    "best": _Schedule({1: 400, 2: 400}, 40, 0.25, 90),
 }
 EFFORTS = tuple(_SCHEDULES)
 
