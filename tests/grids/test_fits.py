@@ -220,3 +220,13 @@ def test_what_the_pursuit_refuses():
         xpinv.omp_path(np.ones((4, 4)), 2, **PLANE)
     with pytest.raises(ValueError, match="only on a grid"):
         xpinv.omp(np.ones((4, 4)), 2, channel_axis=0)
+
+
+def test_rows_and_columns_are_not_taken_for_the_knots_of_two_images():
+    with pytest.raises(ValueError, match="as from nonzero"):
+        xpinv.fit_values(np.ones((2, 4, 4)), np.nonzero(np.eye(4)), axis=(1, 2))
+
+
+def test_a_share_as_the_budget_is_told_how_to_count():
+    with pytest.raises(TypeError, match=r"round\(0.05 \* n\)"):
+        xpinv.approximate(np.ones((4, 4)), 0.05, **PLANE)

@@ -227,3 +227,11 @@ def test_a_long_strip_gives_the_cubic_spline_of_its_row():
     spline = xpinv.inpaint(row, known, operator="biharmonic")
     strip = xpinv.inpaint(row[None], known[None], axis=(0, 1), operator="biharmonic")
     assert_allclose(strip[0], spline, atol=1e-6, rtol=0)
+
+
+def test_a_mask_that_may_be_for_each_image_or_for_each_colour_is_refused(rng):
+    photos, known = rng.random((3, 3, 4, 5)), rng.random((3, 4, 5)) < 0.7
+    with pytest.raises(ValueError, match=r"\(1, 3, 4, 5\) or \(3, 1, 4, 5\)"):
+        xpinv.inpaint(photos, known, axis=(-2, -1))
+    by_colour = xpinv.inpaint(photos[:2], known, axis=(-2, -1))
+    assert_allclose(by_colour[0, 1], reference.inpaint(photos[0, 1], known[1]), atol=1e-6)

@@ -110,3 +110,11 @@ def test_the_plot_of_a_volume_is_its_middle_slice():
     fit = xpinv.fit_values(volume, np.arange(0, 210, 4), axis=(0, 1, 2))
     mask, _ = fit.plot()
     assert_array_equal(mask.images[0].get_array() == 0, fit.mask[2])
+
+
+@pytest.mark.parametrize("latitudes", [[-9, 0, 9], [9, 0, -9]])
+def test_a_map_is_drawn_with_north_at_the_top(latitudes):
+    heat = xr.DataArray(np.eye(3), {"lat": latitudes, "lon": [0, 1, 2]})
+    for panel in xpinv.fit_values(heat, [0, 5], axis=("lat", "lon")).plot(heat):
+        _, top = panel.get_ylim()
+        assert latitudes[int(np.clip(top, 0, 2))] == 9

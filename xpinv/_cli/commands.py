@@ -88,7 +88,8 @@ def approximate(
             "or --period."
         )
     if knots is None and rmse is None and max_error is None:
-        goals = "--knots or --rmse" if method == "omp" else "--knots, --rmse or --max-error"
+        has_no_bound = method == "omp" or is_picture(setting.file)
+        goals = "--knots or --rmse" if has_no_bound else "--knots, --rmse or --max-error"
         raise click.UsageError(f"Say when to stop: pass {goals}.")
     if is_picture(setting.file):  # Its channels always share their knots.
         _print_notes(find_pixels(setting, knots, goal, method, plot))

@@ -20,7 +20,10 @@ def integer(name: str, value: Any, *, least: int | None = None) -> int:
         with contextlib.suppress(TypeError):
             number = operator.index(value)
     if number is None:
-        raise TypeError(f"{name} must be an integer, not {value!r}. Convert it with int().")
+        way_out = "Convert it with int()."
+        if name == "n_knots" and isinstance(value, float) and 0 < value < 1:
+            way_out = f"For a share of n samples or pixels, pass round({value} * n)."
+        raise TypeError(f"{name} must be an integer, not {value!r}. {way_out}")
     if least is not None and number < least:
         raise ValueError(f"{name} must be at least {least}, not {number}.")
     return number

@@ -4,6 +4,7 @@ The axes of a grid are always taken in the order that they have in the array. Wh
 for each entry of `axis`, such as its boundary, is put into that order here.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -141,6 +142,12 @@ def as_mask_of_knots(knots: Any, problem: Problem) -> Array | None:
     """Return the knots of `fit_values` as (..., n) if they are a mask, or None for indices."""
     model = problem.model
     assert model.grid is not None
+    is_pair = isinstance(knots, tuple) and len(knots) == model.grid.ndim
+    if is_pair and all(getattr(each, "ndim", 0) == 1 for each in knots):
+        raise ValueError(
+            "knots is a tuple with an array for each axis, as from nonzero, but it takes a mask or "
+            "flat indices. Pass the mask. If these are the indices of each image, stack them."
+        )
     if isinstance(model.labels, XarrayLabels) and is_data_array(knots):
         if not set(model.labels.dims_of("s", model.layout)) <= set(knots.dims):
             return None
@@ -243,11 +250,27 @@ def _read_known(known: Any, problem: Problem, axes: tuple[int, ...]) -> Array:
         if tuple(mask.shape) == grid_shape:
             return mask[tuple(slice(None) if role == "s" else None for role in layout.roles)]
         if len(given) >= len(axes) and broadcasts_to(given, shape):
+            _require_one_reading(given, shape, layout)
             return with_leading_axes(mask, len(shape))
     raise ValueError(
         f"known has shape {given}, but signals has shape {shape} with a grid of {grid_shape}. "
         "Pass one of those two, or that of signals with 1 along the axes that share a mask."
     )
+
+
+def _require_one_reading(given: tuple[int, ...], shape: tuple[int, ...], layout: Layout) -> None:
+    """Refuse a mask like (3, h, w) for signals (3, 3, h, w): is it for each image, or colour?"""
+    readings = set()
+    for own_axes in itertools.combinations(range(len(shape)), len(given)):
+        sizes = dict(zip(own_axes, given, strict=True))
+        reading = tuple(sizes.get(axis, 1) for axis in range(len(shape)))
+        if set(layout.sample_axes) <= set(own_axes) and broadcasts_to(reading, shape):
+            readings.add(reading)
+    if len(readings) > 1:
+        raise ValueError(
+            f"known has shape {given}, which fits signals of shape {shape} in several ways. "
+            f"Give it the shape {' or '.join(map(str, sorted(readings)))}."
+        )
 
 
 def _beside_signals(name: str, mask: Array, problem: Problem, way_out: str) -> Array:

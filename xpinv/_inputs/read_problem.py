@@ -194,7 +194,7 @@ def _read_per_sample(name: str, value: Any, problem: Problem) -> Array:
             raise ValueError(
                 f"{name} has shape {given_shape}, but signals has shape {shape} with {model.n} "
                 f"samples along axis {axis}. Pass ({model.n},) or the shape of signals, and "
-                "set axis if the samples run along another one."
+                "set axis if the samples run along another one. An image needs two: axis=(0, 1)."
             )
         return with_leading_axes(array, len(shape))
 

@@ -24,6 +24,11 @@ _KEPT_MODES = ("1", "L", "LA", "RGB", "RGBA", "I", "I;16", "I;16B", "F")  # in P
 _KINDS = {1: "grey", 2: "grey with transparency", 3: "colour", 4: "colour with transparency"}
 _JPEG_QUALITY = 95
 
+# The tags of a TIFF that its users would miss: texts, XMP, IPTC, and those of GeoTIFF and GDAL.
+_MISSED_TAGS = (270, 315, 700, 33432, 33550, 33723, 33922, 34264, 34735, 42112, 42113)
+_NOTE_OF_TAGS = "Its texts and further tags, such as a copyright or a map position, are not kept."
+_UNITS_IN_AN_INCH = {2: 1.0, 3: 2.54}  # by the number that TIFF has for the unit
+
 
 @dataclass(frozen=True)
 class Raster:
@@ -49,6 +54,11 @@ class Raster:
         return float(np.iinfo(self.pixels.dtype).max) if self.pixels.dtype.kind in "iu" else 1.0
 
     @property
+    def is_opaque(self) -> bool:
+        """Whether no pixel lets anything shine through."""
+        return not self.has_alpha or bool(np.all(self.pixels[..., -1] == self.white))
+
+    @property
     def is_transparent(self) -> HostArray:
         """(height, width) whether a pixel is less than half opaque."""
         return (self.pixels[..., -1] < self.white / 2) & self.has_alpha
@@ -72,12 +82,17 @@ def read_picture(path: str) -> Raster:
         raise ValueError(f"{path}: it is no PNG, JPEG or TIFF. Save it as one of those.")
     try:
         with warnings.catch_warnings(action="ignore"):  # Of sizes, which we check, and of tags.
-            return _read_deep_tiff(path) or _read_with_pillow(path)
+            return _read_tiff(path) if _head(path) in _TIFF_SIGNATURES else _read_with_pillow(path)
     except _Refusal as error:
         raise ValueError(f"{path}: {error}") from None
     except (MemoryError, MissingExtraError):
         raise
     except Exception as error:  # Damage shows as anything from OSError to SyntaxError.
+        if "imagecodecs" in str(error):
+            raise ValueError(
+                f"{path}: a TIFF this deep needs one more package for its compression. Run "
+                "pip install imagecodecs, or save it with ZIP or without compression."
+            ) from error
         raise ValueError(
             f"{path}: this picture is damaged, or of a kind that cannot be read ({error}). "
             "Restore it from a copy, or save it as PNG."
@@ -120,6 +135,7 @@ def write_picture(raster: Raster, file: IO[bytes], suffix: str) -> list[str]:
             planarconfig="contig" if channels > 1 else None,
             extrasamples=["unassalpha"] if raster.has_alpha else None,
             iccprofile=raster.metadata.get("icc_profile"),
+            resolution=raster.metadata.get("dpi"),
         )
         return []
     kind = FORMATS[suffix.lower()]
@@ -168,24 +184,42 @@ def _require_limits(width: int, height: int, frames: int) -> None:
         )
 
 
-def _read_deep_tiff(path: str) -> Raster | None:
-    if _head(path) not in _TIFF_SIGNATURES:
-        return None
+def _read_tiff(path: str) -> Raster:
     with _tifffile().TiffFile(path) as tiff:
         page = tiff.pages.first
         frames = math.prod(tiff.series[0].shape) // math.prod(page.shape) * page.imagedepth
         _require_limits(page.imagewidth, page.imagelength, max(frames, len(tiff.series)))
-        channels = page.samplesperpixel
-        if not _is_deep(page.dtype, channels):
-            return None
-        if channels not in _KINDS or page.photometric.name not in ("MINISBLACK", "RGB"):
-            raise _Refusal("it is neither grey nor RGB. Read it in Python, and pass the array.")
-        pixels = page.asarray()
-        pixels = (
-            np.moveaxis(pixels, page.axes.index("S"), -1) if channels > 1 else pixels[..., None]
-        )
-        orientation = int(page.tags.valueof("Orientation", 1))
-        metadata = {"icc_profile": page.iccprofile} if page.iccprofile else {}
+        if 0 in page.extrasamples:  # TIFF's number for a band that is no opacity
+            raise _Refusal(
+                "it has a band that is neither colour nor transparency. Save it without that, or "
+                "read it in Python and pass the array."
+            )
+        # Pillow would not turn 16 bits round in which 0 is white.
+        is_negative = page.photometric.name == "MINISWHITE" and page.dtype == np.uint16
+        is_deep = is_negative or _is_deep(page.dtype, page.samplesperpixel)
+        raster = _read_deep_page(page, is_negative) if is_deep else _read_with_pillow(path)
+
+        tags = {code for code in _MISSED_TAGS if code in page.tags}
+        if tags - ({270} if page.is_shaped else set()):  # tifffile's own text is only the shape.
+            raster.notes.append(_NOTE_OF_TAGS)
+    return raster
+
+
+def _read_deep_page(page: Any, is_negative: bool) -> Raster:
+    channels = page.samplesperpixel
+    if channels not in _KINDS or not (
+        is_negative or page.photometric.name in ("MINISBLACK", "RGB")
+    ):
+        raise _Refusal("it is neither grey nor RGB. Read it in Python, and pass the array.")
+    pixels = page.asarray()
+    pixels = np.moveaxis(pixels, page.axes.index("S"), -1) if channels > 1 else pixels[..., None]
+    if is_negative:
+        pixels[..., 0] = ~pixels[..., 0]
+
+    metadata = {"icc_profile": page.iccprofile} if page.iccprofile else {}
+    if factor := _UNITS_IN_AN_INCH.get(page.resolutionunit):
+        metadata["dpi"] = tuple(factor * dots for dots in page.resolution)
+    orientation = int(page.tags.valueof("Orientation", 1))
     return Raster(_upright(pixels, orientation), _note_of_turn(orientation), metadata)
 
 
@@ -216,6 +250,8 @@ def _read_with_pillow(path: str) -> Raster:
         if picture.mode in ("RGB", "RGBA") and ";16" in str(picture.tile):
             notes.append("Its 16 bits were read as 8, and the rest is lost. A TIFF keeps all 16.")
         notes += _note_of_turn(picture.getexif().get(ExifTags.Base.Orientation, 1))
+        if getattr(picture, "text", None) or {"gamma", "comment"} & set(picture.info):
+            notes.append(_NOTE_OF_TAGS)
         upright = ImageOps.exif_transpose(picture)
 
     metadata = {

@@ -9,6 +9,7 @@ from .._arrays.transfers import download
 from .._arrays.types import HostArray
 from .._extras import require
 from .._inputs.arrays import real_array
+from .._inputs.labels.of_xarray import XarrayLabels
 from .._inputs.labels.read import split_beside
 from .._inputs.model import WHITE, Model
 from .._run.members import Members
@@ -52,6 +53,7 @@ def draw(members: Members, model: Model, signals: Any, axes: Any) -> Any:
         else:
             _show(ax, (channels.astype(float) - black) / (white - black))
         ax.set(title=title, xticks=[], yticks=[])
+        ax.yaxis.set_inverted(not _rows_go_up(model))
     axes[0].set_xlabel(_what_is_shown(members, model))
     return axes
 
@@ -105,6 +107,15 @@ def _show(ax: Any, channels: HostArray) -> None:
     is_colour = len(channels) in (_COLOURS, _COLOURS + 1)
     picture = np.moveaxis(channels[:_COLOURS], 0, -1) if is_colour else channels[0]
     ax.imshow(picture, cmap="gray", vmin=0, vmax=1)
+
+
+def _rows_go_up(model: Model) -> bool:
+    """Whether the rows have a coordinate that rises. xarray then draws the first at the bottom."""
+    if not isinstance(model.labels, XarrayLabels):
+        return False
+    axis = model.layout.sample_axes[-2]
+    positions = model.labels.with_own_x(axis).positions(axis)
+    return positions is not None and bool(positions[0] < positions[-1])
 
 
 def _what_is_shown(members: Members, model: Model) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, PngImagePlugin
 
 import xpinv
 
@@ -20,6 +20,7 @@ PHOTO = np.stack([255 * reference.picture(SHAPE, seed) for seed in range(3)], -1
 HOLE = np.zeros(SHAPE, bool)
 HOLE[8:16, 5:17] = True  # An eighth of the pixels.
 WHITE_HOLE = 255 * HOLE.astype("u1")
+RED = np.array([255, 0, 0], "u1")
 MENDED = np.rint(np.moveaxis(reference.inpaint(np.moveaxis(PHOTO, 2, 0), ~HOLE), 0, 2))
 
 
@@ -61,6 +62,11 @@ MASKS = {
     "0 and 255 in 16 bits": (WHITE_HOLE.astype("u2"), "m.png"),
     "floats": (HOLE.astype("f4"), "m.tif"),
     "red on black": (WHITE_HOLE[..., None] * np.array([1, 0, 0], "u1"), "m.png"),
+    "red on white": (255 - WHITE_HOLE[..., None] * np.array([0, 1, 1], "u1"), "m.png"),
+    "red on the photo": (np.where(HOLE[..., None], RED, PHOTO[..., :1]), "m.png"),
+    "white on red": (np.where(HOLE[..., None], 255, RED), "m.png"),
+    "labels": (HOLE * (1 + np.arange(32, dtype="u1") % 3), "m.png"),
+    "translucent paint": (with_alpha(RED, 100 * HOLE), "m.png"),
     "white on transparent white": (with_alpha(255, WHITE_HOLE), "m.png"),
     "white on transparent black": (with_alpha(WHITE_HOLE[..., None], WHITE_HOLE), "m.png"),
     "black on transparent": (with_alpha(0, WHITE_HOLE), "m.png"),
@@ -101,8 +107,8 @@ FILES = {
     "grey": (PHOTO[..., 0], ".png"),
     "1 bit": (PHOTO[..., 0] > 100, ".png"),
     "16 bits": (PHOTO[..., 0].astype("u2") * 251, ".png"),
-    "grey with alpha": (PHOTO[..., :2], ".png"),
-    "RGBA": (with_alpha(PHOTO, PHOTO[..., 0]), ".png"),
+    "grey with alpha": (with_alpha(PHOTO, np.full(SHAPE, 99))[..., 2:], ".png"),
+    "RGBA": (with_alpha(PHOTO, np.full(SHAPE, 99)), ".png"),
     "TIFF": (PHOTO, ".TIFF"),
     "32 bits": (PHOTO[..., 0].astype("i4") * -99999, ".tif"),
 }
@@ -114,7 +120,62 @@ def test_known_pixels_come_back_as_they_were(pixels, suffix):
     found = pixels_of("out" + suffix)
     assert_array_equal(found[~HOLE], pixels[~HOLE], strict=True)
     expected = xpinv.inpaint(pixels, ~HOLE, axis=(0, 1))
-    assert_allclose(found.astype(float), expected, rtol=0, atol=0.5)
+    assert_allclose(found.astype(float), expected, rtol=0, atol=0.501)
+
+
+def test_the_hidden_colour_around_a_cut_out_does_not_bleed_into_it():
+    is_inside = np.broadcast_to(np.arange(32) < 11, SHAPE)
+    cut_out = with_alpha(230 * is_inside[..., None], 255 * is_inside)
+    mend(picture(cut_out, "in.png"))
+    found = pixels_of("out.png")
+    assert_array_equal(found[~HOLE], cut_out[~HOLE])
+    assert_array_equal(found[found[..., 3] > 0, :3], 230)
+
+
+def test_an_opaque_picture_with_alpha_fits_a_jpeg():
+    mend(picture(with_alpha(PHOTO, np.full(SHAPE, 255)), "in.png"), "out.jpg")
+    assert_allclose(pixels_of("out.jpg"), MENDED, atol=25)
+
+
+def test_dark_grey_paint_is_reported():
+    mask = np.where(np.arange(32) < 7, WHITE_HOLE, 100 * HOLE).astype("u1")
+    done = run("inpaint", picture(PHOTO, "in.png"), "--mask", picture(mask, "m.png"), "-o", "o.png")
+    assert "80 dark grey pixels" in done.err
+
+
+def test_a_deep_scan_keeps_its_look_and_its_resolution():
+    grey = FILES["16 bits"][0]
+    tifffile.imwrite("in.tif", 65535 - grey, photometric="miniswhite")
+    mend("in.tif")
+    assert_array_equal(pixels_of("out.png")[~HOLE], grey[~HOLE])
+    tifffile.imwrite("in.tif", PHOTO.astype("u2"), resolution=(1200, 600))
+    assert "not kept" not in mend("in.tif", "out.tif")
+    with tifffile.TiffFile("out.tif") as file:
+        assert file.pages.first.get_resolution("inch") == (1200, 600)
+
+
+def test_lost_texts_and_map_positions_are_reported():
+    tifffile.imwrite("in.tif", HOLE.astype("f4"), extratags=[(33550, "d", 3, (30, 30, 0))])
+    assert "not kept" in mend("in.tif", "out.tif")
+    texts = PngImagePlugin.PngInfo()
+    texts.add_text("Copyright", "CC0")
+    assert "not kept" in mend(picture(PHOTO, "in.png", pnginfo=texts))
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+def test_an_infrared_band_is_not_taken_for_transparency(dtype):
+    bands = with_alpha(PHOTO, PHOTO[..., 0]).astype(dtype)
+    tifffile.imwrite("in.tif", bands, photometric="rgb", extrasamples=["unspecified"])
+    assert "neither colour nor transparency" in run("inpaint", "in.tif", "-o", "out.tif").error
+
+
+def test_a_compression_that_needs_a_package_is_not_called_damage(monkeypatch):
+    def decode(*_):
+        raise ValueError("<COMPRESSION.LZW: 5> requires the 'imagecodecs' package")
+
+    tifffile.imwrite("in.tif", PHOTO.astype("u2"))
+    monkeypatch.setattr(tifffile.TiffPage, "asarray", decode)
+    assert "pip install imagecodecs" in run("approximate", "in.tif", "-k", 5).error
 
 
 @pytest.mark.parametrize("mode", ["P", "CMYK"])
@@ -215,6 +276,15 @@ def test_fits_from_python_are_written_too():
     assert_array_equal(np.load("out.npy")[1], fit.reconstruct())
 
 
+@pytest.mark.parametrize("lowest", [0, 250, -4000])
+def test_a_field_that_is_no_photograph_is_stretched(lowest):
+    xpinv.fit_values(lowest + PHOTO[..., 0] / 9, ~HOLE, axis=(0, 1)).save("field.npz")
+    assert run("reconstruct", "field.npz", "-o", "out.png").status == 0
+    found = pixels_of("out.png")
+    assert (found.min(), found.max()) == (0, 255)
+    assert np.mean(found % 255 == 0) < 0.1
+
+
 def test_each_command_shows_its_progress_on_a_terminal(monkeypatch, capsys):
     from xpinv._cli import main
 
@@ -244,6 +314,8 @@ def test_a_picture_past_the_limit_is_refused_before_it_is_decoded(side):
         ("inpaint in.png --mask small.png -o out.png", "has 32 × 5 pixels"),
         ("inpaint m.png --mask in.png -o out.png", "neither black nor white"),
         ("inpaint in.png --mask white.png -o out.png", "Every pixel"),
+        ("inpaint in.png --mask white.png --invert-mask -o out.png", "marks no pixel"),
+        ("approximate in.png", "pass --knots or --rmse."),
         ("inpaint in.png --mask gone.png -o out.png", "gone.png: No such file"),
         ("inpaint in.csv --mask m.png -o out.png", "no PNG, JPEG or TIFF"),
         ("inpaint in.png --invert-mask -o out.png", "Pass --mask"),

@@ -1,7 +1,6 @@
 """What `inpaint` does with a picture."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -20,6 +19,8 @@ from ..outputs import check_target, opened
 from ..setting import Setting
 from .common import OUTPUTS, keywords_for, percent, read_input, required_output
 
+_LEAST_OPACITY = 1e-3  # Below this share a colour cannot be seen.
+
 
 def fill_holes(setting: Setting, mask: str | None, is_inverted: bool) -> list[str]:
     """Write a picture again with its holes filled, and return the lines for stderr."""
@@ -33,9 +34,11 @@ def fill_holes(setting: Setting, mask: str | None, is_inverted: bool) -> list[st
             lines.append(
                 "Pixels that were at least half opaque keep their colour, and are opaque now."
             )
-        raster = _opaque(raster, output) if is_marked.any() else raster
+        raster = _opaque(raster) if is_marked.any() else raster
     else:
         is_marked = _read_mask(mask, is_inverted, raster, lines)
+    if FORMATS.get(output.suffix.lower()) == "JPEG" and raster.is_opaque:
+        raster = replace(raster, pixels=raster.colours)
     pixels = raster.pixels
     require_capacity(output, pixels.dtype, pixels.shape[-1])
 
@@ -45,11 +48,13 @@ def fill_holes(setting: Setting, mask: str | None, is_inverted: bool) -> list[st
             f"{setting.file}: no pixel is transparent or NaN, so there is nothing to fill. "
             "Pass --mask with a picture that is white where this one is to be filled."
         )
+    if known.all():
+        raise ValueError(f"{mask}: it marks no pixel. Paint the holes in white on black.")
     if not known.any(axis=(0, 1)).all():
         way_out = "Paint only the holes, or try --invert-mask." if mask else "Leave some opaque."
         raise ValueError(f"Every pixel is to be filled, so none is left to fill from. {way_out}")
 
-    filled = inpaint(pixels, known, **keywords_for(setting, pixels))
+    filled = _inpainted(raster, known, setting)
     mended = replace(raster, pixels=np.where(known, pixels, as_pixels(filled, pixels.dtype)))
     with opened(output) as file:
         lines += write_picture(mended, file, output.suffix)
@@ -64,10 +69,20 @@ def fill_holes(setting: Setting, mask: str | None, is_inverted: bool) -> list[st
     return lines
 
 
-def _opaque(raster: Raster, output: Path) -> Raster:
+def _inpainted(raster: Raster, known: HostArray, setting: Setting) -> HostArray:
+    """Fill all channels. Each colour counts by its opacity, so that a hidden one stays hidden."""
+    keywords = keywords_for(setting, raster.pixels)
+    if raster.is_opaque:
+        return np.asarray(inpaint(raster.pixels, known, **keywords))
+    weighted = raster.pixels.astype(float)
+    weighted[..., :-1] *= weighted[..., -1:]
+    filled = np.array(inpaint(weighted, known, **keywords))
+    filled[..., :-1] /= np.maximum(filled[..., -1:], _LEAST_OPACITY * raster.white)
+    return filled
+
+
+def _opaque(raster: Raster) -> Raster:
     """Return a picture whose transparency has served as its mask."""
-    if FORMATS.get(output.suffix.lower()) == "JPEG":
-        return replace(raster, pixels=raster.colours)
     pixels = raster.pixels.copy()
     pixels[..., -1] = raster.white
     return replace(raster, pixels=pixels)
@@ -84,6 +99,8 @@ def _read_mask(path: str, is_inverted: bool, raster: Raster, lines: list[str]) -
             f"{path}: the mask has {own} pixels, but the picture has {wanted} when it is upright. "
             "Paint the mask over the picture, and save it at the same size."
         )
-    is_marked, word = read_marks(mask, path)
+    is_marked, word, n_doubtful = read_marks(mask, path)
     lines.append(f"{path}: {'all but ' * is_inverted}its {word} pixels are to be filled")
+    if n_doubtful > np.count_nonzero(is_marked) / 2:  # More than the edges of a soft brush
+        lines.append(f"Its {n_doubtful:,} dark grey pixels count as black.")
     return is_marked != is_inverted

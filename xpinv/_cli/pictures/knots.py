@@ -30,8 +30,7 @@ def find_pixels(
     if "max_error" in goal:
         raise ValueError("--max-error is for signals, not for a picture. Pass --knots or --rmse.")
     raster, lines = read_input(setting)
-    is_opaque = not raster.has_alpha or np.all(raster.pixels[..., -1] == raster.white)
-    pixels = raster.colours if is_opaque else raster.pixels
+    pixels = raster.colours if raster.is_opaque else raster.pixels
     if not np.isfinite(pixels).all():
         raise ValueError(f"{setting.file}: it has NaN or infinite pixels. Run xpinv inpaint first.")
     if "icc_profile" in raster.metadata:

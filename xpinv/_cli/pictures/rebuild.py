@@ -22,6 +22,11 @@ from ..._run.members import Members
 from ..outputs import check_target, opened
 from .common import CHANNELS, OUTPUTS, required_output
 
+# Floats are taken for a photograph from 0 to 1, or to 255, if they pass that range by no more than
+# the first share of it and span the second. Any others are stretched.
+_OVERSHOOT = 0.05
+_LEAST_CONTRAST = 0.25
+
 
 def rebuild_picture(file: str, members: Members, model: Model, output: Path | None) -> list[str]:
     """Write the picture of a saved fit, and return the lines for stderr."""
@@ -41,7 +46,8 @@ def rebuild_picture(file: str, members: Members, model: Model, output: Path | No
         model.grid.ndim > 2 or "b" in model.layout.roles or channels not in CHANNELS
     ):
         raise ValueError(
-            f"{file} holds a batch, a volume or over 4 channels. Write it to a .npy file."
+            f"{file} holds a batch, a volume or over 4 channels. Write it to a .npy file. "
+            "If it is one picture in colour, fit it again with channel_axis."
         )
     is_tiff = FORMATS.get(output.suffix.lower()) == "TIFF"
     dtype = np.dtype(
@@ -60,18 +66,19 @@ def rebuild_picture(file: str, members: Members, model: Model, output: Path | No
         u = np.moveaxis(u, model.layout.roles.index("c"), -1) if u.ndim > 2 else u[..., None]
         if model.pixel_type is None and not is_tiff:
             u = _in_8_bits(u, lines)
+        if model.pixel_type is None and is_tiff:
+            lines.append(f"The pixels are written as {dtype}.")
         return lines + write_picture(Raster(as_pixels(u, dtype)), stream, output.suffix)
 
 
 def _in_8_bits(u: HostArray, lines: list[str]) -> HostArray:
     """Scale the fit of floats for a file of integers, and add a line that says how."""
     low, high = np.percentile(u, (1, 99))  # A fit overshoots here and there.
-    for white in 1, WHITE["uint8"]:
-        if low >= -0.1 * white and high <= 1.1 * white:
-            black = 0.0
-            break
-    else:
-        black, white = u.min(), max(u.max(), np.nextafter(u.min(), np.inf))
+    black, white = u.min(), max(u.max(), np.nextafter(u.min(), np.inf))
+    for usual_white in 1, WHITE["uint8"]:
+        is_within = low >= -_OVERSHOOT * usual_white and high <= (1 + _OVERSHOOT) * usual_white
+        if is_within and high - low >= _LEAST_CONTRAST * usual_white:
+            black, white = 0, usual_white
     lines.append(
         f"{black:g} is black and {white:g} is white, in 8 bits. Write .tif to keep floats."
     )
