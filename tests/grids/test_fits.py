@@ -69,6 +69,16 @@ def test_a_large_biharmonic_fit_loses_no_accuracy(rng):
     assert_allclose(fit.values, values[mask], atol=1e-5)
 
 
+@pytest.mark.parametrize("boundary", ["neumann", "periodic"])
+@pytest.mark.backends("numpy", "strict", "cupy", "torch")
+def test_a_long_grid_on_every_back_end(xp, rng, boundary):
+    mask = mask_of(rng, (4, 270), 60)
+    values = rng.random(mask.shape)
+    u = xp.asarray(reference.inpaint(values, mask, "biharmonic", boundary))
+    fit = xpinv.fit_values(u, mask, **PLANE, operator="biharmonic", boundary=boundary)
+    assert_allclose(xp.host(fit.values), values[mask], atol=1e-5)
+
+
 @pytest.mark.backends("numpy", "strict", "cupy", "torch", "jax")
 @pytest.mark.slow_on("jax")
 def test_colour_on_every_back_end(xp, rng):

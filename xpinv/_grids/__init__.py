@@ -19,7 +19,8 @@ all other pixels and sum to 0.
     atoms.py        the columns of L⁺, of which a fit is made
     neighbours.py   the knots that lie near each other
     bumps.py        how nearby knots cancel each other's atoms
-    knot_blocks.py  doing those two within the memory
+    far_part.py     what the bumps of a large grid need besides
+    knot_blocks.py  doing all that within the memory
     tonal.py        the least-squares values for given knots
     picture.py      one image, and the measured fits to it
     search/         the best knots for a budget or for an error target

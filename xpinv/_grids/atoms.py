@@ -1,9 +1,10 @@
 """The atoms of a grid, which are the columns of L⁺, and their inner products."""
 
 import functools
+import math
 
 from .._arrays.namespaces import namespace
-from .._arrays.ops import constant, full
+from .._arrays.ops import constant, full, whole_power
 from .._arrays.selection import count_below, put
 from .._arrays.types import Array
 from .green import GreenTable
@@ -15,7 +16,8 @@ from .spectrum import Eigenbasis
 # we take λ + 1/reach² in place of λ. float64 allows this reach, by p, for knots one pixel apart.
 _SHORTEST_REACH = {1: 8192, 2: 64}
 _REACH_STEP = 2  # There is a table for each reach, and this factor from one to the next.
-_WIDEST_IN_REACHES = 4  # A grid up to so many reaches wide needs no limit.
+_WIDEST_IN_REACHES = 2  # A grid up to so many reaches wide needs no limit.
+_WIDEST_WITH_ONE_TABLE = 4  # Up to so many, a second table would cost more time than it saves.
 
 
 class Atoms:
@@ -58,8 +60,28 @@ class Atoms:
     @functools.cached_property
     def local_products(self) -> GreenTable:
         """The inner products of atoms, for each reach. The last reach has no limit."""
-        shifts = [reach**-2.0 for reach in self._reaches[:-1]]
-        return GreenTable(self.grid, 2 * self.grid.power, self._inverse_eigenvalues, [*shifts, 0.0])
+        return GreenTable(self.grid, 2 * self.grid.power, self._inverse_eigenvalues, self._shifts)
+
+    @functools.cached_property
+    def moment_costs(self) -> list[Array]:
+        """For each order j = 1, ..., 2p - 1, the cost (reaches,) of a moment. See `far_part.py`.
+
+        With the spectrum D of what a table leaves out, that is about the mean of D λʲ / j!².
+        """
+        xp = namespace(self._inverse_eigenvalues)
+        orders = range(1, 2 * self.grid.power)
+        costs: list[list[Array]] = [[] for _ in orders]
+        for shift in self._shifts:
+            left_out = self._inverse_eigenvalues**2 - self.basis.inverse_eigenvalues(shift) ** 2
+            for order, own in zip(orders, costs, strict=True):
+                weighted = left_out * whole_power(self.basis.summed_eigenvalues, order)
+                own.append(xp.mean(weighted) / math.factorial(order) ** 2)
+        return [xp.stack(own) for own in costs]
+
+    @property
+    def wide_axes(self) -> list[int]:
+        """The axes that are longer than the shortest reach."""
+        return [axis for axis in self.grid.axes if self.grid.shape[axis] > self._reaches[0]]
 
     @property
     def has_limited_reach(self) -> bool:
@@ -72,9 +94,15 @@ class Atoms:
         count = count_below(constant(self._reaches, spacings), allowed)
         return namespace(count).maximum(count - 1, 0)
 
+    @property
+    def _shifts(self) -> list[float]:
+        return [*(reach**-2.0 for reach in self._reaches[:-1]), 0.0]
+
     @functools.cached_property
     def _reaches(self) -> list[int]:
         reaches = [_SHORTEST_REACH[self.grid.power]]
+        if max(self.grid.shape) <= _WIDEST_WITH_ONE_TABLE * reaches[0]:
+            return reaches
         while _WIDEST_IN_REACHES * reaches[-1] < max(self.grid.shape):
             reaches.append(_REACH_STEP * reaches[-1])
         return reaches

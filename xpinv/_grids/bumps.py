@@ -10,19 +10,16 @@ knots on their last axis, and each knot has its own neighbours and sites.
 """
 
 from .._arrays.gathers import lookup
-from .._arrays.namespaces import namespace, widen
-from .._arrays.ops import add_all, cast, epsilon, polynomial
+from .._arrays.namespaces import namespace
+from .._arrays.ops import epsilon
 from .._arrays.types import Array
 from .atoms import Atoms
-from .grid import Grid
+from .far_part import FarPart
 
 # Each squared norm is raised by this many ε of the largest inner product, to cover its rounding.
 _NOISE_EPSILONS = 64
 
 _TYPICAL_NEIGHBOUR = 3  # counted from 0
-
-# What the moments of a bump's sources cost, from the highest order to the order 0, by p.
-_MOMENT_COSTS = {1: (1e-3, 0.0), 2: (1e-3, 1.0, 1.0, 0.0)}
 
 _BYTES_PER_PRODUCT = 30
 
@@ -61,24 +58,26 @@ class Bumps:
         table = atoms.table_for(spacings)
         noise = _NOISE_EPSILONS * epsilon(spacings) * lookup(green.largest, table)
 
-        # The rows are the neighbours and the first site. The columns are those and all other sites.
+        # `products` is (m + 1, m + s, b). Its rows are the neighbours and the first site, and its
+        # columns are the neighbours and all sites. The s sites stay its last columns throughout.
         places = atoms.grid.coordinates(self._pixels)
         products = green.entries([x[: m + 1, None, :] for x in places], places, table)
         of_sites = [x[m:, :] for x in places]
         squared_norms = green.entries(of_sites, of_sites, table) - products[0, m:, :]
 
+        # Take the first neighbour's atom a₀ from all others, which leaves (m, m + s - 1, b):
         # ⟨a - a₀, b - a₀⟩ = ⟨a, b - a₀⟩ - ⟨a₀, b - a₀⟩
         products = products[:, 1:, :] - products[:, :1, :]
         squared_norms -= products[0, m - 1 :, :]
         products = products[1:, ...] - products[0, ...]
 
         if atoms.has_limited_reach:
-            size = xp.where(table < green.largest.shape[0] - 1, lookup(green.largest, table), 0.0)
-            offsets = _offsets(atoms.grid, places, m)
-            products += size * _far_part(atoms.grid, [x[:m, None, :] * x for x in offsets])
-            squared_norms += size * _far_part(atoms.grid, [x[-s:, :] ** 2 for x in offsets])
+            far = FarPart(atoms, places, table)
+            products += far.between([x[:m, None, :] * x for x in far.offsets])
+            squared_norms += far.between([x[-s:, :] ** 2 for x in far.offsets])
 
-        # Each step takes one neighbour out of all that follow.
+        # Each step takes one neighbour out of all that follow, and drops its row and its column.
+        # In the end, (1, s, b) is left.
         self._multiples = []
         for later_rows in range(m - 1, 0, -1):
             pivot = products[0, 0, :]
@@ -107,36 +106,3 @@ class Bumps:
         for multiples in reversed(self._multiples):
             sources = xp.concat([0 - xp.sum(multiples * sources, axis=0, keepdims=True), sources])
         return xp.concat([0 - xp.sum(sources, axis=0, keepdims=True), sources])
-
-
-def _far_part(grid: Grid, products_of_offsets: list[Array]) -> Array:
-    """Stand in for the part of the inner products that a table of limited reach leaves out.
-
-    That part is smooth, so it only asks that the moments of a bump's sources vanish, up to the
-    order 2p - 1. With the offsets x and y of two pixels, (x·y)ʲ asks the same of the order j.
-    """
-    return polynomial(_MOMENT_COSTS[grid.power], add_all(products_of_offsets))
-
-
-def _offsets(grid: Grid, places: list[Array], m: int) -> list[Array]:
-    """Return the offsets of all other pixels from the first neighbour, in units of the longest.
-
-    They are 0 along an axis on which the first site is close to an end, as the mirror image then
-    cancels the odd moments. So they are along a ring that is short.
-    """
-    xp = namespace(places[0])
-    offsets = []
-    rooms = []
-    for axis in grid.axes:
-        n = grid.shape[axis]
-        own = places[axis]
-        gaps = own[1:, :] - own[:1, :]
-        if grid.periodic[axis]:
-            offsets.append(widen((gaps + n // 2) % n - n // 2))
-            rooms.append(xp.full_like(own[m, :], n // 4))
-        else:
-            offsets.append(widen(gaps))
-            rooms.append(xp.minimum(2 * own[m, :] + 1, 2 * (n - own[m, :]) - 1))
-    radius = xp.sqrt(xp.max(add_all(x * x for x in offsets), axis=0) + 1)
-    pairs = zip(offsets, rooms, strict=True)
-    return [x * xp.where(cast(room, radius) > radius, 1 / radius, 0.0) for x, room in pairs]

@@ -32,6 +32,8 @@ def filled(
     xp = namespace(images)
     inputs = [images] if source is None else [images, source]
     if any(map(is_mapped, [known, *inputs])):  # Only S knows how to run under `torch.vmap`.
+        # Its tolerance is a share of the size of u, so a large offset is taken out first. An image
+        # without a known pixel gets NaN for that offset, and so for its result.
         highest = xp.max(xp.where(known, images, -math.inf), axis=grid.axes, keepdims=True)
         highest = xp.where(xp.isfinite(highest), without_gradient(highest), math.nan)
         u = highest + _linear(grid, images - highest, known, tolerance, source)
@@ -43,10 +45,10 @@ def filled(
     if not any(map(is_differentiated, inputs)):
         return u
     # These are 0, which spares their solve, and yet they have the gradients of the inputs.
-    change = None if source is None else source - without_gradient(source)
-    changes = xp.where(known, images, 0.0)
-    changes = changes - without_gradient(changes)
-    return with_gradient_of(_linear(grid, changes, known, tolerance, change), u)
+    zero_source = None if source is None else source - without_gradient(source)
+    given = xp.where(known, images, 0.0)
+    zero_images = given - without_gradient(given)
+    return with_gradient_of(_linear(grid, zero_images, known, tolerance, zero_source), u)
 
 
 def _linear(

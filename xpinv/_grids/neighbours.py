@@ -23,6 +23,10 @@ _NOBODY = 1 << 62  # A key that is sorted after that of any knot.
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 _BYTES_PER_CANDIDATE = 40
 
+# A neighbour is a stray if it is this many times as far as any of the nearest so many.
+_STRAY_FACTOR = 4
+_SURE_NEIGHBOURS = 12
+
 
 class Neighbours(NamedTuple):
     """Those of each knot, from the nearest on. If it has too few, the nearest is repeated."""
@@ -63,19 +67,30 @@ def nearest(grid: Grid, knots: Array, count: int, *, only_earlier: bool = False)
 
     def work(slots: Array) -> list[Array]:
         own = slots[:, None]
-        seen = xp.concat([0 * own, *(curve.window(own, width) for curve in curves)], axis=1)
+        first_knot = xp.zeros_like(own)  # It stands before all others, so each sees one at least.
+        seen = xp.concat([first_knot, *(curve.window(own, width) for curve in curves)], axis=1)
         squares = add_all(
             _squared_gaps(grid, axis, lookup(places[axis], seen) - lookup(places[axis], own))
             for axis in grid.long_axes
         )
+        # A key has the distance in its high bits and the slot in its low ones, so one sort does.
         keys = (squares << slot_bits) | seen
         is_ruled_out = seen >= own if only_earlier else seen == own
         keys = _lowest_distinct(xp.where(is_ruled_out, _NOBODY, keys))
         keys = transpose(keys[:, : min(count, k - 1)])
-        keys = xp.where(keys < _NOBODY, keys, keys[:1, :] % _NOBODY)
+        closest = xp.where(keys[:1, :] < _NOBODY, keys[:1, :], 0)
+        keys = xp.where(keys < _NOBODY, keys, closest)
         return [keys & ((1 << slot_bits) - 1), xp.sqrt(widen(keys >> slot_bits))]
 
     return Neighbours(*in_blocks(work, knots, _BYTES_PER_CANDIDATE * _CURVES * width))
+
+
+def without_strays(near: Neighbours) -> Neighbours:
+    """Repeat the nearest neighbour in place of those that lie far beyond most others."""
+    xp = namespace(near.slots)
+    closest = near.distances[: min(_SURE_NEIGHBOURS, near.distances.shape[0]), :]
+    is_stray = near.distances > _STRAY_FACTOR * xp.max(closest, axis=0)
+    return Neighbours(*(xp.where(is_stray, each[:1, :], each) for each in near))
 
 
 def _squared_gaps(grid: Grid, axis: int, gaps: Array) -> Array:
@@ -124,7 +139,11 @@ class _Curve(NamedTuple):
 
 
 class _Pools:
-    """The first so many knots, for several `sizes`. Each knot looks in the smallest that has it."""
+    """The first so many knots, for several `sizes`. Each knot looks in the smallest that has it.
+
+    The pools are laid end to end, so that one sort orders them all. An *entry* is a place in that
+    list. For the sizes 2 and 4, the six entries hold the slots 0, 1, 0, 1, 2, 3.
+    """
 
     def __init__(self, knots: Array, sizes: list[int]) -> None:
         edges = constant([0, *itertools.accumulate(sizes)], knots)

@@ -47,7 +47,7 @@ class Eigenbasis:
         self.grid = grid
         self._transforms = [_Transform(grid, axis, like) for axis in grid.long_axes]
         waves = [_waves_in_order(n, like) for n in grid.shape]
-        self._eigenvalues = summed_eigenvalues(grid, waves)
+        self.summed_eigenvalues = summed_eigenvalues(grid, waves)  # λ
 
     def spectra(self, images: Array) -> Array:
         """Return the coefficients of `images` in this basis, which have the same shape."""
@@ -63,8 +63,10 @@ class Eigenbasis:
 
     def inverse_eigenvalues(self, shift: float = 0.0) -> Array:
         """Return those of L⁺, with λ + `shift` in place of λ. That of the constant is 0."""
-        inverse = divide_or_zero(-1.0, whole_power(self._eigenvalues + shift, self.grid.power))
-        return inverse * cast(self._eigenvalues > 0, inverse)
+        inverse = divide_or_zero(
+            -1.0, whole_power(self.summed_eigenvalues + shift, self.grid.power)
+        )
+        return inverse * cast(self.summed_eigenvalues > 0, inverse)
 
 
 def _waves_in_order(n: int, like: Array) -> Array:

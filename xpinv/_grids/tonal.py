@@ -19,12 +19,12 @@ from .._arrays.types import Array
 from .atoms import Atoms
 from .bumps import Bumps, bytes_per_knot, spacings
 from .knot_blocks import in_blocks
-from .neighbours import coarse_to_fine, nearest
+from .neighbours import coarse_to_fine, nearest, without_strays
 
 _NEIGHBOURS = {1: 16, 2: 32}  # by p
 EXACT = 1e-20  # The tolerance at which the values are right to about 1e-10 of the error.
 _LAST_PLACES = 4  # A gain within so many last places of the image is none.
-_MOST_STEPS = 1000  # It takes about 10 for Laplace, and 20 to 100 for the biharmonic.
+_MOST_STEPS = 1000  # It takes about 10 for Laplace, and 20 to 150 for the biharmonic.
 
 
 class Tonal(NamedTuple):
@@ -89,6 +89,8 @@ class _Preconditioner:
         self._sources = first_atom
         if k > 1:
             near = nearest(atoms.grid, knots, _NEIGHBOURS[atoms.grid.power], only_earlier=True)
+            if atoms.has_limited_reach:  # A table of limited reach is wrong about a far neighbour.
+                near = without_strays(near)
             self._members = xp.concat([near.slots, own])
             pixels = lookup(knots, self._members)
             spacing = spacings(near.distances)

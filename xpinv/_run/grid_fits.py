@@ -76,7 +76,8 @@ def _search(goal: Goal, _: Problem, row: int, picture: Picture, progress: Progre
 
 def _fit_given_knots(problem: Problem, row: int, picture: Picture, _: Progress) -> _Outcome:
     assert problem.knots is not None
-    # The row is found without a copy of the whole batch's knots.
+    # Unravel the row into an index of the batch, which is 0 along each axis that the knots share.
+    # That spares a copy of them for the whole batch.
     key: list[int] = []
     for size, own_size in reversed([*zip(problem.batch_shape, problem.knots.shape, strict=False)]):
         row, place = divmod(row, size)

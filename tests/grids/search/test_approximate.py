@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xpinv
+from xpinv._grids import tonal
 
 from ... import grid_reference as reference
 
@@ -157,3 +158,17 @@ def test_a_gap_is_refused_by_its_index():
 def test_a_device_without_float64_is_refused(xp):
     with pytest.raises(ValueError, match="needs float64"):
         xpinv.approximate(xp.asarray(np.ones((4, 4))), 3, **PLANE)
+
+
+@pytest.mark.parametrize(
+    ("top", "shape", "boundary"), [(60, (72, 2048), "neumann"), (0, (320, 320), "periodic")]
+)
+def test_the_values_on_a_large_grid_take_few_steps(real_signal, top, shape, boundary, monkeypatch):
+    """Knots crowd along edges, where a poor stand-in for the far part costs most."""
+    image = np.pad(real_signal("camera256.npy"), (0, 2048), "symmetric")
+    image = image[top : top + shape[0], : shape[1]]
+    model = {"operator": "biharmonic", "boundary": boundary, **PLANE}
+    with monkeypatch.context() as patch:
+        patch.setattr(tonal, "_MOST_STEPS", 40)
+        fit = xpinv.approximate(image, image.size // 20, effort="fast", **model)
+    assert_allclose(fit.rmse, xpinv.fit_values(image, fit.mask, **model).rmse, rtol=1e-5)

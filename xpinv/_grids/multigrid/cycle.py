@@ -101,7 +101,12 @@ def _inverse(nodes: Nodes, times: Product, scale: Array) -> Array:
 def _coarser(
     current: _Coarsening, like: Array
 ) -> tuple[_Coarsening, tuple[Product, ...], tuple[Product, ...]] | None:
-    """Halve one axis after the other. Return None if no coarse node would be of use."""
+    """Halve one axis after the other. Return None if no coarse node would be of use.
+
+    The *cell* of a coarse node is made of the children that it gives at least half their value. It
+    `is_empty` if all of theirs are. A node's `room` is the share of its whole B-spline that lies
+    over empty cells of the finer level, and with enough of that it is `active`.
+    """
     nodes, stencil, is_empty, breaks = current
     xp = namespace(is_empty)
     breaks = list(breaks)

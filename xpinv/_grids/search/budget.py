@@ -43,7 +43,7 @@ _OVERHEAD_IN_PIXELS = 8000
 
 # The tolerances of the values within the rounds, and in the end.
 _ROUGH = 1e-3
-_FINE = 1e-7
+_FINE = 1e-6
 
 # Beside the largest |Lf|, one below the first share is rounding. One below the second is faint.
 _NOISE_SHARE = 1e-9

@@ -70,10 +70,15 @@ def exchange(atoms: Atoms, fit: Tonal, shed: int, heat: float, round_number: int
     acts = _winners(xp.max(bids, axis=0), rivals)
     moves, adds, drops = (acts & (xp.argmax(bids, axis=0) == kind) for kind in range(3))
 
-    # The cheapest `shed` knots go. Each further one that drops takes the next best addition.
-    cheapest = xp.argsort(xp.where(drops, cost, cost + 2 * xp.max(cost)))
+    # Line the knots up by their cost, with those that drop before all others.
+    handicap = xp.where(drops, 0.0, 2 * xp.max(cost))
+    cheapest = xp.argsort(cost + handicap)
+    place_in_line = xp.argsort(cheapest)
+
+    # The first `shed` of them go for good. The next one is spent on the best addition, the one
+    # after it on the second best, and so on, for as long as there are both drops and additions.
     best_additions = xp.argsort(xp.where(adds, 0 - addition_gain, math.inf))
-    partner = lookup(best_additions, xp.maximum(xp.argsort(cheapest) - shed, 0))
+    partner = lookup(best_additions, xp.maximum(place_in_line - shed, 0))
     new = xp.where(moves, destination, fit.knots)
     new = xp.where(drops & lookup(adds, partner), lookup(addition, partner), new)
     return _without_collisions(lookup(new, cheapest[shed:]), lookup(fit.knots, cheapest[shed:]))
@@ -129,7 +134,10 @@ def _best_sites(gains: Array, sites: Array) -> tuple[Array, Array]:
 
 
 def _price(cost: Array, addition_gain: Array, shed: int) -> Array:
-    """Return the price of a knot at which 2 `shed` more of them would be dropped than added."""
+    """Return the price of a knot at which 2 `shed` more of them would be dropped than added.
+
+    That is twice what we need, as many of those will be outbid by a neighbour.
+    """
     xp = namespace(cost)
     k = cost.shape[0]
     surplus = min(2 * shed, k - 1)
