@@ -16,7 +16,7 @@ from xpinv import _arrays
 from xpinv._arrays import namespaces
 
 from .harness import markdown, on_arrays, random_walk
-from .pictures import KNOWN
+from .pictures import KNOWN, photograph
 
 ROUNDS = 5
 # These branches work only together, as one makes what the other reads.
@@ -29,7 +29,8 @@ def workloads(data):
     gappy = np.where(np.arange(256) == 9, np.nan, few)
     search = partial(xpinv.approximate, workers=1)
     knots = search(batch, 13, effort="fast").knots
-    text = KNOWN["text"](data.camera.shape)
+    photo, text = photograph((512, 512)), KNOWN["text"]((512, 512))
+    smoothly = partial(xpinv.inpaint, operator="biharmonic", axis=(0, 1))
     return {
         "fast, 256 · 13 · 2,048": partial(search, batch, 13, effort="fast"),
         "256 · 13 · 1": partial(search, batch[0], 13),
@@ -41,7 +42,7 @@ def workloads(data):
         "omp, 10⁵ · 13 · 1": partial(xpinv.omp, random_walk(10**5), 13),
         "fit_values, 256 · 13 · 2,048": partial(xpinv.fit_values, batch, knots),
         "fast, an image of 256²": partial(search, data.camera, 3277, effort="fast", axis=(0, 1)),
-        "inpaint, text on 256²": partial(xpinv.inpaint, data.camera, text, axis=(0, 1)),
+        "inpaint, biharmonic, text on 512²": partial(smoothly, photo, text),
     }
 
 
