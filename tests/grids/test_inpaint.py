@@ -169,13 +169,17 @@ def test_another_back_end_works_on_numpy_input(xp, image, known):
 
 @pytest.mark.backends("strict-float32")
 def test_float32_alone_is_right_on_a_thin_grid_or_says_so(xp, rng):
-    image = rng.random((3, 1500)).astype("f4")
-    known = np.zeros(image.shape, bool)
-    known[0, :2] = known[2, -2:] = True
-    found = xp.host(xpinv.inpaint(xp.asarray(image), known, **PLANE))
-    assert_allclose(found, reference.inpaint(image, known), atol=5e-5)
+    def error_on_a_strip(length, operator):
+        image = rng.random((3, length)).astype("f4")
+        known = np.zeros(image.shape, bool)
+        known[0, :2] = known[2, -2:] = True
+        found = xp.host(xpinv.inpaint(xp.asarray(image), known, **PLANE, operator=operator))
+        return abs(found - reference.inpaint(image, known, operator)).max()
+
+    assert error_on_a_strip(1500, "laplace") < 5e-5
+    assert error_on_a_strip(200, "biharmonic") < 5e-5
     with pytest.raises(ValueError, match=r"did not converge.*float64"):
-        xpinv.inpaint(xp.asarray(image), known, **PLANE, operator="biharmonic")
+        error_on_a_strip(8000, "biharmonic")
 
 
 def test_failing_to_converge_is_an_error(image, known, monkeypatch):
