@@ -3,6 +3,7 @@
 import os
 import sys
 from collections import Counter
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -78,6 +79,12 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if missing and item.path.name in ("backends.md", "layers.md"):
             item.add_marker(pytest.mark.skip(f"its examples need {', '.join(missing)}"))
+
+
+def pytest_itemcollected(item):
+    """Keep the globals of examples. `torch.compile` adds some, and fails later if they are gone."""
+    if isinstance(item, pytest.DoctestItem) and item.path.name == "layers.md":
+        item.runner.run = partial(item.runner.run, clear_globs=False)
 
 
 def pytest_sessionstart(session):
