@@ -15,7 +15,7 @@ import math
 
 from .._arrays.gathers import lookup
 from .._arrays.namespaces import namespace, widen
-from .._arrays.ops import add_all, divide_or_zero, whole_power
+from .._arrays.ops import add_all, divide_or_zero, polynomial, whole_power
 from .._arrays.types import Array
 from .atoms import Atoms
 from .grid import Grid
@@ -48,13 +48,9 @@ class FarPart:
         ]
 
     def between(self, products_of_offsets: list[Array]) -> Array:
-        """Return the stand-in for pairs of pixels, given xᵢxₖ along each axis, by Horner's rule."""
+        """Return the stand-in for pairs of pixels, given xᵢxₖ along each axis."""
         x = add_all(products_of_offsets)
-        total = self._costs[-1] * x
-        for cost in reversed(self._costs[:-1]):
-            total += cost
-            total *= x
-        return total
+        return x * polynomial(reversed(self._costs), x)
 
 
 def _gaps(grid: Grid, axis: int, places: Array) -> Array:
