@@ -8,7 +8,7 @@ from ._api.approximate import approximate, read_goal
 from ._api.inpaint import inpaint
 from ._arrays.types import HostArray
 from ._extras import require
-from ._inputs.options import integer
+from ._inputs.options import knot_count
 from ._inputs.read_problem import read_problem
 
 require("sklearn", "xpinv.sklearn", "sklearn", package="scikit-learn")
@@ -91,7 +91,7 @@ class KnotTransformer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         n = signals.shape[1]
         if self.n_knots is None:
             raise TypeError("n_knots sets the number of features, so pass it with a target too.")
-        n_knots = integer("n_knots", self.n_knots, least=1)
+        n_knots = knot_count(self.n_knots, least=1)
         read_goal(n, n_knots, self.rmse, self.max_error, self.effort)
         read_problem(signals, workers=self.workers, **self._model())
         self.n_knots_ = min(n_knots, n)

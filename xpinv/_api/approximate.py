@@ -6,7 +6,7 @@ from typing import Any, overload
 from .._arrays.namespaces import is_traced
 from .._arrays.progress import Progress
 from .._inputs.blocks import read_block
-from .._inputs.options import Axis, Boundary, GridAxes, choice, integer, positive
+from .._inputs.options import Axis, Boundary, GridAxes, choice, knot_count, positive
 from .._inputs.problem import Problem
 from .._inputs.read_grid import refuse_on_a_grid
 from .._inputs.read_problem import read_problem
@@ -175,7 +175,7 @@ def read_goal(
     if n_knots is None and rmse is None and max_error is None:
         raise ValueError("approximate needs to know when to stop. Pass n_knots, rmse or max_error.")
     return Goal(
-        budget=None if n_knots is None else min(integer("n_knots", n_knots, least=1), n),
+        budget=None if n_knots is None else min(knot_count(n_knots, least=1), n),
         rmse=None if rmse is None else positive("rmse", rmse, or_zero=True),
         max_error=None if max_error is None else positive("max_error", max_error, or_zero=True),
         effort=choice("effort", effort, EFFORTS),

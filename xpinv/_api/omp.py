@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, overload
 
-from .._inputs.options import Axis, Boundary, GridAxes, choice, flag, integer, positive
+from .._inputs.options import Axis, Boundary, GridAxes, choice, flag, integer, knot_count, positive
 from .._inputs.problem import Problem
 from .._inputs.read_problem import read_problem
 from .._omp.plan import RULES, Plan
@@ -182,7 +182,7 @@ def omp_path(
     )
     if problem.model.grid:
         raise ValueError("omp_path takes one axis, and no grid. Call omp for each n_knots instead.")
-    plan = read_plan(problem.model.n, integer("n_knots", n_knots), rule)
+    plan = read_plan(problem.model.n, knot_count(n_knots), rule)
     return PursuitPath._of(*run_pursuit(problem, replace(plan, is_path=True)))
 
 
@@ -199,7 +199,7 @@ def read_plan(
         raise ValueError("omp needs to know when to stop. Pass n_knots, rmse or both.")
     return Plan(
         n=n,
-        budget=None if n_knots is None else min(integer("n_knots", n_knots, least=1), n),
+        budget=None if n_knots is None else min(knot_count(n_knots, least=1), n),
         rule=choice("rule", rule, RULES),
         rmse=None if rmse is None else positive("rmse", rmse, or_zero=True),
         extra_steps=min(integer("extra_steps", extra_steps, least=0), n),

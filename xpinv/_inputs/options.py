@@ -20,13 +20,20 @@ def integer(name: str, value: Any, *, least: int | None = None) -> int:
         with contextlib.suppress(TypeError):
             number = operator.index(value)
     if number is None:
-        way_out = "Convert it with int()."
-        if name == "n_knots" and isinstance(value, float) and 0 < value < 1:
-            way_out = f"For a share of n samples or pixels, pass round({value} * n)."
-        raise TypeError(f"{name} must be an integer, not {value!r}. {way_out}")
+        raise TypeError(f"{name} must be an integer, not {value!r}. Convert it with int().")
     if least is not None and number < least:
         raise ValueError(f"{name} must be at least {least}, not {number}.")
     return number
+
+
+def knot_count(value: Any, *, least: int | None = None) -> int:
+    """Do as `integer` for `n_knots`, which users may take for a share."""
+    if isinstance(value, float) and 0 < value < 1:
+        raise TypeError(
+            f"n_knots must be an integer, not {value!r}. "
+            f"For a share of n samples or pixels, pass round({value} * n)."
+        )
+    return integer("n_knots", value, least=least)
 
 
 def axis_index(name: str, axis: Any, owner: str, shape: tuple[int, ...]) -> int:
