@@ -19,7 +19,7 @@ from xpinv._arrays.backends import device_names
 from xpinv._run.blocks import default_workers
 
 from .gpu_images import large_picture
-from .harness import markdown, race, warmed
+from .harness import in_one_line, markdown, race, warmed
 
 SECONDS = 300  # For all jobs together. The rest is for compiling kernels, and for the picture.
 LADDER = [4**power for power in range(11)]  # From 1 to a million.
@@ -190,7 +190,7 @@ def gpu(data, folder):
             row["rungs"] = rungs = climb(job, data, dtype, ladder, deadline)
             row["wins_from"] = {key: wins_from(rungs, key) for key in ("card", "from_the_host")}
         except Exception as error:
-            row["error"] = f"{type(error).__name__}: {' '.join(str(error).split())}"
+            row["error"] = in_one_line(error)
         rows.append(row)
         print(*filter(None, cells(row)), sep="; ", file=sys.stderr, flush=True)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 import xpinv
 
-from .harness import markdown, race
+from .harness import in_one_line, markdown, race
 
 SHAPE = 2160, 3840
 SIMULATED_SHAPE = 24, 40
@@ -97,7 +97,7 @@ def large_picture(data, simulated):
         try:
             found = measure(call, make(picture))
         except Exception as error:
-            found = {"error": f"{type(error).__name__}: {' '.join(str(error).split())}"}
+            found = {"error": in_one_line(error)}
         rows.append({"call": name} | found)
     print(f"\nA colour picture of {width:,} × {height:,} pixels.\n")
     print(markdown(HEADER, list(map(cells, rows))))

@@ -108,6 +108,11 @@ def peak_of_this_process():
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
+def in_one_line(error):
+    """Describe an exception so that it fits a cell of a table."""
+    return f"{type(error).__name__}: {' '.join(str(error).split())}"
+
+
 class Data:
     """The real signals. Without a folder, the camera image stands in for the ECG."""
 
