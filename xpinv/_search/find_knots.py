@@ -12,6 +12,7 @@ from .._splines.rounding import magnifies_rounding
 from .._splines.spline import Fit, Spline
 from .budget import search_budget
 from .cubic_rounding import fit_despite_rounding
+from .extents import in_own_extents
 from .goal import Goal, scaled_target
 from .groups import in_groups_by_size, split_block, where_fit
 from .scorer_choice import Search, fit_by_search
@@ -35,7 +36,7 @@ def find_knots(block: Block, goal: Goal, progress: Progress) -> tuple[Fit, Error
 def _fit_for_budget(block: Block, goal: Goal, progress: Progress) -> Fit:
     budget = goal.most_knots(block)
     run = partial(search_budget, budget=budget, effort=goal.effort, progress=progress)
-    return _unscaled_fit(block, Search(run, budget))
+    return in_own_extents(block, partial(_unscaled_fit, search=Search(run, budget)))
 
 
 def _unscaled_fit(block: Block, search: Search, target: Array | None = None) -> Fit:
@@ -57,7 +58,7 @@ def measure_against(goal: Goal, block: Block, fit: Fit) -> Errors:
 def _meet_targets(block: Block, goal: Goal, progress: Progress) -> tuple[Fit, Errors]:
     """Search, and mend the rows that then miss a target or exceed the budget."""
     xp = namespace(block.signals)
-    fit = _fit_in_groups(block, goal, progress)
+    fit = in_own_extents(block, partial(_fit_in_groups, goal=goal, progress=progress))
     errors = measure_against(goal, block, fit)
 
     is_rmse_alone = goal.max_error is None and goal.budget is None

@@ -22,6 +22,8 @@ class Space:
     crowding: float = 1.0
     # With a traced `x`: 1 if it turns out to be 0, ..., n - 1 after all, and else 0.
     evenness: SharedArray | float = 0.0
+    # Free ends have no mirror. The spline goes on straight beyond its outer knots.
+    free: bool = False
 
     @property
     def reach(self) -> int:
