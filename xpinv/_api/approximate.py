@@ -6,10 +6,11 @@ from typing import Any, overload
 from .._arrays.namespaces import is_traced
 from .._arrays.progress import Progress
 from .._inputs.blocks import read_block
-from .._inputs.options import Axis, Boundary, GridAxes, choice, knot_count, positive
+from .._inputs.options import Axis, Boundary, GridAxes, choice, knot_count
 from .._inputs.problem import Problem
 from .._inputs.read_grid import refuse_on_a_grid
 from .._inputs.read_problem import read_problem
+from .._inputs.targets import with_targets
 from .._result.approximation import Approximation, as_result, compiled_result
 from .._result.grid_approximation import GridApproximation
 from .._run import footprints
@@ -35,8 +36,9 @@ def approximate(
     signals: Any,
     n_knots: int | None = ...,
     *,
-    rmse: float | None = ...,
-    max_error: float | None = ...,
+    rmse: Any = ...,
+    max_error: Any = ...,
+    step: float | None = ...,
     effort: str = ...,
     operator: Any = ...,
     boundary: Boundary | None = ...,
@@ -58,8 +60,9 @@ def approximate(
     signals: Any,
     n_knots: int | None = None,
     *,
-    rmse: float | None = None,
-    max_error: float | None = None,
+    rmse: Any = None,
+    max_error: Any = None,
+    step: float | None = None,
     effort: str = "normal",
     operator: Any = "laplace",
     boundary: Boundary | None = None,
@@ -90,10 +93,15 @@ def approximate(
     n_knots
         The most knots per signal. One that is matched exactly by fewer gets fewer.
     rmse
-        The root mean square error to reach with as few knots as we can.
+        The root mean square error to reach with as few knots as we can. It is a number, a share
+        of each signal's own range like ``"1%"``, or an array with an entry for each signal.
     max_error
-        A bound on the error at every observed sample. The values are then chosen to keep the
-        bound, and need not be those of least squares. With `rmse` too, both are met.
+        A bound on the error at every observed sample, given in any of those three ways. The values
+        are then chosen to keep the bound, and are not those of least squares. With `rmse` too,
+        both are met. If `n_knots` is too few for it, the largest error is made as small as we can.
+    step
+        With `max_error`: every value is a whole multiple of this, as a table of integers needs.
+        It may be at most twice the bound.
     effort
         ``"fast"``, ``"normal"`` or ``"best"``. More effort is never worse.
     operator
@@ -101,8 +109,9 @@ def approximate(
         `DifferenceOperator`.
     boundary
         ``"neumann"`` mirrors the signal half a step past each end, so a broken line is flat
-        outside its outer knots. ``"periodic"`` repeats it. By default the operator's own,
-        else ``"neumann"``. A grid may have one for each entry of `axis`.
+        outside its outer knots. ``"periodic"`` repeats it. ``"free"`` has knots on the first and
+        the last observed sample, and goes on straight beyond them. By default the operator's own,
+        else ``"neumann"``. A grid may have one of the first two for each entry of `axis`.
     axis
         The axis of the samples. By default the last, or the rows of a table. For a
         DataArray it may be the name of a dimension, and so may `channel_axis`. Two or three axes
@@ -157,9 +166,11 @@ def approximate(
         workers=workers,
         progress=progress,
     )
-    goal = read_goal(problem.model.n, n_knots, rmse, max_error, effort)
     if problem.model.grid:
         refuse_on_a_grid(max_error=max_error)
+    goal = read_goal(problem.model.n, n_knots, rmse, max_error, effort)
+    problem = with_targets(problem, rmse, max_error, step)
+    if problem.model.grid:
         return GridApproximation._of(search_grids(problem, goal), problem.model)
     return run_approximate(problem, goal)
 
@@ -171,13 +182,13 @@ def read_goal(
     max_error: object = None,
     effort: object = "normal",
 ) -> Goal:
-    """Check the arguments that say when to stop, for signals of n samples."""
+    """Check the arguments that say when to stop, for n samples. `with_targets` reads the targets."""
     if n_knots is None and rmse is None and max_error is None:
         raise ValueError("approximate needs to know when to stop. Pass n_knots, rmse or max_error.")
     return Goal(
         budget=None if n_knots is None else min(knot_count(n_knots, least=1), n),
-        rmse=None if rmse is None else positive("rmse", rmse, or_zero=True),
-        max_error=None if max_error is None else positive("max_error", max_error, or_zero=True),
+        has_rmse=rmse is not None,
+        has_max_error=max_error is not None,
         effort=choice("effort", effort, EFFORTS),
     )
 
@@ -189,6 +200,11 @@ def run_approximate(problem: Problem, goal: Goal) -> Approximation:
     `fit_blocks` cuts a batch into blocks that fit the memory. Both pass back the result's arrays
     by name, which are called its members.
     """
+    if problem.model.space.free and goal.budget == 1 and problem.model.n > 1:
+        raise ValueError(
+            "n_knots=1 is too few for boundary='free', which has a knot at each end. "
+            "Pass at least 2, or another boundary."
+        )
     members = map_fit(partial(_fit_batch, goal), problem, goal.budget)
     return as_result(members, problem.model)
 

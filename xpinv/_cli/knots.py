@@ -14,6 +14,7 @@ from .._extras import require
 from .._inputs.labels.of_pandas import PandasLabels
 from .._inputs.read_positions import read_positions
 from .._inputs.read_problem import read_problem
+from .._inputs.targets import with_targets
 from .._result.approximation import Approximation
 from .budget import Budget
 from .outputs import DRAWINGS, check_target, opened, write_csv
@@ -68,6 +69,7 @@ def _fit(
     )
     if method == "omp":
         return run_omp(problem, read_plan(problem.model.n, **goal))
+    problem = with_targets(problem, goal.get("rmse"), goal.get("max_error"))
     return run_approximate(problem, read_goal(problem.model.n, **goal))
 
 

@@ -60,7 +60,8 @@ class Picture:
         self.dtype = dtype
         half_low = xp.min(image, axis=-1, keepdims=True) / 2
         half_high = xp.max(image, axis=-1, keepdims=True) / 2
-        self.scale = float(xp.max(half_high - half_low)) or 1.0
+        self.spread = float(xp.max(half_high - half_low))  # Half the range of the widest channel.
+        self.scale = self.spread or 1.0
         self.scaled = self.grid.unflattened((image - (half_high + half_low)) / self.scale)
         last_place = float(xp.finfo(dtype).eps) * float(xp.max(largest_magnitude(image, axis=-1)))
         self.rounding_level = _LAST_PLACES * last_place / self.scale  # of the scaled image

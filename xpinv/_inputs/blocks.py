@@ -1,6 +1,7 @@
 """From some rows of a `Problem` to a `Block`: their gaps, their faults and their scale."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from .._arrays.digits import lost_digits
@@ -16,6 +17,7 @@ from .outliers import find_cluster
 from .problem import Problem
 from .refusals import refuse_input
 from .scaling import extent_between, extremes, may_have_outliers, scale_by_bulk, scale_by_extremes
+from .targets import is_no_target, own_targets, targets_of
 
 _HEADROOM = 1e-8  # Samples within this factor of the largest float may make a fit overflow.
 
@@ -60,6 +62,9 @@ def read_block(problem: Problem, rows: slice, *, gradients: bool = False) -> Blo
 
     if model.has_faulty_x is not None:  # A row with an infinite sample fails.
         samples = namespace(samples).where(model.has_faulty_x, math.inf, samples)
+    own = own_targets(problem, rows)
+    for target in filter(is_traced, own.values()):
+        samples = namespace(samples).where(is_no_target(target)[:, None], math.inf, samples)
 
     block, any_failed = make_block(
         model.space,
@@ -72,7 +77,9 @@ def read_block(problem: Problem, rows: slice, *, gradients: bool = False) -> Blo
     )
     if any_failed and not is_traced(block.failed):
         refuse_input(problem, rows, samples, weights)
-    return block
+    if gradients:  # Rounding to a step would take them away.
+        return block
+    return replace(block, targets=targets_of(problem, rows, block, own))
 
 
 def make_block(

@@ -4,13 +4,19 @@ import contextlib
 import math
 import operator
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 Axis: TypeAlias = int | str  # Its number, or the name of a dimension.
 GridAxes: TypeAlias = tuple[Axis, Axis] | tuple[Axis, Axis, Axis]
 Boundary: TypeAlias = str | Sequence[str]  # One name, or one for each axis of a grid.
+
+
+class Share(NamedTuple):
+    """An error target as a part of each signal's own range."""
+
+    of_one: float  # 0.01 for "1%"
 
 
 def integer(name: str, value: Any, *, least: int | None = None) -> int:
@@ -81,6 +87,21 @@ def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
         bound = "0 or more" if or_zero else "above 0"
         raise ValueError(f"{name} must be a finite number, {bound}, not {number}.")
     return number
+
+
+def share(name: str, text: str) -> Share:
+    """Return the share that a text like "1%" or "0,5 %" stands for."""
+    number, sign, rest = text.strip().partition("%")
+    percentage = None
+    with contextlib.suppress(ValueError):
+        percentage = float(number.replace(",", "."))
+    if percentage is None or not sign or rest:
+        raise TypeError(
+            f"{name} must be a real number, or a share of the range like '1%', not {text!r}."
+        )
+    if not 0 <= percentage < math.inf:
+        raise ValueError(f"{name} must be a finite share, 0% or more, not {text!r}.")
+    return Share(percentage / 100)
 
 
 def flag(name: str, value: Any) -> bool:

@@ -4,6 +4,7 @@ import math
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from .._arrays.namespaces import chunk_like, namespace, working_beside
 from .._arrays.transfers import download, empty_on, require_range, upload
 from .._arrays.types import AnyArray, Array, DType
 from .model import Model
+from .options import Share
+
+Target: TypeAlias = float | Share | Array  # An array has only the axes of the batch.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,11 @@ class Problem:
     known: Array | None = None  # the mask of `inpaint`
     knots: Array | None = None  # those of `fit_values`; only the batch axes, and then k
     has_mask_of_knots: bool = False  # whether they are a mask on a grid, with n in place of k
+
+    # Those of `approximate`.
+    rmse: Target | None = None
+    max_error: Target | None = None
+    step: float | None = None
 
     refusal_of_gaps: str | None = None  # the way out that an error offers, if gaps are not allowed
     backend: str | None = None  # the name of another back end that works on NumPy signals

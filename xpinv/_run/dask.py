@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.namespaces import is_dask
+from .._arrays.namespaces import is_array, is_dask
 from .._arrays.types import AnyArray, DType
 from .._inputs.arrays import index_array, real_array
 from .._inputs.problem import Problem
@@ -104,8 +104,8 @@ def _map_problem(
     signal_axes = axes_of_signals(problem.model)
     knot_axes = axes_of_members(problem.model)["knots"]
     axes = {"signals": signal_axes, "weights": signal_axes, "known": signal_axes}
-    axes["knots"] = knot_axes
-    names = [name for name in axes if getattr(problem, name) is not None]
+    axes |= {"knots": knot_axes, "rmse": knot_axes[:-1], "max_error": knot_axes[:-1]}
+    names = [name for name in axes if is_array(getattr(problem, name))]
     operands = aligned([(getattr(problem, name), axes[name]) for name in names])
     # The scheduler has the cores busy already, and its own display of progress.
     settings = replace(problem, workers=1, shows_progress=False)

@@ -27,6 +27,11 @@ _CUBIC_BLOCK = 3 * _LARGE_BLOCK
 _KERNEL_BLOCK = 2 * _LARGE_BLOCK  # A kernel takes its rows eight at a time, whatever the block.
 # For an error target the estimate is that of pure noise, and usual signals take a fifth of it.
 _TARGET_BLOCK = 6 * _LARGE_BLOCK
+_PATH_BLOCK = 4 * _LARGE_BLOCK
+
+# A path within a bound takes this much for each sample, and as much for its beam as for a short lane.
+_PATH_BYTES = 1000
+_LEAST_LANE = 64
 
 # A search for a budget starts from four times as many seeds, and one more is a margin.
 _SLOTS_PER_KNOT = 5
@@ -49,6 +54,10 @@ def search(problem: Problem, goal: Goal) -> Footprint:
     """`approximate`."""
     space = problem.model.space
     budget = goal.budget or space.n
+    if goal.has_max_error and not goal.has_rmse and goal.budget is None and space.degree == 1:
+        # The paths of noise have a knot at every sample, and its rings have two periods.
+        per_sample = 2 * _PATH_BYTES if space.periodic else _PATH_BYTES
+        return Footprint(problem.channels * per_sample * (space.n + _LEAST_LANE), _PATH_BLOCK)
     if goal.has_target:
         # The number of slots changes from round to round, and a memory pool keeps each size.
         # Noise needs a knot at every sample, unless the search gives up far beyond its budget.
@@ -56,7 +65,7 @@ def search(problem: Problem, goal: Goal) -> Footprint:
         per_slot = 6000 if space.degree == 3 else 2800
         row_bytes = problem.channels * (576 * space.n + per_slot * slots)
         # The plain search for an rmse needs a third of what the others do.
-        is_light = goal.max_error is None and _is_plain(problem)
+        is_light = not goal.has_max_error and _is_plain(problem)
         return Footprint(row_bytes, 2 * _TARGET_BLOCK if is_light else _TARGET_BLOCK)
 
     slots = min(space.n, max(_SLOTS_PER_KNOT * budget, budget + LEAST_SURPLUS))

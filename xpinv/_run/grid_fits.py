@@ -18,9 +18,11 @@ from .._grids.projection import differentiable_fit
 from .._grids.search.budget import Search
 from .._grids.search.target import for_target
 from .._inputs.model import Model
+from .._inputs.options import Share
 from .._inputs.problem import Problem
 from .._inputs.read_grid import HOW_TO_MARK_KNOTS, as_booleans
 from .._inputs.refusals import refuse
+from .._inputs.targets import own_targets
 from .._omp.on_grids import MOST_STEPS, pursue
 from .._omp.plan import Plan
 from .._search.goal import Goal
@@ -66,12 +68,24 @@ def pursue_on_grids(problem: Problem, plan: Plan) -> tuple[Members, Model]:
     return _run(partial(_pursue, plan), replace(problem, model=model), plan.budget), model
 
 
-def _search(goal: Goal, _: Problem, row: int, picture: Picture, progress: Progress) -> _Outcome:
+def _search(
+    goal: Goal, problem: Problem, row: int, picture: Picture, progress: Progress
+) -> _Outcome:
     search = Search(picture)
     budget = goal.budget or picture.grid.size
-    if goal.rmse is None:
+    if not goal.has_rmse:
         return _Outcome(search.for_budget(budget, goal.effort, progress))
-    return _Outcome(for_target(search, goal.rmse, budget, goal.effort, progress), goal.rmse)
+    rmse = _rmse_of(problem, row, picture)
+    return _Outcome(for_target(search, rmse, budget, goal.effort, progress), rmse)
+
+
+def _rmse_of(problem: Problem, row: int, picture: Picture) -> float:
+    """Return the target of one image in the user's units."""
+    if isinstance(problem.rmse, float):
+        return problem.rmse
+    if isinstance(problem.rmse, Share):
+        return picture.spread * (2 * problem.rmse.of_one)
+    return float(own_targets(problem, slice(row, row + 1))["rmse"][0])
 
 
 def _fit_given_knots(problem: Problem, row: int, picture: Picture, _: Progress) -> _Outcome:

@@ -11,7 +11,7 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from .._arrays.namespaces import namespace, working_on_the_host
+from .._arrays.namespaces import is_array, namespace, working_on_the_host
 from .._arrays.ops import full, indices
 from .._arrays.progress import no_progress
 from .._arrays.slicing import pad
@@ -20,7 +20,7 @@ from .._inputs.blocks import make_block
 from .._inputs.model import Model
 from .._search.find_knots import find_knots, measure_against
 from .._search.goal import Goal
-from .._splines.block import Block
+from .._splines.block import Block, Targets
 from .._splines.errors import Errors
 from .._splines.space import Space
 from .._splines.spline import Fit
@@ -59,19 +59,33 @@ def find_knots_on_the_host(model: Model, block: Block, goal: Goal) -> tuple[Fit,
         on_the_host: HostArray = np.empty(0)
         host_space = model.to_device_of(on_the_host).space
         search = partial(_search, host_space, replace(goal, margin=_MARGIN), block.dtype, shapes)
+        # Numbers stay as they are, since JAX would round them if it has no float64.
+        targets = block.targets._asdict()
+        own = {name: target for name, target in targets.items() if is_array(target)}
+        search = partial(search, block.targets._replace(**dict.fromkeys(own)))
         knots, n_knots, values = jax.pure_callback(
-            search, shapes, block.original, block.weights, vmap_method="sequential"
+            search, shapes, own, block.original, block.weights, vmap_method="sequential"
         )
     fit = Fit(knots, n_knots, values, xp.zeros_like(values[:, :1, :]))
     return fit, measure_against(goal, block, fit)
 
 
 def _search(
-    space: Space, goal: Goal, dtype: Any, shapes: list[Any], samples: Array, weights: Array
+    space: Space,
+    goal: Goal,
+    dtype: Any,
+    shapes: list[Any],
+    shared_targets: Targets,
+    own_targets: dict[str, Array],
+    samples: Array,
+    weights: Array,
 ) -> list[HostArray]:
     """Return the knots, their number and the values, as NumPy arrays that have `shapes`."""
     with working_on_the_host():
         block, _ = make_block(space, np.asarray(samples), np.asarray(weights), np.dtype(dtype))
+        # A bad target has made its row all gap already.
+        own: Any = {name: np.nan_to_num(np.asarray(own_targets[name])) for name in own_targets}
+        block = replace(block, targets=shared_targets._replace(**own))
         fit, _ = find_knots(block, goal, no_progress)
     slots = goal.most_knots(block)
     missing = max(0, slots - fit.knots.shape[0])

@@ -1,6 +1,7 @@
 """The entry to the search: from a block and a goal to a fit and its errors."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 from .._arrays.namespaces import is_numpy, namespace
@@ -10,14 +11,17 @@ from .._splines.block import Block
 from .._splines.errors import Errors, measure, measure_least_squares
 from .._splines.rounding import magnifies_rounding
 from .._splines.spline import Fit, Spline
+from .bounded.lines import has_room_for_a_path, line_within_bound
 from .budget import search_budget
 from .cubic_rounding import fit_despite_rounding
 from .extents import in_own_extents
 from .goal import Goal, scaled_target
-from .groups import in_groups_by_size, split_block, where_fit
+from .groups import in_groups_by_size, mend_rows, rows_of, split_block, where_fit
+from .least_max_error import least_max_error
+from .plain_answers import fit_exactly
 from .scorer_choice import Search, fit_by_search
 from .seeds import estimate_knots
-from .target_max_error import fit_exactly, fit_within_bound
+from .target_max_error import fit_within_bound
 from .target_rmse import search_rmse
 
 # The rounding level allows for 64 last places of arithmetic. So a target below this share of it is
@@ -58,17 +62,36 @@ def measure_against(goal: Goal, block: Block, fit: Fit) -> Errors:
 def _meet_targets(block: Block, goal: Goal, progress: Progress) -> tuple[Fit, Errors]:
     """Search, and mend the rows that then miss a target or exceed the budget."""
     xp = namespace(block.signals)
-    fit = in_own_extents(block, partial(_fit_in_groups, goal=goal, progress=progress))
+    fit = _first_fit(block, goal, progress)
     errors = measure_against(goal, block, fit)
 
-    is_rmse_alone = goal.max_error is None and goal.budget is None
+    is_rmse_alone = not goal.has_max_error and goal.budget is None
     for mend in (_add_knots, _last_resort) if is_rmse_alone else (_last_resort,):
         is_done = _is_done(block, goal, fit, errors)
         if xp.all(is_done):
             break
-        fit = where_fit(is_done, fit, mend(block, goal, fit, is_done, progress))
+        fit = mend_rows(~is_done, fit, partial(_on_rows, mend, block, goal, fit, progress))
         errors = measure_against(goal, block, fit)
     return fit, errors
+
+
+def _first_fit(block: Block, goal: Goal, progress: Progress) -> Fit:
+    """Search for a path within the bound where that serves, and else start from least squares."""
+    in_groups = partial(_fit_in_groups, goal=goal, progress=progress)
+    from_least_squares = partial(in_own_extents, fitter=in_groups)
+    if not goal.has_max_error or block.space.degree == 3:
+        return from_least_squares(block)
+
+    def by_a_path(part: Block) -> Fit:
+        path = line_within_bound(part, goal.scaled_max_error(part), goal.effort, progress)
+        if not goal.has_rmse:
+            return path
+        other = from_least_squares(part)
+        is_met = goal.is_met(part, measure_against(goal, part, path))
+        return where_fit(is_met & (path.n_knots < other.n_knots), path, other)
+
+    has_room = has_room_for_a_path(block, goal.scaled_max_error(block))
+    return split_block(block, has_room, by_a_path, from_least_squares)
 
 
 def _fit_in_groups(block: Block, goal: Goal, progress: Progress) -> Fit:
@@ -81,10 +104,10 @@ def _fit_in_groups(block: Block, goal: Goal, progress: Progress) -> Fit:
         share = group.signals.shape[1] / batch
         return _fit_for_targets(group, goal, lambda done: progress(share * done))
 
-    rmse = math.inf if goal.rmse is None else goal.rmse
-    if goal.max_error is not None:
-        rmse = min(rmse, goal.max_error / _MAX_ERROR_OVER_RMSE)
-    return in_groups_by_size(block, estimate_knots(block, scaled_target(rmse, block)), fit_group)
+    rmse = goal.scaled_rmse(block)
+    if goal.has_max_error:
+        rmse = namespace(rmse).minimum(rmse, goal.scaled_max_error(block) / _MAX_ERROR_OVER_RMSE)
+    return in_groups_by_size(block, estimate_knots(block, rmse), fit_group)
 
 
 def _fit_for_targets(block: Block, goal: Goal, progress: Progress) -> Fit:
@@ -103,12 +126,12 @@ def _fit_below_rounding(block: Block, goal: Goal, progress: Progress) -> Fit:
 
 def _fit_above_rounding(block: Block, goal: Goal, progress: Progress) -> Fit:
     most_knots = goal.most_knots(block)
-    search = Search(partial(search_rmse, goal=goal, progress=progress), most_knots, goal.rmse)
-    if goal.max_error is None:
+    search = Search(partial(search_rmse, goal=goal, progress=progress), most_knots, goal.has_rmse)
+    if not goal.has_max_error:
         return _unscaled_fit(block, search, goal.scaled_rmse(block))
 
     bound = goal.scaled_max_error(block)
-    if goal.rmse is None:
+    if not goal.has_rmse:
         return fit_within_bound(block, bound, most_knots, goal.effort, progress)
     # With both targets, the knots that meet the rmse are the start for the bound.
     start = fit_by_search(block, search), goal.allowed_squared_error(block)
@@ -126,10 +149,21 @@ def _is_done(block: Block, goal: Goal, fit: Fit, errors: Errors) -> Array:
     return is_done
 
 
-def _add_knots(block: Block, goal: Goal, fit: Fit, is_done: Array, progress: Progress) -> Fit:
+def _on_rows(
+    mend: Callable[[Block, Goal, Fit, Progress], Fit],
+    block: Block,
+    goal: Goal,
+    fit: Fit,
+    progress: Progress,
+    rows: Array | None,
+) -> Fit:
+    return mend(block.take(rows), goal, rows_of(fit, rows), progress)
+
+
+def _add_knots(block: Block, goal: Goal, fit: Fit, progress: Progress) -> Fit:
     """Add knots where rounding or damping has taken a fit just past its rmse."""
-    xp = namespace(is_done)
-    is_within_reach = ~is_done & (goal.scaled_rmse(block) > block.rounding_level)
+    xp = namespace(fit.knots)
+    is_within_reach = goal.scaled_rmse(block) > block.rounding_level
     if not xp.any(is_within_reach):
         return fit
     allowed_squared_error = xp.where(is_within_reach, goal.allowed_squared_error(block), math.inf)
@@ -139,9 +173,19 @@ def _add_knots(block: Block, goal: Goal, fit: Fit, is_done: Array, progress: Pro
     return where_fit(is_within_reach, mended, fit)
 
 
-def _last_resort(block: Block, goal: Goal, fit: Fit, is_done: Array, progress: Progress) -> Fit:
+def _last_resort(block: Block, goal: Goal, fit: Fit, progress: Progress) -> Fit:
     """Spend the budget as well as we can. Without one, only rounding has stood in the way."""
-    if goal.budget is not None:
+    bound = goal.strictest_bound(block)
+    if goal.budget is None:
+        return fit_within_bound(block, bound, block.space.n, "fast", progress)
+    if goal.has_rmse:
         return _fit_for_budget(block, goal, progress)
-    bound = namespace(is_done).where(is_done, math.inf, goal.strictest_bound(block))
-    return fit_within_bound(block, bound, block.space.n, "fast", progress)
+
+    def lower_the_error(part: Block) -> Fit:
+        start = _fit_for_budget(part, goal, progress)
+        own_bound = goal.scaled_max_error(part)
+        return least_max_error(
+            part, start, goal.most_knots(block), own_bound, goal.effort, progress
+        )
+
+    return in_own_extents(block, lower_the_error)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from .._arrays.namespaces import namespace
-from .._arrays.types import Array
+from .._arrays.types import Array, Operand
 from .._splines.block import Block
 from .._splines.errors import Errors
 
@@ -18,18 +18,18 @@ _SLACK_IN_LAST_PLACES = 100
 
 @dataclass(frozen=True)
 class Goal:
-    """A knot budget, error targets, or both. The targets are in the user's units."""
+    """A knot budget, error targets, or both. Each block holds the targets of its own rows."""
 
     budget: int | None
-    rmse: float | None
-    max_error: float | None
+    has_rmse: bool
+    has_max_error: bool
     effort: str
     margin: float = 0.0  # how many times its rounding level each row stays below `max_error`
 
     @property
     def has_target(self) -> bool:
         """Whether the number of knots depends on the data."""
-        return self.rmse is not None or self.max_error is not None
+        return self.has_rmse or self.has_max_error
 
     def most_knots(self, block: Block) -> int:
         """Return the most knots that a row may have."""
@@ -38,27 +38,28 @@ class Goal:
     def is_met(self, block: Block, errors: Errors) -> Array:
         """Mark the rows (batch,) whose errors meet the targets, as the user will read them."""
         is_met = ~block.failed
-        if self.rmse is not None:
-            is_met = is_met & (block.rounded(errors.rmse) <= self.rmse)
-        if self.max_error is not None:
-            is_met = is_met & (block.rounded(errors.max_error) <= self.max_error)
+        rmse, max_error, _ = block.targets
+        if rmse is not None:
+            is_met = is_met & (block.rounded(errors.rmse) <= rmse)
+        if max_error is not None:
+            is_met = is_met & (block.rounded(errors.max_error) <= max_error)
         return is_met
 
     # The targets in the block's units, each (batch,).
 
     def scaled_rmse(self, block: Block) -> Array:
         """Return the target for the rmse."""
-        return scaled_target(self.rmse, block)
+        return scaled_target(block.targets.rmse, block)
 
     def scaled_max_error(self, block: Block) -> Array:
         """Return the bound on every residual, less the margin, which may take half of it."""
-        bound = scaled_target(self.max_error, block)
+        bound = scaled_target(block.targets.max_error, block)
         return namespace(bound).maximum(bound - self.margin * block.rounding_level, bound / 2)
 
     def strictest_bound(self, block: Block) -> Array:
         """Return a bound on every residual that meets both targets."""
         bound = self.scaled_max_error(block)
-        if self.rmse is None:
+        if not self.has_rmse:
             return bound
         return namespace(bound).minimum(bound, self.scaled_rmse(block))
 
@@ -70,7 +71,7 @@ class Goal:
         return xp.maximum(mean_square, 0.0) * block.total_weight
 
 
-def scaled_target(target: float | None, block: Block) -> Array:
+def scaled_target(target: Operand | None, block: Block) -> Array:
     """Return an error in the block's units, (batch,). None gives one that every fit meets."""
     xp = namespace(block.rounding_level)
     scale = block.scaling.scale

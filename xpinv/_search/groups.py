@@ -1,6 +1,7 @@
 """Fitting the rows of a block in groups, each in the way that suits it."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeAlias
 
 from .._arrays.namespaces import namespace
@@ -35,6 +36,16 @@ def _on_rows(block: Block, fitter: Fitter) -> OnRows:
 def where_fit(chosen: Array, first: Fit, second: Fit) -> Fit:
     """Take the `chosen` rows from the `first` fit, and the others from the `second`."""
     return Fit(*where_rows(chosen, first, second))
+
+
+def mend_rows(chosen: Array, fit: Fit, mend: Callable[[Array | None], Fit]) -> Fit:
+    """Replace the `chosen` rows of `fit` by what `mend` gives for their indices."""
+    return Fit(*split_rows(chosen, mend, partial(rows_of, fit)))
+
+
+def rows_of(fit: Fit, rows: Array | None) -> Fit:
+    """Return some rows of a fit, or all of them for None."""
+    return Fit(*(take_rows(array, rows, -1) for array in fit))
 
 
 def in_groups_by_size(block: Block, n_knots: Array, fitter: Fitter) -> Fit:

@@ -35,7 +35,7 @@ class Search(NamedTuple):
 
     run: Callable[[Block, Sites, NewScorer], Fit]
     budget: int  # the most knots that a row may have
-    rmse: float | None = None  # in the user's units, if it aims at one
+    aims_at_rmse: bool = False  # whether it stops at the block's target for the rmse
 
 
 def fit_by_search(block: Block, search: Search, stride: int = 1) -> Fit:
@@ -106,10 +106,10 @@ def _has_digits_to_spare(block: Block, search: Search, is_plain: Array) -> Array
     rounding = xp.where(is_plain, without, with_weights)
 
     least_residual = _RESIDUAL_OVER_ROUNDING * rounding
-    if search.rmse is None:
-        is_coarse = _count_kinks(block, least_residual) > search.budget
+    if search.aims_at_rmse:
+        is_coarse = scaled_target(block.targets.rmse, block) > least_residual
     else:
-        is_coarse = scaled_target(search.rmse, block) > least_residual
+        is_coarse = _count_kinks(block, least_residual) > search.budget
     if block.scaling.has_outliers is not None:
         is_coarse = is_coarse & ~block.scaling.has_outliers
     return is_coarse & (rounding < _MOST_ROUNDING)

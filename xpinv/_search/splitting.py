@@ -19,7 +19,8 @@ from .._arrays.types import Array
 from .._splines.block import Block
 from .._splines.errors import residual
 from .._splines.mesh import Mesh
-from .._splines.spline import Spline
+from .._splines.spline import Fit, Spline
+from .curvature import without_gaps
 from .scoring.general import GeneralScorer
 from .sites import Sites
 from .slots import count_knots, slots_for, where_knots, with_slots
@@ -38,6 +39,9 @@ _NEARLY_THE_WORST = 0.8
 # rounds, the segments with more than this many free sites are halved too.
 _PATIENCE = 64
 _SHORTEST_TO_HALVE = 16
+# A row is given up once it has this many times its budget, and this many knots more.
+_HOPELESS_FACTOR = 8
+_HOPELESS_EXCESS = 64
 
 
 class Bound(NamedTuple):
@@ -51,6 +55,27 @@ class Bound(NamedTuple):
     filled: Array  # (channels, batch, n) the signals with straight lines across their gaps
     observed: Array  # (channels, batch, n) 1 at the observed samples, else 0
     progress: Progress
+
+    @classmethod
+    def of(
+        cls,
+        block: Block,
+        max_error: Array,
+        progress: Progress,
+        most_knots: int,
+        allowed_squared_error: Array | None = None,
+    ) -> "Bound":
+        """Make the arrays. A row that needs far more than `most_knots` will be given up."""
+        return cls(
+            block,
+            Sites.of(block),
+            max_error,
+            allowed_squared_error,
+            give_up_at=_HOPELESS_FACTOR * most_knots + _HOPELESS_EXCESS,
+            filled=without_gaps(block),
+            observed=cast(block.explicit_weights() > 0, max_error),
+            progress=progress,
+        )
 
 
 class Measured(NamedTuple):
@@ -67,6 +92,12 @@ class Answer(NamedTuple):
 
     knots: Array  # (slots, batch)
     values: Array  # (channels, slots, batch) as the user will get them
+
+    def as_fit(self, sites: Sites) -> Fit:
+        """Return the unscaled fit."""
+        n_knots = count_knots(self.knots, sites.space.n)
+        source = namespace(n_knots).zeros_like(self.values[:, :1, :])
+        return Fit(sites.sample_of(self.knots), n_knots, self.values, source)
 
 
 def split_until_met(

@@ -1,4 +1,6 @@
-"""Few knots for a bound on every residual.
+"""Few knots for a bound on every residual, for cubics, or together with an rmse.
+
+A broken line with a bound alone has a better way, in `bounded/`.
 
 Splitting segments until the bound holds gives the first answer; see `splitting.py`. Then each
 cycle removes some knots, lets the others move under Lawson's weights, and splits again whatever
@@ -14,13 +16,13 @@ from .._arrays.ranking import mark_lowest
 from .._arrays.types import Array
 from .._splines.block import Block
 from .._splines.spline import Fit
-from .curvature import without_gaps
-from .exact_splines import own_knots, own_knots_if_better
+from .bounded_noise import escape_the_noise
+from .exact_splines import own_knots_if_better
 from .independence import independent_knots
+from .plain_answers import or_a_constant
 from .rounds import removal_costs
 from .schedule import phase
 from .scoring.scorer import Scorer
-from .sites import Sites
 from .slots import count_knots, trimmed, without_knots
 from .splitting import (
     Answer,
@@ -28,7 +30,6 @@ from .splitting import (
     reweight,
     scorer_with,
     split_until_met,
-    unscale_and_measure,
     where_answer,
 )
 
@@ -37,9 +38,6 @@ _PERCENTAGES = (30, 30, 20, 20, 10, 10, 5, 30, 15, 5)
 _CYCLES = {"fast": _PERCENTAGES[:2], "normal": _PERCENTAGES[:7], "best": _PERCENTAGES * 3}
 _MOVES_PER_CYCLE = 2
 _REWEIGHTINGS_PER_SPLIT = 2
-# A row is given up once it has this many times its budget, and this many knots more.
-_HOPELESS_FACTOR = 8
-_HOPELESS_EXCESS = 64
 
 
 def fit_within_bound(
@@ -57,15 +55,16 @@ def fit_within_bound(
     """
     n = block.space.n
     if start is None:
-        bound = _bound(block, max_error, None, most_knots, progress)
+        bound = Bound.of(block, max_error, progress, most_knots)
         # A cubic that interpolates few knots swings widely, so it starts from least squares.
         first_weights = None if block.space.degree == 1 else bound.observed
         best = split_until_met(bound, bound.sites.first_and_last(), first_weights)
     else:
         fit, allowed_squared_error = start
-        bound = _bound(block, max_error, allowed_squared_error, most_knots, progress)
+        bound = Bound.of(block, max_error, progress, most_knots, allowed_squared_error)
         best = split_until_met(bound, bound.sites.knots_of(fit), block.explicit_weights())
     best = _fewer(_from_own_knots(bound, best.knots), best, n)
+    n_split_knots = count_knots(best.knots, n)
 
     weights = bound.observed
     for cycle, percentage in enumerate(_CYCLES[effort]):
@@ -79,38 +78,12 @@ def fit_within_bound(
         best = _fewer(trial, best, n)
         progress(1 / len(_CYCLES[effort]))
 
-    if start is None:
-        best = _or_a_constant(bound, best)
-    return _as_fit(bound.sites, best)
-
-
-def fit_exactly(block: Block, max_error: Array, most_knots: int, progress: Progress) -> Fit:
-    """Do as `fit_within_bound` for a bound below rounding, where least squares gains nothing.
-
-    It takes the signal's own knots, and then the samples that rounding still misses.
-    """
-    bound = _bound(block, max_error, None, most_knots, progress)
-    knots = trimmed(own_knots(block, bound.sites), block.space.n)
-    return _as_fit(bound.sites, split_until_met(bound, knots, None, patience=0))
-
-
-def _bound(
-    block: Block,
-    max_error: Array,
-    allowed_squared_error: Array | None,
-    most_knots: int,
-    progress: Progress,
-) -> Bound:
-    return Bound(
-        block,
-        Sites.of(block),
-        max_error,
-        allowed_squared_error,
-        give_up_at=_HOPELESS_FACTOR * most_knots + _HOPELESS_EXCESS,
-        filled=without_gaps(block),
-        observed=cast(block.explicit_weights() > 0, max_error),
-        progress=progress,
-    )
+    fit = best.as_fit(bound.sites)
+    if start is not None:
+        return fit
+    if block.space.degree == 3:
+        fit = escape_the_noise(block, max_error, fit, n_split_knots, progress)
+    return or_a_constant(block, max_error, fit)
 
 
 def _from_own_knots(bound: Bound, knots: Array) -> Answer:
@@ -146,22 +119,6 @@ def _luck(knots: Array, cycle: int, like: Array) -> Array:
     return 1 + cast(hashed, like) / 32  # The hash is below 67, so this adds up to about 2.
 
 
-def _or_a_constant(bound: Bound, best: Answer) -> Answer:
-    """Take a single knot where the best constant, halfway between the extremes, is close enough."""
-    xp = namespace(bound.filled)
-    knot = bound.sites.first_and_last()[:1, :]
-    middle = (xp.max(bound.filled, axis=-1) + xp.min(bound.filled, axis=-1)) / 2
-    constant = unscale_and_measure(bound, bound.sites.mesh(knot), middle[:, None, :])
-    is_enough = xp.max(constant.residuals, axis=(0, 2)) <= bound.max_error
-    return where_answer(is_enough, Answer(knot, constant.values), best, bound.block.space.n)
-
-
 def _fewer(trial: Answer, best: Answer, n: int) -> Answer:
     has_no_more = count_knots(trial.knots, n) <= count_knots(best.knots, n)
     return where_answer(has_no_more, trial, best, n)
-
-
-def _as_fit(sites: Sites, answer: Answer) -> Fit:
-    n_knots = count_knots(answer.knots, sites.space.n)
-    source = namespace(n_knots).zeros_like(answer.values[:, :1, :])
-    return Fit(sites.sample_of(answer.knots), n_knots, answer.values, source)

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from .._arrays.gathers import take_samples
-from .._arrays.namespaces import namespace
+from .._arrays.namespaces import is_array, namespace
 from .._arrays.ops import cast
 from .._arrays.rows import take_rows
-from .._arrays.types import Array, DType, SampleArray
+from .._arrays.types import Array, DType, Operand, SampleArray
 from .space import Space
 from .spline import Fit
 
@@ -24,6 +24,22 @@ class Scaling(NamedTuple):
     # is all samples but those few huge ones. It is *drowned* if it is as small as their rounding.
     has_outliers: Array | None = None  # (batch,) whether it is scaled by its bulk alone
     drowned_bulk: Array | None = None  # (batch,) the radius of a drowned bulk, or 0
+
+
+class Targets(NamedTuple):
+    """What a search has to meet, in the user's units: one number for all rows, or (batch,)."""
+
+    rmse: Operand | None = None
+    max_error: Operand | None = None
+    step: Operand | None = None  # All values are whole multiples of it.
+
+    def take(self, rows: Array) -> "Targets":
+        """Return the targets of some rows."""
+        parts: Any = self
+        return Targets(*(take_rows(each, rows, 0) if is_array(each) else each for each in parts))
+
+
+_NO_TARGETS = Targets()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +70,8 @@ class Block:
     may_be_unsound: bool  # whether a fit could overflow, or a bulk be drowned
     has_gradients: bool  # if so, a sample of weight 0 is kept, as that weight's gradient needs it
 
+    targets: Targets = _NO_TARGETS
+
     @property
     def rounding_level(self) -> Array:
         """(batch,) the scaled residual that rounding alone can explain."""
@@ -76,6 +94,7 @@ class Block:
             lost_digits=take_rows(self.lost_digits, rows, 1),
             is_kept=take_rows(self.is_kept, rows, 1),
             failed=take_rows(self.failed, rows, 0),
+            targets=self.targets.take(rows),
         )
 
     def explicit_weights(self) -> Array:
@@ -97,9 +116,15 @@ class Block:
         """Return `array` rounded as the user will get it, but in the dtype that we work in."""
         return cast(namespace(array).astype(array, self.dtype, copy=False), array)
 
+    def on_grid(self, values: Array) -> Array:
+        """Return the multiples of the step that are nearest to `values` (..., batch), if it has one."""
+        step = self.targets.step
+        return values if step is None else namespace(values).round(values / step) * step
+
     def unscaled_values(self, values: Array) -> Array:
         """Return scaled values (channels, k, batch) as the user will get them."""
-        return self.rounded(values * self.scaling.scale + self.scaling.centre[:, None, :])
+        unscaled = values * self.scaling.scale + self.scaling.centre[:, None, :]
+        return self.rounded(self.on_grid(unscaled))
 
     def unscaled(self, fit: Fit) -> Fit:
         """Return a fit to `signals` as one to `original`."""
@@ -124,4 +149,6 @@ class Block:
             is_replaced = is_replaced | (distance > bound)
         if self.weights is not None:
             is_replaced = is_replaced & (take_samples(self.weights, knots) > 0)
+        if self.targets.step is not None:
+            samples = self.rounded(self.on_grid(samples))
         return xp.where(is_replaced, samples, values)
