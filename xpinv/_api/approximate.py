@@ -182,7 +182,7 @@ def read_goal(
     max_error: object = None,
     effort: object = "normal",
 ) -> Goal:
-    """Check the arguments that say when to stop, for n samples. `with_targets` reads the targets."""
+    """Check when to stop, for signals of n samples. `with_targets` reads the targets."""
     if n_knots is None and rmse is None and max_error is None:
         raise ValueError("approximate needs to know when to stop. Pass n_knots, rmse or max_error.")
     return Goal(

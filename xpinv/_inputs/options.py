@@ -97,7 +97,7 @@ def share(name: str, text: str) -> Share:
         percentage = float(number.replace(",", "."))
     if percentage is None or not sign or rest:
         raise TypeError(
-            f"{name} must be a real number, or a share of the range like '1%', not {text!r}."
+            f"{name} must be one real number, or a share of the range like '1%', not {text!r}."
         )
     if not 0 <= percentage < math.inf:
         raise ValueError(f"{name} must be a finite share, 0% or more, not {text!r}.")

@@ -29,7 +29,7 @@ _KERNEL_BLOCK = 2 * _LARGE_BLOCK  # A kernel takes its rows eight at a time, wha
 _TARGET_BLOCK = 6 * _LARGE_BLOCK
 _PATH_BLOCK = 4 * _LARGE_BLOCK
 
-# A path within a bound takes this much for each sample, and as much for its beam as for a short lane.
+# A path within a bound takes this much for each sample. Its beam counts as a short lane.
 _PATH_BYTES = 1000
 _LEAST_LANE = 64
 

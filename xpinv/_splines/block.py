@@ -117,7 +117,7 @@ class Block:
         return cast(namespace(array).astype(array, self.dtype, copy=False), array)
 
     def on_grid(self, values: Array) -> Array:
-        """Return the multiples of the step that are nearest to `values` (..., batch), if it has one."""
+        """Round `values` (..., batch) to multiples of the step, if there is one."""
         step = self.targets.step
         return values if step is None else namespace(values).round(values / step) * step
 

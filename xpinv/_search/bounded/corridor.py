@@ -106,7 +106,7 @@ def _sites_and_pieces(sites: Array, m: int) -> Runs:
 
 
 def _largest_around_sites(runs: Runs, heights: Array, last_place: Array) -> Array:
-    """Return the largest of `heights` ≥ 0 (channels, batch, m) at each place and in its two pieces."""
+    """Return the largest of `heights` ≥ 0 at each place, and in the pieces on its two sides."""
     xp = namespace(heights)
     largest = xp.stack([runs.maximum(heights[c, ...]) for c in range(heights.shape[0])])
     at_site = largest[:, 1::2, :]

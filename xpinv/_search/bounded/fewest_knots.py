@@ -29,7 +29,7 @@ from .tube import Path, Tube
 
 
 class _Stage(NamedTuple):
-    """Some passes of one kind. They go on in a long row while they save `least_gain` of its knots."""
+    """Passes of one kind. They go on in a long row while they save `least_gain` of its knots."""
 
     beam: Beam
     lane: int  # the sites between two seams, roughly

@@ -19,6 +19,7 @@ from .beam import STEPS_AT_A_TIME, Beam, Found, shortest_paths
 from .tube import Gates, Path, Tube, far_away
 
 _GROUP_BYTES = 32 << 20  # On NumPy, the lanes that are searched together. It was chosen by trial.
+_NO_SITE = -2  # It is below every site, the far one included.
 
 
 class _Lanes(NamedTuple):
@@ -36,7 +37,7 @@ class _Lanes(NamedTuple):
 class LanePaths(NamedTuple):
     """What was found in each lane of each row."""
 
-    # (slots, lanes of a row, batch) sites in any order, or -2 in unused slots. A seam is left to the
+    # (slots, lanes of a row, batch) sites in any order, or `_NO_SITE`. A seam is left to the
     # lane that ends on it, so only lane 0 has its first knot here.
     knots: Array
     values: Array  # (channels, slots, lanes of a row, batch)
@@ -48,9 +49,6 @@ class LanePaths(NamedTuple):
         channels, *_, batch = self.values.shape
         knots = xp.where(is_chosen & (self.knots > _NO_SITE), self.knots, unused)
         return Path(xp.reshape(knots, (-1, batch)), xp.reshape(self.values, (channels, -1, batch)))
-
-
-_NO_SITE = -2
 
 
 def search_lanes(
