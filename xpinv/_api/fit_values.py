@@ -88,6 +88,9 @@ def fit_values(
     swing far on their noise. It is damped towards that line, unless the data are clean enough to
     determine it. Every other fit is that of exact least squares.
 
+    With ``boundary="free"`` no knot is added at the ends. The fit goes on straight beyond the outer
+    knots, and the samples out there count like all others. One knot gives a constant.
+
     Examples
     --------
     >>> xpinv.fit_values([0, 1, 2, 3, 2, 1], [0, 3, 5]).values.round(6)

@@ -6,6 +6,7 @@ from typing import Any, overload
 
 from .._inputs.options import Axis, Boundary, GridAxes, choice, flag, integer, knot_count, positive
 from .._inputs.problem import Problem
+from .._inputs.read_operator import refuse_free_ends
 from .._inputs.read_problem import read_problem
 from .._omp.plan import RULES, Plan
 from .._result.approximation import Approximation, as_result, compiled_result
@@ -79,6 +80,7 @@ def omp(
         SciPy sparse one first takes a solve for each sample, and may have 20,000 samples.
     boundary
         ``"neumann"`` or ``"periodic"``. By default the operator's own, else ``"neumann"``.
+        The paper's operators have no ``"free"`` form.
     constrained
         Impose Σg = 0 in the last solve, which makes the result a linear or cubic spline.
         A target then holds for that fit. The picks stay those of the fit without the
@@ -127,6 +129,7 @@ def omp(
         progress=progress,
         matrix_use="invert",
     )
+    refuse_free_ends(problem.model.boundary, "omp")
     plan = read_plan(problem.model.n, n_knots, rule, rmse, extra_steps, constrained)
     if problem.model.grid:
         return GridApproximation._of(*pursue_on_grids(problem, plan))
@@ -180,6 +183,7 @@ def omp_path(
         progress=progress,
         matrix_use="invert",
     )
+    refuse_free_ends(problem.model.boundary, "omp_path")
     if problem.model.grid:
         raise ValueError("omp_path takes one axis, and no grid. Call omp for each n_knots instead.")
     plan = read_plan(problem.model.n, knot_count(n_knots), rule)

@@ -9,8 +9,9 @@ from typing import Any, TypeAlias
 import click
 
 from .._arrays.backends import NAMES
+from .._inputs.read_operator import BOUNDARIES_IN_1D
 from .._io.tables.hints import Hints
-from .._operators.differences import BOUNDARIES, OPERATORS
+from .._operators.differences import OPERATORS
 from .setting import Setting
 
 Decorator: TypeAlias = Callable[[Callable[..., None]], Callable[..., None]]
@@ -34,7 +35,11 @@ def output_option(text: str) -> Decorator:
 _SHARED = [
     click.argument("file", default="-"),
     choice_option("--operator", OPERATORS, "Broken lines, or cubic splines."),
-    choice_option("--boundary", BOUNDARIES, "Mirror the signal at its ends, or repeat it."),
+    choice_option(
+        "--boundary",
+        BOUNDARIES_IN_1D,
+        "Mirror the signal at its ends, repeat it, or go on straight.",
+    ),
     click.option(
         "--period", metavar="LENGTH", help="For periodic ends with uneven x: 360, or 24h."
     ),

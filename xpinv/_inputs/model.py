@@ -62,13 +62,14 @@ class Model:
         """The part that the numerical code needs: which splines, on which positions."""
         degree = 3 if self.operator == "biharmonic" else 1
         periodic = self.boundary == "periodic"
+        free = self.boundary == "free"
         if self.positions is None:
-            return Space(self.n, degree, periodic)
+            return Space(self.n, degree, periodic, free=free)
         positions = self.positions
         bounds = positions.bounds()
         evenness = positions.evenness()
         return Space(
-            self.n, degree, periodic, positions.uneven, bounds, positions.crowding, evenness
+            self.n, degree, periodic, positions.uneven, bounds, positions.crowding, evenness, free
         )
 
     @property

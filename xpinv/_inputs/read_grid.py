@@ -22,7 +22,7 @@ from .._arrays.namespaces import (
 from .._arrays.transfers import first_true
 from .._arrays.types import Array
 from .._grids.grid import Grid
-from .._operators.differences import BOUNDARIES, OPERATORS, NamedOperator
+from .._operators.differences import OPERATORS, NamedOperator
 from .arrays import broadcasts_to, is_data_array, real_array, require_known_shape, with_leading_axes
 from .labels.of_xarray import XarrayLabels
 from .labels.read import axis_number, split, split_beside
@@ -31,6 +31,7 @@ from .model import WHITE, Model
 from .options import choice, integer
 from .problem import Problem
 from .read_layout import read_layout
+from .read_operator import BOUNDARIES_IN_1D
 
 MOST_AXES = 3
 
@@ -48,6 +49,7 @@ _INSTEAD = {
     "period": "A periodic axis repeats after its own length",
     "weights": "All its pixels count alike",
     "max_error": "Pass n_knots or rmse, and read the fit's max_error",
+    "max_gap": "A hole has no single length, so set the pixels that should stay open to NaN again",
 }
 
 
@@ -81,14 +83,20 @@ def boundaries_for(boundary: Any, count: int) -> tuple[str, ...]:
             f"boundary={boundary!r} has {len(boundary)} entries, for {count} "
             f"{'axis' if count == 1 else 'axes'}. Pass one name, or one for each axis."
         )
-    return tuple(choice("boundary", each, BOUNDARIES) for each in boundary)
+    return tuple(choice("boundary", each, BOUNDARIES_IN_1D) for each in boundary)
 
 
 def checked_grid(operator: Any, shape: Sequence[Any], boundary: Any) -> Grid:
     """Return the grid for the name of an operator."""
     _require_axis_count("n", len(shape))
     power = 1 + OPERATORS.index(choice("operator", operator, OPERATORS))
-    periodic = tuple(each == "periodic" for each in boundaries_for(boundary, len(shape)))
+    boundaries = boundaries_for(boundary, len(shape))
+    if "free" in boundaries:
+        raise ValueError(
+            "boundary='free' is for signals along one axis, as the operators of a grid have no "
+            "such form. Pass 'neumann' or 'periodic', or one axis."
+        )
+    periodic = tuple(each == "periodic" for each in boundaries)
     return Grid(tuple(integer("n", n, least=1) for n in shape), periodic, power)
 
 

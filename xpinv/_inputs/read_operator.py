@@ -15,19 +15,27 @@ from .read_sparse import read_sparse
 # What a function does with a matrix as its operator.
 MatrixUse: TypeAlias = Literal["refuse", "solve", "invert"]
 
+# Splines along one axis have a third kind of end, which the paper's operators lack.
+BOUNDARIES_IN_1D = (*BOUNDARIES, "free")
+
 
 def read_operator(
     operator: Any, boundary: str | None, n: int, layout: Layout, near: Array, matrix_use: MatrixUse
 ) -> Model:
     """Return the model for signals of n samples, which are on the device of `near`."""
     if boundary is not None:
-        choice("boundary", boundary, BOUNDARIES)
+        choice("boundary", boundary, BOUNDARIES_IN_1D)
 
     if isinstance(operator, NamedOperator):
         if isinstance(operator.n, tuple):
             raise ValueError(
                 f"operator={operator!r} is for a grid, but axis names one axis. Pass "
                 f"{len(operator.n)} axes, or leave axis out for the last ones."
+            )
+        if boundary == "free":
+            raise ValueError(
+                f"boundary='free' conflicts with operator={operator!r}, as the difference "
+                f"operators have no free form. Pass operator={operator.name!r}."
             )
         if boundary not in (None, operator.boundary):
             raise ValueError(
@@ -62,6 +70,15 @@ def read_operator(
     matrix = checked_difference_matrix("operator", matrix, for_inverting=matrix_use == "invert")
     _require_size(matrix.shape[0], n)
     return Model(n, "matrix", None, layout, matrix=matrix)
+
+
+def refuse_free_ends(boundary: Any, function: str) -> None:
+    """Refuse free ends in a `function` that needs one of the paper's operators."""
+    if boundary == "free":
+        raise ValueError(
+            f"boundary='free' is not for {function}, as the paper's operators have no such form. "
+            "Pass 'neumann' or 'periodic', or give free ends to approximate, fit_values or inpaint."
+        )
 
 
 def _require_size(size: int, n: int) -> None:

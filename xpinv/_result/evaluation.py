@@ -124,8 +124,19 @@ def _at_places(
     return _gather(members, model, evaluate, stretches)
 
 
+def require_coefficients(model: Model) -> None:
+    """Refuse a fit that has no g."""
+    if model.boundary == "free":
+        raise ValueError(
+            "This fit has boundary='free', and so no coefficients: they are the g of the paper's "
+            "operators, which have no such form. Read values, call the fit with derivative=1 for "
+            "its slopes, or fit with boundary='neumann'."
+        )
+
+
 def coefficients(members: Members, model: Model) -> Array:
     """Return the paper's g, shaped like the values."""
+    require_coefficients(model)
     space = model.space
     # An even x only labels the samples, so g is then per sample.
     unit = 1.0 if space.x is None else model.unit ** (space.degree * (1 - space.evenness))

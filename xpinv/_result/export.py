@@ -13,6 +13,7 @@ from .._inputs.model import Model
 from .._inputs.positions import Positions
 from .._inputs.times import seconds_since
 from .._run.members import Members
+from .._splines.piecewise import goes_on_straight
 from .evaluation import batch_shape, count_channels, splines_of
 
 
@@ -39,9 +40,8 @@ def to_ppoly(members: Members, model: Model) -> Any:
 
     axis = model.layout.axis
     breakpoints = _in_units_of_x(np.r_[starts, high], knots, model)
-    # A broken line goes on as its flat outer pieces do. A `PPoly` cannot mirror the others.
-    is_broken_line = len(spline.pieces) == 2
-    beyond_the_ends = "periodic" if space.periodic else is_broken_line
+    # A `PPoly` can go on as its outer pieces do, but it cannot mirror.
+    beyond_the_ends = "periodic" if space.periodic else goes_on_straight(spline.mesh, spline.pieces)
     return PPoly(np.stack(terms, axis=axis), breakpoints, beyond_the_ends, axis)
 
 

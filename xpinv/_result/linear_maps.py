@@ -32,6 +32,7 @@ from .._inputs.arrays import index_array, is_data_array, is_outside, real_array,
 from .._inputs.labels.of_xarray import XarrayLabels
 from .._inputs.labels.read import axis_number
 from .._inputs.options import axis_index, choice, integer
+from .._inputs.read_operator import refuse_free_ends
 from .._operators import closed_forms, spectra
 from .._operators.differences import BOUNDARIES, OPERATORS, NamedOperator, apply_operator
 from .._operators.running_sums import apply_inverse
@@ -192,6 +193,7 @@ class DifferenceOperator(NamedOperator, _MapWithSpectrum):
 
     def __post_init__(self) -> None:
         choice("operator", self.name, OPERATORS)
+        refuse_free_ends(self.boundary, self.name)
         choice("boundary", self.boundary, BOUNDARIES)
         object.__setattr__(self, "n", integer("n", self.n, least=1))
 

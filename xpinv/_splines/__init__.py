@@ -10,8 +10,10 @@ Notation
 n, k      The number of samples, and of slots. A slot holds one knot of each row, or is unused.
 f, w, u   The signal, the weights of its samples, and the spline.
 tⱼ        The position of knot j. Past a row's own knots come their images: the copies that
-          mirroring (Neumann) or wrapping (periodic) at the boundaries makes.
+          mirroring (Neumann) or wrapping (periodic) at the boundaries makes. Free ends have
+          images too, which only serve the formulas; see `mesh`.
 segment   Segment s, for s = 0, ..., k, lies between tₛ₋₁ and tₛ. Its length is h.
+          The first and the last are the *outer* segments, and so are their two knots.
 z         A segment's own coordinate, from -1 at its left knot to 1 at its right one.
 moment    A sum such as Σ w f zᵖ over the samples of a segment.
 Bⱼ, cⱼ    The B-spline of knot j, and its coefficient in u = Σ cⱼ Bⱼ. A linear one is a hat.

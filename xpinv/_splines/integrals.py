@@ -25,11 +25,32 @@ def integrate(mesh: Mesh, pieces: list[Array], a: Array, b: Array) -> Array:
     ascends = a <= b
     start = xp.where(ascends, a, b)
     stop = xp.where(ascends, b, a)
-    if len(pieces) == 2 and not mesh.space.periodic:
+    if mesh.space.free:
+        area = _with_straight_ends(mesh, pieces, start, stop)
+    elif len(pieces) == 2 and not mesh.space.periodic:
         area = _with_flat_ends(mesh, pieces, start, stop)
     else:
         area = _over_copies(mesh, pieces, start, stop)
     return xp.where(ascends, area, -area)
+
+
+def _with_straight_ends(mesh: Mesh, pieces: list[Array], start: Array, stop: Array) -> Array:
+    """Integrate a spline with free ends. A line's mean over an interval is its middle value."""
+    xp = mesh.xp
+    left_knots = mesh.knot_positions(1)[:-1, :]
+    first = left_knots[1, :]
+    last = take_knots(left_knots, mesh.n_knots)
+    *_, slopes, values = pieces
+
+    def on_the_line(segment: Array, a: Array, b: Array) -> Array:
+        middle = (a + b) / 2 - take_knots(left_knots, segment)
+        return (b - a) * (take_knots(values, segment) + take_knots(slopes, segment) * middle)
+
+    first_segment = xp.zeros_like(mesh.n_knots)
+    before = on_the_line(first_segment, xp.minimum(start, first), xp.minimum(stop, first))
+    after = on_the_line(mesh.n_knots, xp.maximum(start, last), xp.maximum(stop, last))
+    inside = _between(mesh, pieces, clamp(start, first, last), clamp(stop, first, last))
+    return before + inside + after
 
 
 def _with_flat_ends(mesh: Mesh, pieces: list[Array], start: Array, stop: Array) -> Array:

@@ -28,7 +28,7 @@ def least_squares(
     if weights is not None:
         has_channels = signals.shape[0] > 1
         return weighted_least_squares(mesh, signals, weights, damped=in_gaps or has_channels)
-    if mesh.space.x is not None:
+    if mesh.space.x is not None or mesh.space.free:  # No formula gives G.
         return weighted_least_squares(mesh, signals, mesh.xp.ones_like(signals), damped=False)
     return _unweighted(mesh, signals, constrained)
 

@@ -9,6 +9,14 @@ at a knot and at all its images. With the knots a, b, c, the whole line holds
 So no formula needs a special case at a boundary. Only `Mesh` knows which knot an image stands for:
 `extend` copies values from the knots to their images, and `fold` adds sums the other way.
 
+With free ends, the knots are reflected in the two outer knots instead:
+
+    free       ... c b | a b c | b a ...
+
+The spline does not follow that pattern, but goes on straight. Such a line depends on the outer knot
+and on its neighbour, and the first image stands for just that neighbour. So the sums and solves
+here serve free ends too, and `Basis` and `Spline` put the lines on the outer segments.
+
 Rows share their number of slots, k, but not their number of knots. The slots past a row's last
 knot go on with its images, so the positions always ascend and no segment has length 0.
 
@@ -46,6 +54,19 @@ class Mesh:
 
         # Each array here is (k + 2 halo, batch). Copy 0 is the signal itself.
         extended = arange(-self.halo, self.slots + self.halo, knots)[:, None]
+        place = self._around_outer_knots if space.free else self._around_boundaries
+        original, positions = place(extended, like)
+        self._original = original  # The knot that each knot or image stands for.
+        self._positions = positions
+
+        self.slot = self._with_margin(extended, 0)  # (k, 1) the numbers 0, ..., k - 1
+        self.in_use = self.slot < self.n_knots  # (k, batch)
+        self.lengths = differences(self.knot_positions(1))  # (k + 1, batch) h of each segment
+
+    def _around_boundaries(self, extended: Array, like: Array) -> tuple[Array, Array]:
+        """Return the knot and the position for each number in `extended`, mirrored or wrapped."""
+        xp = self.xp
+        space = self.space
         copy = extended // self.n_knots
         original = extended - copy * self.n_knots
         low, high = space.bounds
@@ -56,12 +77,39 @@ class Mesh:
             original = xp.where(mirrored, self.n_knots - 1 - original, original)
             position = space.position_of(take_knots(self.knots, original), like)
             position = xp.where(mirrored, (low + high) - position, position)
-        self._original = original  # The knot that each knot or image stands for.
-        self._positions = position + cast(copy, like) * (high - low)
+        return original, position + cast(copy, like) * (high - low)
 
-        self.slot = self._with_margin(extended, 0)  # (k, 1) the numbers 0, ..., k - 1
-        self.in_use = self.slot < self.n_knots  # (k, batch)
-        self.lengths = differences(self.knot_positions(1))  # (k + 1, batch) h of each segment
+    def _around_outer_knots(self, extended: Array, like: Array) -> tuple[Array, Array]:
+        """Do as `_around_boundaries` for free ends, where two copies share the knot between them.
+
+        Two reflections make a shift by twice the span from the first knot to the last.
+        """
+        xp = self.xp
+        last = self.n_knots - 1
+        per_copy = xp.maximum(last, 1)
+        copy = extended // per_copy
+        copy = xp.where(extended == last, 0, copy)  # So that its position is not rounded.
+        mirrored = (copy & 1) == 1
+        original = extended - copy * per_copy
+        original = xp.where(mirrored, last - original, original)
+
+        position = self.space.position_of(take_knots(self.knots, original), like)
+        start = self.space.position_of(self.knots[0, :], like)
+        span = self.space.position_of(take_knots(self.knots, last), like) - start
+        spans = cast(xp.where(mirrored, copy + 1, copy), like)
+        position = xp.where(mirrored, 2 * start - position, position) + spans * span
+        # A single knot has no span, so its images go one step apart.
+        return original, xp.where(last == 0, start + cast(extended, like), position)
+
+    def outer_knots(self, margin: int = 0) -> tuple[Array, Array]:
+        """Mark each row's first knot and its last, among knots -margin, ..., k - 1 + margin."""
+        number = arange(-margin, self.slots + margin, self.knots)[:, None]
+        return number == self.xp.zeros_like(self.n_knots), number == self.n_knots - 1
+
+    def outer_segments(self) -> tuple[Array, Array]:
+        """Mark (k + 1, batch) the segment before each row's first knot, and that after its last."""
+        is_first, is_last = self.outer_knots(1)
+        return is_first[1:, :], is_last[:-1, :]
 
     @property
     def middles(self) -> Array:
@@ -179,16 +227,22 @@ class Mesh:
         return take_knots(solution, own_unknown), inverse
 
     def _tridiagonal_band(self, rows: Array, in_use: Array) -> Array:
-        """Lay out three diagonals for `solve_banded`, between Neumann boundaries.
+        """Lay out three diagonals for `solve_banded`, between Neumann boundaries or free ends.
 
-        The outer neighbour of the first or the last knot is its own image, so that entry joins
-        the diagonal.
+        At a Neumann boundary, the outer neighbour of the first or the last knot is its own image,
+        so that entry joins the diagonal. At a free end it stands for the inner neighbour, if there
+        is one. The band holds only the entries right of the diagonal.
         """
         has_next = shift(in_use, 1)
         last_to_image = rows[2, ...] * (in_use - has_next)
         first_to_image = pad(rows[0, :1, :], 0, self.slots - 1)
-        diagonal = self.xp.where(self.in_use, rows[1, ...] + (last_to_image + first_to_image), 1.0)
-        return self.xp.stack([diagonal, rows[2, ...] * has_next])
+        to_images = last_to_image + first_to_image
+        to_next = rows[2, ...]
+        if self.space.free:
+            to_images = to_images * cast(self.n_knots == 1, rows)
+            to_next = to_next + first_to_image
+        diagonal = self.xp.where(self.in_use, rows[1, ...] + to_images, 1.0)
+        return self.xp.stack([diagonal, to_next * has_next])
 
     def _unknowns(self) -> Array:
         """Return the number of the unknown (k + 2 halo, batch) for each knot or image.

@@ -40,6 +40,9 @@ def grid_moments(mesh: Mesh, count: int) -> list[Array]:
     `Mesh.shares`. That changes no folded sum, and it makes each sum symmetric about z = 0:
 
         Σ zᵖ = h Σᵢ eₚᵢ δ²ⁱ  for an even p, and 0 for an odd one.
+
+    With free ends, the outer knots must lie on the first and the last sample. Then an outer segment
+    holds just half of that sample, at z = 1 or -1.
     """
     h = mesh.lengths
     step_squared = 4 / (h * h)
@@ -52,7 +55,12 @@ def grid_moments(mesh: Mesh, count: int) -> list[Array]:
         else:
             factors = [_euler_maclaurin(p, i) for i in reversed(range(p // 2 + 1))]
             moments.append(samples * polynomial(factors, step_squared))
-    return moments
+    if not mesh.space.free:
+        return moments
+
+    is_before, is_after = mesh.outer_segments()
+    moments = [mesh.xp.where(is_before, 0.5, moment) for moment in moments]
+    return [mesh.xp.where(is_after, 0.5 * (-1) ** p, moment) for p, moment in enumerate(moments)]
 
 
 def grid_sums(z: Array, step: Array, count: int) -> list[Array]:

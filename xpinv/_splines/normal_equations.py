@@ -68,6 +68,8 @@ class NormalEquations:
         """
         xp = self.mesh.xp
         total_weight = self.moments[0]
+        if self.mesh.space.free:  # Samples beyond the outer knots have |z| > 1, and round more.
+            total_weight = xp.maximum(xp.abs(total_weight), self.moments[2])
         eps = epsilon(total_weight)
         in_use = xp.ceil(self.mesh.shares)
         return _RIDGE * eps * (xp.abs(total_weight) + eps * self.mesh.space.n) * in_use

@@ -54,6 +54,14 @@ def _in_runs(mesh: Mesh, pieces: list[Array], runs: Runs, stretch: slice | None)
     return result
 
 
+def goes_on_straight(mesh: Mesh, pieces: list[Array]) -> bool:
+    """Whether the outer pieces hold on the whole line, so that nothing is mirrored or repeated.
+
+    They do with free ends, and for a broken line between Neumann boundaries, which goes on flat.
+    """
+    return mesh.space.free or (len(pieces) == 2 and not mesh.space.periodic)
+
+
 def at_positions(
     mesh: Mesh, pieces: list[Array], positions: Array, derivative: int = 0, slack: float = 0.0
 ) -> Array:
@@ -64,8 +72,8 @@ def at_positions(
     xp = mesh.xp
     low, high = mesh.space.bounds
     copy = xp.floor((positions - low) / (high - low))  # Copy 0 is the signal itself.
-    if len(pieces) == 2 and not mesh.space.periodic:
-        copy = xp.zeros_like(copy)  # A broken line is not mirrored, but goes on flat.
+    if goes_on_straight(mesh, pieces):
+        copy = xp.zeros_like(copy)
 
     inside = positions - copy * (high - low)
     # The segment is looked up this far ahead, so that rounding cannot put a knot on its wrong side.

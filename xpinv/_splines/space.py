@@ -13,7 +13,7 @@ class Space:
 
     n: int
     degree: int  # 1 for the Laplace operator, 3 for the biharmonic one
-    periodic: bool  # Otherwise the boundaries are Neumann's, which act as mirrors.
+    periodic: bool  # Unless this or `free`, the boundaries are Neumann's, which act as mirrors.
     # (n,) uneven positions, ascending from 0. None stands for 0, ..., n - 1.
     x: SharedArray | None = None
     # With `x`: the positions of the two mirrors, or the two ends of one period.
@@ -34,6 +34,11 @@ class Space:
     def power(self) -> int:
         """The power of Δ in the operator: 1 for L = Δ, and 2 for L = -Δ²."""
         return (self.degree + 1) // 2
+
+    @property
+    def fewest_knots(self) -> int:
+        """How many knots a search has to leave. Free ends keep one on either end."""
+        return min(2, self.n) if self.free else 1
 
     @property
     def discrete(self) -> Operand:

@@ -7,14 +7,16 @@ It is the u that has those values and Lu = -source off the knots. For L = Δ,
 where the parabola is (x - left)(right - x) / 2 between each two knots: the arch of L = Δ. For
 L = -Δ², the second difference Δu has that same form, with -source in place of source. Its values at
 the knots, which we call the bends, solve a tridiagonal system as in ordinary spline interpolation.
+
+With free ends there is no source, the two outer bends are 0, and u goes on straight beyond them.
 """
 
 from typing import NamedTuple
 
 from .._arrays.gradients import is_differentiated
-from .._arrays.ops import polynomial
+from .._arrays.ops import cast, polynomial
 from .._arrays.runs import Runs
-from .._arrays.slicing import differences
+from .._arrays.slicing import differences, unstack
 from .._arrays.types import Array
 from . import integrals, piecewise
 from .mesh import Mesh
@@ -82,6 +84,8 @@ class Spline:
         right_side = slope_jumps(self.mesh, self.values)
         if self.source is not None:
             right_side = right_side + self.source * parabola_right_side(self.mesh)
+        if self.mesh.space.free:
+            return _solve_inner_hats(self.mesh, right_side)
         return solve_hats(self.mesh, right_side)
 
     @property
@@ -97,7 +101,8 @@ class Spline:
         slope = differences(values) / h
         if higher:
             slope = slope - h * polynomial(higher, h)
-        return [*higher, slope, values[..., :-1, :]]
+        pieces = [*higher, slope, values[..., :-1, :]]
+        return _with_straight_ends(self.mesh, pieces, values) if self.mesh.space.free else pieces
 
     def _higher_coefficients(self) -> list[Array]:
         """Return the coefficients of the powers above d, highest first, which Δu determines.
@@ -154,16 +159,47 @@ class Spline:
         return mesh.xp.where(mesh.in_use, g, 0.0)
 
 
+def _with_straight_ends(mesh: Mesh, pieces: list[Array], values: Array) -> list[Array]:
+    """Put lines on the outer segments, given the `values` at the knots and their first images.
+
+    The mesh has put there the mirror image of the segment beside, so the line has minus its slope
+    at the outer knot. With m the bend at the image, which makes the cubic term ±m / 6h, it is
+
+        slope = -(right value - left value) / h + (the cubic term) (h² - 1).
+
+    The 1 is for discrete splines, which go on with their last difference and not their derivative.
+    """
+    xp = mesh.xp
+    h = mesh.lengths
+    is_before, is_after = mesh.outer_segments()
+    is_outer = is_before | is_after
+    *higher, slope, left_values = pieces
+
+    outer_slope = -differences(values) / h
+    if higher:
+        outer_slope = outer_slope + higher[0] * (h * h - mesh.space.discrete)
+    return [
+        *(xp.where(is_outer, 0.0, coefficient) for coefficient in higher),
+        xp.where(is_outer, outer_slope, slope),
+        xp.where(is_before, values[..., 1:, :] - h * outer_slope, left_values),
+    ]
+
+
 def hat_gram(mesh: Mesh) -> Array:
     """Return the Gram matrix of the hats (3, k, batch), as rows for `Mesh.solve`.
 
     Summed over the samples of a segment, either hat with itself gives (2h + 1/h) / 6, and one with
-    the other (h - 1/h) / 6. Ordinary splines integrate, which drops the terms in 1/h.
+    the other (h - 1/h) / 6. Ordinary splines integrate, which drops the terms in 1/h. With free
+    ends, the samples stop at the outer knots, so an outer segment holds just half a sample.
     """
     h = mesh.lengths
     correction = mesh.space.discrete / h
     with_itself = (2 * h + correction) / 6
     with_other = (h - correction) / 6
+    if mesh.space.free:
+        is_before, is_after = mesh.outer_segments()
+        with_itself = mesh.xp.where(is_before | is_after, 0.5, with_itself)
+        with_other = mesh.xp.where(is_before | is_after, 0.0, with_other)
     diagonal = with_itself[:-1, :] + with_itself[1:, :]
     return mesh.xp.stack([with_other[:-1, :], diagonal, with_other[1:, :]])
 
@@ -171,6 +207,20 @@ def hat_gram(mesh: Mesh) -> Array:
 def solve_hats(mesh: Mesh, right_side: Array) -> Array:
     """Return the values of the broken line whose inner products with the hats are `right_side`."""
     values, _ = mesh.solve(hat_gram(mesh), right_side, levels=_HAT_LEVELS)
+    return values
+
+
+def _solve_inner_hats(mesh: Mesh, right_side: Array) -> Array:
+    """Do as `solve_hats` for a broken line that is 0 at the two outer knots."""
+    xp = mesh.xp
+    is_first, is_last = mesh.outer_knots(1)
+    is_inner = cast(~(is_first | is_last), right_side)
+    own = is_inner[1:-1, :]
+    to_previous, diagonal, to_next = unstack(hat_gram(mesh))
+    to_previous = to_previous * own * is_inner[:-2, :]
+    to_next = to_next * own * is_inner[2:, :]
+    rows = xp.stack([to_previous, diagonal, to_next])
+    values, _ = mesh.solve(rows, right_side * own, levels=_HAT_LEVELS)
     return values
 
 

@@ -9,7 +9,7 @@ from functools import partial
 
 from .._arrays.gathers import take_samples
 from .._arrays.loops import run_steps
-from .._arrays.ops import cast, divide_or_zero, dot
+from .._arrays.ops import cast, divide_or_zero, dot, whole_power
 from .._arrays.rows import marks_nothing
 from .._arrays.types import Array
 from . import damping
@@ -22,6 +22,10 @@ from .spline import Fit, Spline
 # One solve, and one step of iterative refinement. That step takes out the pull of the tiny ridge
 # in `NormalEquations`, and most of the rounding.
 _SOLVES = 2
+# The product of two lines needs the moments of 1, z and z².
+_MOMENTS_OF_LINES = 3
+# A segment's own samples have |z| ≤ 1, and no rounding takes them this far.
+_BEYOND_THE_SEGMENT = 2.0
 
 
 def weighted_least_squares(mesh: Mesh, signals: Array, weights: Array, *, damped: bool) -> Fit:
@@ -115,4 +119,16 @@ class _WeightedRows:
         return NormalEquations(self.mesh, self._moments(weights, 2 * self.mesh.space.degree + 1))
 
     def _moments(self, f: Array, count: int) -> list[Array]:
-        return segment_moments(self.runs, f, self.z, count, compensated=True)
+        """Return Σ f zᵖ over each segment, for p < `count`.
+
+        Beyond a free end, z is unbounded, and its high powers would drown the running sums of all
+        later segments. The spline is a line there and does not need them, so they are left out.
+        """
+        xp = self.mesh.xp
+        moments = partial(segment_moments, self.runs, compensated=True)
+        if not self.mesh.space.free or count <= _MOMENTS_OF_LINES:
+            return moments(f, self.z, count)
+        near = xp.where(xp.abs(self.z) < _BEYOND_THE_SEGMENT, self.z, 0.0)
+        lower = moments(f, self.z, _MOMENTS_OF_LINES)
+        higher = moments(f * whole_power(near, _MOMENTS_OF_LINES), near, count - _MOMENTS_OF_LINES)
+        return lower + higher

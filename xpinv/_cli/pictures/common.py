@@ -32,6 +32,10 @@ def read_input(setting: Setting) -> tuple[Raster, list[str]]:
     """Return the picture, and the first lines for stderr."""
     if given := setting.options_for_signals():
         raise ValueError(f"{given[0]} is for tables and arrays, not for a picture. Leave it out.")
+    if setting.boundary == "free":
+        raise ValueError(
+            "--boundary free is for tables and arrays, not for a picture. Pass neumann or periodic."
+        )
     raster = read_picture(setting.file)
     return raster, [f"{setting.file}: {raster}", *raster.notes]
 
