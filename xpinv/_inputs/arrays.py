@@ -237,11 +237,32 @@ def _from_host(name: str, value: Any) -> HostArray:
         # This only tests the objects. Python's integers and fractions pass, and None for a gap.
         array.astype(np.float64)
     except (OverflowError, RuntimeError, TypeError, ValueError) as error:
+        if name == "signals":
+            _refuse_unequal_lengths(value)
         raise TypeError(
             f"{name} cannot be read as an array of real numbers ({error}). "
             "Pass one array, or lists of equal length."
         ) from None
     return as_floats(name, array)
+
+
+def _refuse_unequal_lengths(signals: Any) -> None:
+    """Say how to pad signals, if they are sequences that differ in length at some depth."""
+    level = [signals]
+    while level and all(map(_has_items, level)):
+        lengths = {len(item) for item in level}
+        if len(lengths) > 1:
+            raise TypeError(
+                f"signals holds from {min(lengths)} to {max(lengths)} samples in a row, but a "
+                "batch needs signals of equal length. Pad the shorter ones with NaN, which marks a "
+                "gap. With boundary='free', a padded signal gives what it would give alone."
+            ) from None
+        level = [inner for item in level for inner in item]
+
+
+def _has_items(value: Any) -> bool:
+    """Whether `value` is a list, or an array or a column with at least one axis."""
+    return _is_list(value) or (getattr(value, "ndim", 1) > 0 and hasattr(value, "shape"))
 
 
 def _is_list(value: Any) -> bool:

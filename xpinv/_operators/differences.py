@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._arrays.namespaces import namespace
+from .._arrays.slicing import pad
 from .._arrays.types import Array
 
 OPERATORS = ("laplace", "biharmonic")
@@ -37,4 +38,17 @@ def apply_operator(u: Array, power: int, periodic: bool) -> Array:
         slopes = extended[..., 1:] - extended[..., :-1]
         del extended
         u = slopes[..., 1:] - slopes[..., :-1]
+    return u if power == 1 else -u
+
+
+def apply_with_free_ends(u: Array, power: int) -> Array:
+    """Do as `apply_operator` for a u that goes on straight, so that Δ gives 0 at either end.
+
+    That is not symmetric, and so no operator in the paper's sense. It shows where u has knots.
+    """
+    if u.shape[-1] < 3:
+        return namespace(u).zeros_like(u)
+    for _ in range(power):
+        slopes = u[..., 1:] - u[..., :-1]
+        u = pad(slopes[..., 1:] - slopes[..., :-1], 1, 1, axis=-1)
     return u if power == 1 else -u

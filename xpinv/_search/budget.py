@@ -62,7 +62,9 @@ def search_budget(
     """Return the fit at up to `budget` knots that leave a low squared error."""
     xp = namespace(block.signals)
     n = block.space.n
-    schedule = make_schedule(budget, n, block.space.degree, effort)
+    budget = min(budget, n)  # `in_own_extents` may have shortened the rows.
+    fewest = min(block.space.fewest_knots, budget)
+    schedule = make_schedule(budget, n, block.space.degree, effort, fewest)
     fixed_slots = schedule.most_knots if compiles_each_shape(block.signals) else None
 
     # 1. Seed several times too many knots, where the signal bends most.

@@ -11,7 +11,7 @@ from .._arrays.slicing import unstack
 from .._arrays.stretches import by_stretches, stretches, with_margin
 from .._arrays.types import Array, SampleArray
 from .._compile.kernels import compiled
-from .._operators.differences import apply_operator
+from .._operators.differences import apply_operator, apply_with_free_ends
 from .._splines.block import Block
 from .._splines.gaps import fill
 from .._splines.space import Space
@@ -132,7 +132,8 @@ def without_gaps(block: Block) -> Array:
     xp = namespace(block.signals)
     signals = xp.reshape(block.signals, (-1, block.space.n))
     known = xp.reshape(block.weights > 0, signals.shape)
-    lines = fill(replace(block.space, degree=1), signals, known, every_slot=True)
+    # They are flat beyond the outer samples, even with free ends, where they would magnify noise.
+    lines = fill(replace(block.space, degree=1, free=False), signals, known, every_slot=True)
     return xp.reshape(xp.where(known, signals, lines), block.signals.shape)
 
 
@@ -146,7 +147,10 @@ def squared_differences(signals: Array, space: Space) -> Array:
 
 def _squared_differences_in(signals: Array, space: Space, stretch: slice) -> Array:
     wider, inner = with_margin(stretch, space.power, signals.shape[-1])
-    differences = apply_operator(signals[..., wider], space.power, space.periodic)
+    if space.free:
+        differences = apply_with_free_ends(signals[..., wider], space.power)
+    else:
+        differences = apply_operator(signals[..., wider], space.power, space.periodic)
     differences *= differences
     return add_all(unstack(differences))[:, inner]
 

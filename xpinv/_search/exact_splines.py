@@ -83,6 +83,9 @@ def _jumps_of_the_interpolant(block: Block) -> Array:
     order, n_known = known_first(known)
     mesh = Mesh(space, transpose(order), n_known, signals)
     g = Spline(mesh, take_samples(signals, mesh.knots)[None, ...]).coefficients()[0, ...]
+    if space.free:  # The outer knots are there anyway, and have no g.
+        is_first, is_last = mesh.outer_knots()
+        g = xp.where(is_first | is_last, 0.0, g)
     spacing = xp.minimum(mesh.lengths[:-1, :], mesh.lengths[1:, :])
     by_knot = transpose(xp.abs(g) * spacing**space.degree)
 

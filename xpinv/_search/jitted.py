@@ -15,7 +15,7 @@ from .._arrays.ops import full
 from .._arrays.rows import where_rows
 from .._arrays.types import Array, Operand
 from .scoring.general import GeneralScorer
-from .scoring.linear import LinearScorer, suits_linear_scorer
+from .scoring.linear import LinearScorer, plain_up_to_the_end, suits_linear_scorer
 from .scoring.scorer import Scorer
 from .sites import Sites
 
@@ -46,7 +46,10 @@ class JittedScorer:
         self._general = general
         self._is_plain = general.block.plain_rows()
         self._plain: LinearScorer | GeneralScorer | None = None
-        if general.block.space.x is None:  # With uneven positions, weights cost nothing more.
+        if general.block.space.free and suits_linear_scorer(general.block):
+            self._is_plain = plain_up_to_the_end(general.block)
+            self._plain = LinearScorer(general.block, general.sites)
+        elif general.block.space.x is None:  # With uneven positions, weights cost nothing more.
             block = replace(general.block, weights=None)
             kind = LinearScorer if suits_linear_scorer(block) else GeneralScorer
             self._plain = kind(block, Sites.of(block))

@@ -27,14 +27,20 @@ _SMOOTHING_PASSES = 3
 
 
 def spread_evenly(sites: Sites, wanted: int, slots: int) -> Array:
-    """Return knots in the middles of `wanted` equal parts of each row's sites, for a trend."""
+    """Return knots in the middles of `wanted` equal parts of each row's sites, for a trend.
+
+    With free ends, the first and the last of them go to the pinned sites instead.
+    """
     xp = namespace(sites.n_sites)
     n_knots = xp.minimum(sites.n_sites, wanted)
     slot = arange(0, slots, n_knots)[:, None]
     # middle = (slot + 1/2) · sites / knots, in floats, as the product can overflow 32-bit integers.
     part = cast(sites.n_sites, sites.floats) / cast(xp.maximum(n_knots, 1), sites.floats)
     middle = xp.floor((cast(slot, part) + NEARLY_HALF) * part)
-    return xp.where(slot < n_knots, cast(middle, n_knots), sites.space.n)
+    knots = cast(middle, n_knots)
+    if sites.space.free:
+        knots = xp.where(slot == n_knots - 1, sites.n_sites - 1, xp.where(slot == 0, 0, knots))
+    return xp.where(slot < n_knots, knots, sites.space.n)
 
 
 def knots_in_lobes(scorer: Scorer, trend: Array, wanted: int, slots: int) -> Array:
@@ -44,7 +50,8 @@ def knots_in_lobes(scorer: Scorer, trend: Array, wanted: int, slots: int) -> Arr
 
         centre = Σ i r[i]² / Σ r[i]².
 
-    A row with fewer lobes gets fewer knots, and one without any keeps those of its trend.
+    A row with fewer lobes gets fewer knots, and one without any keeps those of its trend. Free
+    ends take two of the knots for their pinned sites.
     """
     assert isinstance(scorer, GeneralScorer)  # No other one scores cubics.
     xp = namespace(trend)
@@ -56,7 +63,8 @@ def knots_in_lobes(scorer: Scorer, trend: Array, wanted: int, slots: int) -> Arr
 
     energy_before = running_sum(squares)
     energies = differences(take_samples(energy_before, edges))
-    n_lobes = xp.full_like(scorer.sites.n_sites, wanted)
+    n_pinned = 2 if scorer.block.space.free else 0
+    n_lobes = xp.full_like(scorer.sites.n_sites, wanted - n_pinned)
     lobe = _strongest_lobes(energies, scorer.block.negligible_squared_error, n_lobes, slots)
     is_lobe = lobe < n
     start = take_knots(edges, lobe)
@@ -67,6 +75,7 @@ def knots_in_lobes(scorer: Scorer, trend: Array, wanted: int, slots: int) -> Arr
     moment = take_samples(moment_before, stop) - take_samples(moment_before, start)
     centre = xp.floor(xp.where(is_lobe, divide_or_zero(moment, energy), 0.0) + NEARLY_HALF)
     knots = xp.where(is_lobe, clamp(cast(centre, trend), start, stop - 1), n)
+    knots = scorer.sites.with_pinned(knots)
     return with_slots(where_knots(is_lobe[0, :], knots, trend, n), slots, n)
 
 

@@ -68,6 +68,7 @@ def remove_knots(
         cost *= factors
     rank = namespace(cost).where(is_independent, cost, cost * _NEIGHBOUR_PENALTY)
     is_removed = mark_lowest(rank, count_knots(knots, n) - wanted)
+    is_removed = scorer.sites.unless_pinned(knots, is_removed, False)
     return without_knots(knots, is_removed, slots, n)
 
 

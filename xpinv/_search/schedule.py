@@ -147,18 +147,19 @@ def phase(index: int) -> float:
 
 
 @functools.lru_cache
-def make_schedule(budget: int, n: int, degree: int, effort: str) -> Schedule:
-    """Return the rounds that lead to `budget` knots on n samples."""
+def make_schedule(budget: int, n: int, degree: int, effort: str, fewest: int = 1) -> Schedule:
+    """Return the rounds that lead to `budget` knots on n samples, and never below `fewest`."""
+    counts = range(fewest, n + 1)  # The numbers of knots that a round may have.
     surplus = min(max(_SURPLUS_PER_KNOT * budget, LEAST_SURPLUS), n - budget)
     rounds = _with_phases(_descent(budget, surplus, degree), first=0)
     n_rounds = len(rounds)  # The fresh starts count their own rounds.
 
     for index, perturbation in enumerate(PERTURBATIONS[effort]):
         if degree == 3 and index in _TREND_SHARES:
-            rounds += _with_phases(_fresh_start(budget, n, _TREND_SHARES[index]), first=0)
+            rounds += _with_phases(_fresh_start(budget, counts, _TREND_SHARES[index]), first=0)
         is_hurried = degree == 1 and index < len(_FAST)
         scatters = index >= len(_UNTIL_SETTLED) and budget <= _MOST_KNOTS_TO_SCATTER
-        added = _perturb(perturbation, budget, n, degree, is_hurried)
+        added = _perturb(perturbation, budget, counts, degree, is_hurried)
         rounds += _with_phases(added, first=n_rounds, scatters=scatters)
         n_rounds += len(added)
     return Schedule(budget + surplus, rounds)
@@ -181,7 +182,7 @@ def _descent(budget: int, surplus: int, degree: int) -> list[Round]:
 
 
 def _perturb(
-    perturbation: Perturbation, budget: int, n: int, degree: int, is_hurried: bool
+    perturbation: Perturbation, budget: int, counts: range, degree: int, is_hurried: bool
 ) -> list[Round]:
     """Return the rounds of one perturbation. A hurried one has a move less at each turn."""
     if perturbation == RESPACING:  # The insertion replaces the knots that have merged.
@@ -193,17 +194,17 @@ def _perturb(
     rounds: list[Round] = []
     n_knots = budget
     for share in perturbation:
-        wanted = _away_from(budget, share, n)
+        wanted = _away_from(budget, share, counts)
         rounds += _go(n_knots, wanted, 1 - saved_moves)
         n_knots = wanted
     rounds += _go(n_knots, budget, _MOVES_AT_THE_BUDGET - saved_moves)
     return [*rounds, Round(RoundKind.KEEP_BEST, budget)]
 
 
-def _fresh_start(budget: int, n: int, trend_share: float) -> list[Round]:
-    most, fewer = (_away_from(budget, share, n) for share in _AFTER_LOBES)
+def _fresh_start(budget: int, counts: range, trend_share: float) -> list[Round]:
+    most, fewer = (_away_from(budget, share, counts) for share in _AFTER_LOBES)
     return [
-        Round(RoundKind.SPREAD, max(1, math.ceil(trend_share * budget))),
+        Round(RoundKind.SPREAD, max(counts[0], math.ceil(trend_share * budget))),
         *_then_move(RoundKind.LOBES, budget, moves=2),
         *_then_move(RoundKind.INSERT, most, moves=1),
         *_then_move(RoundKind.REMOVE, fewer, moves=1),
@@ -212,10 +213,10 @@ def _fresh_start(budget: int, n: int, trend_share: float) -> list[Round]:
     ]
 
 
-def _away_from(budget: int, share: float, n: int) -> int:
-    """Return the number of knots that lies a `share` away from the budget, between 1 and n."""
+def _away_from(budget: int, share: float, counts: range) -> int:
+    """Return the number of knots that lies a `share` away from the budget, within `counts`."""
     distance = math.ceil(abs(share) * max(budget, LEAST_BASE))
-    return min(budget + distance, n) if share > 0 else max(budget - distance, 1)
+    return min(budget + distance, counts[-1]) if share > 0 else max(budget - distance, counts[0])
 
 
 def _go(n_knots: int, wanted: int, moves: int) -> list[Round]:

@@ -34,11 +34,11 @@ def highest_sites(
     """Return as knots the `wanted` (batch,) sites with the highest `scores` (batch, n).
 
     None wants one for each slot. With a level `above` (batch,), only sites that score more are
-    taken. A row with any site gets at least one knot.
+    taken. A row with any site gets at least one knot, and with free ends its two pinned ones.
     """
     xp = namespace(scores)
     n = sites.space.n
-    scores = sites.only_sites(scores, -1.0)
+    scores = sites.only_sites(sites.pinned_first(scores), -1.0)
     candidates = _highest_ranks(scores, min(slots, n))
     is_chosen = sites.exist(candidates)
     if wanted is not None:

@@ -2,13 +2,17 @@
 
 A *site* is a sample on which a knot may be put: one that is observed in some channel. Each row
 numbers its own sites from 0, and a search works with those numbers, so it never sees a gap.
+
+With free ends, the first and the last site are *pinned*: each always holds a knot.
 """
 
+import math
 from typing import NamedTuple
 
 from .._arrays.gathers import take_in_rows, take_samples
 from .._arrays.namespaces import namespace
 from .._arrays.ops import arange, cast, full, indices, running_sum
+from .._arrays.ranking import sort_slots
 from .._arrays.slicing import pad
 from .._arrays.types import Array, SampleArray
 from .._splines.block import Block
@@ -50,7 +54,11 @@ class Sites(NamedTuple):
         is_site = namespace(integers).any(block.explicit_weights() > 0, axis=0)
         if stride > 1:
             observed_before = running_sum(cast(is_site, integers))[:, :-1]
-            is_site = is_site & (observed_before % stride == 0)
+            is_kept = observed_before % stride == 0
+            if block.space.free:  # The last observed sample stays a site, to hold its knot.
+                n_observed = namespace(integers).sum(cast(is_site, integers), axis=-1)
+                is_kept = is_kept | (observed_before == n_observed[:, None] - 1)
+            is_site = is_site & is_kept
         samples, n_sites = known_first(is_site)
         return cls(block.space, n_sites, is_site, samples, block.rounding_level)
 
@@ -90,6 +98,30 @@ class Sites(NamedTuple):
         first = xp.where(self.n_sites > 0, xp.zeros_like(self.n_sites), n)
         last = xp.where(self.n_sites > 1, self.n_sites - 1, n)
         return xp.stack([first, last] if n > 1 else [first])
+
+    # Free ends.
+
+    def unless_pinned(self, sites: Array, array: Array, otherwise: Array | float) -> Array:
+        """Return `array`, but `otherwise` where `sites` (..., batch) are pinned."""
+        if not self.space.free:
+            return array
+        is_pinned = (sites == 0) | (sites == cast(self.n_sites - 1, sites))
+        return namespace(array).where(is_pinned, otherwise, array)
+
+    def pinned_first(self, scores: Array) -> Array:
+        """Return `scores` (batch, n) by site, with an infinite one at the pinned sites."""
+        if not self.space.free:
+            return scores
+        site = arange(0, self.space.n, self.n_sites)
+        is_pinned = (site == 0) | (site == self.n_sites[:, None] - 1)
+        return namespace(scores).where(is_pinned, math.inf, scores)
+
+    def with_pinned(self, knots: Array) -> Array:
+        """Add the pinned sites to `knots`, in the same slots. Those must have room for them."""
+        if not self.space.free:
+            return knots
+        others = self.unless_pinned(knots, knots, self.space.n)
+        return sort_slots(namespace(knots).concat([self.first_and_last(), others]), knots.shape[0])
 
     # Between sites and samples.
 

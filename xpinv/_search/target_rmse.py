@@ -93,7 +93,7 @@ def _enough_seeds(
         if n_seeds >= min(n, _HOPELESS * most_knots) or not xp.any(is_missed):
             break
         n_seeds = min(2 * n_seeds, n)
-    wanted = xp.minimum(xp.where(is_missed, 1, 2 * needed), n)
+    wanted = xp.minimum(xp.where(is_missed, sites.space.fewest_knots, 2 * needed), n)
     return highest_sites(sites, curvature, wanted, max(1, slots_for(wanted, n))), ~is_missed
 
 
@@ -109,7 +109,7 @@ def _descend(
     index = 0
     while True:
         n_knots = count_knots(best.knots, space.n)
-        is_active = is_active & (n_knots > 1)
+        is_active = is_active & (n_knots > space.fewest_knots)
         slots = slots_for(n_knots * cast(is_active, n_knots), space.n)
         if slots == 0:
             return best
@@ -146,7 +146,7 @@ def _remove_for_slack(
     cost_of_the_cheapest = running_sum_over_knots(sort_slots(cost))[1:, :]
     n_affordable = xp.count_nonzero(cost_of_the_cheapest <= slack, axis=0)
     n_removed = xp.minimum(xp.maximum(n_affordable, least), most)
-    is_removed = mark_lowest(cost, n_removed)
+    is_removed = scorer.sites.unless_pinned(knots, mark_lowest(cost, n_removed), False)
     knots = without_knots(knots, is_removed, knots.shape[0], scorer.block.space.n)
     return knots, n_removed, n_affordable
 
@@ -165,7 +165,8 @@ def _perturb(
         knots = respace_knots(scorer, knots)
     for turn, (previous, share) in enumerate(itertools.pairwise((0, *perturbation, 0))):
         distance = cast(xp.ceil(abs(share) * base), n_knots)
-        wanted = xp.maximum(n_knots + distance if share > 0 else n_knots - distance, 1)
+        wanted = n_knots + distance if share > 0 else n_knots - distance
+        wanted = xp.maximum(wanted, space.fewest_knots)
         index = first_phase + _PHASES_PER_TURN * turn
         slots = own_slots if share == 0 else max(1, slots_for(wanted, space.n))
         if share < previous:

@@ -104,7 +104,8 @@ class GeneralScorer:
         """Return the cost (slots, batch) of removing each knot alone."""
         solution = self._solve(knots, invert=True)
         removals = removals_of(solution, window_of(solution))
-        return self._over_channels(costs(removals))[0, ...]
+        cost = self._over_channels(costs(removals))[0, ...]
+        return self.sites.unless_pinned(knots, cost, math.inf)
 
     def move_knots(self, knots: Array, phase: Operand) -> Array:
         """Find the best move of every knot, and make those that gain most and hardly interact."""
@@ -120,6 +121,7 @@ class GeneralScorer:
 
         # One knot gives a constant, wherever it is.
         is_worthwhile = (move.gain > self.block.least_gain) & (knots < space.n) & (n_knots > 1)
+        is_worthwhile = self.sites.unless_pinned(knots, is_worthwhile, False)
         rank = -move.gain / tie_breaker(knots, space.n, move.gain)
         moves = independent_knots(space, knots, xp.where(is_worthwhile, rank, math.inf))
         knots = xp.where(moves, cast(move.site, knots), knots)

@@ -2,8 +2,12 @@
 
 One pass over the samples makes their double running sum F. After that, a round costs O(1) for each
 site that it tries. This file chooses those sites, and `linear_gain.py` has the gain at each.
+
+It serves free ends too, as a broken line with knots on its first and last sample has no room for a
+boundary to act. There a row may end in a gap, as `extents.py` leaves it.
 """
 
+import math
 from typing import NamedTuple
 
 from ..._arrays.namespaces import namespace
@@ -14,6 +18,7 @@ from ..._arrays.ops import (
     cast,
     clamp,
     constant,
+    divide_or_zero,
     epsilon,
     sum_in_order,
     sum_over_knots,
@@ -31,7 +36,7 @@ from ..ties import best_candidate, tie_tolerance
 from .double_sums import double_sums
 from .elimination import around_pairs, around_segments
 from .linear_cost import costs
-from .linear_equations import Endpoints, paired_endpoints, segment_equations
+from .linear_equations import Endpoints, SegmentEquations, paired_endpoints, segment_equations
 from .linear_gain import gain, gain_terms
 from .scorer import squared_distance
 
@@ -68,6 +73,27 @@ def suits_linear_scorer(block: Block) -> bool:
     return space.degree == 1 and not space.periodic and space.x is None and is_precise
 
 
+def plain_up_to_the_end(block: Block) -> Array:
+    """Mark the rows (batch,) that are `Block.plain_rows` but for a gap at their end."""
+    xp = namespace(block.signals)
+    weights = block.explicit_weights()
+    length = xp.count_nonzero(weights[0, ...] > 0, axis=-1)
+    is_within = arange(0, block.space.n, length) < length[:, None]
+    is_plain = xp.all(weights == cast(is_within, weights), axis=(0, 2))
+    has_outliers = block.scaling.has_outliers
+    return is_plain if has_outliers is None else is_plain & ~has_outliers
+
+
+def _with_the_mean_in_gaps(block: Block) -> Array:
+    """Return the signals with their own mean in a gap at the end, so that F is flat along it."""
+    if block.weights is None or not block.space.free:
+        return block.signals
+    xp = namespace(block.signals)
+    total = xp.sum(block.signals, axis=-1, keepdims=True)
+    mean = divide_or_zero(total, xp.sum(block.weights, axis=-1, keepdims=True))
+    return xp.where(block.weights > 0, block.signals, mean)
+
+
 class LinearScorer:
     """A `Scorer` for a block that `suits_linear_scorer`. It computes with sites as floats."""
 
@@ -79,7 +105,7 @@ class LinearScorer:
         xp = namespace(block.signals)
         self.block = block
         self.sites = sites
-        self._sums = double_sums(block.signals)
+        self._sums = double_sums(_with_the_mean_in_gaps(block))
         self._least_trusted_error = _TRUSTED_ERROR * self._sums.rounding * block.total_weight
 
         leftwards = [_Hop(-hop.share, hop.shrink, -hop.samples) for hop in _HOPS]
@@ -93,7 +119,7 @@ class LinearScorer:
         n = self.block.space.n
         n_segments = knots.shape[0] + 1
         endpoints = self._endpoints(knots)
-        from_left, from_right = around_segments(segment_equations(endpoints))
+        from_left, from_right = around_segments(self._equations(endpoints))
 
         segments = slice(0, n_segments)
         left = endpoints.take(segments)
@@ -108,8 +134,8 @@ class LinearScorer:
 
     def removal_costs(self, knots: Array) -> Array:
         """Return the cost (slots, batch) of removing each knot alone."""
-        equations = segment_equations(self._endpoints(knots))
-        return costs(equations, knots.shape[0])
+        cost = costs(self._equations(self._endpoints(knots)), knots.shape[0])
+        return self.sites.unless_pinned(knots, cost, math.inf)
 
     def move_knots(self, knots: Array, phase: Operand) -> Array:
         """Move the knots in the odd slots, and then those in the even ones."""
@@ -136,7 +162,7 @@ class LinearScorer:
         # Each moving knot has to be the middle of a pair. For the odd ones, a dummy endpoint in
         # front sees to that. It makes a first pair in which nothing moves.
         endpoints = self._endpoints(knots, n_before=1 + first_slot)
-        from_left, from_right = around_pairs(segment_equations(endpoints))
+        from_left, from_right = around_pairs(self._equations(endpoints))
 
         pairs = slice(first_slot, first_slot + moving.shape[0])
         fixed = endpoints.take(slice(0, None, 2))
@@ -152,6 +178,7 @@ class LinearScorer:
         gain_to_beat = present_gain * (1 + tie_tolerance(best_gain)) + self.block.least_gain
         has_a_neighbour = left.is_knot + right.is_knot > 0
         moves = (best_gain > gain_to_beat) & (moving < n) & has_a_neighbour
+        moves = self.sites.unless_pinned(moving, moves, False)
         return namespace(knots).where(moves, best_site, moving)
 
     def _sites_near(self, knots: Array, room: Room, shares: Array) -> Array:
@@ -173,6 +200,9 @@ class LinearScorer:
         positions = cast(knots, self.sites.floats)
         return paired_endpoints(self._sums, positions, self.block.space.n, n_before)
 
+    def _equations(self, endpoints: Endpoints) -> SegmentEquations:
+        return segment_equations(endpoints, free=self.block.space.free)
+
     def squared_error(self, knots: Array) -> Array:
         """Return Σ (u - f)² (batch,). Only a nearly exact fit needs a pass over the samples."""
         values, error, is_nearly_exact = self._solve(knots)
@@ -186,7 +216,8 @@ class LinearScorer:
         xp = namespace(knots)
         values, _, is_nearly_exact = self._solve(knots)
         if not marks_nothing(is_nearly_exact):
-            from_samples = least_squares(self.sites.mesh(knots), self.block.signals).values
+            mesh = self.sites.mesh(knots)
+            from_samples = least_squares(mesh, self.block.signals, self.block.weights).values
             values = xp.where(is_nearly_exact, from_samples, values)
         n_knots = count_knots(knots, self.block.space.n)
         return Fit(self.sites.sample_of(knots), n_knots, values, xp.zeros_like(values[:, :1, :]))
@@ -200,6 +231,9 @@ class LinearScorer:
         """
         mesh = self.sites.mesh(knots)
         rises = add_all(differences(mesh.extend(part, 1)) for part in self._sums.at(mesh.knots))
+        if mesh.space.free:  # F is flat beyond the ends, as it is across a mirror.
+            is_before, is_after = mesh.outer_segments()
+            rises = mesh.xp.where(is_before | is_after, 0.0, rises)
         right_side = differences(rises / mesh.lengths)
         values = solve_hats(mesh, right_side)
         error = self._sums.energy - sum_in_order(sum_over_knots(values * right_side))

@@ -17,6 +17,7 @@ So we book s to a segment's left knot and -s to its right one.
 
 An *outer* segment ends at a boundary. That endpoint is given as -1 or n, the first place past the
 samples, so that h - 1/2 counts them. Its one hat is 1 on all of them: α = h - 1/2 and β = s = 0.
+With free ends, the samples stop at the outer knots, so that α = 1/2.
 """
 
 from typing import NamedTuple
@@ -67,11 +68,13 @@ def paired_endpoints(sums: DoubleSums, knots: Array, n: int, n_before: int) -> E
     return Endpoints(position, is_knot, sums.at(nearest_sample))
 
 
-def segment_equations(endpoints: Endpoints) -> SegmentEquations:
+def segment_equations(endpoints: Endpoints, *, free: bool = False) -> SegmentEquations:
     """Return α, β and s of the segments between consecutive `endpoints`."""
     xp = namespace(endpoints.position)
     is_inner = endpoints.is_knot[:-1, :] * endpoints.is_knot[1:, :]
     h = xp.maximum(differences(endpoints.position), 1.0)  # Two boundaries may coincide.
+    if free:
+        h = xp.where(is_inner > 0, h, 1.0)
     inverse_length = is_inner / h
 
     beta = h * is_inner

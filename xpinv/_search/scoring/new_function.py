@@ -17,13 +17,17 @@ hat at p. For d = 3, it has a *tail* on each neighbouring segment, where one B-s
 In a segment at a Neumann boundary, B-splines i and d - i are mirror images with one coefficient. So
 in the piece at the boundary, each B-spline brings its image along. The other piece gets the same
 multiples of those images, which keeps the difference of the two.
+
+With free ends, new knots go only between the outer ones. A tail that lies beyond an outer knot is
+mirrored in that knot and subtracted. That leaves a φ whose value and second derivative are 0 there,
+as a natural spline needs.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..._arrays.gathers import take_knots
-from ..._arrays.ops import add_all, sum_of_products
+from ..._arrays.ops import add_all, cast, sum_of_products
 from ..._arrays.slicing import unstack
 from ..._arrays.types import Array, Operand
 from ..._splines.mesh import Mesh
@@ -64,7 +68,24 @@ def pieces_at(solution: Solution, segments: Segments, p: Array) -> tuple[Piece, 
     factors_after = [psi[i] - mirror_left * psi[degree - i] for i in left_half]
     before = _piece(solution, right_half, factors_before, mirror_left)
     after = _piece(solution, left_half, factors_after, mirror_right)
+    if mesh.space.free and degree == 3:
+        return _less_mirrored_tails(solution, before, after)
     return before, after
+
+
+def _less_mirrored_tails(solution: Solution, before: Piece, after: Piece) -> tuple[Piece, Piece]:
+    """Subtract the tails beyond free ends. Mirrored, each is an outer B-spline of φ's segment."""
+    pieces = solution.basis.ordinary_pieces
+    is_first, is_last = solution.mesh.outer_knots(1)
+    left_factor = before.tail_factor * cast(is_first[:-1, :], pieces)
+    right_factor = after.tail_factor * cast(is_last[1:, :], pieces)
+    mirrored = pieces[:, 0, None, ...] * left_factor + pieces[:, 3, None, ...] * right_factor
+
+    def less_mirrored(piece: Piece) -> Piece:
+        terms = zip(piece.polynomial, unstack(mirrored), strict=True)
+        return piece._replace(polynomial=[own - image for own, image in terms])
+
+    return less_mirrored(before), less_mirrored(after)
 
 
 def _marsden_factors(mesh: Mesh, segments: Segments, p: Array) -> list[Array]:
@@ -85,7 +106,7 @@ def _piece(
 ) -> Piece:
     """Add up some of the segment's B-splines. Only the last of them reaches a neighbour."""
     polynomial = add_all(
-        _with_image(solution, i, mirror)[:, None, ...] * factor
+        _with_image(solution.basis.ordinary_pieces, i, mirror)[:, None, ...] * factor
         for i, factor in zip(splines, factors, strict=True)
     )
     return Piece(list(unstack(polynomial)), tail_factor=factors[-1])
@@ -109,7 +130,7 @@ def _tail(
     """Sum B-spline i over every segment, and then hand each segment the sums of its `neighbour`."""
     basis = solution.basis
     image = 3 - i
-    moments = polynomial_moments(_with_image(solution, i, mirror), segments.weight_moments)
+    moments = polynomial_moments(_with_image(basis.pieces, i, mirror), segments.weight_moments)
     overlaps = sum_of_products(basis.pieces, moments)
     product = solution.right_side_parts[i] + mirror * solution.right_side_parts[image]
     own = Tail(
@@ -119,17 +140,19 @@ def _tail(
         top_derivative=basis.top_derivatives[i] + mirror * basis.top_derivatives[image],
     )
     has_neighbour = 1 - mirror
+    if solution.mesh.space.free:  # No tail goes on in an outer segment.
+        has_neighbour = take_knots((1 - segments.is_first) * (1 - segments.is_last), neighbour)
     return Tail(*(take_knots(array, neighbour) * has_neighbour for array in own))
 
 
 def _mirrors(mesh: Mesh, segments: Segments) -> tuple[Operand, Operand]:
-    """Mark with 1 the segment at the left mirror, and that at the right one. A ring has none."""
-    if mesh.space.periodic:
+    """Mark with 1 the segment at the left mirror, and that at the right one, if there are any."""
+    if mesh.space.periodic or mesh.space.free:
         return 0.0, 0.0
     return segments.is_first, segments.is_last
 
 
-def _with_image(solution: Solution, i: int, mirror: Operand) -> Array:
+def _with_image(pieces: Array, i: int, mirror: Operand) -> Array:
     """Return B-spline i by powers of z, plus its image where `mirror` is 1."""
-    pieces = solution.basis.pieces
-    return pieces[:, i, ...] + mirror * pieces[:, solution.mesh.space.degree - i, ...]
+    degree = pieces.shape[0] - 1
+    return pieces[:, i, ...] + mirror * pieces[:, degree - i, ...]

@@ -32,10 +32,13 @@ class Scorer(Protocol):
         """Return a good site for a new knot in each segment, and its gain: (slots + 1, batch)."""
 
     def removal_costs(self, knots: Array) -> Array:
-        """Return the cost (slots, batch) of removing each knot alone."""
+        """Return the cost (slots, batch) of removing each knot alone: infinite if it is pinned."""
 
     def move_knots(self, knots: Array, phase: Operand) -> Array:
-        """Return the knots after a round in which each may move between its neighbours."""
+        """Return the knots after a round in which each may move between its neighbours.
+
+        Pinned knots stay.
+        """
 
     # These two are called between rounds. On a CPU, they may look at values to skip work.
 
