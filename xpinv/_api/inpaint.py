@@ -13,6 +13,7 @@ from .._arrays.types import AnyArray, Array
 from .._inputs.options import Axis, Boundary, flag, positive
 from .._inputs.problem import Problem
 from .._inputs.read_grid import WHICH_WAY_ROUND
+from .._inputs.read_max_gap import longest_gap, read_max_gap
 from .._inputs.read_problem import read_problem
 from .._inputs.refusals import refuse, refuse_overflow
 from .._operators.matrices import inpaint_with_matrix
@@ -22,7 +23,7 @@ from .._run.blocks import run_blocks
 from .._run.dask import map_samples
 from .._run.grid_inpainting import fill_grids, within_known_range
 from .._run.torch_steps import one_step
-from .._splines.gaps import fill
+from .._splines.gaps import fill, in_long_gaps
 
 TOLERANCE = 1e-6
 _LEAST_TOLERANCE = 1e-14
@@ -38,6 +39,7 @@ def inpaint(
     axis: Axis | Sequence[Axis] | None = None,
     x: Any = None,
     period: Any = None,
+    max_gap: Any = None,
     backend: str | None = None,
     tol: float = TOLERANCE,
     clip: bool = False,
@@ -60,8 +62,17 @@ def inpaint(
         ``"laplace"``, ``"biharmonic"``, a `DifferenceOperator`, or one difference matrix. A
         dense matrix costs a dense solve for each signal, or one in all if `known` is (n,). A
         SciPy sparse one is solved as in `pinv`, to a relative residual of 1e-10.
-    boundary, axis, x, period, backend
+    boundary
+        ``"neumann"`` mirrors the signal at its ends, and ``"periodic"`` repeats it. Along one
+        axis, ``"free"`` does neither: the cubic is the natural spline, and the gaps at the ends go
+        on straight. By default the operator's own, else ``"neumann"``.
+    axis, x, period, backend
         As for `approximate`.
+    max_gap
+        Along one axis, a gap stays NaN, whole, if its two known neighbours are further apart than
+        this: in samples, or in the units of `x`. Times take a timedelta or a text like ``"1h"``.
+        A gap at an end is measured to the outermost sample, or with periodic ends across the seam.
+        The other gaps are filled as they are without it.
     tol
         On a grid, the largest error as a share of the range of the known pixels. Failing to reach
         it raises `ValueError`. A device without float64 reaches about 1e-5. Along one axis, the
@@ -76,6 +87,10 @@ def inpaint(
     --------
     >>> xpinv.inpaint([np.nan, 1, np.nan, np.nan, 7])
     array([1., 1., 3., 5., 7.])
+    >>> xpinv.inpaint([np.nan, 1, np.nan, np.nan, 7], boundary="free")
+    array([-1.,  1.,  3.,  5.,  7.])
+    >>> xpinv.inpaint([1, np.nan, 3, np.nan, np.nan, 6], max_gap=2)
+    array([ 1.,  2.,  3., nan, nan,  6.])
     >>> xpinv.inpaint([[0, 1, 0], [2, np.nan, 3], [0, 6, 0]], axis=(0, 1))[1].round(5)
     array([2., 3., 3.])
     """
@@ -93,11 +108,12 @@ def inpaint(
     )
     tol = _read_tolerance(tol, problem)
     clip = flag("clip", clip)
+    max_gap = read_max_gap(max_gap, problem.model)
     if problem.model.grid:
         filled = map_samples(partial(fill_grids, tol, clip), problem)
     else:
         shares_mask = problem.known is not None and _is_shared(problem.known, problem)
-        filled = map_samples(partial(_fill_batch, shares_mask, clip), problem)
+        filled = map_samples(partial(_fill_batch, shares_mask, clip, max_gap), problem)
     labels = problem.model.labels
     return labels.wrap(filled) if labels else filled
 
@@ -119,7 +135,7 @@ def _is_shared(known: Array, problem: Problem) -> bool:
     return all(size == 1 for size in problem.model.layout.batch_shape(known.shape))
 
 
-def _fill_batch(shares_mask: bool, clip: bool, problem: Problem) -> Array:
+def _fill_batch(shares_mask: bool, clip: bool, max_gap: float | None, problem: Problem) -> Array:
     xp = namespace(problem.signals)
     with problem.working():
         shape = problem.n_rows, problem.model.n
@@ -128,7 +144,7 @@ def _fill_batch(shares_mask: bool, clip: bool, problem: Problem) -> Array:
         # Each block goes straight into the result, which is as large as the input.
         def write(problem: Problem, rows: slice, progress: Progress) -> None:
             nonlocal result
-            filled = _fill_rows(shares_mask, clip, problem, rows)
+            filled = _fill_rows(shares_mask, clip, max_gap, problem, rows)
             filled = problem.fetch(problem.working_model.user_samples(filled))
             is_whole = rows == slice(0, problem.n_rows)
             result = filled if is_whole else assign(result, (rows, ...), filled)
@@ -137,7 +153,9 @@ def _fill_batch(shares_mask: bool, clip: bool, problem: Problem) -> Array:
         return problem.model.layout.from_rows(result[None, ...], problem.batch_shape)
 
 
-def _fill_rows(shares_mask: bool, clip: bool, problem: Problem, rows: slice) -> Array:
+def _fill_rows(
+    shares_mask: bool, clip: bool, max_gap: float | None, problem: Problem, rows: slice
+) -> Array:
     """Return some rows filled in, (rows, n), with their samples sorted."""
     model = problem.working_model
     given = widen(problem.send_sorted(problem.take("signals", problem.signals, rows)))
@@ -173,6 +191,9 @@ def _fill_rows(shares_mask: bool, clip: bool, problem: Problem, rows: slice) -> 
         if any_overflowed:
             refuse_overflow(problem, rows, signals[None, ...], overflowed)
     is_sound = has_samples & ~failed & ~overflowed
+    if max_gap is not None:
+        stays_open = in_long_gaps(model.space, mask, longest_gap(max_gap, model), signals)
+        filled = xp.where(stays_open, math.nan, filled)
     return xp.where(is_sound[:, None], filled, math.nan)
 
 

@@ -12,7 +12,7 @@ from .setting import Setting
 from .sources import read_source
 
 
-def fill_gaps(setting: Setting) -> list[str]:
+def fill_gaps(setting: Setting, max_gap: str | None = None) -> list[str]:
     """Write a file again with its gaps filled, and return the lines for stderr."""
     output = setting.output
     check_target("-o", output, (), setting.file)
@@ -20,7 +20,8 @@ def fill_gaps(setting: Setting) -> list[str]:
     table = source.table
     as_array = _writes_an_array(output, is_table=table is not None)
 
-    filled = inpaint(**setting.keywords(source.signals, source.x, source.axis))
+    keywords = setting.keywords(source.signals, source.x, source.axis)
+    filled = inpaint(**keywords, max_gap=_number_or_text(max_gap))
     with opened(output) as file:
         if table is None or as_array:
             np.save(file, filled)
@@ -32,8 +33,19 @@ def fill_gaps(setting: Setting) -> list[str]:
     n_filled = n_gaps - n_left
     lines = [*source.notes, f"Filled {n_filled:,} {'gap' if n_filled == 1 else 'gaps'}"]
     if n_left:
-        lines.append(f"{n_left:,} are left, in signals of which nothing is known")
+        too_long = "" if max_gap is None else f"in gaps longer than {max_gap} or "
+        lines.append(f"{n_left:,} are left, {too_long}in signals of which nothing is known")
     return lines
+
+
+def _number_or_text(max_gap: str | None) -> float | str | None:
+    """Return `--max-gap` as a number if it is one. `inpaint` reads a text like 1h itself."""
+    if max_gap is None:
+        return None
+    try:
+        return float(max_gap)
+    except ValueError:
+        return max_gap
 
 
 def _writes_an_array(output: Path | None, is_table: bool) -> bool:

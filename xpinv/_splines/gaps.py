@@ -1,13 +1,16 @@
 """Filling the samples that are not known."""
 
-from .._arrays.gathers import take_samples
+from .._arrays.gathers import take_in_rows, take_samples
 from .._arrays.namespaces import is_traced, namespace
-from .._arrays.ops import cast, clamp, divide_or_zero, running_sum
+from .._arrays.ops import cast, clamp, divide_or_zero, epsilon, running_sum
 from .._arrays.slicing import transpose
-from .._arrays.types import Array
+from .._arrays.types import Array, Operand
 from .mesh import Mesh
 from .space import Space
 from .spline import Spline
+
+# The two ends of a gap and its limit each come with a rounding or two.
+_ROUNDINGS = 4
 
 
 def known_first(known: Array) -> tuple[Array, Array]:
@@ -32,6 +35,36 @@ def fill(space: Space, signals: Array, known: Array, *, every_slot: bool = False
     mesh = Mesh(space, transpose(order[:, :slots]), count, signals)
     values = take_samples(signals, mesh.knots)
     return Spline(mesh, values[None, ...]).samples()[0, ...]
+
+
+def in_long_gaps(space: Space, known: Array, longest: Operand, like: Array) -> Array:
+    """Mark the samples (batch, n) whose two known neighbours are more than `longest` apart.
+
+    A gap at an end is measured to the outermost sample. On a ring it goes on across the seam.
+    Distances take the dtype of `like`.
+    """
+    xp = namespace(known)
+    order, count = known_first(known)
+    count = count[:, None]
+    last = xp.maximum(count - 1, 0)
+    known_so_far = running_sum(cast(known, order))[:, 1:]
+
+    def position_of(rank: Array) -> Array:
+        return space.position_of(take_in_rows(order, clamp(rank, 0, last)), like)
+
+    if space.periodic:
+        low, high = space.bounds
+        before_all = position_of(last) - (high - low)
+        after_all = position_of(xp.zeros_like(last)) + (high - low)
+    else:
+        before_all = xp.zeros_like(cast(last, like))
+        after_all = space.position_of(xp.full_like(last, space.n - 1), like)
+    left = xp.where(known_so_far > 0, position_of(known_so_far - 1), before_all)
+    right = xp.where(known_so_far < count, position_of(known_so_far), after_all)
+
+    # Even positions are whole numbers, and exact. Uneven ones are as large as n, and rounded.
+    rounded = longest if space.x is None else longest + space.n
+    return ~known & (right - left > longest + _ROUNDINGS * epsilon(like) * rounded)
 
 
 def bridge(mesh: Mesh, signals: Array, known: Array) -> Array:
