@@ -95,7 +95,9 @@ def test_a_device_without_float64_fits_as_well(xp, operator):
 
 
 @pytest.mark.backends("jax")
-@both_operators
+@pytest.mark.parametrize(
+    "operator", ["laplace", pytest.param("biharmonic", marks=pytest.mark.slow_on("jax"))]
+)
 def test_jit_finds_the_same_knots(xp, operator):
     import jax
 

@@ -129,7 +129,6 @@ def omp(
         progress=progress,
         matrix_use="invert",
     )
-    refuse_free_ends(problem.model.boundary, "omp")
     plan = read_plan(problem.model.n, n_knots, rule, rmse, extra_steps, constrained)
     if problem.model.grid:
         return GridApproximation._of(*pursue_on_grids(problem, plan))
@@ -213,4 +212,5 @@ def read_plan(
 
 def run_omp(problem: Problem, plan: Plan) -> Approximation:
     """Do what `omp` does once its arguments are checked."""
+    refuse_free_ends(problem.model.boundary, "omp")
     return as_result(*run_pursuit(problem, plan))

@@ -3,6 +3,7 @@
 A call with a budget passes through these, in this order:
 
     find_knots.py     the entry: a budget, or an error target
+    extents.py        with free ends, sets aside the gaps around each row
     scorer_choice.py  gives each row to the scorer that suits it
     budget.py         the search for a given number of knots, which follows `schedule.py`
     rounds.py         one round that inserts, removes or respaces knots

@@ -48,19 +48,19 @@ def in_long_gaps(space: Space, known: Array, longest: Operand, like: Array) -> A
     count = count[:, None]
     last = xp.maximum(count - 1, 0)
     known_so_far = running_sum(cast(known, order))[:, 1:]
-
-    def position_of(rank: Array) -> Array:
-        return space.position_of(take_in_rows(order, clamp(rank, 0, last)), like)
+    positions = space.position_of(order, like)  # Those of the known samples come first.
 
     if space.periodic:
         low, high = space.bounds
-        before_all = position_of(last) - (high - low)
-        after_all = position_of(xp.zeros_like(last)) + (high - low)
+        before_all = take_in_rows(positions, last) - (high - low)
+        after_all = positions[:, :1] + (high - low)
     else:
         before_all = xp.zeros_like(cast(last, like))
         after_all = space.position_of(xp.full_like(last, space.n - 1), like)
-    left = xp.where(known_so_far > 0, position_of(known_so_far - 1), before_all)
-    right = xp.where(known_so_far < count, position_of(known_so_far), after_all)
+    left = take_in_rows(positions, xp.maximum(known_so_far - 1, 0))
+    right = take_in_rows(positions, xp.minimum(known_so_far, last))
+    left = xp.where(known_so_far > 0, left, before_all)
+    right = xp.where(known_so_far < count, right, after_all)
 
     # Even positions are whole numbers, and exact. Uneven ones are as large as n, and rounded.
     rounded = longest if space.x is None else longest + space.n

@@ -35,22 +35,25 @@ def integrate(mesh: Mesh, pieces: list[Array], a: Array, b: Array) -> Array:
 
 
 def _with_straight_ends(mesh: Mesh, pieces: list[Array], start: Array, stop: Array) -> Array:
-    """Integrate a spline with free ends. A line's mean over an interval is its middle value."""
+    """Integrate a spline with free ends, whose outer pieces are lines without an end."""
     xp = mesh.xp
-    left_knots = mesh.knot_positions(1)[:-1, :]
-    first = left_knots[1, :]
-    last = take_knots(left_knots, mesh.n_knots)
-    *_, slopes, values = pieces
-
-    def on_the_line(segment: Array, a: Array, b: Array) -> Array:
-        middle = (a + b) / 2 - take_knots(left_knots, segment)
-        return (b - a) * (take_knots(values, segment) + take_knots(slopes, segment) * middle)
-
+    knots = mesh.knot_positions(0)
+    first = knots[0, :]
+    last = take_knots(knots, mesh.n_knots - 1)
     first_segment = xp.zeros_like(mesh.n_knots)
-    before = on_the_line(first_segment, xp.minimum(start, first), xp.minimum(stop, first))
-    after = on_the_line(mesh.n_knots, xp.maximum(start, last), xp.maximum(stop, last))
+    before = _on_a_line(
+        mesh, pieces, first_segment, xp.minimum(start, first), xp.minimum(stop, first)
+    )
+    after = _on_a_line(mesh, pieces, mesh.n_knots, xp.maximum(start, last), xp.maximum(stop, last))
     inside = _between(mesh, pieces, clamp(start, first, last), clamp(stop, first, last))
     return before + inside + after
+
+
+def _on_a_line(mesh: Mesh, pieces: list[Array], segment: Array, start: Array, stop: Array) -> Array:
+    """Integrate the straight piece of one `segment` (batch,). Its mean is its middle value."""
+    *_, slopes, values = pieces
+    distance = (start + stop) / 2 - take_knots(mesh.knot_positions(1), segment)
+    return (stop - start) * (take_knots(values, segment) + take_knots(slopes, segment) * distance)
 
 
 def _with_flat_ends(mesh: Mesh, pieces: list[Array], start: Array, stop: Array) -> Array:

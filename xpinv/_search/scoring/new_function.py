@@ -80,12 +80,13 @@ def _less_mirrored_tails(solution: Solution, before: Piece, after: Piece) -> tup
     left_factor = before.tail_factor * cast(is_first[:-1, :], pieces)
     right_factor = after.tail_factor * cast(is_last[1:, :], pieces)
     mirrored = pieces[:, 0, None, ...] * left_factor + pieces[:, 3, None, ...] * right_factor
+    return _less(before, mirrored), _less(after, mirrored)
 
-    def less_mirrored(piece: Piece) -> Piece:
-        terms = zip(piece.polynomial, unstack(mirrored), strict=True)
-        return piece._replace(polynomial=[own - image for own, image in terms])
 
-    return less_mirrored(before), less_mirrored(after)
+def _less(piece: Piece, polynomial: Array) -> Piece:
+    """Subtract a `polynomial` from a piece, within its segment."""
+    terms = zip(piece.polynomial, unstack(polynomial), strict=True)
+    return piece._replace(polynomial=[own - other for own, other in terms])
 
 
 def _marsden_factors(mesh: Mesh, segments: Segments, p: Array) -> list[Array]:
