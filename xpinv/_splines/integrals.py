@@ -25,11 +25,35 @@ def integrate(mesh: Mesh, pieces: list[Array], a: Array, b: Array) -> Array:
     ascends = a <= b
     start = xp.where(ascends, a, b)
     stop = xp.where(ascends, b, a)
-    if len(pieces) == 2 and not mesh.space.periodic:
+    if mesh.space.free:
+        area = _with_straight_ends(mesh, pieces, start, stop)
+    elif len(pieces) == 2 and not mesh.space.periodic:
         area = _with_flat_ends(mesh, pieces, start, stop)
     else:
         area = _over_copies(mesh, pieces, start, stop)
     return xp.where(ascends, area, -area)
+
+
+def _with_straight_ends(mesh: Mesh, pieces: list[Array], start: Array, stop: Array) -> Array:
+    """Integrate a spline with free ends, whose outer pieces are lines without an end."""
+    xp = mesh.xp
+    knots = mesh.knot_positions(0)
+    first = knots[0, :]
+    last = take_knots(knots, mesh.n_knots - 1)
+    first_segment = xp.zeros_like(mesh.n_knots)
+    before = _on_a_line(
+        mesh, pieces, first_segment, xp.minimum(start, first), xp.minimum(stop, first)
+    )
+    after = _on_a_line(mesh, pieces, mesh.n_knots, xp.maximum(start, last), xp.maximum(stop, last))
+    inside = _between(mesh, pieces, clamp(start, first, last), clamp(stop, first, last))
+    return before + inside + after
+
+
+def _on_a_line(mesh: Mesh, pieces: list[Array], segment: Array, start: Array, stop: Array) -> Array:
+    """Integrate the straight piece of one `segment` (batch,). Its mean is its middle value."""
+    *_, slopes, values = pieces
+    distance = (start + stop) / 2 - take_knots(mesh.knot_positions(1), segment)
+    return (stop - start) * (take_knots(values, segment) + take_knots(slopes, segment) * distance)
 
 
 def _with_flat_ends(mesh: Mesh, pieces: list[Array], start: Array, stop: Array) -> Array:
