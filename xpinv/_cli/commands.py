@@ -118,8 +118,11 @@ def reconstruct(fit: str, output: Path | None) -> None:
 @output_option("Write to this file.  [default: standard output]")
 @click.option("--mask", metavar="FILE", help="A picture that is white or transparent at the holes.")
 @click.option("--invert-mask", is_flag=True, help="Fill the other pixels instead.")
+@click.option(
+    "--max-gap", metavar="LENGTH", help="Leave longer gaps open: in rows or units of x, or 1h."
+)
 @with_setting
-def inpaint(setting: Setting, mask: str | None, invert_mask: bool) -> None:
+def inpaint(setting: Setting, mask: str | None, invert_mask: bool, max_gap: str | None) -> None:
     """Fill the gaps in FILE, and leave all other cells or pixels as they are.
 
     FILE is a table, an .npy array or a picture (PNG, JPEG, TIFF). Without --mask, the holes of a
@@ -137,9 +140,11 @@ def inpaint(setting: Setting, mask: str | None, invert_mask: bool) -> None:
     if invert_mask and mask is None:
         raise click.UsageError("--invert-mask needs a mask to invert. Pass --mask FILE.")
     if mask is not None or is_picture(setting.file):
+        if max_gap is not None:
+            raise ValueError("--max-gap is for tables and arrays, not for a picture. Leave it out.")
         _print_notes(fill_holes(setting, mask, invert_mask))
     else:
-        _print_notes(fill_gaps(setting))
+        _print_notes(fill_gaps(setting, max_gap))
 
 
 @xpinv.command()

@@ -83,6 +83,7 @@ class Approximation(BaseFit):
         With uneven `x`, g is the jump of the first derivative (biharmonic: minus the third's).
         """
         if self._model.is_spline:
+            evaluation.require_coefficients(self._model)  # A lazy fit would raise too late.
             return map_per_knot(evaluation.coefficients, self._members, self._model)
         with working_beside(self.values):
             return cast(self._members["coefficients"], self.values)

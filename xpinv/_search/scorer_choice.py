@@ -20,7 +20,7 @@ from .curvature import squared_differences
 from .goal import scaled_target
 from .groups import split_block, split_block_among
 from .scoring.general import GeneralScorer
-from .scoring.linear import LinearScorer, suits_linear_scorer
+from .scoring.linear import LinearScorer, plain_up_to_the_end, suits_linear_scorer
 from .scoring.scorer import NewScorer
 from .sites import Sites
 
@@ -45,6 +45,10 @@ def fit_by_search(block: Block, search: Search, stride: int = 1) -> Fit:
     """
     if stride > 1 or is_jitted(block.signals):  # There, `JittedScorer` tells the rows apart.
         return _fit_with_weights(block, search, stride)
+    if block.space.free and suits_linear_scorer(block):
+        linear = partial(_fit_up_to_the_end, search=search)
+        others = partial(_fit_with_weights, search=search)
+        return split_block(block, plain_up_to_the_end(block), linear, others)
     plain = partial(_fit_plain, search=search)
     with_weights = partial(_fit_with_weights, search=search)
     has_outliers = block.scaling.has_outliers
@@ -76,6 +80,11 @@ def _fit_plain(block: Block, search: Search, *, row_sums: bool = False) -> Fit:
     if suits_linear_scorer(block):
         return search.run(block, Sites.of(block), LinearScorer)
     return search.run(block, Sites.of(block), partial(GeneralScorer, row_sums=row_sums))
+
+
+def _fit_up_to_the_end(block: Block, search: Search) -> Fit:
+    """Fit broken lines with free ends, whose weights are all 1 but for a gap at the end."""
+    return search.run(block, Sites.of(block), LinearScorer)
 
 
 def _fit_with_weights(
