@@ -52,7 +52,9 @@ class Backend:
     def host(self, result):
         """Check that a result is on this device, and copy it, or all its members, to NumPy."""
         if isinstance(result, xpinv.Approximation):
-            members = {name: self.host(getattr(result, name)) for name in MEMBERS}
+            has_free_ends = result.boundary == "free"
+            names = [name for name in MEMBERS if name != "coefficients" or not has_free_ends]
+            members = {name: self.host(getattr(result, name)) for name in names}
             return SimpleNamespace(**members, u=self.host(result.reconstruct()), approx=result)
         if isinstance(result, xpinv.GridApproximation):  # Its last two members take a solve each.
             members = {name: self.host(getattr(result, name)) for name in [*MEMBERS[:-2], "mask"]}

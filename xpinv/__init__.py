@@ -5,8 +5,10 @@ their application to sparse signal approximation*, on any Array API back end.
 """
 
 from ._api.approximate import approximate
+from ._api.compress import compress, decompress
 from ._api.concat import concat
 from ._api.fit_values import fit_values
+from ._api.from_knots import from_knots
 from ._api.inpaint import inpaint
 from ._api.load import load
 from ._api.omp import omp, omp_path
@@ -32,8 +34,11 @@ __all__ = [
     "approximate",
     "backend",
     "biharmonic",
+    "compress",
     "concat",
+    "decompress",
     "fit_values",
+    "from_knots",
     "inpaint",
     "laplace",
     "load",

@@ -10,6 +10,7 @@ from ._arrays.types import HostArray
 from ._extras import require
 from ._inputs.options import knot_count
 from ._inputs.read_problem import read_problem
+from ._inputs.targets import read_shared_target
 
 require("sklearn", "xpinv.sklearn", "sklearn", package="scikit-learn")
 
@@ -64,8 +65,8 @@ class KnotTransformer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self,
         n_knots: int = 8,
         *,
-        rmse: float | None = None,
-        max_error: float | None = None,
+        rmse: float | str | None = None,
+        max_error: float | str | None = None,
         effort: str = "normal",
         operator: Any = "laplace",
         boundary: str | None = None,
@@ -92,8 +93,11 @@ class KnotTransformer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         if self.n_knots is None:
             raise TypeError("n_knots sets the number of features, so pass it with a target too.")
         n_knots = knot_count(self.n_knots, least=1)
-        read_goal(n, n_knots, self.rmse, self.max_error, self.effort)
-        read_problem(signals, workers=self.workers, **self._model())
+        problem = read_problem(signals, workers=self.workers, **self._model())
+        read_goal(problem.model, n_knots, self.rmse, self.max_error, self.effort)
+        for name in ("rmse", "max_error"):  # No array, as other rows are transformed later.
+            if getattr(self, name) is not None:
+                read_shared_target(name, getattr(self, name))
         self.n_knots_ = min(n_knots, n)
         return self
 

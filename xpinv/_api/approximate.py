@@ -6,6 +6,7 @@ from typing import Any, overload
 from .._arrays.namespaces import is_traced
 from .._arrays.progress import Progress
 from .._inputs.blocks import read_block
+from .._inputs.model import Model
 from .._inputs.options import Axis, Boundary, GridAxes, choice, knot_count
 from .._inputs.problem import Problem
 from .._inputs.read_grid import refuse_on_a_grid
@@ -168,7 +169,7 @@ def approximate(
     )
     if problem.model.grid:
         refuse_on_a_grid(max_error=max_error)
-    goal = read_goal(problem.model.n, n_knots, rmse, max_error, effort)
+    goal = read_goal(problem.model, n_knots, rmse, max_error, effort)
     problem = with_targets(problem, rmse, max_error, step)
     if problem.model.grid:
         return GridApproximation._of(search_grids(problem, goal), problem.model)
@@ -176,17 +177,23 @@ def approximate(
 
 
 def read_goal(
-    n: int,
+    model: Model,
     n_knots: object,
     rmse: object = None,
     max_error: object = None,
     effort: object = "normal",
 ) -> Goal:
-    """Check when to stop, for signals of n samples. `with_targets` reads the targets."""
+    """Check the arguments that say when to stop. `with_targets` reads the targets."""
     if n_knots is None and rmse is None and max_error is None:
         raise ValueError("approximate needs to know when to stop. Pass n_knots, rmse or max_error.")
+    budget = None if n_knots is None else min(knot_count(n_knots, least=1), model.n)
+    if budget == 1 and model.boundary == "free" and model.n > 1:
+        raise ValueError(
+            "n_knots=1 is too few for boundary='free', which has a knot at each end. "
+            "Pass at least 2, or another boundary."
+        )
     return Goal(
-        budget=None if n_knots is None else min(knot_count(n_knots, least=1), n),
+        budget=budget,
         has_rmse=rmse is not None,
         has_max_error=max_error is not None,
         effort=choice("effort", effort, EFFORTS),
@@ -200,11 +207,6 @@ def run_approximate(problem: Problem, goal: Goal) -> Approximation:
     `fit_blocks` cuts a batch into blocks that fit the memory. Both pass back the result's arrays
     by name, which are called its members.
     """
-    if problem.model.space.free and goal.budget == 1 and problem.model.n > 1:
-        raise ValueError(
-            "n_knots=1 is too few for boundary='free', which has a knot at each end. "
-            "Pass at least 2, or another boundary."
-        )
     members = map_fit(partial(_fit_batch, goal), problem, goal.budget)
     return as_result(members, problem.model)
 

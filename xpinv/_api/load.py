@@ -1,17 +1,20 @@
 """`load`."""
 
-import os
 from typing import Any
 
 from .._inputs.options import integer
+from .._io.files import File
 from .._io.stored_fit import MAX_BYTES, read_fit
 from .._result.approximation import as_result
 from .._result.grid_approximation import GridApproximation
 from .._result.path import PursuitPath
 
 
-def load(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Any:
+def load(path: File, *, max_bytes: int = MAX_BYTES) -> Any:
     """Read the fit or the path of a pursuit that `save` wrote. Its arrays are NumPy's.
+
+    `path` may also be a file that is open in binary. If it holds what `compress` has made, the
+    result is the broken line of each signal, which also runs across its gaps.
 
     Nothing is unpickled, and sizes are checked before anything is allocated: the arrays may
     take `max_bytes` in all, 4 GiB by default, and a signal may have 2³² samples.

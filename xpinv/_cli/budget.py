@@ -1,9 +1,11 @@
-"""The value of --knots: a number, or a share of the samples."""
+"""The values of --knots, --rmse and --max-error: a number, or a share."""
 
 import math
 from typing import Any, NamedTuple
 
 import click
+
+from .._inputs.options import share
 
 
 class Budget(NamedTuple):
@@ -41,3 +43,19 @@ class BudgetType(click.ParamType):  # type: ignore[type-arg]
         if not 0 < amount <= 100:
             self.fail(f"{value} is no share above 0% and up to 100%.", param, ctx)
         return Budget(amount, True)
+
+
+class ErrorType(click.ParamType):  # type: ignore[type-arg]
+    """Reads 0.5 or 1%."""
+
+    name = "error"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float | str:
+        """Return a number, or a share as `approximate` takes it."""
+        if "%" not in str(value):
+            return float(click.FloatRange(0).convert(value, param, ctx))
+        try:
+            share(self.name, value)
+        except (TypeError, ValueError):
+            self.fail(f"{value} is no share of the range. Pass one like 1%.", param, ctx)
+        return str(value)

@@ -11,10 +11,12 @@ import click
 from .. import __version__
 from .._io.pictures import is_picture
 from .._search.schedule import EFFORTS
-from .budget import Budget, BudgetType
+from .budget import Budget, BudgetType, ErrorType
 from .info import report
-from .options import choice_option, output_option, with_setting
+from .options import choice_option, output_option, with_input, with_setting
 from .setting import Setting
+
+_BOUND_HELP = "A bound on every error: 0.5, or 1% of each signal's range."
 
 
 def _print_notes(lines: Iterable[str]) -> None:
@@ -35,6 +37,7 @@ def xpinv() -> None:
       xpinv approximate sensor.csv --knots 40 --plot knots.png
       xpinv approximate sensor.csv --max-error 0.5 -o fit.npz
       xpinv reconstruct fit.npz -o signal.csv
+      xpinv compress sensor.csv --max-error 1% -o sensor.xpz
       xpinv inpaint sensor.csv -o filled.csv
       xpinv inpaint photo.png --mask scratches.png -o mended.png
     """
@@ -44,8 +47,11 @@ def xpinv() -> None:
 @click.option(
     "-k", "--knots", type=BudgetType(), metavar="N", help="The most knots per signal: 40, or 5%."
 )
-@click.option("--rmse", type=click.FloatRange(0), metavar="E", help="The rms error to reach.")
-@click.option("--max-error", type=click.FloatRange(0), metavar="E", help="A bound on every error.")
+@click.option("--rmse", type=ErrorType(), metavar="E", help="The rms error to reach: 0.1, or 1%.")
+@click.option("--max-error", type=ErrorType(), metavar="E", help=_BOUND_HELP)
+@click.option(
+    "--step", type=float, metavar="S", help="With --max-error: values are multiples of S."
+)
 @output_option("Write the knots (.csv) or the whole fit (.npz) here.")
 @click.option(
     "--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw to .png, .svg or .pdf."
@@ -60,8 +66,9 @@ def approximate(
     method: str,
     shared_knots: bool,
     plot: Path | None,
-    rmse: float | None,
-    max_error: float | None,
+    rmse: float | str | None,
+    max_error: float | str | None,
+    step: float | None,
     effort: str | None,
 ) -> None:
     """Find the knots of the signals in FILE, and print them as CSV.
@@ -80,13 +87,17 @@ def approximate(
     from .knots import find_knots
     from .pictures.knots import find_pixels
 
-    given = {"rmse": rmse, "max_error": max_error, "effort": effort}
+    given = {"rmse": rmse, "max_error": max_error, "step": step, "effort": effort}
     goal = {name: value for name, value in given.items() if value is not None}
     if method == "omp" and (max_error is not None or effort or shared_knots or setting.period):
         raise click.UsageError(
             "--method omp takes --knots and --rmse, and no --max-error, --effort, --shared-knots "
             "or --period."
         )
+    if method == "omp" and isinstance(rmse, str):
+        raise click.UsageError("--method omp takes --rmse as a number, not as a share.")
+    if step is not None and max_error is None:
+        raise click.UsageError("--step needs --max-error, which must be at least half of it.")
     if knots is None and rmse is None and max_error is None:
         has_no_bound = method == "omp" or is_picture(setting.file)
         goals = "--knots or --rmse" if has_no_bound else "--knots, --rmse or --max-error"
@@ -112,6 +123,51 @@ def reconstruct(fit: str, output: Path | None) -> None:
     from .rebuild import rebuild
 
     _print_notes(rebuild(fit, output))
+
+
+@xpinv.command()
+@click.option("--max-error", type=ErrorType(), metavar="E", required=True, help=_BOUND_HELP)
+@output_option("Write to this .xpz file.  [default: standard output, if it is no terminal]")
+@click.option(
+    "--effort",
+    type=click.Choice(EFFORTS),
+    default="normal",
+    show_default=True,
+    help="How long to search.",
+)
+@with_input
+def compress(setting: Setting, max_error: float | str, effort: str) -> None:
+    """Store the signals in FILE in few bytes, with every sample within a bound.
+
+    FILE is a table (CSV, TSV), an .npy array, or - for standard input. Times, gaps and the names of
+    the signals are kept exactly. Columns of text are left out, with a note.
+
+    \b
+    Examples:
+      xpinv compress sensor.csv --max-error 1% -o sensor.xpz
+      xpinv compress ecg.npy --max-error 20 --effort best -o ecg.xpz
+    """
+    from .compression import compress_file
+
+    if is_picture(setting.file):
+        raise ValueError(f"{setting.file} is a picture. Pass signals, or use xpinv approximate.")
+    _print_notes(compress_file(setting, max_error, effort))
+
+
+@xpinv.command()
+@click.argument("file", default="-")
+@output_option("Write to this .csv or .npy file.  [default: CSV on standard output]")
+def decompress(file: str, output: Path | None) -> None:
+    """Write the signals back from FILE, which compress wrote, or from - for standard input.
+
+    \b
+    Examples:
+      xpinv decompress sensor.xpz -o restored.csv
+      xpinv decompress ecg.xpz -o restored.npy
+    """
+    from .compression import decompress_file
+
+    _print_notes(decompress_file(file, output))
 
 
 @xpinv.command()

@@ -32,7 +32,7 @@ def find_knots(
 ) -> list[str]:
     """Approximate a file, and return the lines for stderr.
 
-    `goal` holds whichever of rmse, max_error and effort were given.
+    `goal` holds whichever of rmse, max_error, step and effort were given.
     """
     output = setting.output
     check_target("-o", output, (".csv", ".npz"), setting.file)
@@ -69,8 +69,9 @@ def _fit(
     )
     if method == "omp":
         return run_omp(problem, read_plan(problem.model.n, **goal))
-    problem = with_targets(problem, goal.get("rmse"), goal.get("max_error"))
-    return run_approximate(problem, read_goal(problem.model.n, **goal))
+    step = goal.pop("step", None)
+    problem = with_targets(problem, goal.get("rmse"), goal.get("max_error"), step)
+    return run_approximate(problem, read_goal(problem.model, **goal))
 
 
 def _check_for_omp(source: Source) -> None:

@@ -32,8 +32,8 @@ def output_option(text: str) -> Decorator:
 
 
 # Each is named as a field of `Setting` or of `Hints`.
-_SHARED = [
-    click.argument("file", default="-"),
+_FILE = click.argument("file", default="-")
+_MODEL = [
     choice_option("--operator", OPERATORS, "Broken lines, or cubic splines."),
     choice_option(
         "--boundary",
@@ -43,6 +43,8 @@ _SHARED = [
     click.option(
         "--period", metavar="LENGTH", help="For periodic ends with uneven x: 360, or 24h."
     ),
+]
+_INPUT = [
     choice_option(
         "--backend", NAMES, "The array library; auto is CuPy for a large job, if a GPU works."
     ),
@@ -77,10 +79,17 @@ _SHARED = [
 
 def with_setting(command: Callable[..., None]) -> Callable[..., None]:
     """Add the input and the model to a command's options, and pass them as one `Setting`."""
+    return _with_options(command, [_FILE, *_MODEL, *_INPUT])
 
+
+def with_input(command: Callable[..., None]) -> Callable[..., None]:
+    """Do as `with_setting`, for a command that has no choice of model."""
+    return _with_options(command, [_FILE, *_INPUT])
+
+
+def _with_options(command: Callable[..., None], options: list[Decorator]) -> Callable[..., None]:
     @functools.wraps(command)
     def gather(**given: Any) -> None:
-
         if given["no_x"] and given["x"] is not None:
             raise click.UsageError("--x and --no-x contradict each other. Leave one out.")
         given["hints"] = Hints(**_pop_fields(Hints, given))
@@ -88,11 +97,12 @@ def with_setting(command: Callable[..., None]) -> Callable[..., None]:
         command(setting, **given)
 
     decorated: Callable[..., None] = gather
-    for option in reversed(_SHARED):  # The help lists first what decorates last.
+    for option in reversed(options):  # The help lists first what decorates last.
         decorated = option(decorated)
     return decorated
 
 
 def _pop_fields(record_type: type, given: dict[str, Any]) -> dict[str, Any]:
     """Take the fields of a dataclass out of the `given` options."""
-    return {field.name: given.pop(field.name) for field in dataclasses.fields(record_type)}
+    names = [field.name for field in dataclasses.fields(record_type)]
+    return {name: given.pop(name) for name in names if name in given}

@@ -65,18 +65,25 @@ def write_bytes(content: bytes, file: IO[bytes]) -> None:
         file.write(content[start : start + io.DEFAULT_BUFFER_SIZE])
 
 
-def write_csv(frame: pd.DataFrame, file: IO[bytes]) -> None:
-    """Write UTF-8 with commas and ISO dates. Names that look like formulas stay text."""
+def write_csv(frame: pd.DataFrame, file: IO[bytes]) -> int:
+    """Write UTF-8 with commas and ISO dates, and return the number of bytes.
+
+    Names that look like formulas stay text.
+    """
     # The columns go by number, as their names may repeat.
     columns = {index: _spelled(frame.iloc[:, index]) for index in range(frame.shape[1])}
     table = pd.DataFrame(columns, copy=False)
     names = [guarded(str(name)) for name in frame.columns]
     rows_at_a_time = max(1, _CELLS_AT_A_TIME // len(names))
     starts = range(0, max(1, len(table)), rows_at_a_time)  # An empty table still has its header.
+    n_bytes = 0
     for start in tqdm(starts, "Writing", unit=" blocks", delay=1, leave=False, disable=None):
         block = table.iloc[start : start + rows_at_a_time]
         text = block.to_csv(header=names if start == 0 else False, index=False, lineterminator="\n")
-        write_bytes(text.encode("utf-8", "replace"), file)
+        content = text.encode("utf-8", "replace")
+        write_bytes(content, file)
+        n_bytes += len(content)
+    return n_bytes
 
 
 def _spelled(column: pd.Series) -> HostArray:

@@ -1,5 +1,6 @@
 """What `reconstruct` does."""
 
+import io
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib import format as npy
 
 from .._arrays.types import HostArray
 from .._inputs.labels.of_pandas import PandasLabels
@@ -28,8 +30,7 @@ def rebuild(file: str, output: Path | None) -> list[str]:
     check_target("-o", output, (".csv", ".npy"), file)
     fit = as_result(members, model)
     size = math.prod(fit.values.shape[:-1]) * fit.n
-    as_array = output is not None and output.suffix.lower() == ".npy"
-    most = limits.VALUES if as_array else limits.CELLS
+    most = most_samples(output)
     if size > most:
         raise ValueError(
             f"{file} stands for {size:,} samples, past the limit of {most:,}. "
@@ -41,12 +42,28 @@ def rebuild(file: str, output: Path | None) -> list[str]:
             f"{limits.SAMPLES:,}. Load it in Python, and call it at the positions that you need."
         )
     samples = np.asarray(as_result(members, replace(model, labels=None)).reconstruct())
-    with opened(output) as stream:
-        if as_array:
-            np.save(stream, samples)
-        else:
-            write_csv(_as_table(model, samples), stream)
+    write_signals(model, samples, output)
     return [f"{size:,} samples from {int(np.sum(fit.n_knots)):,} knots"]
+
+
+def most_samples(output: Path | None) -> int:
+    """Return how many samples may be written to `output`."""
+    return limits.VALUES if _is_an_array(output) else limits.CELLS
+
+
+def write_signals(model: Model, samples: HostArray, output: Path | None) -> int:
+    """Write `samples` as an array or a table, and return the number of bytes."""
+    with opened(output) as stream:
+        if not _is_an_array(output):
+            return write_csv(_as_table(model, samples), stream)
+        header = io.BytesIO()
+        npy.write_array_header_1_0(header, npy.header_data_from_array_1_0(samples))
+        np.save(stream, samples)
+        return header.tell() + samples.nbytes
+
+
+def _is_an_array(output: Path | None) -> bool:
+    return output is not None and output.suffix.lower() == ".npy"
 
 
 def _as_table(model: Model, samples: HostArray) -> pd.DataFrame:

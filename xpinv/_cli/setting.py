@@ -1,4 +1,4 @@
-"""The options that `approximate` and `inpaint` share, and the arguments that they stand for."""
+"""The options that the commands share, and the arguments that they stand for."""
 
 import contextlib
 from dataclasses import asdict, dataclass
@@ -21,10 +21,10 @@ class Setting:
     output: Path | None
     hints: Hints
     axis: int | None
-    operator: str
-    boundary: str
-    period: str | None
     backend: str
+    operator: str = "laplace"
+    boundary: str = "neumann"
+    period: str | None = None
 
     def keywords(self, signals: Any, x: Any, axis: int) -> dict[str, Any]:
         """Return the arguments of a fitting function. `x` is a pandas index, or None."""

@@ -1,5 +1,6 @@
 """The input of a command: a table or an `.npy` array, from a file or from standard input."""
 
+import contextlib
 import io
 import sys
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 
 from .._arrays.types import HostArray
 from .._io import limits, pictures
+from .._io.compressed.envelope import SIGNATURE
 from .._io.files import read_header
 from .._io.tables.bulk import read_bulk
 from .._io.tables.hints import Hints
@@ -28,6 +30,7 @@ class Source:
     signals: HostArray
     axis: int  # along which the samples run
     notes: list[str]  # for the user; the first says what was read
+    n_bytes: int  # of the file
     frame: Any = None  # a table's signals with their labels: a DataFrame, or a Series for one
     x: Any = None  # its index, if that came from the file
     table: Table | None = None  # its cells, if they were read one by one
@@ -51,6 +54,21 @@ def read_source(path: str, hints: Hints, axis: int | None, *, keep_table: bool) 
         raise ValueError(f"{name}: {error}") from None
     source.notes[0] = f"{name}: {source.notes[0]}"
     return source
+
+
+def read_blob(path: str) -> bytes:
+    """Return the bytes of a compressed file, or of standard input for "-".
+
+    Of anything else, only enough is read to refuse it.
+    """
+    if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
+        raise ValueError("Nothing is piped in. Name a FILE, or see --help.")
+    with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
+        head = file.read(len(SIGNATURE))
+        content = _read_pipe(head, file) if head == SIGNATURE else head
+    if len(content) > limits.TEXT_BYTES:
+        raise ValueError(f"{path} has over {limits.TEXT_BYTES:,} bytes. Decompress it in Python.")
+    return content
 
 
 def _read(
@@ -114,6 +132,7 @@ def _from_table(content: bytes, hints: Hints, keep_table: bool) -> Source:
         signals=frame.to_numpy(),
         axis=0,
         notes=[signals.describe(), *notes],
+        n_bytes=len(content),
         frame=frame,
         x=frame.index if signals.x_names else None,
         table=table,
@@ -137,7 +156,7 @@ def _from_array(
     note = f"{signals.dtype.name} array of shape {shape}"
     if len(shape) > 1:
         note += f", with the samples along axis {axis} (see --axis)"
-    return Source(signals, axis, [note])
+    return Source(signals, axis, [note], size)
 
 
 def _declared_shape(file: IO[bytes], size: int) -> tuple[int, ...]:

@@ -1,6 +1,7 @@
-"""Writing a file whole or not at all, and reading an `.npz` that cannot be trusted."""
+"""Writing a file whole or not at all, and reading one that cannot be trusted."""
 
 import contextlib
+import io
 import math
 import os
 import secrets
@@ -8,11 +9,15 @@ import shutil
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any, TypeAlias
 
 from numpy.lib import format as npy
 
+from .._arrays.namespaces import working_on_the_host
 from .._arrays.types import HostArray
+from .._extras import MissingExtraError
+
+File: TypeAlias = str | os.PathLike[str] | IO[bytes]  # Its name, or the file opened in binary.
 
 # Deflate needs at least 2 bits to repeat at most 258 bytes, so nothing shrinks by more than this.
 _MOST_COMPRESSION = 258 * 8 // 2
@@ -24,6 +29,72 @@ _DRAFT_NAME_CHARACTERS = 50
 
 class TooLargeError(ValueError):
     """A file declares more than its reader's limit."""
+
+
+class NewerFormatError(ValueError):
+    """A file has a version that its reader does not know yet."""
+
+    def __init__(self, version: int, newest: int) -> None:
+        super().__init__(f"has format {version}, newer than the {newest} that this xpinv reads")
+
+
+@contextlib.contextmanager
+def explaining_damage(
+    name: str, kind: str, source: str, for_more: str = "If you trust it, raise max_bytes"
+) -> Iterator[None]:
+    """Turn whatever goes wrong in reading `name` into one `ValueError`.
+
+    `kind` is what it should hold, `source` where such things come from, and `for_more` the way out
+    if it is too large.
+    """
+    try:
+        with working_on_the_host():
+            yield
+    except TooLargeError as error:
+        raise ValueError(f"{name} {error}. {for_more}.") from None
+    except NewerFormatError as error:
+        raise ValueError(f"{name} {error}. Upgrade it.") from None
+    except (MissingExtraError, MemoryError):
+        raise
+    except Exception as error:  # Damage shows as anything from zlib.error to KeyError.
+        cause = f"{error} is missing" if type(error) is KeyError else str(error).rstrip(".")
+        raise ValueError(
+            f"{name} is not a whole xpinv {kind}: {cause or 'it ends early'}. "
+            f"Pass {source}, or restore this one from a copy."
+        ) from error
+
+
+def expect(holds: Any, what: str) -> None:
+    """Raise unless a condition `holds` that every whole file meets."""
+    if not holds:
+        raise ValueError(f"it is inconsistent in {what}")
+
+
+@contextlib.contextmanager
+def for_reading(file: File) -> Iterator[tuple[IO[bytes], str]]:
+    """Yield a stream that can seek and starts at 0, and what errors call it."""
+    if isinstance(file, str | bytes | os.PathLike):
+        with open(file, "rb") as stream:
+            yield stream, repr(os.fspath(file))
+        return
+    _require_binary(file, "read", "rb")
+    is_whole = file.seekable() and file.tell() == 0
+    yield file if is_whole else io.BytesIO(file.read()), "The file"
+
+
+def for_writing(file: File) -> contextlib.AbstractContextManager[IO[bytes]]:
+    """Return a context with a stream. A file that has a name is replaced, whole or not at all."""
+    if isinstance(file, str | os.PathLike):
+        return replacing(file)
+    _require_binary(file, "write", "wb")
+    return contextlib.nullcontext(file)
+
+
+def _require_binary(file: Any, method: str, mode: str) -> None:
+    if not hasattr(file, method) or isinstance(file, io.TextIOBase):
+        raise TypeError(
+            f"path is a {type(file).__name__}. Pass a file's name, or one opened with {mode!r}."
+        )
 
 
 @contextlib.contextmanager
@@ -75,8 +146,9 @@ def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], int]:
 
 def read_arrays(file: IO[bytes], max_bytes: int) -> dict[str, HostArray]:
     """Read all arrays of an `.npz`, after checking every size that it declares."""
+    file_bytes = file.seek(0, os.SEEK_END)
     with zipfile.ZipFile(file) as archive:
-        _check_sizes(archive, os.fstat(file.fileno()).st_size, max_bytes)
+        _check_sizes(archive, file_bytes, max_bytes)
         arrays = {}
         for member in archive.infolist():
             with archive.open(member) as stream:

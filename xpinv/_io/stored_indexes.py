@@ -25,12 +25,15 @@ _DATE_TYPES = {"date": datetime.date, "datetime": datetime.datetime}
 
 
 def pack_sequence(values: Array, key: str, arrays: dict[str, HostArray]) -> _Entry:
-    """Put the NumPy array `values` (n,) into `arrays`, and describe it."""
+    """Put NumPy's `values` (n,) into `arrays`, unless they are there, and describe them."""
     sequence = np.asarray(values)
+    stored = sequence
     if sequence.dtype.kind in _STEPPED_KINDS:
-        arrays[key] = np.diff(sequence.astype(np.int64), prepend=0)
-    else:
-        arrays[key] = sequence
+        stored = np.diff(sequence.astype(np.int64), prepend=0)
+    for earlier_key, earlier in arrays.items():
+        if earlier.dtype == stored.dtype and earlier.tobytes() == stored.tobytes():
+            key = earlier_key
+    arrays[key] = stored
     return {"array": key, "dtype": sequence.dtype.name}
 
 

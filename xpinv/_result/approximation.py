@@ -1,6 +1,5 @@
 """`Approximation`, the result of every fitting function along one axis."""
 
-import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +8,7 @@ from .._arrays.ops import cast
 from .._arrays.types import AnyArray, Array
 from .._inputs.model import Model
 from .._inputs.options import flag, integer
+from .._io.files import File
 from .._io.stored_fit import write_fit
 from .._run.dask_results import (
     map_entries,
@@ -47,7 +47,8 @@ class Approximation(BaseFit):
     n_knots : (...)
         The slots in use.
     rmse, max_error : (...)
-        The errors of `reconstruct` at the observed samples, in the signal's units.
+        The errors of `reconstruct` at the observed samples, in the signal's units. They are NaN
+        if the fit comes from `from_knots` or from compressed signals.
     converged : (...)
         False where an error target was missed.
 
@@ -81,6 +82,7 @@ class Approximation(BaseFit):
         """The paper's g, shaped like `values`, with u = `mean` + L⁺g. Unused slots hold 0.
 
         With uneven `x`, g is the jump of the first derivative (biharmonic: minus the third's).
+        A fit with free ends has none, as the paper has no such operator.
         """
         if self._model.is_spline:
             evaluation.require_coefficients(self._model)  # A lazy fit would raise too late.
@@ -117,8 +119,9 @@ class Approximation(BaseFit):
 
         Positions are in the units of `x`, and slopes over datetimes are per second. At a
         knot, a derivative is the one to its right. Past the ends, a periodic fit repeats,
-        a broken line stays flat, and any other fit is mirrored. If `x` has a time zone, the
-        positions need one too, except NumPy's datetimes, which mean UTC.
+        one with free ends goes on straight, any other broken line stays flat, and a cubic is
+        mirrored. If `x` has a time zone, the positions need one too, except NumPy's datetimes,
+        which mean UTC.
 
         With `per_signal`, each signal is taken at its own positions (..., m), which broadcast
         against the batch. The result is then laid out like `values`: (..., m), or
@@ -196,10 +199,11 @@ class Approximation(BaseFit):
         """
         return export.to_dataset(self._members, self._model, self.positions)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: File) -> None:
         """Write the fit to an ``.npz`` file for `load`. If that fails, an old file stays whole.
 
-        A fit with a matrix as its operator cannot be saved.
+        `path` may also be a file that is open in binary. A fit with a matrix as its operator cannot
+        be saved. For far fewer bytes, see `compress`.
         """
         write_fit(*self._splines_on_the_host(), path)
 

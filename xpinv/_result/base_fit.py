@@ -91,7 +91,7 @@ class BaseFit:
 
     @property
     def boundary(self) -> Any:
-        """``"neumann"`` or ``"periodic"``, or a tuple if a grid has both. None for a matrix."""
+        """Its name, or a tuple of names if the axes of a grid differ. None for a matrix."""
         return self._model.boundary
 
     @property

@@ -1,10 +1,10 @@
 """`GridApproximation`, the result of the fitting functions on images and volumes."""
 
-import os
 from dataclasses import dataclass
 from typing import Any
 
 from .._arrays.types import AnyArray
+from .._io.files import File
 from .._io.stored_fit import write_fit
 from .._run.dask_results import map_masks, map_per_channel, map_per_knot, map_per_position
 from .._run.torch_steps import no_step
@@ -88,7 +88,7 @@ class GridApproximation(BaseFit):
         """Return each image's peak signal-to-noise ratio in dB. For 8 bits, `peak` is 255."""
         return self._psnr(peak)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: File) -> None:
         """Write the fit to an ``.npz`` file for `load`. If that fails, an old file stays whole."""
         fit = self.to("numpy")
         write_fit(fit._members, fit._model, path)

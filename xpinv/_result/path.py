@@ -1,12 +1,12 @@
 """`PursuitPath`, the result of `omp_path`."""
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 from .._arrays.types import AnyArray
 from .._inputs.model import Model
+from .._io.files import File
 from .._run.members import OF_A_PATH, Members
 from .approximation import Approximation, as_result
 from .plotting import draw_errors
@@ -80,7 +80,7 @@ class PursuitPath:
         """
         return draw_errors(self.rmse, self._model, ax, label)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: File) -> None:
         """Write the steps and the last fit to an ``.npz`` file, as `Approximation.save` does."""
         self._whole.save(path)
 

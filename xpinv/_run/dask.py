@@ -98,6 +98,13 @@ def map_fit(solve: Callable[[Problem], Members], problem: Problem, slots: int | 
     return members
 
 
+def in_memory(problem: Problem) -> Problem:
+    """Return the problem with its signals and their bounds computed, if they are lazy."""
+    names = [name for name in ("signals", "max_error") if is_dask(getattr(problem, name))]
+    arrays: Any = {name: real_array(name, getattr(problem, name).compute()) for name in names}
+    return replace(problem, **arrays)
+
+
 def _map_problem(
     solve: Callable[[Problem], Any], problem: Problem, result: Axes, meta: AnyArray
 ) -> AnyArray:

@@ -5,6 +5,7 @@ tests/run/test_gpu_memory.py holds them to the growth of CuPy's memory pool.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from .._grids.grid import Grid
 from .._inputs.problem import Problem
 from .._omp.plan import Plan
 from .._operators.sparse import Matrix, SparseDifferenceMatrix
+from .._search.extents import frame_lengths
 from .._search.goal import Goal
 from .._search.schedule import LEAST_SURPLUS
 
@@ -55,9 +57,9 @@ def search(problem: Problem, goal: Goal) -> Footprint:
     space = problem.model.space
     budget = goal.budget or space.n
     if goal.has_max_error and not goal.has_rmse and goal.budget is None and space.degree == 1:
-        # The paths of noise have a knot at every sample, and its rings have two periods.
-        per_sample = 2 * _PATH_BYTES if space.periodic else _PATH_BYTES
-        return Footprint(problem.channels * per_sample * (space.n + _LEAST_LANE), _PATH_BLOCK)
+        return paths(problem)
+    if space.free:  # Each row is searched in a frame; see `_search/extents.py`.
+        space = replace(space, n=frame_lengths(space.n)[-1])
     if goal.has_target:
         # The number of slots changes from round to round, and a memory pool keeps each size.
         # Noise needs a knot at every sample, unless the search gives up far beyond its budget.
@@ -78,10 +80,18 @@ def search(problem: Problem, goal: Goal) -> Footprint:
     return Footprint(problem.channels * (240 * space.n + 1000 * slots), _LARGE_BLOCK)
 
 
+def paths(problem: Problem) -> Footprint:
+    """Broken lines within a bound. Noise has a knot at every sample, and a ring two periods."""
+    space = problem.model.space
+    per_sample = 2 * _PATH_BYTES if space.periodic else _PATH_BYTES
+    return Footprint(problem.channels * per_sample * (space.n + _LEAST_LANE), _PATH_BLOCK)
+
+
 def _is_plain(problem: Problem) -> bool:
     """Whether the scorer for plain broken lines is likely to serve."""
     space = problem.model.space
-    return space.degree == 1 and not (space.periodic or expects_gaps(problem)) and space.x is None
+    has_weights = space.free or expects_gaps(problem)
+    return space.degree == 1 and not (space.periodic or has_weights) and space.x is None
 
 
 def expects_gaps(problem: Problem) -> bool:

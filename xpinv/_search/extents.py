@@ -37,7 +37,7 @@ def in_own_extents(block: Block, fitter: Fitter) -> Fit:
         return fitter(block)
     xp = namespace(block.signals)
     n = block.space.n
-    lengths = _frame_lengths(n)
+    lengths = frame_lengths(n)
     first, extent = _extents(block)
     is_even = block.space.x is None
     if is_traced(block.signals):
@@ -59,7 +59,7 @@ def in_own_extents(block: Block, fitter: Fitter) -> Fit:
     return Fit(*split_rows_among(group, [partial(fit_group, each) for each in keys]))
 
 
-def _frame_lengths(n: int) -> list[int]:
+def frame_lengths(n: int) -> list[int]:
     """Return 32, 40, 48, 56, 64, 80 and so on, up to the first that holds n samples."""
     lengths = [_SHORTEST_FRAME]
     while lengths[-1] < n:

@@ -173,19 +173,21 @@ def _add_knots(block: Block, goal: Goal, fit: Fit, progress: Progress) -> Fit:
     return where_fit(is_within_reach, mended, fit)
 
 
-def _last_resort(block: Block, goal: Goal, fit: Fit, progress: Progress) -> Fit:
+def _last_resort(block: Block, goal: Goal, _: Fit, progress: Progress) -> Fit:
     """Spend the budget as well as we can. Without one, only rounding has stood in the way."""
-    bound = goal.strictest_bound(block)
     if goal.budget is None:
-        return fit_within_bound(block, bound, block.space.n, "fast", progress)
+        return in_own_extents(block, partial(_split_from_scratch, goal, progress))
     if goal.has_rmse:
         return _fit_for_budget(block, goal, progress)
+    return in_own_extents(block, partial(_lower_the_max_error, goal, progress))
 
-    def lower_the_error(part: Block) -> Fit:
-        start = _fit_for_budget(part, goal, progress)
-        own_bound = goal.scaled_max_error(part)
-        return least_max_error(
-            part, start, goal.most_knots(block), own_bound, goal.effort, progress
-        )
 
-    return in_own_extents(block, lower_the_error)
+def _split_from_scratch(goal: Goal, progress: Progress, block: Block) -> Fit:
+    return fit_within_bound(block, goal.strictest_bound(block), block.space.n, "fast", progress)
+
+
+def _lower_the_max_error(goal: Goal, progress: Progress, block: Block) -> Fit:
+    least_squares = _fit_for_budget(block, goal, progress)
+    bound = goal.scaled_max_error(block)
+    budget = goal.most_knots(block)
+    return least_max_error(block, least_squares, budget, bound, goal.effort, progress)

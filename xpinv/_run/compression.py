@@ -1,0 +1,35 @@
+"""The broken lines that `compress` may keep of a block."""
+
+from dataclasses import replace
+
+from .._arrays.namespaces import namespace
+from .._arrays.progress import Progress
+from .._arrays.types import Array
+from .._search.bounded.lines import has_room_for_a_path, inside_the_bound
+from .._search.goal import scaled_target
+from .._splines.block import Block
+from .._splines.spline import Fit
+
+# The steps that each effort tries, as shares of the bound. A finer step saves knots, and takes more
+# bits for each. They were chosen by trial.
+_STEPS = {"fast": (1.0,), "normal": (1.0,), "best": (1.0, 0.5, 0.75)}
+
+
+def lines_on_grids(block: Block, effort: str, progress: Progress) -> list[tuple[Fit, Array]]:
+    """Return a few unscaled fits within the block's `max_error`, each with its step (batch,).
+
+    A row whose bound is too near its rounding gets one without knots.
+    """
+    xp = namespace(block.signals)
+    bound = scaled_target(block.targets.max_error, block)
+    has_room = has_room_for_a_path(block, bound)
+    bound = xp.where(has_room, bound, 1.0)
+    lines = []
+    for share in _STEPS[effort]:
+        step = share * bound * block.scaling.scale
+        on_the_grid = replace(block, targets=block.targets._replace(step=step))
+        fit = inside_the_bound(
+            on_the_grid, bound, effort, lambda done: progress(done / len(_STEPS[effort]))
+        )
+        lines.append((fit._replace(n_knots=xp.where(has_room, fit.n_knots, 0)), step))
+    return lines
