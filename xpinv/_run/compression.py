@@ -12,7 +12,7 @@ from .._splines.spline import Fit
 
 # The steps that each effort tries, as shares of the bound. A finer step saves knots, and takes more
 # bits for each. They were chosen by trial.
-_STEPS = {"fast": (1.0,), "normal": (1.0,), "best": (1.0, 0.5, 0.75)}
+_STEPS = {"fast": (2 / 3,), "normal": (2 / 3,), "best": (2 / 3, 1 / 2, 1)}
 
 
 def lines_on_grids(block: Block, effort: str, progress: Progress) -> list[tuple[Fit, Array]]:

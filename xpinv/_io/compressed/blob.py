@@ -68,7 +68,8 @@ def shortest_blob(contents: Sequence[Content], level: int) -> bytes:
     """
     shared = _header_and_axes(contents[0], level)
     distinct = {content.kept.way.tobytes(): content.kept for content in contents}
-    blobs = (sealed([*shared, *_signals(kept, level)], level) for kept in distinct.values())
+    n = contents[0].model.n
+    blobs = (sealed([*shared, *_signals(kept, n, level)], level) for kept in distinct.values())
     return min(blobs, key=len)
 
 
@@ -98,31 +99,21 @@ def _header_and_axes(content: Content, level: int) -> list[bytes]:
     return parts
 
 
-def _signals(kept: Kept, level: int) -> list[bytes]:
+def _signals(kept: Kept, n: int, level: int) -> list[bytes]:
     n_knots = kept.counts_of(AT_KNOTS)
-    lists = [
-        kept.way,
-        kept.step,
-        kept.origin,
-        n_knots,
-        *_firsts_and_differences(kept.knots, n_knots),
-        *_firsts_and_differences(kept.knot_levels, n_knots),
-        *_firsts_and_differences(kept.sample_levels, kept.counts_of(ROUNDED)),
-        kept.samples,
+    by_signal = [kept.way, kept.step, kept.origin, n_knots]
+    return [
+        *(part for numbers in by_signal for part in packed(numbers, level)),
+        *packed(kept.knots + _samples_before(n_knots, n), level, n_knots),
+        *packed(kept.knot_levels, level, n_knots),
+        *packed(kept.sample_levels, level, kept.counts_of(ROUNDED)),
+        *packed(kept.samples, level, kept.counts_of(EXACT)),
     ]
-    return [part for numbers in lists for part in packed(numbers, level)]
 
 
-def _firsts_and_differences(numbers: HostArray, counts: HostArray) -> tuple[HostArray, HostArray]:
-    """Return the first of each row's `numbers`, and the differences within the rows."""
-    is_first = _marks_of_firsts(counts)
-    return numbers[is_first], np.diff(numbers)[~is_first[1:]]
-
-
-def _marks_of_firsts(counts: HostArray) -> HostArray:
-    is_first = np.zeros(counts.sum(), bool)
-    is_first[(np.cumsum(counts) - counts)[counts > 0]] = True
-    return is_first
+def _samples_before(n_knots: HostArray, n: int) -> HostArray:
+    """Return what makes the knots count on through all their signals, so that they ascend."""
+    return np.repeat(n * np.arange(n_knots.size), n_knots)
 
 
 # Reading. Every length is checked before anything of that length is made.
@@ -183,24 +174,11 @@ def _read_signals(
     count = np.full(rows, n) if is_gap is None else n - np.count_nonzero(is_gap, axis=1)
     count[has_knots] = n_knots
 
-    knots = _read_by_row(reader, n_knots)
-    ascends = (knots[1:] > knots[:-1]) | _marks_of_firsts(n_knots)[1:]
-    expect(ascends.all() and ((knots >= 0) & (knots < n)).all(), "the order of its knots")
-    knot_levels = _read_by_row(reader, n_knots)
-    sample_levels = _read_by_row(reader, count[way == ROUNDED])
+    knots = reader.integers(int(n_knots.sum()))
+    expect((knots[1:] > knots[:-1]).all(), "the order of its knots")
+    knots -= _samples_before(n_knots, n)
+    expect(((knots >= 0) & (knots < n)).all(), "the range of its knots")
+    knot_levels = reader.integers(knots.size)
+    sample_levels = reader.integers(int(count[way == ROUNDED].sum()))
     samples = reader.numbers(int(count[way == EXACT].sum()), dtype)
     return Kept(way, step, origin, count, knots, knot_levels, sample_levels, samples)
-
-
-def _read_by_row(reader: Reader, counts: HostArray) -> HostArray:
-    """Undo `_firsts_and_differences`, with one running sum through all rows."""
-    counts = counts[counts > 0]
-    if counts.size == 0:
-        return counts
-    firsts = reader.integers(counts.size)
-    is_first = _marks_of_firsts(counts)
-    numbers = np.zeros(is_first.size, np.int64)
-    numbers[~is_first] = reader.integers(is_first.size - counts.size)
-    np.cumsum(numbers, out=numbers)
-    numbers += np.repeat(firsts - numbers[is_first], counts)
-    return numbers

@@ -14,6 +14,7 @@ from .signals import AT_KNOTS, EXACT, ROUNDED, Kept, restored, value_of
 
 _LARGEST_LEVEL = 2.0**53  # A float holds every whole number up to here.
 _BITS_OF_A_FLOAT = 64
+_CLASSES = 65  # A difference has from 0 to 64 binary digits.
 _DECIMALS = range(7)  # The resolutions that instruments are taken to have: 1, 0.1, ...
 _SAMPLES_TO_GUESS_FROM = 64
 
@@ -50,12 +51,29 @@ def ways_to_keep(samples: Samples, lines: Sequence[Line]) -> list[Kept]:
 
     Only the size of the whole blob tells for certain which of the three is the shortest.
     """
-    rounding = _cheapest([_by_rounding(samples, *grid) for grid in _grids(samples)])
+    rounding = _best_rounding(samples)
     line_bits = np.stack([_bits_of_a_line(samples, line) for line in lines])
     line = _chosen_line(lines, np.argmin(line_bits, axis=0))
     bits = np.min(line_bits, axis=0)
     choices = np.zeros(bits.shape, bool), bits < rounding.bits, bits < np.inf
     return [_keep(samples, rounding, line, takes_knots) for takes_knots in choices]
+
+
+def _best_rounding(samples: Samples) -> _Offer:
+    """Return the cheapest grid. Its bits are infinite in the rows that are better kept exactly."""
+    rounding = _cheapest([_by_rounding(samples, *grid) for grid in _grids(samples)])
+    is_too_fine = samples.bound < _last_place(samples)
+    if not is_too_fine.any():
+        return rounding
+    floats = samples.values.astype(samples.dtype)
+    exact_bits = _bits_of_differences(floats.view(f"i{floats.itemsize}"), ~samples.is_gap)
+    is_kept_exactly = is_too_fine & (exact_bits < rounding.bits)
+    return rounding._replace(bits=np.where(is_kept_exactly, np.inf, rounding.bits))
+
+
+def _last_place(samples: Samples) -> HostArray:
+    """Return at least the spacing (rows,) of the floats around each row's largest sample."""
+    return np.finfo(samples.dtype).eps * np.max(np.abs(samples.values), axis=1)
 
 
 def _grids(samples: Samples) -> Iterator[tuple[HostArray, HostArray]]:
@@ -66,7 +84,7 @@ def _grids(samples: Samples) -> Iterator[tuple[HostArray, HostArray]]:
     resolution = _resolution(samples)
     yield resolution * (2 * np.floor(bound / resolution) + 1), zero
 
-    last_place = np.finfo(samples.dtype).eps * np.max(np.abs(samples.values), axis=1)
+    last_place = _last_place(samples)
     lowest = np.min(samples.values, axis=1, where=~samples.is_gap, initial=np.inf)
     for origin in (zero, lowest):
         yield 2 * bound, origin
@@ -137,10 +155,10 @@ def _bits_of_differences(numbers: HostArray, is_counted: HostArray) -> HostArray
     differences = np.diff(numbers[is_counted])
     _, digits = np.frexp(differences)
     is_within_a_row = row[1:] == row[:-1]
-    cells = (row[1:] * _BITS_OF_A_FLOAT + digits)[is_within_a_row]
-    tally = np.bincount(cells, minlength=rows * _BITS_OF_A_FLOAT).reshape(rows, -1)
+    cells = (row[1:] * _CLASSES + digits)[is_within_a_row]
+    tally = np.bincount(cells, minlength=rows * _CLASSES).reshape(rows, -1)
     surprise = np.log2(np.maximum(counts - 1, 1)[:, None] / np.maximum(tally, 1))
-    return np.asarray(np.sum(tally * (surprise + np.arange(_BITS_OF_A_FLOAT)), axis=1))
+    return np.asarray(np.sum(tally * (surprise + np.arange(_CLASSES)), axis=1))
 
 
 def _is_used(line: Line) -> HostArray:

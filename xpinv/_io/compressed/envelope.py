@@ -1,5 +1,6 @@
 """The outside of a blob: the signature, the version, one zstd frame, and a checksum of those."""
 
+import itertools
 import zlib
 from collections.abc import Sequence
 from typing import Any
@@ -26,8 +27,8 @@ DICTIONARY = (
     b'{"dtype":"float32","axis":1,"gaps":true,{"dtype":"float64","axis":0,"gaps":false,"shape":['
 )
 
-# A part of this length gets a block of its own, and so a code that suits it.
-_LEAST_BLOCK_BYTES = 256
+# A part of this length gets a block, and so a code, of its own. It was chosen by trial.
+_LEAST_BLOCK_BYTES = 64
 # A block takes at least 4 bytes, and stands for at most 128 KiB.
 _MOST_COMPRESSION = (128 << 10) // 4
 
@@ -44,11 +45,11 @@ def frame_of(parts: Sequence[bytes], level: int) -> bytes:
 
     compressor = zstandard.ZstdCompressor(level=level, dict_data=_dictionary())
     stream = compressor.compressobj(size=sum(map(len, parts)))
-    pieces = []
-    for number, part in enumerate(parts, 1):
-        pieces.append(stream.compress(part))
-        if len(part) >= _LEAST_BLOCK_BYTES and sum(map(len, parts[number : number + 8])) > 16:
+    pieces = [stream.compress(parts[0])]
+    for before, part in itertools.pairwise(parts):
+        if max(len(before), len(part)) >= _LEAST_BLOCK_BYTES:
             pieces.append(stream.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK))
+        pieces.append(stream.compress(part))
     return b"".join([*pieces, stream.flush()])
 
 

@@ -3,30 +3,34 @@
 1. Floats become integers: their decimal digits if they have few, and else their bits.
 2. Differences are taken, up to twice, if that makes the numbers smaller.
 3. What is left is offset + unit × r, for the smallest integers r.
-4. Each r is folded into an unsigned number, and written in as few bytes as the largest needs.
+4. Those are written in the shortest of the `layouts`.
 
 All integers have 64 bits and wrap around.
 """
 
-from typing import Any, Literal
+import itertools
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ..._arrays.types import HostArray
+from . import layouts
 from .envelope import frame_of
 
 _AS_BITS = 255  # In place of a number of decimals.
 _MOST_DECIMALS = 15
 _MOST_ORDER = 2
 _WORD = 8
-_TRIAL = 1 << 16  # So many numbers decide how a list is written.
+_TRIAL = 1 << 14
+_LONG_SIGNAL = 1000  # From about this many numbers on, a code of its own pays for its table.
 _FIRST_FEW = 16
 
 
-def packed(numbers: HostArray, level: int) -> list[bytes]:
+def packed(numbers: HostArray, level: int, lengths: HostArray | None = None) -> list[bytes]:
     """Return the bytes of `numbers` (count,), in parts that each suit a code of their own.
 
-    `level` is that of zstd.
+    `level` is that of zstd. If the numbers come from several signals, each has one of `lengths`.
     """
     if numbers.size == 0:
         return []
@@ -38,22 +42,44 @@ def packed(numbers: HostArray, level: int) -> list[bytes]:
     if numbers.size == 1:
         return [head + _varint(numbers[0])]
 
-    # Each way is tried on the first numbers. The bytes of a number lie apart, or side by side.
-    ways = [(order, False) for order in range(min(_MOST_ORDER, numbers.size - 1) + 1)]
+    def size(parts: Sequence[bytes]) -> int:
+        return len(frame_of(parts, level))
+
+    # The forms are tried on the first numbers: the order, and then the layout.
     trial = numbers[:_TRIAL]
+    orders = range(min(_MOST_ORDER, numbers.size - 1) + 1)
+    order = min(orders, key=lambda order: size(_written(trial, order, layouts.PLANES)))
+    layout = min(layouts.ALL, key=lambda layout: size(_written(trial, order, layout)))
 
-    def size(way: tuple[int, bool]) -> int:
-        return len(frame_of(_written(trial, *way), level))
-
-    order, _ = min(ways, key=size)
-    first, *others = _written(numbers, *min([(order, False), (order, True)], key=size))
+    # The rest may differ, or repeat the first, so plain differences get their chance on the whole.
+    forms = [(order, layout)]
+    if numbers.size > _TRIAL:
+        forms += [(1, layouts.PLANES), (1, layouts.WORDS)]
+    candidates = [_by_signal(_written(numbers, *form), lengths) for form in forms]
+    distinct = list({tuple(parts[1:]): parts for parts in candidates}.values())
+    first, *others = min(distinct, key=size) if len(distinct) > 1 else distinct[0]
     return [head + first, *others]
+
+
+def _by_signal(parts: list[bytes], lengths: HostArray | None) -> list[bytes]:
+    """Cut the parts about where one long signal ends and the next begins."""
+    if lengths is None or lengths.mean() < _LONG_SIGNAL:
+        return parts
+    shares = np.cumsum([0, *lengths]) / lengths.sum()
+    cut = parts[:1]
+    for part in parts[1:]:
+        edges = np.round(shares * len(part)).astype(int)
+        cut += [part[start:stop] for start, stop in itertools.pairwise(edges)]
+    return cut
 
 
 def _as_integers(floats: HostArray) -> tuple[int, HostArray]:
     """Return the fewest decimals that give back every float and those digits, or else the bits."""
     bits = floats.view(f"i{floats.itemsize}")
+    last_place = np.finfo(floats.dtype).eps * float(np.max(np.abs(floats)))
     for decimals in range(_MOST_DECIMALS + 1):
+        if not last_place < 10.0**-decimals:  # So many digits would take more room than the bits.
+            break
         for part in (floats[:_FIRST_FEW], floats):  # Most guesses fail at once.
             digits = np.round(part.astype(np.float64) * 10**decimals).astype(np.int64)
             restored = _from_digits(digits, decimals, floats.dtype)
@@ -68,29 +94,21 @@ def _from_digits(digits: HostArray, decimals: int, dtype: Any) -> HostArray:
     return (digits / float(10**decimals)).astype(dtype)
 
 
-def _written(integers: HostArray, order: int, side_by_side: bool) -> list[bytes]:
+def _written(integers: HostArray, order: int, layout: int) -> list[bytes]:
     firsts = b""
     for _ in range(order):
         firsts += _varint(integers[0])
         integers = np.diff(integers)
-    middle = integers.size // 2
-    offset = np.partition(integers, middle)[middle]
+    rank = 0 if layout == layouts.UNSIGNED_DIGITS else integers.size // 2
+    offset = np.partition(integers, rank)[rank]
     integers = integers - offset
+    if not integers.any():
+        return [bytes([16 * order]) + firsts + _varint(offset)]
+
     unit = max(1, np.gcd.reduce(integers))
-    folded = _fold(integers // unit)
-
-    width = (int(folded.max()).bit_length() + 7) // 8
-    table = folded.astype("<u8", copy=False).view(np.uint8).reshape(-1, _WORD)[:, :width]
-    head = bytes([64 * side_by_side + 16 * order + width]) + firsts + _varint(offset)
-    if width == 0:
-        return [head]
-    planes = [table.tobytes()] if side_by_side else [plane.tobytes() for plane in table.T]
-    return [head + _varint(unit), *planes]
-
-
-def _fold(integers: HostArray) -> HostArray:
-    """Map 0, -1, 1, -2, ... to 0, 1, 2, 3, ..., which is known as zigzag."""
-    return ((integers << 1) ^ (integers >> 63)).view(np.uint64)
+    width, layout, parts = layouts.written(integers // unit, layout)
+    form = bytes([64 * layout + 16 * order + width])
+    return [form + firsts + _varint(offset) + _varint(unit), *parts]
 
 
 def _varint(number: Any) -> bytes:
@@ -114,9 +132,9 @@ class Reader:
         if count <= 1:
             return np.array([self._varint() for _ in range(count)], np.int64)
         (form,) = self._take(1)
-        side_by_side, form = divmod(form, 64)
+        layout, form = divmod(form, 64)
         order, width = divmod(form, 16)
-        if side_by_side > 1 or order > min(_MOST_ORDER, count - 1) or width > _WORD:
+        if order > min(_MOST_ORDER, count - 1) or width > _WORD:
             raise ValueError("one of its lists has an unknown form")
 
         firsts = [self._varint() for _ in range(order)]
@@ -124,7 +142,7 @@ class Reader:
         offset = self._varint()
         if width:
             unit = self._varint()
-            integers[order:] = self._unfolded(count - order, width, "C" if side_by_side else "F")
+            integers[order:] = layouts.read(self._take, count - order, width, layout)
             integers[order:] *= unit
             integers[order:] += offset
         else:
@@ -154,14 +172,6 @@ class Reader:
         """Raise if anything is left."""
         if len(self._rest):
             raise ValueError("it goes on after its last list")
-
-    def _unfolded(self, count: int, width: int, layout: Literal["C", "F"]) -> HostArray:
-        stored = np.frombuffer(self._take(count * width), np.uint8)
-        table = stored.reshape((count, width), order=layout)
-        folded = table[:, 0].astype(np.uint64)
-        for place in range(1, width):
-            folded |= table[:, place].astype(np.uint64) << np.uint64(8 * place)
-        return (folded >> np.uint64(1)).view(np.int64) ^ -(folded.view(np.int64) & 1)
 
     def _varint(self) -> int:
         folded = 0
