@@ -16,7 +16,14 @@ from .._splines.space import Space
 from .outliers import find_cluster
 from .problem import Problem
 from .refusals import refuse_input
-from .scaling import extent_between, extremes, may_have_outliers, scale_by_bulk, scale_by_extremes
+from .scaling import (
+    extent_between,
+    extremes,
+    may_have_outliers,
+    scale_by_bulk,
+    scale_by_extremes,
+    scale_for_a_step,
+)
 from .targets import is_no_target, own_targets, targets_of
 
 _HEADROOM = 1e-8  # Samples within this factor of the largest float may make a fit overflow.
@@ -72,6 +79,7 @@ def read_block(problem: Problem, rows: slice, *, gradients: bool = False) -> Blo
         weights,
         problem.working_dtype,
         lost=lost,
+        step=problem.step,
         allow_gaps=problem.refusal_of_gaps is None,
         gradients=gradients and problem.is_differentiated,
     )
@@ -89,6 +97,7 @@ def make_block(
     dtype: DType,
     *,
     lost: Array | None = None,
+    step: float | None = None,
     allow_gaps: bool = True,
     gradients: bool = False,
 ) -> tuple[Block, bool]:
@@ -103,6 +112,9 @@ def make_block(
     if allow_gaps and survey.any_failed and samples.failed is None:  # It has a NaN or an infinity.
         samples = _find_gaps(given, None, gradients)
         survey = _survey(samples, dtype)
+
+    if step is not None:
+        survey = survey._replace(scaling=scale_for_a_step(survey.scaling, step, dtype))
 
     rounding_level = survey.scaling.rounding_level
     total_weight = _total_weight(samples, rounding_level)

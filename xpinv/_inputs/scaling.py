@@ -68,6 +68,18 @@ def scale_by_extremes(extent: Extent, dtype: DType) -> Scaling:
     return Scaling(extent.middle, scale, rounding_level, extent.spread, extent.size)
 
 
+def scale_for_a_step(scaling: Scaling, step: float, dtype: DType) -> Scaling:
+    """Scale the rows that vary by less than a step by that, as their values may be so far off."""
+    xp = namespace(scaling.scale)
+    size = scaling.size + step
+    by_step = scale_by_extremes(Extent(scaling.centre, xp.full_like(size, step), size, size), dtype)
+    is_flat = scaling.spread < step
+    return scaling._replace(
+        scale=xp.where(is_flat, by_step.scale, scaling.scale),
+        rounding_level=xp.where(is_flat, by_step.rounding_level, scaling.rounding_level),
+    )
+
+
 def may_have_outliers(extent: Extent, cluster: Cluster, dtype: DType) -> Array:
     """Mark the rows (batch,) whose spread so far exceeds their cluster that it needs a look."""
     work_epsilon = epsilon(extent.spread)

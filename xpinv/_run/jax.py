@@ -81,8 +81,11 @@ def _search(
     weights: Array,
 ) -> list[HostArray]:
     """Return the knots, their number and the values, as NumPy arrays that have `shapes`."""
+    step: Any = shared_targets.step
     with working_on_the_host():
-        block, _ = make_block(space, np.asarray(samples), np.asarray(weights), np.dtype(dtype))
+        block, _ = make_block(
+            space, np.asarray(samples), np.asarray(weights), np.dtype(dtype), step=step
+        )
         # A bad target has made its row all gap already.
         own: Any = {name: np.nan_to_num(np.asarray(own_targets[name])) for name in own_targets}
         block = replace(block, targets=shared_targets._replace(**own))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from .._arrays.gathers import take_samples
 from .._arrays.namespaces import is_array, namespace
-from .._arrays.ops import cast
+from .._arrays.ops import cast, clamp
 from .._arrays.rows import take_rows
 from .._arrays.types import Array, DType, Operand, SampleArray
 from .space import Space
@@ -150,5 +150,21 @@ class Block:
         if self.weights is not None:
             is_replaced = is_replaced & (take_samples(self.weights, knots) > 0)
         if self.targets.step is not None:
-            samples = self.rounded(self.on_grid(samples))
+            samples = self._nearest_multiples(samples, bound)
         return xp.where(is_replaced, samples, values)
+
+    def _nearest_multiples(self, samples: Array, bound: Array | None) -> Array:
+        """Round `samples` to the step. The scaled `bound` is at least half of it.
+
+        Halfway between two multiples, rounding can still break that. Then the multiple gives way
+        in its last places.
+        """
+        xp = namespace(samples)
+        multiples = self.rounded(self.on_grid(samples))
+        if bound is None:
+            return multiples
+        distance = xp.abs(multiples - samples)
+        is_too_far = xp.maximum(distance, self.rounded(distance)) / self.scaling.scale > bound
+        last_places = self.rounding_level * self.scaling.scale
+        nearer = multiples + clamp(samples - multiples, -last_places, last_places)
+        return xp.where(is_too_far, self.rounded(nearer), multiples)
