@@ -153,11 +153,14 @@ def fit_and_measure(bound: Bound, knots: Array, weights: Array | None) -> Measur
     samples = take_samples(bound.filled, mesh.knots)
     if weights is None:
         return unscale_and_measure(bound, mesh, samples)
+    xp = namespace(samples)
     values = scorer_with(bound, weights).values(knots)
+    # A channel with few samples between the shared knots can make the system singular.
+    values = xp.where(xp.isfinite(values), values, samples)
     leeway = _INSIDE_THE_BOUND * bound.max_error
     is_observed = take_samples(bound.observed, mesh.knots) > 0
     limited = clamp(values, samples - leeway, samples + leeway)
-    values = namespace(values).where(is_observed, limited, values)
+    values = xp.where(is_observed, limited, values)
     return unscale_and_measure(bound, mesh, values)
 
 
