@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import zstandard
 from scipy.interpolate import CubicSpline
 
 KINDS = list(itertools.product(["laplace", "biharmonic"], ["neumann", "periodic"]))
@@ -195,3 +196,23 @@ def douglas_peucker(signal, bound):
             stack += [(left, middle), (middle, right)]
             kept += 1
     return kept
+
+
+def bytes_of_differences(integers):
+    """What zstd makes of the differences of `integers` (..., n), in the better of two layouts."""
+    differences = np.diff(integers, prepend=0)
+    dtype = next(
+        t for t in ("i1", "i2", "i4", "i8") if (differences.astype(t) == differences).all()
+    )
+    folded = ((differences << 1) ^ (differences >> 63)).astype(dtype.replace("i", "u")).ravel()
+    planes = folded.view("u1").reshape(folded.size, -1).T
+    layouts = {differences.astype(dtype).tobytes(), planes.tobytes()}
+    return min(len(zstandard.compress(layout, 19)) for layout in layouts)
+
+
+def bytes_by_rounding(signals, bound):
+    """The same for signals that are rounded to twice the bound: all together, or each by itself."""
+    levels = np.round(np.atleast_2d(signals) / (2 * bound)).astype(np.int64)
+    if not 1 < len(levels) < 50:
+        return bytes_of_differences(levels)
+    return min(bytes_of_differences(levels), sum(map(bytes_of_differences, levels)))

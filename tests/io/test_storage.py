@@ -67,6 +67,38 @@ def test_format_2_still_opens():
     assert fit.positions.tolist() == [[0, 4.5], [0, 4.5]]
 
 
+def test_format_4_still_opens():
+    fit = xpinv.load(FORMAT_1.with_name("format_4.npz"))
+    expected = pd.Series([1.0, 3, 5, 4, 3], [0, 2, 4, 5, 6], name="y")
+    pd.testing.assert_series_equal(fit.reconstruct(), expected)
+    assert_allclose(fit([-2, 9]), [-1, 0], atol=1e-12)  # Its ends are free.
+
+
+def test_positions_are_stored_once(rng):
+    times = pd.DatetimeIndex(
+        np.datetime64("2024-01-01", "ms") + rng.integers(1, 9999, 999).cumsum()
+    )
+    series = pd.Series(rng.normal(size=999), times)
+    for signals, x in [(series, None), (series.reset_index(), "index"), (series.to_xarray(), None)]:
+        fit = xpinv.fit_values(signals, [0, 998], x=x)
+        fit.save("fit.npz")
+        with np.load("fit.npz") as file:
+            assert [name for name in file if file[name].size == 999] == ["x"]
+        assert xpinv.load("fit.npz").reconstruct().equals(fit.reconstruct())
+
+
+def test_open_files():
+    fit = xpinv.fit_values([0, 1, 2, 1], [0, 2, 3], boundary="free")
+    file = io.BytesIO(b"before")
+    file.seek(6)
+    fit.save(file)
+    file.seek(6)
+    assert_array_equal(xpinv.load(file)([-1, 5]), fit([-1, 5]))
+    for call in (fit.save, xpinv.load):
+        with pytest.raises(TypeError, match=r"opened with '[rw]b'"):
+            call(io.StringIO())
+
+
 def test_format_2_is_written_only_where_it_is_needed():
     for signal, version in [(pd.Series([0, 1]), 1), (xr.DataArray([0, 1]), 2)]:
         xpinv.fit_values(signal, [0, 1]).save("fit.npz")
@@ -130,7 +162,7 @@ def altered(header=(), **changes):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"xpinv_format": 4}, "format 4, newer.*Upgrade"),
+        ({"xpinv_format": 5}, "format 5, newer.*Upgrade"),
         ({"xpinv_format": None}, "something else wrote it"),
         ({"values": None}, "'values' is missing"),
         ({"values": np.zeros((2, 4))}, "shape of values"),

@@ -128,11 +128,11 @@ class _Part(NamedTuple):
 def run_compress(problem: Problem, effort: object) -> bytes:
     """Do what `compress` does once the problem is checked."""
     effort = choice("effort", effort, EFFORTS)
+    problem = in_memory(problem)
     if is_traced(problem.signals) or problem.model.has_faulty_x is not None:
         raise TypeError(
             "compress returns bytes, so it cannot be traced. Call it outside the trace."
         )
-    problem = in_memory(problem)
     with working_on_the_host():
         model = as_read_back(problem.model)
     with problem.working():
