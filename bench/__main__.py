@@ -16,6 +16,8 @@ from .harness import HEADER, Data, markdown
 SECTIONS = {
     "approximate": "search",
     "approximate_scaling": "search",
+    "bounds": "bounds",
+    "decompress": "compression",
     "compiler": "compiler",
     "omp": "pursuit",
     "omp_biharmonic": "pursuit",
@@ -35,7 +37,14 @@ SECTIONS = {
     "dask": "stacks",
 }
 # These print tables of their own.
-REPORTS = {"quality": "quality", "costs": "counting", "gpu": "gpu", "shortcuts": "shortcuts"}
+REPORTS = {
+    "quality": "quality",
+    "fewest_knots": "bounds",
+    "compression": "compression",
+    "costs": "counting",
+    "gpu": "gpu",
+    "shortcuts": "shortcuts",
+}
 ON_OTHER_BACK_ENDS = ("torch", "jit", "dask", "gpu", "costs")
 USUAL = [name for name in SECTIONS | REPORTS if name not in ON_OTHER_BACK_ENDS]
 

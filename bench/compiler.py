@@ -40,7 +40,6 @@ def workloads(data):
         "periodic": partial(plain, boundary="periodic"),
         "cubic": partial(plain, operator="biharmonic"),
         "its median rmse": partial(run, signals, rmse=np.median(fit.rmse)),
-        "its median max_error": partial(run, signals, max_error=np.median(fit.max_error)),
         "one signal": partial(run, signals[7], 13),
         "10⁷ · 10⁴ · 1": partial(run, random_walk(10**7), 10**4),
     }

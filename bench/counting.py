@@ -17,7 +17,6 @@ CALLS = {
     "approximate, fast, gaps": (windows_with_gaps, partial(_fast, n_knots=13)),
     "approximate, fast, cubic": (windows, partial(_fast, n_knots=13, operator="biharmonic")),
     "approximate, fast, rmse of 7": (windows, partial(_fast, rmse=7)),
-    "approximate, fast, max_error of 20": (windows, partial(_fast, max_error=20)),
 }
 
 

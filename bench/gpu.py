@@ -67,6 +67,9 @@ def sparse_solve(signals):
 JOBS = {
     "approximate, fast": Job(windows, partial(xpinv.approximate, n_knots=13, effort="fast")),
     "approximate, normal": Job(windows, partial(xpinv.approximate, n_knots=13)),
+    "approximate, fast, max_error of 20": Job(
+        windows, partial(xpinv.approximate, max_error=20, effort="fast")
+    ),
     "omp": Job(windows, partial(xpinv.omp, n_knots=13)),
     "inpaint": Job(windows_with_gaps, xpinv.inpaint),
     "pinv.apply": Job(windows, xpinv.pinv(xpinv.laplace(256)).apply, takes_backend=False),

@@ -12,6 +12,15 @@ import numpy as np
 
 import xpinv
 
+NAMES = {
+    "camera256.npy": "camera rows",
+    "batch_fermentation_spectra.npy": "spectra",
+    "ecg_mitbih208.npy": "ECG",
+    "nab_machine_temp.npy": "machine",
+    "well_log.npy": "well log",
+    "brent_daily.npy": "oil price",
+}
+
 
 @dataclass
 class Row:

@@ -1,7 +1,6 @@
 """Quality against time, for methods that all get the same number of knots."""
 
 import json
-import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -15,19 +14,10 @@ from simplification.cutil import simplify_coords_idx
 from tsdownsample import LTTBDownsampler
 
 import xpinv
-from tests.reference import douglas_peucker
 
-from .harness import markdown, race, warmed
+from .harness import NAMES, markdown, race, warmed
 
 OPTIMAL = json.loads((Path(__file__).parents[1] / "tests/data/optimal_linear.json").read_text())
-NAMES = {
-    "camera256.npy": "camera rows",
-    "batch_fermentation_spectra.npy": "spectra",
-    "ecg_mitbih208.npy": "ECG",
-    "nab_machine_temp.npy": "machine",
-    "well_log.npy": "well log",
-    "brent_daily.npy": "oil price",
-}
 SLOW_ROWS = [64, 128, 200]  # The camera rows that pwlf gets.
 
 
@@ -138,29 +128,7 @@ def quality(data, folder):
         )
     )
     _draw(found).savefig(folder / "quality.png", dpi=90)
-
-    rows = [_bounded(*each) for each in sets]
-    print("\nKnots for a bound of 2.5 times the optimum's mean rmse:\n")
-    print(
-        markdown(
-            ["Signals", "xpinv", "Douglas–Peucker", "Signals on which we need more", "xpinv's ms"],
-            rows,
-        )
-    )
-    return {"gaps": found, "max_error": rows}
-
-
-def _bounded(name, signals, size, optimum):
-    bound = 2.5 * np.sqrt(optimum).mean()
-    search = warmed(partial(xpinv.approximate, signals, max_error=bound, workers=1))
-    start = time.perf_counter()
-    ours = search().n_knots
-    seconds = time.perf_counter() - start
-    theirs = np.array([douglas_peucker(signal, bound) for signal in signals])
-    return [
-        name,
-        *(f"{v:,.0f}" for v in (ours.sum(), theirs.sum(), (ours > theirs).sum(), seconds * 1e3)),
-    ]
+    return {"gaps": found}
 
 
 def _draw(found):

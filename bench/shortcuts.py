@@ -29,14 +29,15 @@ def workloads(data):
     gappy = np.where(np.arange(256) == 9, np.nan, few)
     search = partial(xpinv.approximate, workers=1)
     knots = search(batch, 13, effort="fast").knots
+    walk = random_walk(10**6)
     photo, text = photograph((512, 512)), KNOWN["text"]((512, 512))
     smoothly = partial(xpinv.inpaint, operator="biharmonic", axis=(0, 1))
     return {
         "fast, 256 · 13 · 2,048": partial(search, batch, 13, effort="fast"),
         "256 · 13 · 1": partial(search, batch[0], 13),
-        "fast, 10⁶ · 1,000 · 1": partial(search, random_walk(10**6), 1000, effort="fast"),
+        "fast, 10⁶ · 1,000 · 1": partial(search, walk, 1000, effort="fast"),
         "fast with gaps, 256 · 13 · 256": partial(search, gappy, 13, effort="fast"),
-        "fast, max_error, 256 · 64 signals": partial(search, few[:64], max_error=20, effort="fast"),
+        "fast, max_error, a walk of 10⁶": partial(search, walk, max_error=20, effort="fast"),
         "omp, 256 · 13 · 2,048": partial(xpinv.omp, batch, 13, workers=1),
         "omp, 256 · 13 · 1": partial(xpinv.omp, batch[0], 13),
         "omp, 10⁵ · 13 · 1": partial(xpinv.omp, random_walk(10**5), 13),

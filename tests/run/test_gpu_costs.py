@@ -63,8 +63,15 @@ def test_few_waits_with_gaps_weights_or_a_cubic(count):
     assert count(xpinv.pinv(xpinv.laplace(100)).apply, signals).waits == 0
 
 
-@pytest.mark.parametrize("target", ["rmse", "max_error"])
-def test_a_target_adds_one_wait_per_round(count, monkeypatch, target):
+def test_a_path_waits_no_more_for_more_samples(count):
+    short, long = (
+        count(xpinv.approximate, walks(4, n), max_error=1, effort="fast") for n in (20, 90)
+    )
+    assert short.waits == long.waits <= 16
+
+
+@pytest.mark.parametrize("goal", [{"rmse": 1}, {"max_error": 1, "operator": "biharmonic"}], ids=str)
+def test_a_target_adds_one_wait_per_round(count, monkeypatch, goal):
     rounds = []
     for owner, name in [
         (target_rmse, "highest_sites"),
@@ -76,5 +83,6 @@ def test_a_target_adds_one_wait_per_round(count, monkeypatch, target):
         monkeypatch.setattr(
             owner, name, lambda *a, step=step, **k: rounds.append(1) or step(*a, **k)
         )
-    waits = count(xpinv.approximate, walks(8, 300), effort="fast", **{target: 1}).waits
-    assert waits <= len(rounds) + 6
+    waits = count(xpinv.approximate, walks(8, 300), effort="fast", **goal).waits
+    # A cubic also counts the knots of a broken line, which takes the waits of a path.
+    assert waits <= len(rounds) + (6 if "rmse" in goal else 20)

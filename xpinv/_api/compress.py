@@ -30,7 +30,8 @@ from .._run.torch_steps import no_step
 from .._search.schedule import EFFORTS
 from .._splines.block import Block
 
-_ZSTD_LEVELS = {"fast": 9, "normal": 19, "best": 19}
+# Below 16, zstd takes short matches that cost more than they save.
+_ZSTD_LEVELS = {"fast": 16, "normal": 19, "best": 19}
 
 
 @no_step
@@ -137,7 +138,9 @@ def run_compress(problem: Problem, effort: object) -> bytes:
         model = as_read_back(problem.model)
     with problem.working():
         job = partial(_compress_rows, effort, model.space.x)
-        parts = run_blocks(job, problem, footprints.paths(problem)) or [_no_signals(problem)]
+        parts = run_blocks(job, problem, footprints.paths(problem, effort)) or [
+            _no_signals(problem)
+        ]
 
     with working_on_the_host():
         shape = tuple(problem.signals.shape)

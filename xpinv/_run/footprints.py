@@ -31,9 +31,8 @@ _KERNEL_BLOCK = 2 * _LARGE_BLOCK  # A kernel takes its rows eight at a time, wha
 _TARGET_BLOCK = 6 * _LARGE_BLOCK
 _PATH_BLOCK = 4 * _LARGE_BLOCK
 
-# A path within a bound takes this much for each sample. Its beam counts as a short lane.
-_PATH_BYTES = 1000
-_LEAST_LANE = 64
+# What the beam of a path takes, however short its row.
+_BEAM_BYTES = {"fast": 4000, "normal": 16_000, "best": 80_000}
 
 # A search for a budget starts from four times as many seeds, and one more is a margin.
 _SLOTS_PER_KNOT = 5
@@ -57,7 +56,7 @@ def search(problem: Problem, goal: Goal) -> Footprint:
     space = problem.model.space
     budget = goal.budget or space.n
     if goal.has_max_error and not goal.has_rmse and goal.budget is None and space.degree == 1:
-        return paths(problem)
+        return paths(problem, goal.effort)
     if space.free:  # Each row is searched in a frame; see `_search/extents.py`.
         space = replace(space, n=frame_lengths(space.n)[-1])
     if goal.has_target:
@@ -80,11 +79,10 @@ def search(problem: Problem, goal: Goal) -> Footprint:
     return Footprint(problem.channels * (240 * space.n + 1000 * slots), _LARGE_BLOCK)
 
 
-def paths(problem: Problem) -> Footprint:
-    """Broken lines within a bound. Noise has a knot at every sample, and a ring two periods."""
-    space = problem.model.space
-    per_sample = 2 * _PATH_BYTES if space.periodic else _PATH_BYTES
-    return Footprint(problem.channels * per_sample * (space.n + _LEAST_LANE), _PATH_BLOCK)
+def paths(problem: Problem, effort: str) -> Footprint:
+    """Broken lines within a bound. The estimate is that of noise, with a knot at every sample."""
+    row_bytes = 1000 * problem.model.n + _BEAM_BYTES[effort]
+    return Footprint(problem.channels * row_bytes, _PATH_BLOCK)
 
 
 def _is_plain(problem: Problem) -> bool:
