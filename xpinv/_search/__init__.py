@@ -9,6 +9,8 @@ A call with a budget passes through these, in this order:
     rounds.py         one round that inserts, removes or respaces knots
     scoring/          the gain of inserting or moving one knot, and the cost of removing one
 
+A bound on a broken line goes to `bounded/` instead.
+
 A *row* is one signal of the batch. In an array of knots, the rows run along the last axis; see
 `slots.py`. A *site* is a sample on which a knot may go; see `sites.py`.
 """
