@@ -43,6 +43,27 @@ def run_steps(
     return state
 
 
+def scan(
+    step: Callable[[State, tuple[Array, ...]], tuple[State, tuple[Array, ...]]],
+    state: State,
+    inputs: tuple[Array, ...],
+) -> tuple[State, tuple[Array, ...]]:
+    """Do `state, outputs = step(state, entries)` for the entries along the first axis of `inputs`.
+
+    Return the last state, and the outputs stacked. JAX compiles the loop once for each `step`.
+    """
+    if compiles_each_shape(inputs[0]):
+        import jax
+
+        return jax.lax.scan(step, state, inputs)
+    outputs = []
+    for number in range(inputs[0].shape[0]):
+        state, output = step(state, tuple(array[number, ...] for array in inputs))
+        outputs.append(output)
+    xp = namespace(inputs[0])
+    return state, tuple(xp.stack(arrays) for arrays in zip(*outputs, strict=True))
+
+
 def choose(number: Array | int, options: Sequence[Callable[[], State]]) -> State:
     """Return `options[number]()`, also for a number that `run_steps` has made an array."""
     if isinstance(number, int):

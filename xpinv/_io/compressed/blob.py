@@ -122,12 +122,14 @@ def _samples_before(n_knots: HostArray, n: int) -> HostArray:
 def read_content(blob: memoryview, max_bytes: int) -> Content:
     """Undo `shortest_blob`, for signals that take at most `max_bytes` as float64."""
     content = opened(blob, max_bytes)
-    end_of_header = content.index(b"\n")
+    end_of_header = content.find(b"\n")
+    expect(end_of_header > 0, "its header")
     header = json.loads(content[:end_of_header])
     reader = Reader(memoryview(content)[end_of_header + 1 :])
 
     shape = tuple(integer("shape", size, least=0) for size in header["shape"])
-    layout = Layout.of(len(shape), integer("axis", header["axis"], least=0))
+    expect(header["axis"] in range(len(shape)), "its axis")
+    layout = Layout.of(len(shape), header["axis"])
     n = integer("n", shape[layout.axis], least=1)
     rows = math.prod(layout.batch_shape(shape))
     expect(header["dtype"] in ("float32", "float64"), "its dtype")

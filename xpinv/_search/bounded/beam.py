@@ -17,9 +17,11 @@ Channels share their knots, so an anchor has a cone for each, and dies with the 
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 from ..._arrays.gathers import take_knots
+from ..._arrays.loops import scan
 from ..._arrays.namespaces import namespace
 from ..._arrays.ops import arange, cast, clamp, constant, divide_or_zero, full, sum_in_order
 from ..._arrays.progress import Progress
@@ -125,26 +127,37 @@ def _pass_gates(
     Last come the costs (steps, lanes) of those on the middle level.
     """
     xp = namespace(gates.x)
-    levels = numbers.shape[1]
-    made = []
-    for step in range(gates.x.shape[0]):
-        x = gates.x[step, :]
-        lower = gates.lower[:, step : step + 1, :]
-        upper = gates.upper[:, step : step + 1, :]
-        anchors, bottom, top = _narrow(anchors, x, lower, upper)
-        made.append(_make_anchors(anchors, bottom, top, lower, upper, levels, on_grid))
-        anchors = _admit(anchors, made[-1], x, numbers[step, ...], luck[step, ...])
+    channels, _, lanes = gates.lower.shape
+    lower = xp.permute_dims(gates.lower, (1, 0, 2))
+    upper = xp.permute_dims(gates.upper, (1, 0, 2))
+    by_step = gates.x, lower, upper, numbers, luck
+    anchors, (values, costs, parents) = scan(_PASS_GATE[on_grid], anchors, by_step)
 
-    values = xp.concat([each.value for each in made], axis=1)
-    parents = xp.concat([each.parent for each in made])
-    costs = xp.stack([each.cost[levels // 2, :] for each in made])
-    return *anchors, values, parents, costs
+    values = xp.reshape(xp.permute_dims(values, (1, 0, 2, 3)), (channels, -1, lanes))
+    parents = xp.reshape(parents, (-1, lanes))
+    return *anchors, values, parents, costs[:, costs.shape[1] // 2, :]
+
+
+def _pass_gate(
+    on_grid: bool, anchors: _Anchors, gate: tuple[Array, ...]
+) -> tuple[_Anchors, _Newcomers]:
+    """Take one step of the search."""
+    x, lower, upper, numbers, luck = gate
+    lower = lower[:, None, :]
+    upper = upper[:, None, :]
+    anchors, bottom, top = _narrow(anchors, x, lower, upper)
+    newcomers = _make_anchors(anchors, bottom, top, lower, upper, numbers.shape[0], on_grid)
+    return _admit(anchors, newcomers, x, numbers, luck), newcomers
+
+
+# JAX knows a function by its identity, so these two are made only once.
+_PASS_GATE = {on_grid: partial(_pass_gate, on_grid) for on_grid in (False, True)}
 
 
 def _narrow(
     anchors: _Anchors, x: Array, lower: Array, upper: Array
 ) -> tuple[_Anchors, Array, Array]:
-    """Pass one gate. Also return the bottom and the top of each reach there."""
+    """Narrow the cones to one gate. Also return the bottom and the top of each reach there."""
     xp = namespace(x)
     span = x - anchors.x
     bottom = xp.maximum(anchors.value + anchors.least_slope * span, lower)
