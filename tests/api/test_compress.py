@@ -31,6 +31,10 @@ SIGNALS = {
     "heavy tails": lambda rng: rng.standard_cauchy(N),
     "long repeats": lambda rng: np.tile(rng.normal(size=17_000), 2),
     "unlike columns": lambda rng: rng.normal(size=(6, N)) * rng.lognormal(0, 2, (6, 1)),
+    "zero crossings": lambda rng: 25 * np.sin(np.arange(15_000) * np.pi / 100),
+    "rows that repeat": lambda rng: np.sin(TIME[:1200] / 20) + 10 * np.arange(40)[:, None],
+    "near repeats": lambda rng: 0.1 * np.sin(np.arange(30_000) / 7.3),
+    "rows with gains": lambda rng: rng.uniform(12, 50, (50, 1)) * np.sin(TIME[:500] / 9),
     "many short rows": lambda rng: rng.normal(size=(300, 16)),
 }
 
@@ -78,9 +82,9 @@ def test_a_meter_whose_times_outweigh_its_readings(rng):
 @pytest.mark.backends
 @pytest.mark.slow_on("jax", "jax-float32")
 def test_from_any_back_end(xp, rng):
-    signals = (rng.normal(size=(3, 90)).cumsum(1) + 30).astype("f4")
-    signals[1, 5:9] = np.nan
     x = rng.random(90).cumsum()
+    signals = (rng.normal(size=(3, 90)).cumsum(1) + 100 * abs(x - x[40])).astype("f4")
+    signals[1, 5:9] = np.nan
     bounds = np.array([4, 0.01, 0])
     blob = xpinv.compress(xp.asarray(signals), bounds, x=x, effort="fast")
     back = xpinv.decompress(blob)
@@ -158,6 +162,13 @@ def test_bounds_go_by_the_name_of_a_column():
     back = restored(table, pd.Series({"=b ü": 5, "a": 0}), x="time")
     pd.testing.assert_frame_equal(back[["time", "a"]], table[["time", "a"]], check_exact=True)
     assert (back["=b ü"] - table["=b ü"]).abs().max() <= 5
+
+
+def test_bounds_that_are_computed_from_an_empty_column():
+    table = pd.DataFrame(COLUMNS | {"empty": np.nan})
+    blob = xpinv.compress(table, 0.01 * (table.max() - table.min()))
+    assert blob == xpinv.compress(table, "1%")
+    assert xpinv.load(blob).n_knots[-1] == 0
 
 
 @pytest.mark.parametrize("library", [pl.DataFrame, pa.table])

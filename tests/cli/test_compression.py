@@ -40,8 +40,9 @@ def test_an_array_keeps_its_shape_and_dtype(rng):
 
 
 def test_names_stay_text():
-    run("compress", saved("t;=SUM(A1);b\n1;1,5;7\n2;2,5;8\n"), "--max-error", 0, "-o", "a.xpz")
-    assert run("decompress", "a.xpz").raw == b"t,'=SUM(A1),b\n1,1.5,7.0\n2,2.5,8.0\n"
+    table = saved("t;=SUM(A1);b\n1;1,5;7\n2;2,5;8\n4;0;7\n")
+    run("compress", table, "--max-error", 0, "-o", "a.xpz")
+    assert run("decompress", "a.xpz").raw == b"t,'=SUM(A1),b\n1,1.5,7.0\n2,2.5,8.0\n4,0.0,7.0\n"
 
 
 def test_shares_and_a_step_for_approximate():

@@ -10,10 +10,10 @@ from .._result.grid_approximation import GridApproximation
 from .._result.path import PursuitPath
 
 
-def load(path: File, *, max_bytes: int = MAX_BYTES) -> Any:
+def load(path: File | bytes, *, max_bytes: int = MAX_BYTES) -> Any:
     """Read the fit or the path of a pursuit that `save` wrote. Its arrays are NumPy's.
 
-    `path` may also be a file that is open in binary. If it holds what `compress` has made, the
+    `path` may also be a file that is open in binary, or its bytes. Of what `compress` has made, the
     result is the broken line of each signal, which also runs across its gaps.
 
     Nothing is unpickled, and sizes are checked before anything is allocated: the arrays may

@@ -53,7 +53,10 @@ class ErrorType(click.ParamType):  # type: ignore[type-arg]
     def convert(self, value: Any, param: Any, ctx: Any) -> float | str:
         """Return a number, or a share as `approximate` takes it."""
         if "%" not in str(value):
-            return float(click.FloatRange(0).convert(value, param, ctx))
+            try:
+                return float(click.FloatRange(0).convert(value, param, ctx))
+            except click.BadParameter as error:
+                self.fail(f"{error.message} Pass one like 0.5, or a share like 1%.", param, ctx)
         try:
             share(self.name, value)
         except (TypeError, ValueError):

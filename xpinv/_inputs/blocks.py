@@ -69,7 +69,7 @@ def read_block(problem: Problem, rows: slice, *, gradients: bool = False) -> Blo
 
     if model.has_faulty_x is not None:  # A row with an infinite sample fails.
         samples = namespace(samples).where(model.has_faulty_x, math.inf, samples)
-    own = own_targets(problem, rows)
+    own = own_targets(problem, rows, samples)
     for target in filter(is_traced, own.values()):
         samples = namespace(samples).where(is_no_target(target)[:, None], math.inf, samples)
 

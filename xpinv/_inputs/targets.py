@@ -72,20 +72,23 @@ def _has_several(value: Any) -> bool:
     return hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0
 
 
-def own_targets(problem: Problem, rows: slice) -> dict[str, Array]:
+def own_targets(problem: Problem, rows: slice, samples: Array) -> dict[str, Array]:
     """Return those targets (rows,) by name that each signal has for itself, or raise for a bad one.
 
-    A traced one cannot be checked here.
+    A traced one cannot be checked here. That of a row whose `samples` (channels, rows, n) are all
+    NaN may be NaN too, as it is if it was computed from them.
     """
     own = {}
     for name in ("rmse", "max_error"):
         given = getattr(problem, name)
         if not is_array(given):
             continue
-        xp = namespace(given)
-        flat = xp.reshape(xp.broadcast_to(given, problem.batch_shape), (problem.n_rows,))
-        own[name] = target = without_gradient(widen(problem.send(flat[rows])))
-        if not is_traced(target) and namespace(target).any(is_no_target(target)):
+        for_each = namespace(given).broadcast_to(given, problem.batch_shape)
+        flat = namespace(given).reshape(for_each, (problem.n_rows,))
+        target = without_gradient(widen(problem.send(flat[rows])))
+        xp = namespace(target)
+        own[name] = target = xp.where(xp.all(xp.isnan(samples), axis=(0, 2)), 0.0, target)
+        if not is_traced(target) and xp.any(is_no_target(target)):
             (row,) = first_true(is_no_target(target))
             raise ValueError(
                 f"{name} is {float(download(target[row]))} for signal {rows.start + row}. "

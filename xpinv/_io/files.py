@@ -71,8 +71,11 @@ def expect(holds: Any, what: str) -> None:
 
 
 @contextlib.contextmanager
-def for_reading(file: File) -> Iterator[tuple[IO[bytes], str]]:
+def for_reading(file: File | bytes) -> Iterator[tuple[IO[bytes], str]]:
     """Yield a stream that can seek and starts at 0, and what errors call it."""
+    # Bytes may be a name too, but no name has the control character of a format's signature.
+    if isinstance(file, bytes) and min(file[:4], default=0) < ord(" "):
+        file = io.BytesIO(file)
     if isinstance(file, str | bytes | os.PathLike):
         with open(file, "rb") as stream:
             yield stream, repr(os.fspath(file))

@@ -65,7 +65,7 @@ def write_fit(members: Members, model: Model, path: File) -> None:
         np.savez_compressed(file, xpinv_format=version, header=json.dumps(header), **arrays)
 
 
-def read_fit(path: File, max_bytes: int) -> tuple[Members, Model]:
+def read_fit(path: File | bytes, max_bytes: int) -> tuple[Members, Model]:
     """Undo `write_fit`, for a file that cannot be trusted. It may hold compressed signals too."""
     with (
         for_reading(path) as (file, name),

@@ -85,7 +85,8 @@ def _rmse_of(problem: Problem, row: int, picture: Picture) -> float:
         return problem.rmse
     if isinstance(problem.rmse, Share):
         return picture.spread * (2 * problem.rmse.of_one)
-    return float(own_targets(problem, slice(row, row + 1))["rmse"][0])
+    own = own_targets(problem, slice(row, row + 1), picture.image[:, None, :])
+    return float(own["rmse"][0])
 
 
 def _fit_given_knots(problem: Problem, row: int, picture: Picture, _: Progress) -> _Outcome:

@@ -33,7 +33,7 @@ def least_max_error(
 
     best = least_squares
     too_low = xp.maximum(bound, _BELOW_THE_RMSE * rmse)
-    if block.weights is not None or block.targets.step is not None:  # That rmse proves nothing.
+    if block.targets.step is not None:  # Rounding to it has raised that rmse.
         too_low = xp.maximum(bound, reached / 16)
     enough = reached
     for _ in range(_BISECTIONS[effort]):

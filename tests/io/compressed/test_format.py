@@ -96,7 +96,7 @@ def sealed(frame):
     ("make", "message"),
     [
         (lambda: b"", "something else wrote it"),
-        (lambda: b"PK\3\4" + bytes(99), "something else wrote it"),
+        (lambda: b"PK\3\4" + bytes(99), "a saved fit, which load"),
         (lambda: VERSION_1[:-1], "damaged or cut short"),
         (lambda: VERSION_1 + b"\0", "damaged or cut short"),
         (lambda: blob_of(content_of(VERSION_1), version=2), "format 2, newer.*Upgrade"),

@@ -94,6 +94,14 @@ def test_a_bound_out_of_reach_lowers_the_largest_error(rng, operator, most):
     assert (fit.n_knots.max() <= 10, ratios.max() <= 1, ratios.mean() < most) == (True,) * 3
 
 
+def test_a_gap_in_another_row_does_not_steer_the_bisection(rng):
+    signals = rng.normal(size=(4, 100)).cumsum(1)
+    before = xpinv.approximate(signals, 5, max_error=0.1, effort="fast")
+    signals[0, 50] = np.nan
+    after = xpinv.approximate(signals, 5, max_error=0.1, effort="fast")
+    assert_array_equal(after.knots[1:], before.knots[1:])
+
+
 def test_a_parabola_reaches_the_least_largest_error():
     # On a segment of length h, the best line misses t² by h² / 8.
     fit = xpinv.approximate(np.arange(301.0) ** 2, 11, max_error=1, boundary="free")

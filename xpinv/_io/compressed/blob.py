@@ -16,13 +16,19 @@ from ..._inputs.options import integer
 from ..._run.members import Members
 from ..files import TooLargeError, expect
 from ..stored_axes import pack_axes, unpack_axes
-from .envelope import opened, sealed
+from .envelope import frame_of, opened, sealed
 from .sequences import Reader, packed
 from .signals import AT_KNOTS, EXACT, ROUNDED, Kept, as_knots, restored
 
 _WORD = 8  # The bytes of a number while it is decoded.
 _WORDS_PER_SIGNAL = 4  # Its way, its step, its origin and its count.
 _FLOAT64 = np.dtype(np.float64)
+
+# A quick level of zstd sorts out the hopeless ways. It is taken to be off by at most this factor,
+# and these many bytes.
+_QUICK_LEVEL = 9
+_QUICK_ERROR = 1.4
+_QUICK_ERROR_BYTES = 200
 
 
 class Content(NamedTuple):
@@ -66,11 +72,19 @@ def shortest_blob(contents: Sequence[Content], level: int) -> bytes:
 
     `level` is that of zstd.
     """
-    shared = _header_and_axes(contents[0], level)
-    distinct = {content.kept.way.tobytes(): content.kept for content in contents}
     n = contents[0].model.n
-    blobs = (sealed([*shared, *_signals(kept, n, level)], level) for kept in distinct.values())
-    return min(blobs, key=len)
+    ways = list({_identity(content.kept): content.kept for content in contents}.values())
+    if len(ways) > 1:
+        sizes = [len(frame_of(_signals(kept, n, _QUICK_LEVEL), _QUICK_LEVEL)) for kept in ways]
+        most = _QUICK_ERROR * min(sizes) + _QUICK_ERROR_BYTES
+        ways = [kept for kept, size in zip(ways, sizes, strict=True) if size <= most]
+    shared = _header_and_axes(contents[0], level)
+    return min((sealed([*shared, *_signals(kept, n, level)], level) for kept in ways), key=len)
+
+
+def _identity(kept: Kept) -> bytes:
+    """Return what tells the ways to keep the same signals apart."""
+    return kept.way.tobytes() + kept.step.tobytes() + kept.origin.tobytes()
 
 
 def _header_and_axes(content: Content, level: int) -> list[bytes]:

@@ -4,12 +4,13 @@ Knots win where the bound is above the noise. Below it, nearly every sample woul
 then it is better to round each to a multiple of twice the bound.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays.types import HostArray
+from ..._run.compression import with_few_digits
 from .signals import AT_KNOTS, EXACT, ROUNDED, Kept, restored, value_of
 
 _LARGEST_LEVEL = 2.0**53  # A float holds every whole number up to here.
@@ -47,21 +48,54 @@ class _Offer(NamedTuple):
 
 
 def ways_to_keep(samples: Samples, lines: Sequence[Line]) -> list[Kept]:
-    """Return the rows three times: without knots, with them where that seems to pay, and with them.
+    """Return the rows several times over, as only the size of a whole blob tells which is best.
 
-    Only the size of the whole blob tells for certain which of the three is the shortest.
+    An estimate cannot see what repeats, within a signal or from one to the next. So beside what
+    seems best for each row, there are ways that treat all rows alike.
     """
-    rounding = _best_rounding(samples)
+    from_zero = _plain_rounding(samples, np.zeros_like(samples.bound))
+    lowest = np.min(samples.values, axis=1, where=~samples.is_gap, initial=np.inf)
+    from_the_lowest = _plain_rounding(samples, lowest)
+    offers = [from_zero, from_the_lowest, *_other_roundings(samples)]
+    rounding = _unless_exact_is_shorter(samples, _cheapest(offers))
+
     line_bits = np.stack([_bits_of_a_line(samples, line) for line in lines])
     line = _chosen_line(lines, np.argmin(line_bits, axis=0))
     bits = np.min(line_bits, axis=0)
-    choices = np.zeros(bits.shape, bool), bits < rounding.bits, bits < np.inf
-    return [_keep(samples, rounding, line, takes_knots) for takes_knots in choices]
+    nowhere = np.zeros(bits.shape, bool)
+    return [
+        _keep(samples, rounding, line, takes_knots=bits < rounding.bits),
+        _keep(samples, rounding, line, takes_knots=bits < np.inf),
+        _keep(samples, rounding, line, takes_knots=nowhere),
+        _keep(samples, from_zero, line, takes_knots=nowhere),
+        _keep(samples, from_the_lowest, line, takes_knots=nowhere),
+    ]
 
 
-def _best_rounding(samples: Samples) -> _Offer:
-    """Return the cheapest grid. Its bits are infinite in the rows that are better kept exactly."""
-    rounding = _cheapest([_by_rounding(samples, *grid) for grid in _grids(samples)])
+def _plain_rounding(samples: Samples, origin: HostArray) -> _Offer:
+    """Round to twice the bound, or to less in the rows where that breaks it in the last place."""
+    bound = samples.bound
+    offer = _by_rounding(samples, 2 * bound, origin)
+    # Rounding to the dtype of the samples at most doubles an error, so the last step is safe.
+    for step in (2 * bound - 2 * _last_place(samples), bound):
+        is_sound = offer.bits < np.inf
+        if not is_sound.all():
+            offer = _Offer(*np.where(is_sound, offer, _by_rounding(samples, step, origin)))
+    return offer
+
+
+def _other_roundings(samples: Samples) -> list[_Offer]:
+    """Round to two steps that are often shorter to store, or fit the samples better."""
+    zero = np.zeros_like(samples.bound)
+    # Samples with a resolution can be rounded to an odd multiple of it, and never lie halfway.
+    resolution = _resolution(samples)
+    odd_multiple = resolution * (2 * np.floor(samples.bound / resolution) + 1)
+    short = np.asarray(with_few_digits(2 * samples.bound))
+    return [_by_rounding(samples, step, zero) for step in (odd_multiple, short)]
+
+
+def _unless_exact_is_shorter(samples: Samples, rounding: _Offer) -> _Offer:
+    """Withdraw the offer for the rows whose bound is finer than their floats."""
     is_too_fine = samples.bound < _last_place(samples)
     if not is_too_fine.any():
         return rounding
@@ -74,22 +108,6 @@ def _best_rounding(samples: Samples) -> _Offer:
 def _last_place(samples: Samples) -> HostArray:
     """Return at least the spacing (rows,) of the floats around each row's largest sample."""
     return np.finfo(samples.dtype).eps * np.max(np.abs(samples.values), axis=1)
-
-
-def _grids(samples: Samples) -> Iterator[tuple[HostArray, HostArray]]:
-    """Yield the steps and the origins (rows,) to which rounding is worth a try."""
-    bound = samples.bound
-    zero = np.zeros_like(bound)
-    # Samples with a resolution can be rounded to an odd multiple of it, and never lie halfway.
-    resolution = _resolution(samples)
-    yield resolution * (2 * np.floor(bound / resolution) + 1), zero
-
-    last_place = _last_place(samples)
-    lowest = np.min(samples.values, axis=1, where=~samples.is_gap, initial=np.inf)
-    for origin in (zero, lowest):
-        yield 2 * bound, origin
-        yield 2 * bound - 2 * last_place, origin
-    yield bound, zero  # Rounding to the dtype of the samples at most doubles an error.
 
 
 def _resolution(samples: Samples) -> HostArray:
@@ -110,7 +128,9 @@ def _by_rounding(samples: Samples, step: HostArray, origin: HostArray) -> _Offer
     bits = np.full(step.shape, np.inf)
     if is_sound.any():
         is_counted = ~samples.is_gap & is_sound[:, None]
-        estimate = _bits_of_differences(levels, is_counted) + _BITS_OF_A_FLOAT * (origin != 0)
+        estimate = _bits_of_differences(levels, is_counted)
+        estimate += _BITS_OF_A_FLOAT * (origin != 0)
+        estimate += _BITS_OF_A_FLOAT * (step != with_few_digits(step))
         bits[is_sound] = estimate[is_sound]
     return _Offer(bits, step, origin)
 

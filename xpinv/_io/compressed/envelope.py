@@ -35,17 +35,20 @@ _MOST_COMPRESSION = (128 << 10) // 4
 
 def sealed(parts: Sequence[bytes], level: int) -> bytes:
     """Return the blob whose content is the `parts`, end to end."""
-    content = SIGNATURE + bytes([VERSION]) + frame_of(parts, level)
+    # With a dictionary, zstd sizes its search for that and overlooks repeats in a longer content.
+    # A frame that was made without one is read in the same way.
+    frames = (frame_of(parts, level, dictionary) for dictionary in (_dictionary(), None))
+    content = SIGNATURE + bytes([VERSION]) + min(frames, key=len)
     return content + zlib.crc32(content).to_bytes(_CHECKSUM_BYTES, "little")
 
 
-def frame_of(parts: Sequence[bytes], level: int) -> bytes:
+def frame_of(parts: Sequence[bytes], level: int, dictionary: Any = None) -> bytes:
     """Return one zstd frame that holds the `parts`."""
     import zstandard
 
-    compressor = zstandard.ZstdCompressor(level=level, dict_data=_dictionary())
+    compressor = zstandard.ZstdCompressor(level=level, dict_data=dictionary)
     stream = compressor.compressobj(size=sum(map(len, parts)))
-    pieces = [stream.compress(parts[0])]
+    pieces = [stream.compress(part) for part in parts[:1]]
     for before, part in itertools.pairwise(parts):
         if max(len(before), len(part)) >= _LEAST_BLOCK_BYTES:
             pieces.append(stream.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK))
@@ -58,6 +61,8 @@ def opened(blob: memoryview, max_bytes: int) -> bytes:
     import zstandard
 
     start = len(SIGNATURE) + 1
+    if bytes(blob[:2]) == b"PK":
+        raise ValueError("it is a zip file, such as a saved fit, which load and reconstruct read")
     if blob[: len(SIGNATURE)] != SIGNATURE:
         raise ValueError(f"it does not start with {SIGNATURE.decode()}, so something else wrote it")
     checksum = int.from_bytes(blob[-_CHECKSUM_BYTES:], "little")

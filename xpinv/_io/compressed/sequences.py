@@ -55,7 +55,8 @@ def packed(numbers: HostArray, level: int, lengths: HostArray | None = None) -> 
     forms = [(order, layout)]
     if numbers.size > _TRIAL:
         forms += [(1, layouts.PLANES), (1, layouts.WORDS)]
-    candidates = [_by_signal(_written(numbers, *form), lengths) for form in forms]
+    candidates = [_written(numbers, *form) for form in forms]
+    candidates += [_by_signal(parts, lengths) for parts in candidates]
     distinct = list({tuple(parts[1:]): parts for parts in candidates}.values())
     first, *others = min(distinct, key=size) if len(distinct) > 1 else distinct[0]
     return [head + first, *others]
