@@ -24,11 +24,10 @@ _WORD = 8  # The bytes of a number while it is decoded.
 _WORDS_PER_SIGNAL = 4  # Its way, its step, its origin and its count.
 _FLOAT64 = np.dtype(np.float64)
 
-# A quick level of zstd sorts out the hopeless ways. It is taken to be off by at most this factor,
-# and these many bytes.
+# A quick level of zstd sorts out the ways that are more than a few bytes behind the best.
 _QUICK_LEVEL = 9
-_QUICK_ERROR = 1.4
-_QUICK_ERROR_BYTES = 200
+_NEAR_BYTES = 200
+_LONG_BYTES = 1 << 18  # A longer content keeps the forms that the quick level has chosen.
 
 
 class Content(NamedTuple):
@@ -70,16 +69,22 @@ class Content(NamedTuple):
 def shortest_blob(contents: Sequence[Content], level: int) -> bytes:
     """Write some contents that differ only in what is `kept`, and return the shortest blob.
 
-    `level` is that of zstd.
+    The first is plain rounding. We promise to be about as short as that, so it always gets the full
+    `level` of zstd: a quick one can miss repeats, and be off by a factor of twenty.
     """
     n = contents[0].model.n
     ways = list({_identity(content.kept): content.kept for content in contents}.values())
-    if len(ways) > 1:
-        sizes = [len(frame_of(_signals(kept, n, _QUICK_LEVEL), _QUICK_LEVEL)) for kept in ways]
-        most = _QUICK_ERROR * min(sizes) + _QUICK_ERROR_BYTES
-        ways = [kept for kept, size in zip(ways, sizes, strict=True) if size <= most]
+    drafts = [_signals(kept, n, _QUICK_LEVEL) for kept in ways]
+    sizes = [len(frame_of(draft, _QUICK_LEVEL)) for draft in drafts]
+
+    finalists = [_signals(ways[0], n, level)]
+    for kept, draft, size in zip(ways[1:], drafts[1:], sizes[1:], strict=True):
+        if size <= min(sizes) + _NEAR_BYTES:
+            is_long = sum(map(len, draft)) > _LONG_BYTES
+            finalists.append(draft if is_long else _signals(kept, n, level))
+
     shared = _header_and_axes(contents[0], level)
-    return min((sealed([*shared, *_signals(kept, n, level)], level) for kept in ways), key=len)
+    return min((sealed([*shared, *signals], level) for signals in finalists), key=len)
 
 
 def _identity(kept: Kept) -> bytes:

@@ -51,7 +51,7 @@ def ways_to_keep(samples: Samples, lines: Sequence[Line]) -> list[Kept]:
     """Return the rows several times over, as only the size of a whole blob tells which is best.
 
     An estimate cannot see what repeats, within a signal or from one to the next. So beside what
-    seems best for each row, there are ways that treat all rows alike.
+    seems best for each row, there are ways that treat all rows alike. The first is plain rounding.
     """
     from_zero = _plain_rounding(samples, np.zeros_like(samples.bound))
     lowest = np.min(samples.values, axis=1, where=~samples.is_gap, initial=np.inf)
@@ -64,11 +64,11 @@ def ways_to_keep(samples: Samples, lines: Sequence[Line]) -> list[Kept]:
     bits = np.min(line_bits, axis=0)
     nowhere = np.zeros(bits.shape, bool)
     return [
-        _keep(samples, rounding, line, takes_knots=bits < rounding.bits),
-        _keep(samples, rounding, line, takes_knots=bits < np.inf),
-        _keep(samples, rounding, line, takes_knots=nowhere),
         _keep(samples, from_zero, line, takes_knots=nowhere),
         _keep(samples, from_the_lowest, line, takes_knots=nowhere),
+        _keep(samples, rounding, line, takes_knots=nowhere),
+        _keep(samples, rounding, line, takes_knots=bits < rounding.bits),
+        _keep(samples, rounding, line, takes_knots=bits < np.inf),
     ]
 
 

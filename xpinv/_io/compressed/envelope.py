@@ -29,15 +29,18 @@ DICTIONARY = (
 
 # A part of this length gets a block, and so a code, of its own. It was chosen by trial.
 _LEAST_BLOCK_BYTES = 64
+# A short content is also tried without the dictionary, for which zstd narrows its search, and in
+# one piece, as zstd learns its costs from the first block. All these frames are read alike.
+_SHORT_BYTES = 1 << 18
 # A block takes at least 4 bytes, and stands for at most 128 KiB.
 _MOST_COMPRESSION = (128 << 10) // 4
 
 
 def sealed(parts: Sequence[bytes], level: int) -> bytes:
     """Return the blob whose content is the `parts`, end to end."""
-    # With a dictionary, zstd sizes its search for that and overlooks repeats in a longer content.
-    # A frame that was made without one is read in the same way.
-    frames = (frame_of(parts, level, dictionary) for dictionary in (_dictionary(), None))
+    frames = [frame_of(parts, level, _dictionary())]
+    if sum(map(len, parts)) < _SHORT_BYTES:
+        frames += [frame_of(parts, level), frame_of([b"".join(parts)], level)]
     content = SIGNATURE + bytes([VERSION]) + min(frames, key=len)
     return content + zlib.crc32(content).to_bytes(_CHECKSUM_BYTES, "little")
 

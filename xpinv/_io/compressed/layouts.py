@@ -22,13 +22,13 @@ _WORD = 8
 Take: TypeAlias = Callable[[int], memoryview]  # It returns so many of the next bytes.
 
 
-def written(integers: HostArray, layout: int) -> tuple[int, int, list[bytes]]:
+def written(integers: HostArray, layout: int, least_width: int = 1) -> tuple[int, int, list[bytes]]:
     """Return the width of the `integers`, their layout, and the parts that hold them.
 
     Those that are too wide for a layout of digits are written in planes instead.
     """
     unsigned = (integers if layout == UNSIGNED_DIGITS else _fold(integers)).view(np.uint64)
-    width = (int(unsigned.max()).bit_length() + 7) // 8
+    width = max(least_width, (int(unsigned.max()).bit_length() + 7) // 8)
     if layout in (DIGITS, UNSIGNED_DIGITS) and width > _MOST_WIDTH_FOR_DIGITS:
         return written(integers, PLANES)
     table = unsigned.astype("<u8", copy=False).view(np.uint8).reshape(-1, _WORD)[:, :width]

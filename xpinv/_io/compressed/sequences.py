@@ -8,9 +8,9 @@
 All integers have 64 bits and wrap around.
 """
 
+import functools
 import itertools
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -25,6 +25,9 @@ _WORD = 8
 _TRIAL = 1 << 14
 _LONG_SIGNAL = 1000  # From about this many numbers on, a code of its own pays for its table.
 _FIRST_FEW = 16
+_WIDE_WORD = 4  # zstd can point back to a single word of this width.
+
+Parts: TypeAlias = tuple[bytes, ...]
 
 
 def packed(numbers: HostArray, level: int, lengths: HostArray | None = None) -> list[bytes]:
@@ -42,8 +45,13 @@ def packed(numbers: HostArray, level: int, lengths: HostArray | None = None) -> 
     if numbers.size == 1:
         return [head + _varint(numbers[0])]
 
-    def size(parts: Sequence[bytes]) -> int:
-        return len(frame_of(parts, level))
+    @functools.cache
+    def size(parts: Parts) -> int:
+        return len(parts[0]) + len(frame_of(parts[1:], level))
+
+    def shortest(candidates: list[Parts]) -> Parts:
+        distinct = list({parts[1:]: parts for parts in candidates}.values())
+        return min(distinct, key=size) if len(distinct) > 1 else distinct[0]
 
     # The forms are tried on the first numbers: the order, and then the layout.
     trial = numbers[:_TRIAL]
@@ -52,26 +60,26 @@ def packed(numbers: HostArray, level: int, lengths: HostArray | None = None) -> 
     layout = min(layouts.ALL, key=lambda layout: size(_written(trial, order, layout)))
 
     # The rest may differ, or repeat the first, so plain differences get their chance on the whole.
-    forms = [(order, layout)]
-    if numbers.size > _TRIAL:
-        forms += [(1, layouts.PLANES), (1, layouts.WORDS)]
-    candidates = [_written(numbers, *form) for form in forms]
-    candidates += [_by_signal(parts, lengths) for parts in candidates]
-    distinct = list({tuple(parts[1:]): parts for parts in candidates}.values())
-    first, *others = min(distinct, key=size) if len(distinct) > 1 else distinct[0]
+    planes = _written(numbers, 1, layouts.PLANES)
+    words = _written(numbers, 1, layouts.WORDS)
+    candidates = [_written(numbers, order, layout), planes, words]
+    if len(planes) > 2 and size(words) < size(planes):  # Numbers of several bytes come back.
+        candidates.append(_written(numbers, 1, layouts.WORDS, _WIDE_WORD))
+    whole = shortest(candidates)
+    first, *others = shortest([whole, _by_signal(whole, lengths)])
     return [head + first, *others]
 
 
-def _by_signal(parts: list[bytes], lengths: HostArray | None) -> list[bytes]:
+def _by_signal(parts: Parts, lengths: HostArray | None) -> Parts:
     """Cut the parts about where one long signal ends and the next begins."""
     if lengths is None or lengths.mean() < _LONG_SIGNAL:
         return parts
     shares = np.cumsum([0, *lengths]) / lengths.sum()
-    cut = parts[:1]
+    cut = [parts[0]]
     for part in parts[1:]:
         edges = np.round(shares * len(part)).astype(int)
         cut += [part[start:stop] for start, stop in itertools.pairwise(edges)]
-    return cut
+    return tuple(cut)
 
 
 def _as_integers(floats: HostArray) -> tuple[int, HostArray]:
@@ -95,7 +103,7 @@ def _from_digits(digits: HostArray, decimals: int, dtype: Any) -> HostArray:
     return (digits / float(10**decimals)).astype(dtype)
 
 
-def _written(integers: HostArray, order: int, layout: int) -> list[bytes]:
+def _written(integers: HostArray, order: int, layout: int, least_width: int = 1) -> Parts:
     firsts = b""
     for _ in range(order):
         firsts += _varint(integers[0])
@@ -104,12 +112,12 @@ def _written(integers: HostArray, order: int, layout: int) -> list[bytes]:
     offset = np.partition(integers, rank)[rank]
     integers = integers - offset
     if not integers.any():
-        return [bytes([16 * order]) + firsts + _varint(offset)]
+        return (bytes([16 * order]) + firsts + _varint(offset),)
 
     unit = max(1, np.gcd.reduce(integers))
-    width, layout, parts = layouts.written(integers // unit, layout)
+    width, layout, parts = layouts.written(integers // unit, layout, least_width)
     form = bytes([64 * layout + 16 * order + width])
-    return [form + firsts + _varint(offset) + _varint(unit), *parts]
+    return (form + firsts + _varint(offset) + _varint(unit), *parts)
 
 
 def _varint(number: Any) -> bytes:
