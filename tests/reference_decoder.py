@@ -52,11 +52,11 @@ def decode(blob):
     steps = numbers(body, n_signals, "float64")
     origins = numbers(body, n_signals, "float64")
     counts = integers(body, ways.count(0))
-    knots = iter(integers(body, sum(counts)))
-    knot_levels = iter(integers(body, sum(counts)))
-    sizes = [sum(len(o) for o, w in zip(observed, ways, strict=True) if w == way) for way in (1, 2)]
-    sample_levels = iter(integers(body, sizes[0]))
-    samples = iter(numbers(body, sizes[1], header["dtype"]))
+    knots = iter(integers(body, sum(counts), counts))
+    knot_levels = iter(integers(body, sum(counts), counts))
+    sizes = [[len(o) for o, w in zip(observed, ways, strict=True) if w == way] for way in (1, 2)]
+    sample_levels = iter(integers(body, sum(sizes[0]), sizes[0]))
+    samples = iter(numbers(body, sum(sizes[1]), header["dtype"], sizes[1]))
     assert body.read() == b""
 
     x = arrays[header["x"]["array"]] if "x" in header else range(n)
@@ -89,30 +89,36 @@ def rounded(value, dtype):
     return struct.unpack(FLOATS[dtype][0], struct.pack(FLOATS[dtype][0], value))[0]
 
 
-def numbers(body, length, dtype):
+def numbers(body, length, dtype, runs=None):
     if dtype not in FLOATS or length == 0:
-        return integers(body, length)
+        return integers(body, length, runs)
     (decimals,) = body.read(1)
+    found = integers(body, length, runs)
     if decimals != 255:
-        return [rounded(float(each) / 10**decimals, dtype) for each in integers(body, length)]
+        return [rounded(float(each) / 10**decimals, dtype) for each in found]
     as_float, as_bits = FLOATS[dtype]
-    return [struct.unpack(as_float, struct.pack(as_bits, i))[0] for i in integers(body, length)]
+    return [struct.unpack(as_float, struct.pack(as_bits, i))[0] for i in found]
 
 
-def integers(body, length):
+def integers(body, length, runs=None):
     if length <= 1:
         return [varint(body) for _ in range(length)]
     (form,) = body.read(1)
     layout, order, width = form // 64, form // 16 % 4, form % 16
-    firsts = [varint(body) for _ in range(order)]
+    base = varint(body) if order == 3 else None
+    firsts = [varint(body) for _ in range(order % 3)]
     offset = varint(body)
-    found = [offset] * (length - order)
+    found = [offset] * (length - len(firsts))
     if width:
         unit = varint(body)
-        stored = unsigned(body, length - order, width, layout)
+        stored = unsigned(body, len(found), width, layout)
         found = [offset + unit * (u if layout == 3 else unfolded(u)) for u in stored]
     for first in reversed(firsts):
         found = list(itertools.accumulate(found, initial=first))
+    if order == 3:
+        rest = iter(found)
+        sums = [itertools.accumulate(itertools.islice(rest, run)) for run in runs or [length]]
+        found = [base + each for each in itertools.chain(*sums)]
     return [(each + 2**63) % 2**64 - 2**63 for each in found]
 
 

@@ -37,6 +37,9 @@ SIGNALS = {
     "slow near repeats": lambda rng: 500 * np.sin(np.arange(30_000) / 23.9),
     "rows with gains": lambda rng: rng.uniform(12, 50, (50, 1)) * np.sin(TIME[:500] / 9),
     "many short rows": lambda rng: rng.normal(size=(300, 16)),
+    "short counters": lambda rng: rng.poisson(3, (2000, 4)).cumsum(1),
+    "short walks": lambda rng: rng.normal(size=(1000, 8)).cumsum(1),
+    "decays": lambda rng: 100 * np.exp(-rng.uniform(0, 0.3, (1000, 1)) * np.arange(16)),
 }
 
 

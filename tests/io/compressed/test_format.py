@@ -61,15 +61,28 @@ def test_the_page_is_enough_to_keep_the_bound(rng, dtype, bound, x):
     assert_allclose(decoded, xpinv.decompress(blob), rtol=2 * np.finfo(dtype).eps)
 
 
+@pytest.mark.parametrize("bound", [0, 0.5, 9])
+def test_the_page_is_enough_for_signals_that_start_alike(rng, bound):
+    counters = 1000.0 + rng.poisson(30, (200, 12)).cumsum(1)
+    counters[rng.random(counters.shape) < 0.05] = counters[7] = np.nan
+    blob = xpinv.compress(counters, bound, effort="fast")
+    assert_allclose(decode(blob)[2], counters, rtol=0, atol=bound)
+    assert_allclose(xpinv.decompress(blob), counters, rtol=0, atol=bound)
+
+
 @pytest.mark.parametrize("layout", layouts.ALL)
-@pytest.mark.parametrize("order", [0, 1, 2])
+@pytest.mark.parametrize("order", [0, 1, 2, 3])
 def test_every_form_of_a_list(rng, layout, order):
     extremes = np.array([-(2**63), 2**63 - 1, 0, -1, 2**63 - 1, -(2**63)])
     lists = [rng.integers(-(2**b), 2**b, 50) * 3 + 7 for b in (0, 5, 8, 29, 31, 33, 61)]
     for numbers in [*lists, extremes, np.array([0, -(2**63), 0, 0]), np.full(9, -4)]:
-        content = b"".join(sequences._written(numbers, order, layout))
-        assert_array_equal(sequences.Reader(memoryview(content)).integers(numbers.size), numbers)
-        assert reference_decoder.integers(io.BytesIO(content), numbers.size) == numbers.tolist()
+        size = numbers.size
+        for runs in (None, [0, 1, 2, 0, size - 3, 0], [1] * size):
+            lengths = runs and np.array(runs)
+            content = b"".join(sequences._written(numbers, lengths, order, layout))
+            reader = sequences.Reader(memoryview(content))
+            assert_array_equal(reader.integers(size, lengths), numbers)
+            assert reference_decoder.integers(io.BytesIO(content), size, runs) == numbers.tolist()
 
 
 @pytest.mark.parametrize("dtype", ["f2", "f4", "f8"])
@@ -165,6 +178,7 @@ def fuzz(seed, trials, cap=1 << 20):
     walks[0, 1, 4:9] = np.nan
     blobs = [xpinv.compress(walks, bound, x=rng.random(20)) for bound in (0, 0.01, [5, 0, 0.1])]
     blobs += [VERSION_1, xpinv.compress(np.arange(999.0), 1), xpinv.compress(np.ones((50, 9)), 1)]
+    blobs += [xpinv.compress(rng.poisson(30, (40, 4)).cumsum(1), 0.5)]
     contents = [content_of(blob) for blob in blobs]
     outcomes = []
     tracemalloc.start()

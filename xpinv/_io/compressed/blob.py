@@ -195,11 +195,13 @@ def _read_signals(
     count = np.full(rows, n) if is_gap is None else n - np.count_nonzero(is_gap, axis=1)
     count[has_knots] = n_knots
 
-    knots = reader.integers(int(n_knots.sum()))
+    knots = reader.integers(int(n_knots.sum()), n_knots)
     expect((knots[1:] > knots[:-1]).all(), "the order of its knots")
     knots -= _samples_before(n_knots, n)
     expect(((knots >= 0) & (knots < n)).all(), "the range of its knots")
-    knot_levels = reader.integers(knots.size)
-    sample_levels = reader.integers(int(count[way == ROUNDED].sum()))
-    samples = reader.numbers(int(count[way == EXACT].sum()), dtype)
+    knot_levels = reader.integers(knots.size, n_knots)
+    n_rounded = count[way == ROUNDED]
+    sample_levels = reader.integers(int(n_rounded.sum()), n_rounded)
+    n_exact = count[way == EXACT]
+    samples = reader.numbers(int(n_exact.sum()), dtype, n_exact)
     return Kept(way, step, origin, count, knots, knot_levels, sample_levels, samples)

@@ -1,7 +1,7 @@
 """A list of numbers as bytes that compress well, and back, without any loss.
 
 1. Floats become integers: their decimal digits if they have few, and else their bits.
-2. Differences are taken, up to twice, if that makes the numbers smaller.
+2. Those give way to their `differences`, if that makes them smaller.
 3. What is left is offset + unit × r, for the smallest integers r.
 4. Those are written in the shortest of the `layouts`.
 
@@ -15,12 +15,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..._arrays.types import HostArray
-from . import layouts
+from . import differences, layouts
 from .envelope import frame_of
 
 _AS_BITS = 255  # In place of a number of decimals.
 _MOST_DECIMALS = 15
-_MOST_ORDER = 2
 _WORD = 8
 _TRIAL = 1 << 14
 _LONG_SIGNAL = 1000  # From about this many numbers on, a code of its own pays for its table.
@@ -53,18 +52,22 @@ def packed(numbers: HostArray, level: int, lengths: HostArray | None = None) -> 
         distinct = list({parts[1:]: parts for parts in candidates}.values())
         return min(distinct, key=size) if len(distinct) > 1 else distinct[0]
 
+    def trial_size(order: int, layout: int = layouts.PLANES) -> int:
+        return size(_written(numbers[:_TRIAL], lengths, order, layout))
+
     # The forms are tried on the first numbers: the order, and then the layout.
-    trial = numbers[:_TRIAL]
-    orders = range(min(_MOST_ORDER, numbers.size - 1) + 1)
-    order = min(orders, key=lambda order: size(_written(trial, order, layouts.PLANES)))
-    layout = min(layouts.ALL, key=lambda layout: size(_written(trial, order, layout)))
+    has_several_signals = lengths is not None and lengths.size > 1
+    plain = min(1, differences.WITHIN_SIGNALS, key=trial_size) if has_several_signals else 1
+    orders = [0, plain, 2] if numbers.size > 2 else [0, plain]
+    order = min(orders, key=trial_size)
+    layout = min(layouts.ALL, key=lambda layout: trial_size(order, layout))
 
     # The rest may differ, or repeat the first, so plain differences get their chance on the whole.
-    planes = _written(numbers, 1, layouts.PLANES)
-    words = _written(numbers, 1, layouts.WORDS)
-    candidates = [_written(numbers, order, layout), planes, words]
+    planes = _written(numbers, lengths, plain, layouts.PLANES)
+    words = _written(numbers, lengths, plain, layouts.WORDS)
+    candidates = [_written(numbers, lengths, order, layout), planes, words]
     if len(planes) > 2 and size(words) < size(planes):  # Numbers of several bytes come back.
-        candidates.append(_written(numbers, 1, layouts.WORDS, _WIDE_WORD))
+        candidates.append(_written(numbers, lengths, plain, layouts.WORDS, _WIDE_WORD))
     whole = shortest(candidates)
     first, *others = shortest([whole, _by_signal(whole, lengths)])
     return [head + first, *others]
@@ -103,11 +106,11 @@ def _from_digits(digits: HostArray, decimals: int, dtype: Any) -> HostArray:
     return (digits / float(10**decimals)).astype(dtype)
 
 
-def _written(integers: HostArray, order: int, layout: int, least_width: int = 1) -> Parts:
-    firsts = b""
-    for _ in range(order):
-        firsts += _varint(integers[0])
-        integers = np.diff(integers)
+def _written(
+    integers: HostArray, lengths: HostArray | None, order: int, layout: int, least_width: int = 1
+) -> Parts:
+    first_numbers, integers = differences.taken(integers, order, lengths)
+    firsts = b"".join(map(_varint, first_numbers))
     rank = 0 if layout == layouts.UNSIGNED_DIGITS else integers.size // 2
     offset = np.partition(integers, rank)[rank]
     integers = integers - offset
@@ -136,41 +139,44 @@ class Reader:
     def __init__(self, content: memoryview) -> None:
         self._rest = content
 
-    def integers(self, count: int) -> HostArray:
-        """Return the next list, of `count` integers."""
+    def integers(self, count: int, lengths: HostArray | None = None) -> HostArray:
+        """Return the next list, of `count` integers. `lengths` is as it was for `packed`."""
         if count <= 1:
             return np.array([self._varint() for _ in range(count)], np.int64)
         (form,) = self._take(1)
         layout, form = divmod(form, 64)
         order, width = divmod(form, 16)
-        if order > min(_MOST_ORDER, count - 1) or width > _WORD:
+        n_firsts, n_differences = differences.sizes(order, count)
+        if n_differences == 0 or width > _WORD:
             raise ValueError("one of its lists has an unknown form")
 
-        firsts = [self._varint() for _ in range(order)]
+        firsts = [self._varint() for _ in range(n_firsts)]
         integers = np.empty(count, np.int64)
+        rest = integers[-n_differences:]
         offset = self._varint()
         if width:
             unit = self._varint()
-            integers[order:] = layouts.read(self._take, count - order, width, layout)
-            integers[order:] *= unit
-            integers[order:] += offset
+            rest[:] = layouts.read(self._take, n_differences, width, layout)
+            rest *= unit
+            rest += offset
         else:
-            integers[order:] = offset
-        for place in reversed(range(order)):
-            integers[place] = firsts[place]
-            np.cumsum(integers[place:], out=integers[place:])
+            rest[:] = offset
+        differences.sum_in_place(integers, firsts, order, lengths)
         return integers
 
-    def numbers(self, count: int, dtype: np.dtype[Any]) -> HostArray:
+    def numbers(
+        self, count: int, dtype: np.dtype[Any], lengths: HostArray | None = None
+    ) -> HostArray:
         """Return the next list, of `count` numbers of any real dtype."""
         if dtype.kind != "f" or count == 0:
-            return self.integers(count).astype(dtype, copy=False)
+            return self.integers(count, lengths).astype(dtype, copy=False)
         (decimals,) = self._take(1)
         if decimals == _AS_BITS:
-            return self.integers(count).astype(f"i{dtype.itemsize}", copy=False).view(dtype)
+            bits = self.integers(count, lengths)
+            return bits.astype(f"i{dtype.itemsize}", copy=False).view(dtype)
         if decimals > _MOST_DECIMALS:
             raise ValueError("one of its lists has too many decimals")
-        return _from_digits(self.integers(count), decimals, dtype)
+        return _from_digits(self.integers(count, lengths), decimals, dtype)
 
     def flags(self, count: int) -> HostArray:
         """Return the next `count` booleans, which take a bit each."""
