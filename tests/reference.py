@@ -199,7 +199,7 @@ def douglas_peucker(signal, bound):
 
 
 def bytes_of_differences(integers):
-    """What zstd makes of the differences of `integers` (..., n), in the better of two layouts."""
+    """What zstd makes of the differences of `integers` (..., n), in the best of three layouts."""
     differences = np.diff(integers, prepend=0)
     dtype = next(
         t for t in ("i1", "i2", "i4", "i8") if (differences.astype(t) == differences).all()
@@ -207,6 +207,7 @@ def bytes_of_differences(integers):
     folded = ((differences << 1) ^ (differences >> 63)).astype(dtype.replace("i", "u")).ravel()
     planes = folded.view("u1").reshape(folded.size, -1).T
     layouts = {differences.astype(dtype).tobytes(), planes.tobytes()}
+    layouts.add(differences.astype(np.promote_types(dtype, "i4")).tobytes())
     return min(len(zstandard.compress(layout, 19)) for layout in layouts)
 
 

@@ -112,7 +112,7 @@ def integers(body, length, runs=None):
     if width:
         unit = varint(body)
         stored = unsigned(body, len(found), width, layout)
-        found = [offset + unit * (u if layout == 3 else unfolded(u)) for u in stored]
+        found = [offset + unit * signed(u, width, layout) for u in stored]
     for first in reversed(firsts):
         found = list(itertools.accumulate(found, initial=first))
     if order == 3:
@@ -137,6 +137,12 @@ def unsigned(body, count, width, layout):
         bits, lower = divmod(bits, 2 ** max(b - 1, 0))
         found.append(2**b // 2 + lower)
     return found
+
+
+def signed(u, width, layout):
+    if layout == 1:
+        return u - 256**width if 2 * u >= 256**width else u
+    return u if layout == 3 else unfolded(u)
 
 
 def varint(body):

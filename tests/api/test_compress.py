@@ -34,6 +34,7 @@ SIGNALS = {
     "zero crossings": lambda rng: 25 * np.sin(np.arange(15_000) * np.pi / 100),
     "rows that repeat": lambda rng: np.sin(TIME[:1200] / 20) + 10 * np.arange(40)[:, None],
     "near repeats": lambda rng: 0.1 * np.sin(np.arange(30_000) / 7.3),
+    "fast near repeats": lambda rng: 0.5 * np.sin(np.arange(30_000) / 5.5),
     "slow near repeats": lambda rng: 500 * np.sin(np.arange(30_000) / 23.9),
     "rows with gains": lambda rng: rng.uniform(12, 50, (50, 1)) * np.sin(TIME[:500] / 9),
     "many short rows": lambda rng: rng.normal(size=(300, 16)),

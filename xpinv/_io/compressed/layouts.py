@@ -9,11 +9,11 @@ from ..._arrays.types import HostArray
 
 # The first two write each r in `width` bytes, the lowest first.
 PLANES = 0  # The lowest bytes of all r, then the next, and so on. Each gets a code of its own.
-WORDS = 1  # One r after the other. This suits a signal that repeats itself.
+WORDS = 1  # One r after the other, in two's complement. This suits a signal that repeats itself.
 # The other two write for each r how many binary digits it has, and then all digits but each
 # leading 1. Those are noise to zstd, which thus has a small alphabet and needs a small table.
 DIGITS = 2
-UNSIGNED_DIGITS = 3  # It is for r ≥ 0. All others fold the sign into the last digit.
+UNSIGNED_DIGITS = 3  # It is for r ≥ 0. `PLANES` and `DIGITS` fold the sign into the last digit.
 ALL = (PLANES, WORDS, DIGITS, UNSIGNED_DIGITS)
 
 _MOST_WIDTH_FOR_DIGITS = 4  # Then an r lies within the eight bytes from its first on.
@@ -31,7 +31,8 @@ def written(integers: HostArray, layout: int, least_width: int = 1) -> tuple[int
     width = max(least_width, (int(unsigned.max()).bit_length() + 7) // 8)
     if layout in (DIGITS, UNSIGNED_DIGITS) and width > _MOST_WIDTH_FOR_DIGITS:
         return written(integers, PLANES)
-    table = unsigned.astype("<u8", copy=False).view(np.uint8).reshape(-1, _WORD)[:, :width]
+    stored = integers.view(np.uint64) if layout == WORDS else unsigned
+    table = stored.astype("<u8", copy=False).view(np.uint8).reshape(-1, _WORD)[:, :width]
     if layout == PLANES:
         return width, layout, [plane.tobytes() for plane in table.T]
     if layout == WORDS:
@@ -46,8 +47,12 @@ def written(integers: HostArray, layout: int, least_width: int = 1) -> tuple[int
 
 def read(take: Take, count: int, width: int, layout: int) -> HostArray:
     """Undo `written`, for `count` integers."""
-    if layout in (PLANES, WORDS):
-        return _unfold(_read_bytes(take, count, width, "F" if layout == PLANES else "C"))
+    if layout == PLANES:
+        return _unfold(_read_bytes(take, count, width, "F"))
+    if layout == WORDS:
+        unused_bits = 8 * (_WORD - width)
+        words = _read_bytes(take, count, width, "C")
+        return (words << unused_bits) >> unused_bits  # This spreads the sign.
     unsigned = _read_digits(take, count)
     return unsigned if layout == UNSIGNED_DIGITS else _unfold(unsigned)
 

@@ -24,6 +24,7 @@ _WORD = 8
 _TRIAL = 1 << 14
 _LONG_SIGNAL = 1000  # From about this many numbers on, a code of its own pays for its table.
 _FIRST_FEW = 16
+_NEARLY = 1.1  # A form that is so close in the trial may win on the whole.
 _WIDE_WORD = 4  # zstd can point back to a single word of this width.
 
 Parts: TypeAlias = tuple[bytes, ...]
@@ -52,8 +53,8 @@ def packed(numbers: HostArray, level: int, lengths: HostArray | None = None) -> 
         distinct = list({parts[1:]: parts for parts in candidates}.values())
         return min(distinct, key=size) if len(distinct) > 1 else distinct[0]
 
-    def trial_size(order: int, layout: int = layouts.PLANES) -> int:
-        return size(_written(numbers[:_TRIAL], lengths, order, layout))
+    def trial_size(order: int, layout: int = layouts.PLANES, least_width: int = 1) -> int:
+        return size(_written(numbers[:_TRIAL], lengths, order, layout, least_width))
 
     # The forms are tried on the first numbers: the order, and then the layout.
     has_several_signals = lengths is not None and lengths.size > 1
@@ -66,8 +67,10 @@ def packed(numbers: HostArray, level: int, lengths: HostArray | None = None) -> 
     planes = _written(numbers, lengths, plain, layouts.PLANES)
     words = _written(numbers, lengths, plain, layouts.WORDS)
     candidates = [_written(numbers, lengths, order, layout), planes, words]
-    if len(planes) > 2 and size(words) < size(planes):  # Numbers of several bytes come back.
-        candidates.append(_written(numbers, lengths, plain, layouts.WORDS, _WIDE_WORD))
+    if len(planes) > 2:  # The numbers take several bytes. Wide words pay if they come back.
+        is_promising = trial_size(plain, layouts.WORDS, _WIDE_WORD) < _NEARLY * trial_size(plain)
+        if is_promising or size(words) < size(planes):
+            candidates.append(_written(numbers, lengths, plain, layouts.WORDS, _WIDE_WORD))
     whole = shortest(candidates)
     first, *others = shortest([whole, _by_signal(whole, lengths)])
     return [head + first, *others]
