@@ -2,6 +2,7 @@
 
 import io
 import lzma
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -147,7 +148,7 @@ def test_blocks_and_threads_change_nothing(rng, monkeypatch):
     assert xpinv.compress(signals, bounds, effort="fast", workers=2) == whole
 
 
-TIMES = pd.date_range("2024-03-30", periods=60, freq="h", tz="Europe/Berlin", name="time")
+TIMES = pd.date_range("2024-03-30", periods=60, freq="h", tz=ZoneInfo("Europe/Berlin"), name="time")
 COLUMNS = {"a": np.sin(np.arange(60) / 9), "=b ü": np.r_[np.nan, np.arange(59.0)]}
 
 
@@ -160,6 +161,14 @@ def test_pandas(index):
     table = pd.DataFrame(COLUMNS, index)
     pd.testing.assert_frame_equal(restored(table, 0.1), table, rtol=0, atol=0.1)
     pd.testing.assert_series_equal(restored(table["a"], 0), table["a"], check_exact=True)
+
+
+def test_a_zone_that_was_given_by_name_comes_back_from_zoneinfo():
+    column = pd.Series(COLUMNS["a"], TIMES.tz_convert("Europe/Berlin"))  # It is pytz's in pandas 2.
+    back = restored(column, 0.1)
+    assert back.index.tz == ZoneInfo("Europe/Berlin")
+    assert list(back.index) == list(column.index)
+    assert (back - column).abs().le(0.1).all()
 
 
 def test_bounds_go_by_the_name_of_a_column():

@@ -5,6 +5,7 @@ import json
 import tracemalloc
 import zlib
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,8 @@ def table_of_the_fixture():
     """One column for each way to keep a signal, with a gap, over uneven times."""
     i = np.arange(400)
     seconds = pd.to_timedelta(60 * i + i * i % 7, "s")
-    times = (pd.Timestamp("2024-03-31", tz="Europe/Berlin") + seconds).as_unit("s").rename("time")
+    start = pd.Timestamp("2024-03-31", tz=ZoneInfo("Europe/Berlin"))
+    times = (start + seconds).as_unit("s").rename("time")
     columns = {"slow": abs(i - 150) / 8, "noisy": i**3 % 101 / 4, "exact": i**2 % 37 / 7}
     table = pd.DataFrame(columns, times)
     table.iloc[20:30, 0] = table.iloc[5, 1] = np.nan
