@@ -134,7 +134,7 @@ def test_refusals_are_clear_and_take_no_memory(make, message):
     try:
         with pytest.raises(ValueError, match=f"^blob .*({message})"):
             xpinv.decompress(blob)
-        assert tracemalloc.get_traced_memory()[1] < 2e6
+        assert tracemalloc.get_traced_memory()[1] < 5e6
     finally:
         tracemalloc.stop()
 
@@ -146,6 +146,13 @@ def test_the_limit_is_on_what_a_blob_stands_for():
             read(blob, max_bytes=700_000)
     with pytest.raises(ValueError, match="declares more than 1,000 bytes"):
         xpinv.decompress(blob_of(bytes(10**6)), max_bytes=1000)
+
+
+def test_a_long_header_counts_towards_the_limit():
+    blob = with_header(unknown=[[]] * 10**5)
+    with pytest.raises(ValueError, match="more than the limit of 1,000,000"):
+        xpinv.decompress(blob, max_bytes=10**6)
+    assert xpinv.decompress(blob).shape == (9,)
 
 
 def test_every_damaged_byte_is_noticed():

@@ -22,6 +22,8 @@ from .signals import AT_KNOTS, EXACT, ROUNDED, Kept, as_knots, restored
 
 _WORD = 8  # The bytes of a number while it is decoded.
 _WORDS_PER_SIGNAL = 4  # Its way, its step, its origin and its count.
+_SHORT_HEADER = 1 << 16
+_BYTES_PER_HEADER_BYTE = 32  # What JSON can take as Python's objects, as in a list of empty lists.
 _FLOAT64 = np.dtype(np.float64)
 
 # A quick level of zstd sorts out the ways that are more than a few bytes behind the best.
@@ -143,6 +145,8 @@ def read_content(blob: memoryview, max_bytes: int) -> Content:
     content = opened(blob, max_bytes)
     end_of_header = content.find(b"\n")
     expect(end_of_header > 0, "its header")
+    if end_of_header > _SHORT_HEADER:
+        _require_room(end_of_header * _BYTES_PER_HEADER_BYTE, max_bytes)
     header = json.loads(content[:end_of_header])
     reader = Reader(memoryview(content)[end_of_header + 1 :])
 
