@@ -34,7 +34,7 @@ def _write(path, rows, awkward, options):
     rng = np.random.default_rng(1)
     steps = rng.integers(1, 9, rows) if awkward else np.ones(rows, int)
     values = np.where(rng.random(rows) < 0.01 * awkward, np.nan, random_walk(rows).round(4))
-    times = np.datetime64("2024-01-01", "s") + steps.cumsum()
+    times = np.datetime64("2024-01-01", "s") + steps.cumsum().astype("timedelta64[s]")
     pd.DataFrame({"time": times, "value": values}).to_csv(path, index=False, **options)
     return path
 

@@ -77,7 +77,9 @@ def test_real_signals(real_file, name, limits):
 
 def test_a_meter_whose_times_outweigh_its_readings(rng):
     milliseconds = 60_000 * np.arange(5000) + rng.integers(-3000, 3000, 5000)
-    times = (np.datetime64("2024-01-01", "ms") + milliseconds).astype("datetime64[ns]")
+    times = (np.datetime64("2024-01-01", "ms") + milliseconds.astype("m8[ms]")).astype(
+        "datetime64[ns]"
+    )
     readings = pd.Series(rng.poisson(3, 5000).cumsum(), times)
     blob = xpinv.compress(readings, xpinv.approximate(readings, 50, effort="fast").max_error)
     assert_array_equal(xpinv.decompress(blob).index, times)

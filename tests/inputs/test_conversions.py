@@ -52,7 +52,7 @@ def test_centuries_in_nanoseconds(kind):
 
 
 def test_nanoseconds_across_a_full_second_are_even():
-    x = np.datetime64("2024-01-01T00:00:00.999999998") + np.arange(4)
+    x = np.datetime64("2024-01-01T00:00:00.999999998") + np.arange(4).astype("m8[ns]")
     assert_allclose(xpinv.inpaint(GAPPY, x=x, boundary="periodic"), [0, 1, 2, 3], rtol=1e-14)
 
 

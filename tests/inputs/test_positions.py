@@ -70,7 +70,7 @@ def test_nanoseconds_survive_and_python_times_work(signal):
     zone = datetime.timezone(datetime.timedelta(hours=2))
     noon = datetime.datetime(2024, 3, 1, 12, tzinfo=zone)
     for x in (
-        START + steps,
+        START + steps.astype("m8[ns]"),
         steps * SECOND,
         [noon + datetime.timedelta(days=int(s)) for s in steps],
     ):

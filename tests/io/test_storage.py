@@ -18,7 +18,7 @@ from xpinv._result import evaluation
 from ..backends import MEMBERS
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format_1.npz"
-TIMES = np.datetime64("2024-01-01", "ms") + np.cumsum(np.arange(40) % 5 + 1)
+TIMES = np.datetime64("2024-01-01", "ms") + np.cumsum(np.arange(40) % 5 + 1).astype("m8[ms]")
 FITS = {
     "one": lambda s: xpinv.fit_values(s[0, 0, :], [1, 5, 30]),
     "unconstrained": lambda s: xpinv.omp(s, 5, operator="biharmonic", boundary="periodic"),
@@ -76,7 +76,7 @@ def test_format_4_still_opens():
 
 def test_positions_are_stored_once(rng):
     times = pd.DatetimeIndex(
-        np.datetime64("2024-01-01", "ms") + rng.integers(1, 9999, 999).cumsum()
+        np.datetime64("2024-01-01", "ms") + rng.integers(1, 9999, 999).cumsum().astype("m8[ms]")
     )
     series = pd.Series(rng.normal(size=999), times)
     for signals, x in [(series, None), (series.reset_index(), "index"), (series.to_xarray(), None)]:
