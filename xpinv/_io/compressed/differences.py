@@ -31,7 +31,7 @@ def _taken_within_signals(integers: HostArray, starts: HostArray) -> tuple[list[
     differences = np.diff(integers, prepend=0)
     within = np.delete(differences, starts)
     # With this base, the usual step to a signal's first number is like that to any other.
-    base = np.subtract(_median(integers[starts]), _median(within))
+    base = np.subtract(median(integers[starts]), median(within))
     differences[starts] = integers[starts] - base
     return [int(base)], differences
 
@@ -43,7 +43,8 @@ def _starts(lengths: HostArray | None) -> HostArray:
     return np.asarray((np.cumsum(lengths) - lengths)[lengths > 0])
 
 
-def _median(integers: HostArray) -> int:
+def median(integers: HostArray) -> int:
+    """Return the upper of the middle numbers, or 0 if there are none."""
     middle = integers.size // 2
     return int(np.partition(integers, middle)[middle]) if integers.size else 0
 

@@ -53,6 +53,7 @@ def packed(numbers: HostArray, level: int, lengths: HostArray | None = None) -> 
         distinct = list({parts[1:]: parts for parts in candidates}.values())
         return min(distinct, key=size) if len(distinct) > 1 else distinct[0]
 
+    @functools.cache
     def trial_size(order: int, layout: int = layouts.PLANES, least_width: int = 1) -> int:
         return size(_written(numbers[:_TRIAL], lengths, order, layout, least_width))
 
@@ -114,8 +115,7 @@ def _written(
 ) -> Parts:
     first_numbers, integers = differences.taken(integers, order, lengths)
     firsts = b"".join(map(_varint, first_numbers))
-    rank = 0 if layout == layouts.UNSIGNED_DIGITS else integers.size // 2
-    offset = np.partition(integers, rank)[rank]
+    offset = integers.min() if layout == layouts.UNSIGNED_DIGITS else differences.median(integers)
     integers = integers - offset
     if not integers.any():
         return (bytes([16 * order]) + firsts + _varint(offset),)
