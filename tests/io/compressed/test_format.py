@@ -123,18 +123,26 @@ def sealed(frame):
         (lambda: with_header(arrays=[["x", "object", 9]]), "type of its labels"),
         (lambda: with_header(shape=[-9]), "at least 0"),
         (lambda: with_header(dtype="complex64"), "its dtype"),
-        (lambda: blob_of(b"[" * 10**5 + b"\n"), "recursion|Stack overflow|Expecting value"),
         # A frame that declares a terabyte, and then ends.
         (lambda: sealed(b"\x28\xb5\x2f\xfd\xe0" + (2**40).to_bytes(8, "little")), "it declares"),
     ],
 )
 def test_refusals_are_clear_and_take_no_memory(make, message):
-    blob = make()
+    assert peak_memory_of_refusing(make(), message) < 2e6
+
+
+def test_a_header_that_nests_without_end():
+    blob = blob_of(b"[" * 10**5 + b"\n")
+    # Python 3.15 follows the brackets for 3 MB before it gives up.
+    assert peak_memory_of_refusing(blob, "recursion|Stack overflow|Expecting value") < 5e6
+
+
+def peak_memory_of_refusing(blob, message):
     tracemalloc.start()
     try:
         with pytest.raises(ValueError, match=f"^blob .*({message})"):
             xpinv.decompress(blob)
-        assert tracemalloc.get_traced_memory()[1] < 5e6
+        return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
 
