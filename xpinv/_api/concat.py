@@ -7,9 +7,10 @@ from .._result.approximation import Approximation
 from .._result.grid_approximation import GridApproximation
 from .._result.joining import join
 from .._result.path import PursuitPath
+from .._result.segmentation import Segmentation
 
-Result = TypeVar("Result", Approximation, GridApproximation, PursuitPath)
-_KINDS = PursuitPath, GridApproximation, Approximation
+Result = TypeVar("Result", Approximation, GridApproximation, PursuitPath, Segmentation)
+_KINDS = Segmentation, PursuitPath, GridApproximation, Approximation
 
 
 def concat(fits: Iterable[Result]) -> Result:

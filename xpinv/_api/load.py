@@ -8,10 +8,11 @@ from .._io.stored_fit import MAX_BYTES, read_fit
 from .._result.approximation import as_result
 from .._result.grid_approximation import GridApproximation
 from .._result.path import PursuitPath
+from .._result.segmentation import Segmentation
 
 
 def load(path: File | bytes, *, max_bytes: int = MAX_BYTES) -> Any:
-    """Read the fit or the path of a pursuit that `save` wrote. Its arrays are NumPy's.
+    """Read any result that `save` wrote. Its arrays are NumPy's.
 
     `path` may also be a file that is open in binary, or its bytes. Of what `compress` has made, the
     result is the broken line of each signal, which also runs across its gaps.
@@ -31,6 +32,8 @@ def load(path: File | bytes, *, max_bytes: int = MAX_BYTES) -> Any:
     array([0., 1., 2., 1., 0.])
     """
     members, model = read_fit(path, integer("max_bytes", max_bytes, least=0))
+    if model.trend:
+        return Segmentation._of(members, model)
     if model.grid:
         return GridApproximation._of(members, model)
     fit = as_result(members, model)

@@ -8,8 +8,9 @@ from .._inputs.arrays import is_data_array
 from .._result.approximation import Approximation
 from .._result.grid_approximation import GridApproximation
 from .._result.path import PursuitPath
+from .._result.segmentation import Segmentation
 
-_RESULTS = Approximation, GridApproximation, PursuitPath
+_RESULTS = Approximation, GridApproximation, PursuitPath, Segmentation
 
 
 @overload
@@ -18,6 +19,8 @@ def to_numpy(array: GridApproximation) -> GridApproximation: ...
 def to_numpy(array: Approximation) -> Approximation: ...
 @overload
 def to_numpy(array: PursuitPath) -> PursuitPath: ...
+@overload
+def to_numpy(array: Segmentation) -> Segmentation: ...
 @overload
 def to_numpy(array: AnyArray) -> Any: ...
 def to_numpy(array: AnyArray) -> Any:

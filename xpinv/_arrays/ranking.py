@@ -1,11 +1,13 @@
 """Sorting knot arrays, searching them, and finding the largest entries."""
 
+import math
+
 import numpy as np
 
 from .gathers import take_knots, take_samples
 from .namespaces import has_shortcuts, namespace
 from .ops import clamp, full
-from .slicing import transpose
+from .slicing import shift, transpose
 from .types import Array, HostArray
 
 
@@ -47,6 +49,14 @@ def _highest_by_partition(scores: HostArray, others: int) -> HostArray:
     if chosen.size > batch * (n - others):  # Some are equal.
         return scores.argpartition(others)[:, others:]
     return chosen.reshape(batch, -1) - n * np.arange(batch)[:, None]
+
+
+def running_maximum(array: Array) -> Array:
+    """Return the largest entry up to each slot of a knot array, in log₂ k steps."""
+    xp = namespace(array)
+    for bit in range((array.shape[0] - 1).bit_length()):
+        array = xp.maximum(array, shift(array, -(1 << bit), -math.inf))
+    return array
 
 
 def last_not_above(ascending: Array, values: Array, last: Array) -> Array:

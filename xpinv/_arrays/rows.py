@@ -69,6 +69,22 @@ def split_rows_among(group: Array, works: Sequence[OnRows]) -> Batched:
     return tuple(lookup(array, way_back) for array in join_rows(parts))
 
 
+def split_rows_by(key: Array, work: Callable[[int, Array | None], Batched]) -> Batched:
+    """Run `work(number, rows)` on the rows of each number in `key` (batch,).
+
+    It waits for the device once for each of those numbers.
+    """
+    xp = namespace(key)
+    highest = int(xp.max(key))
+    numbers = [int(xp.min(key))]
+    group = xp.zeros_like(key)
+    while numbers[-1] < highest:
+        is_later = key > numbers[-1]
+        group = group + cast(is_later, key)
+        numbers.append(int(xp.min(xp.where(is_later, key, highest))))
+    return split_rows_among(group, [partial(work, number) for number in numbers])
+
+
 def _count_each(group: Array, n_groups: int) -> list[int]:
     """Count the rows of the first groups. One number brings as many counts as its bits can hold."""
     xp = namespace(group)

@@ -9,6 +9,7 @@ from .._arrays.transfers import move
 from .._arrays.types import Array
 from .._grids.grid import Grid
 from .._operators.sparse import Matrix, SparseDifferenceMatrix
+from .._segment.trend import Trend
 from .._splines.space import Space
 from .labels.base import Labels
 from .layout import Layout
@@ -37,6 +38,7 @@ class Model:
     has_path: bool = False  # whether the result holds the steps of the pursuit too
     grid: Grid | None = None  # of an image or a volume, whose pixels are the n samples
     pixel_type: str | None = None  # of such an input, if it is one of `WHITE`
+    trend: Trend | None = None  # of `segment`, whose knots are positions in the model
 
     @property
     def is_spline(self) -> bool:

@@ -15,7 +15,7 @@ from .._arrays.transfers import GET_FLOAT64, download, has_float64, move, upload
 from .._arrays.types import Array, HostArray
 from .arrays import NamedArray, real_array
 from .spacing import ROUNDING_SHARE, crowding, mirrors, offsets
-from .times import as_times, is_numpy_time, seconds_since
+from .times import SECOND, as_times, is_numpy_time, seconds_since
 
 
 @dataclass(frozen=True, eq=False)  # Not `kw_only`: Dask rebuilds it from positional arguments.
@@ -134,6 +134,17 @@ class Positions:
         # The factor is a margin, since translating to the model rounds once more.
         slack = self.jitter + 2 * self._rounding_of(numbers)
         return offsets(numbers, self.origin) / self.unit, slack
+
+    def from_model(self, places: Array) -> Array:
+        """Undo `to_model`. Times come as NumPy's, in microseconds or finer, with NaT for NaN."""
+        if not self.are_times:
+            return places * self.unit + float(self.origin)
+        dtype = np.promote_types(self.origin.dtype, f"{self.origin.dtype.kind}8[us]")
+        tick = np.timedelta64(1, np.datetime_data(dtype)[0])
+        # Whole seconds are added apart, as a float would round so many ticks.
+        fraction, whole = np.modf(download(places) * self.unit)
+        ticks = np.round(fraction * (SECOND / tick))
+        return self.origin + whole.astype("m8[s]") + ticks.astype(tick.dtype)
 
     def times_in(self, name: str, value: Any) -> HostArray | None:
         """Return the argument `name` in UTC, or None for numbers. It has to be of x's own kind."""

@@ -1,31 +1,15 @@
 """Checking `max_gap`, and translating it to the model."""
 
-import re
 from typing import Any
 
 from .._arrays.namespaces import is_array, namespace
 from .._arrays.ops import epsilon
 from .._arrays.types import Operand
+from .lengths import read_length
 from .model import Model
-from .options import positive
 from .positions import Positions
 from .read_grid import refuse_on_a_grid
 from .spacing import ROUNDING_SHARE
-from .times import SECOND, as_times
-
-# Months and years differ in length, so they are left out. So is "m", which might mean a month.
-_SECONDS_IN = {
-    "ns": 1e-9,
-    "us": 1e-6,
-    "ms": 1e-3,
-    **dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
-    **dict.fromkeys(("min", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hour", "hours"), 3600.0),
-    **dict.fromkeys(("d", "D", "day", "days"), 24 * 3600.0),
-    **dict.fromkeys(("w", "W", "week", "weeks"), 7 * 24 * 3600.0),
-}
-_NUMBER_AND_UNIT = r"\s*(\d+(?:\.\d*)?|\.\d+)\s*([A-Za-z]+)\s*"
-_HOW_TO_SPELL = "Pass a timedelta, or a text like '90s', '15min', '1h30min' or '2d'."
 
 
 def read_max_gap(max_gap: Any, model: Model) -> float | None:
@@ -40,39 +24,7 @@ def read_max_gap(max_gap: Any, model: Model) -> float | None:
             "Leave it out, or pass operator='laplace' or 'biharmonic'."
         )
 
-    seconds = _in_seconds(max_gap)
-    has_times = model.positions is not None and model.positions.are_times
-    if has_times and seconds is None:
-        raise ValueError(f"max_gap={max_gap!r} has no unit, but x holds times. {_HOW_TO_SPELL}")
-    if seconds is not None and not has_times:
-        raise ValueError(
-            f"max_gap={max_gap!r} is a duration, but the samples have no times. Pass times as x, "
-            "or a number: of samples, or in the units of x."
-        )
-    return positive("max_gap", max_gap if seconds is None else seconds, or_zero=True)
-
-
-def _in_seconds(max_gap: Any) -> float | None:
-    """Return a timedelta or a text in seconds, and None for anything else."""
-    if isinstance(max_gap, str):
-        terms = re.findall(_NUMBER_AND_UNIT, max_gap)
-        is_whole = re.fullmatch(f"(?:{_NUMBER_AND_UNIT})+", max_gap) is not None
-        if not is_whole or any(unit not in _SECONDS_IN for _, unit in terms):
-            raise ValueError(
-                f"max_gap={max_gap!r} is no duration of a fixed length. {_HOW_TO_SPELL} "
-                "Without times, pass a number."
-            )
-        return sum(float(number) * _SECONDS_IN[unit] for number, unit in terms)
-
-    duration, _ = as_times(max_gap)
-    if duration is None:
-        return None
-    try:
-        return float(duration / SECOND)
-    except TypeError:
-        raise TypeError(
-            f"max_gap={max_gap!r} is not one duration of a fixed length. {_HOW_TO_SPELL}"
-        ) from None
+    return read_length("max_gap", max_gap, model)
 
 
 def longest_gap(max_gap: float, model: Model) -> Operand:

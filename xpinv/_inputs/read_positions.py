@@ -15,6 +15,8 @@ from .positions import Positions
 from .spacing import allowed_jitter, crowding, jitter_of, offsets
 from .times import SECOND, TIME_KINDS, as_times, seconds_since
 
+_LARGEST_EXACT_INTEGER = 2**53  # in float64
+
 
 def read_positions(
     x: Any, period: Any, n: int, periodic: bool, near: NamedArray, even: bool | None = None
@@ -77,6 +79,33 @@ def read_positions(
     return positions
 
 
+def read_repeating_positions(x: Any, n: int, near: NamedArray) -> Positions | None:
+    """Check an `x` that may repeat, for `segment`. Return None if there is none.
+
+    Its model is x itself, so that a break on a sample is that very number. Only times, and integers
+    that a float would round, are counted from the first.
+    """
+    if x is None:
+        return None
+    x, timezone = read_x(x, n, near)
+    xp = namespace(x)
+    given = xp.asarray(without_gradient(x), copy=True)
+    order, rank = _order_and_rank(given, may_repeat=True)
+    ascending = given if order is None else xp.take(given, order)
+
+    origin = _origin(ascending)
+    span = _span(_distances_from(origin, ascending))
+    is_large_integer = isinstance(origin, int) and abs(origin) + span > _LARGEST_EXACT_INTEGER
+    if not (_are_times(x) or is_large_integer):
+        origin = 0
+    in_model = _distances_from(origin, ascending)
+    positions = Positions(given, origin, 1.0, None, timezone, None, order, rank, uneven=in_model)
+    _, samples = near
+    if is_numpy(given) and not is_numpy(samples):
+        return positions.to_device_of(samples)
+    return positions
+
+
 def require_periodic(period: Any, periodic: bool) -> None:
     """Refuse a period for ends that have none."""
     if period is not None and not periodic:
@@ -110,20 +139,20 @@ def _are_times(x: Array) -> bool:
     return is_numpy(x) and x.dtype.kind in TIME_KINDS
 
 
-def _order_and_rank(x: Array) -> tuple[Array | None, Array | None]:
-    """Return `Positions.order` and `rank`. Refuse an x that is not finite, or has repeats."""
+def _order_and_rank(x: Array, *, may_repeat: bool = False) -> tuple[Array | None, Array | None]:
+    """Return `Positions.order` and `rank`. Refuse an x that is not finite, or that repeats."""
     xp = namespace(x)
     missing = ~xp.isfinite(x)
     if xp.any(missing):
         (index,) = first_true(missing)
         raise ValueError(f"x is not finite at index {index}. Drop that sample.")
-    if xp.all(x[1:] > x[:-1]):
+    if xp.all(x[1:] >= x[:-1] if may_repeat else x[1:] > x[:-1]):
         return None, None
 
     order = xp.argsort(x, stable=True)
     ascending = xp.take(x, order)
     repeated = ascending[1:] == ascending[:-1]
-    if xp.any(repeated):
+    if not may_repeat and xp.any(repeated):
         (at,) = first_true(repeated)
         raise ValueError(
             f"x repeats the position {download(ascending[at])}, at indices {int(order[at])} and "

@@ -37,7 +37,7 @@ from .problem import Problem
 from .read_grid import as_mask_of_knots, read_axes, read_grid, refuse_on_a_grid
 from .read_layout import read_layout
 from .read_operator import MatrixUse, read_operator
-from .read_positions import read_positions
+from .read_positions import read_positions, read_repeating_positions
 from .traced_positions import read_traced_positions
 
 # Past these, float32 cannot tell the samples apart, or hold a segment's length to the 7th power.
@@ -60,6 +60,7 @@ def read_problem(
     progress: bool = False,
     labels: Labels | None = None,
     matrix_use: MatrixUse = "refuse",
+    x_may_repeat: bool = False,
 ) -> Problem:
     """Check the arguments, which mean what they do in `approximate` and `inpaint`.
 
@@ -86,7 +87,7 @@ def read_problem(
         )
         if model.matrix is not None and (names_x or x is not None or period is not None):
             raise ValueError("x and period mean nothing to a matrix operator. Leave them out.")
-        positions = _read_x(x, period, own_labels, model, near)
+        positions = _read_x(x, period, own_labels, model, near, x_may_repeat)
     model = replace(model, positions=positions, labels=own_labels or labels)
     problem = Problem(signals, model, dtype=result_float(signals))
     problem = _with_settings(problem, backend, workers, progress)
@@ -95,6 +96,25 @@ def read_problem(
     if known is not None:
         problem = replace(problem, known=_read_per_sample("known", known, problem))
     return problem
+
+
+def require_one_axis(function: str, axis: Any) -> None:
+    """Refuse the axes of a grid, for a `function` that takes none."""
+    if isinstance(axis, tuple | list) and len(axis) > 1:
+        raise ValueError(
+            f"axis={axis!r} makes a grid, but {function} works along one axis. Pass one of them."
+        )
+
+
+def require_values(function: str, **arguments: Any) -> None:
+    """Refuse traced `arguments`, for a `function` whose steps depend on their values."""
+    for name, value in arguments.items():
+        value = value.data if is_data_array(value) else value
+        if is_array(value) and is_traced(chunk_like(value)):
+            raise TypeError(
+                f"{name} is traced, as under jax.jit or torch.vmap, but {function} reads values "
+                "and cannot be traced. Call it outside, on the whole batch."
+            )
 
 
 def _with_settings(problem: Problem, backend: str | None, workers: Any, progress: Any) -> Problem:
@@ -144,7 +164,7 @@ def _read_backend(backend: str | None, signals: Array) -> str | None:
 
 
 def _read_x(
-    x: Any, period: Any, labels: Labels | None, model: Model, near: Array
+    x: Any, period: Any, labels: Labels | None, model: Model, near: Array, may_repeat: bool
 ) -> Positions | None:
     """Check `x` and `period`. Without `x`, an index of numbers or times among `labels` serves."""
     if model.matrix is not None:
@@ -159,6 +179,8 @@ def _read_x(
         x = index = labels.positions(model.layout.axis)
     try:
         with eagerly(near):
+            if may_repeat:
+                return read_repeating_positions(x, model.n, ("signals", near))
             return read_positions(x, period, model.n, periodic, ("signals", near))
     except ValueError as error:
         if index is None or labels is None:

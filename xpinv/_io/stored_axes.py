@@ -9,7 +9,7 @@ from .._arrays.transfers import download
 from .._arrays.types import HostArray
 from .._inputs.model import Model
 from .._inputs.positions import Positions
-from .._inputs.read_positions import read_positions
+from .._inputs.read_positions import read_positions, read_repeating_positions
 from . import stored_indexes
 from .stored_labels import pack_labels, unpack_labels
 
@@ -59,6 +59,9 @@ def _unpack_positions(
     periodic = model.boundary == "periodic"
     on_the_host: HostArray = np.empty(0)
     near = "the fit", on_the_host
-    positions = read_positions(x, entry["period"], model.n, periodic, near, bool(entry["even"]))
+    if model.trend:
+        positions = read_repeating_positions(x, model.n, near)
+    else:
+        positions = read_positions(x, entry["period"], model.n, periodic, near, bool(entry["even"]))
     assert positions is not None
     return replace(positions, timezone=stored_indexes.unpack_zone(entry["timezone"]))

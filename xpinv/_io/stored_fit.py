@@ -28,8 +28,9 @@ from .files import (
     read_arrays,
 )
 from .stored_axes import pack_axes, unpack_axes
+from .stored_trend import pack_trend, unpack_trend, unpack_trend_members
 
-FORMAT = 4
+FORMAT = 5
 MAX_BYTES = 1 << 32
 MAX_SAMPLES = 1 << 32
 _ONE_PER_SIGNAL = ("n_knots", "rmse", "max_error", "converged", "source")
@@ -38,11 +39,11 @@ _MEMBERS = ("knots", "values", *_ONE_PER_SIGNAL)
 
 def write_fit(members: Members, model: Model, path: File) -> None:
     """Save a fit whose arrays are NumPy's."""
-    arrays: dict[str, Any] = {name: np.asarray(members[name]) for name in _MEMBERS}
-    if model.has_path:
-        arrays |= {name: np.asarray(members[name]) for name in OF_A_PATH}
-    for name in arrays.keys() & {"knots", "n_knots", "picks"}:
-        arrays[name] = arrays[name].astype(np.min_scalar_type(model.n))
+    stored = [name for name in (*_MEMBERS, *OF_A_PATH, "weights") if name in members]
+    arrays: dict[str, Any] = {name: np.asarray(members[name]) for name in stored}
+    for name in stored:
+        if arrays[name].dtype.kind == "i":  # It holds indices of samples, or counts them.
+            arrays[name] = arrays[name].astype(np.min_scalar_type(model.n))
     of_axes: dict[str, HostArray] = {}
     header: dict[str, Any] = {
         "n": model.n,
@@ -61,6 +62,9 @@ def write_fit(members: Members, model: Model, path: File) -> None:
         version = 3
     if model.space.free:
         version = 4
+    if model.trend:
+        header["trend"] = pack_trend(model.trend)
+        version = 5
     with for_writing(path) as file:
         np.savez_compressed(file, xpinv_format=version, header=json.dumps(header), **arrays)
 
@@ -91,6 +95,11 @@ def read_fit(path: File | bytes, max_bytes: int) -> tuple[Members, Model]:
 def _unpack(arrays: dict[str, HostArray]) -> tuple[Members, Model]:
     header = json.loads(arrays["header"].item())
     model = _unpack_model(header)
+    if "trend" in header:
+        model = replace(model, trend=unpack_trend(header["trend"], model))
+        members = unpack_trend_members(arrays, model)
+        return dict(members), unpack_axes(model, header, arrays, _shape_of_input(members, model))
+
     members = _unpack_members(arrays, model)
     model = unpack_axes(model, header, arrays, _shape_of_input(members, model))
 

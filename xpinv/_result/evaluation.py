@@ -14,6 +14,7 @@ from .._inputs.arrays import real_array
 from .._inputs.model import Model
 from .._run.members import Members
 from .._run.torch_context import wants_only_shapes
+from .._run.trends import lines_of
 from .._splines.spline import Fit, Spline
 
 _BLOCK_BYTES = 16 << 20  # On NumPy, so that a block's temporaries stay in the caches.
@@ -31,6 +32,18 @@ def count_channels(members: Members, model: Model) -> int:
     return int(members["values"].shape[-2]) if model.layout.has_channels else 1
 
 
+def require_shape_of_fit(signals: Array, members: Members, model: Model, example: str) -> None:
+    """Refuse `signals` that have another shape than those of a fit."""
+    batch_sizes = iter(batch_shape(members))
+    sizes = {"s": model.n, "c": count_channels(members, model)}
+    wanted = tuple(next(batch_sizes) if role == "b" else sizes[role] for role in model.layout.roles)
+    if tuple(signals.shape) != wanted:
+        raise ValueError(
+            f"signals has shape {tuple(signals.shape)}, but this fit is of shape {wanted}. "
+            f"Index both alike, as in {example}."
+        )
+
+
 def splines_of(members: Members, model: Model, rows: slice) -> Spline:
     """Return the splines of some `rows` of the flattened batch, in the widest float."""
     xp = namespace(members["values"])
@@ -44,6 +57,11 @@ def splines_of(members: Members, model: Model, rows: slice) -> Spline:
         source=xp.reshape(members["source"], (-1,))[None, None, rows],
     )
     return Spline.of(model.space, fit, constrained=model.constrained)
+
+
+def _functions_of(members: Members, model: Model, rows: slice) -> Any:
+    """Do as `splines_of`, also for a segmentation, whose lines have only `samples` and `at`."""
+    return lines_of(members, model, rows) if model.trend else splines_of(members, model, rows)
 
 
 def samples(members: Members, model: Model) -> Array:
@@ -202,7 +220,7 @@ def _gather(
 
     def write(rows: slice) -> None:
         nonlocal result
-        spline = splines_of(members, model, rows)
+        spline = _functions_of(members, model, rows)
         for stretch in stretches:
             part = cast(evaluate(spline, rows, stretch), result)
             is_whole = tuple(part.shape) == shape

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays.namespaces import working_on_the_host
-from .._arrays.types import AnyArray, HostArray
+from .._arrays.types import AnyArray, Array, HostArray
 from .._extras import require
 from .._inputs.labels.of_xarray import XarrayLabels, require_known_slots, unused_name
 from .._inputs.model import Model
@@ -55,11 +55,7 @@ def to_frame(members: Members, model: Model) -> Any:
     row, channel, slot = np.nonzero(np.broadcast_to(is_used, values.shape))
     knots = np.asarray(members["knots"]).reshape(-1, slots)[row, slot]
 
-    columns = {}
-    batch_axes = [axis for axis, role in enumerate(model.layout.roles) if role == "b"]
-    for axis, numbers in enumerate(np.unravel_index(row, batch) if batch else ()):
-        name = f"signal_{axis}" if len(batch) > 1 else "signal"
-        columns[name] = _labelled(numbers, batch_axes[axis], model)
+    columns = signal_columns(row, batch, model)
     if model.layout.has_channels:
         columns["channel"] = _labelled(channel, model.layout.roles.index("c"), model)
     columns["knot"] = knots
@@ -69,6 +65,16 @@ def to_frame(members: Members, model: Model) -> Any:
         columns["coefficient"] = np.asarray(members["coefficients"]).reshape(-1, slots)[row, slot]
         columns["mean"] = np.asarray(members["mean"]).reshape(-1)[row]
     return pandas.DataFrame(columns)
+
+
+def signal_columns(rows: HostArray, batch: tuple[int, ...], model: Model) -> dict[str, Any]:
+    """Return the columns that name some `rows` of the flattened batch, one for each of its axes."""
+    columns = {}
+    batch_axes = [axis for axis, role in enumerate(model.layout.roles) if role == "b"]
+    for axis, numbers in enumerate(np.unravel_index(rows, batch) if batch else ()):
+        name = f"signal_{axis}" if len(batch) > 1 else "signal"
+        columns[name] = _labelled(numbers, batch_axes[axis], model)
+    return columns
 
 
 def to_dataset(members: Members, model: Model, positions: AnyArray) -> Any:
@@ -120,10 +126,15 @@ def _as_xarray_labels(xarray: Any, model: Model) -> XarrayLabels:
 
 def positions_index(positions: Positions, samples: HostArray) -> Any:
     """Return x at some samples as a pandas index, in its own time zone."""
+    return in_own_zone(positions.at(samples), positions)
+
+
+def in_own_zone(x: Array, positions: Positions | None) -> Any:
+    """Return numbers or times in UTC as a pandas index, in the time zone of `positions`."""
     import pandas as pd
 
-    index = pd.Index(positions.at(samples))
-    if positions.timezone is None:
+    index = pd.Index(x)
+    if positions is None or positions.timezone is None:
         return index
     return index.tz_localize("UTC").tz_convert(positions.timezone)
 

@@ -75,6 +75,7 @@ def _traits(members: Members, model: Model) -> list[str]:
         f"operator={model.operator!r}",
         f"boundary={model.boundary!r}",
         f"constrained={model.constrained}",
+        *([] if model.trend is None else model.trend.described()),
         f"the dtype {values.dtype}",
         f"the axes ({axes})",
         f"the shape {tuple(values.shape[1:-1])} after its first axis",

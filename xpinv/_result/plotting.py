@@ -18,10 +18,10 @@ from . import evaluation, matrix_fits
 from .evaluation import batch_shape, count_channels
 from .indexing import index_fit
 
-_MOST_CURVES = 12
+MOST_CURVES = 12
 _BYTES_PER_POINT = 64  # x, its order, the fit, and the copies that matplotlib keeps of a line.
 _MOST_LARGE_DOTS = 100
-_MOST_POINTS_TO_AVOID = 10**4  # With more, finding the best place for a legend takes long.
+MOST_POINTS_TO_AVOID = 10**4  # With more, finding the best place for a legend takes long.
 
 
 class _Curve(NamedTuple):
@@ -37,37 +37,38 @@ def draw(members: Members, model: Model, signals: Any, ax: Any, label: str | Non
     way_out = "Call the fit at fewer positions, and draw those."
     what = f"A curve of {model.n:,} samples"
     require_room(_BYTES_PER_POINT * model.n, quick_numpy, None, what, way_out)
-    rows = None if signals is None else _read_signals(signals, members, model)
-    ax = _axes(ax)
+    rows = None if signals is None else read_signals(signals, members, model)
+    ax = new_or_given_axes(ax)
 
     x = download(model.positions.given) if model.positions else np.arange(model.n)
     n_curves = math.prod(batch_shape(members)) * count_channels(members, model)
-    names = _names_of_curves(model, label, min(n_curves, _MOST_CURVES))
+    names = names_of_curves(model, label, min(n_curves, MOST_CURVES))
     for number, name in enumerate(names):
         _draw_curve(ax, x, _curve(members, model, rows, number), name, is_alone=n_curves == 1)
 
     if n_curves == 1 or any(names):
-        ax.legend(frameon=False, loc="best" if model.n < _MOST_POINTS_TO_AVOID else "upper right")
-    _label_axes(ax, members, model, n_curves)
+        ax.legend(frameon=False, loc="best" if model.n < MOST_POINTS_TO_AVOID else "upper right")
+    title = model.operator if model.boundary is None else f"{model.operator}, {model.boundary}"
+    label_axes(ax, members, model, n_curves, title)
     return ax
 
 
 def draw_errors(rmse: Array, model: Model, ax: Any, label: str | None) -> Any:
     """Draw the errors (..., k) of the first signals against the number of knots."""
     errors = download(rmse).reshape(-1, rmse.shape[-1])
-    names = _names_of_curves(model, label, min(len(errors), _MOST_CURVES))
-    ax = _axes(ax)
+    names = names_of_curves(model, label, min(len(errors), MOST_CURVES))
+    ax = new_or_given_axes(ax)
     for name, row in zip(names, errors, strict=False):
         ax.plot(np.arange(1, len(row) + 1), row, ".-", label=name)
     if any(names):
         ax.legend(frameon=False)
     ax.set(xlabel="knots", ylabel="rmse")
-    if len(errors) > _MOST_CURVES:
-        ax.set_title(f"The first {_MOST_CURVES} of {len(errors):,} signals")
+    if len(errors) > MOST_CURVES:
+        ax.set_title(f"The first {MOST_CURVES} of {len(errors):,} signals")
     return ax
 
 
-def _axes(ax: Any) -> Any:
+def new_or_given_axes(ax: Any) -> Any:
     """Return the user's axes, or those of a new figure."""
     if ax is None:
         pyplot = require("matplotlib.pyplot", "plot()", "plot")
@@ -75,19 +76,12 @@ def _axes(ax: Any) -> Any:
     return ax
 
 
-def _read_signals(signals: Any, members: Members, model: Model) -> HostArray:
+def read_signals(signals: Any, members: Members, model: Model) -> HostArray:
     """Return the signals as (channels, rows, n), if they have the shape of the fit."""
     signals, _ = split_beside("signals", signals, model.labels)
     on_the_host = download(real_array("signals", signals))
     data = real_array("signals", on_the_host)  # Only now do the masks of a lazy array show.
-    batch_sizes = iter(batch_shape(members))
-    sizes = {"s": model.n, "c": count_channels(members, model)}
-    wanted = tuple(next(batch_sizes) if role == "b" else sizes[role] for role in model.layout.roles)
-    if data.shape != wanted:
-        raise ValueError(
-            f"signals has shape {data.shape}, but this fit is of shape {wanted}. "
-            "Index both alike, as in approx[3].plot(signals[3])."
-        )
+    evaluation.require_shape_of_fit(data, members, model, "approx[3].plot(signals[3])")
     return np.asarray(model.layout.to_rows(data))
 
 
@@ -119,7 +113,7 @@ def _draw_curve(ax: Any, x: HostArray, curve: _Curve, name: str | None, *, is_al
     ax.plot(x[curve.knots], curve.fit[curve.knots], "o", color=colour, ms=size, label=label)
 
 
-def _names_of_curves(model: Model, label: str | None, count: int) -> list[str | None]:
+def names_of_curves(model: Model, label: str | None, count: int) -> list[str | None]:
     """Return the legend's entries for the first curves: the user's `label`, and their own."""
     own = None
     if model.labels is not None and len(model.layout.roles) == 2:
@@ -130,12 +124,12 @@ def _names_of_curves(model: Model, label: str | None, count: int) -> list[str | 
     return [prefix + _plain(own[number]) for number in range(count)]
 
 
-def _label_axes(ax: Any, members: Members, model: Model, n_curves: int) -> None:
-    title = model.operator if model.boundary is None else f"{model.operator}, {model.boundary}"
+def label_axes(ax: Any, members: Members, model: Model, n_curves: int, title: str) -> None:
+    """Name the axes, and add to the `title` what is drawn."""
     if n_curves == 1:
         title += f": rmse {download(members['rmse']).item():.3g}"
-    elif n_curves > _MOST_CURVES:
-        title += f": the first {_MOST_CURVES} of {n_curves:,} curves"
+    elif n_curves > MOST_CURVES:
+        title += f": the first {MOST_CURVES} of {n_curves:,} curves"
     labels = model.labels
     name_of_x = labels.name_of(model.layout.axis) if labels else None
     ax.set(title=title, xlabel=_plain(name_of_x or "x") if model.positions else "sample")

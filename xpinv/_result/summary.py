@@ -35,11 +35,27 @@ def summarise(members: Members, model: Model) -> str:
     return ", ".join(parts)
 
 
-def _knots_and_errors(members: Members) -> list[str]:
+def summarise_trends(members: Members, model: Model) -> str:
+    """Do as `summarise`, for a segmentation."""
+    assert model.trend is not None
+    batch = batch_shape(members)
+    parts = [f"batch={batch}"] if batch else []
+    parts.append(f"n={model.n}")
+    if not (is_traced(members["rmse"]) or 0 in batch):
+        parts += _knots_and_errors(members, "n_breaks", without=2)
+    parts.append(model.trend.loss)
+    if model.trend.shape:
+        parts.append(model.trend.shape)
+    if not is_numpy(members["values"]):
+        parts.append(library_name(members["values"]))
+    return ", ".join(parts)
+
+
+def _knots_and_errors(members: Members, name: str = "n_knots", without: int = 0) -> list[str]:
     with working_beside(members["values"]):
         missed = int(namespace(members["rmse"]).count_nonzero(~members["converged"]))
         parts = [
-            f"n_knots={_range(widen(members['n_knots']), '.0f')}",
+            f"{name}={_range(widen(members['n_knots']) - without, '.0f')}",
             f"rmse={_range(without_gradient(members['rmse']), '.3g')}",
         ]
     if missed:

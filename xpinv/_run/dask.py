@@ -66,6 +66,15 @@ def map_samples(solve: Callable[[Problem], AnyArray], problem: Problem) -> AnyAr
     return _map_problem(solve, problem, axes, empty_chunk(problem.signals, axes, problem.dtype))
 
 
+def map_curves(solve: Callable[[Problem], AnyArray], problem: Problem, length: int) -> AnyArray:
+    """Return `solve(problem)`, an array with the axes of the batch, and then one of `length`."""
+    if not is_dask(problem.signals):
+        return solve(problem)
+    axes = axes_of_members(problem.model)["knots"]
+    meta = empty_chunk(problem.signals, axes, problem.dtype)
+    return _map_problem(solve, problem, axes, meta, new_axes={"k": length})
+
+
 def map_fit(solve: Callable[[Problem], Members], problem: Problem, slots: int | None) -> Members:
     """Return `solve(problem)`, the members of a result. Without `slots`, the knots decide them."""
     if not is_dask(problem.signals):
@@ -77,10 +86,12 @@ def map_fit(solve: Callable[[Problem], Members], problem: Problem, slots: int | 
         partial(_boxed, solve), problem, batch, np.empty((0,) * len(batch), object)
     )
 
-    sizes = {"k": slots or math.nan, "c": problem.channels}
+    sizes = {"k": slots or math.nan, "c": problem.channels, "s0": problem.model.n}
     dtypes: dict[str, DType] = {"converged": bool}
     dtypes |= dict.fromkeys(("knots", "picks", "n_knots"), np.int64)
     dtypes |= dict.fromkeys(("values", "rmse", "path_rmse", "max_error"), problem.dtype)
+    if problem.model.trend:
+        dtypes["knots"] = np.float64
 
     def unbox(name: str, *others: NamedArray) -> AnyArray:
         return blockwise(
@@ -106,7 +117,7 @@ def in_memory(problem: Problem) -> Problem:
 
 
 def _map_problem(
-    solve: Callable[[Problem], Any], problem: Problem, result: Axes, meta: AnyArray
+    solve: Callable[[Problem], Any], problem: Problem, result: Axes, meta: AnyArray, **options: Any
 ) -> AnyArray:
     signal_axes = axes_of_signals(problem.model)
     knot_axes = axes_of_members(problem.model)["knots"]
@@ -118,7 +129,8 @@ def _map_problem(
     settings = replace(problem, workers=1, shows_progress=False)
     no_arrays: dict[str, Any] = dict.fromkeys(names)  # Each task gets its own chunks of them.
     settings = replace(settings, **no_arrays)
-    return blockwise(partial(_on_problem, solve, settings, names), operands, result, meta=meta)
+    on_chunks = partial(_on_problem, solve, settings, names)
+    return blockwise(on_chunks, operands, result, meta=meta, **options)
 
 
 def _on_real_chunks(function: Callable[..., AnyArray], *chunks: AnyArray) -> AnyArray:

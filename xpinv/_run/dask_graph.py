@@ -95,6 +95,9 @@ def axes_of_members(model: Model) -> dict[str, Axes]:
     axes |= dict.fromkeys(("n_knots", "rmse", "max_error", "converged", "source"), batch)
     if model.grid:
         axes["source"] = (*batch, *channels)
+    if model.trend:
+        del axes["source"]
+        axes |= {"weights": (*batch, "s0")} if model.trend.is_weighted else {}
     if model.has_path:
         axes |= dict.fromkeys(OF_A_PATH, (*batch, "k"))
     if not model.is_spline:

@@ -70,6 +70,68 @@ def map_masks(function: OfFit, members: Members, model: Model) -> AnyArray:
     return _map_members(function, members, model, result, new_axes, dtype=bool)
 
 
+def map_per_piece(
+    function: OfFit, members: Members, model: Model, fewer: int, dtype: DType
+) -> AnyArray:
+    """Return `function(members, model)`, an array like the knots but with `fewer` slots."""
+    if not is_dask(members["values"]):
+        return function(members, model)
+    result = (*axes_of_members(model)["n_knots"], "piece")
+    new_axes = {"piece": members["knots"].shape[-1] - fewer}
+    return _map_members(function, members, model, result, new_axes, dtype=dtype)
+
+
+def map_bounds(
+    function: Callable[[Members, Model, AnyArray], tuple[AnyArray, ...]],
+    members: Members,
+    model: Model,
+    signals: AnyArray,
+    dtypes: tuple[DType, DType],
+) -> tuple[AnyArray, ...]:
+    """Return `function(members, model, signals)`: two bounds for each break, and for each piece."""
+    if not is_dask(members["values"]):
+        return function(members, model, signals.compute() if is_dask(signals) else signals)
+    import dask.array as da
+
+    batch = axes_of_members(model)["n_knots"]
+    per_signal: AnyArray = members["n_knots"]
+    chunks = dict(zip(batch, per_signal.chunks, strict=True))
+    axes = axes_of_signals(model)
+    signals = da.asarray(signals).rechunk(tuple(chunks.get(axis, -1) for axis in axes))
+    # Both results of a chunk travel together in a box, so that they are computed only once.
+    boxes = blockwise(
+        partial(_boxed_bounds, function, tuple(members), model),
+        [*((a, axes_of_members(model)[name]) for name, a in members.items()), (signals, axes)],
+        batch,
+        align_arrays=False,
+        meta=np.empty((0,) * len(batch), object),
+    )
+    result = (*batch, "piece", "bound")
+    return tuple(
+        blockwise(
+            partial(_unboxed_bounds, number),
+            [(boxes, batch)],
+            result,
+            new_axes={"piece": members["knots"].shape[-1] - 2 + number, "bound": 2},
+            meta=empty_chunk(members["values"], result, dtype),
+        )
+        for number, dtype in enumerate(dtypes)
+    )
+
+
+def _boxed_bounds(
+    function: Callable[..., Any], names: Sequence[str], model: Model, *chunks: AnyArray
+) -> AnyArray:
+    members = dict(zip(names, chunks, strict=False))
+    box = np.empty((1,) * members["n_knots"].ndim, object)
+    box.flat[0] = function(members, model, chunks[-1])
+    return box
+
+
+def _unboxed_bounds(number: int, box: AnyArray) -> AnyArray:
+    return box.flat[0][number]
+
+
 def _sample_axes(shape: tuple[int, ...]) -> dict[str, int]:
     return {f"s{i}": size for i, size in enumerate(shape)}
 

@@ -20,6 +20,7 @@ from .._operators.sparse import Matrix, SparseDifferenceMatrix
 from .._search.extents import frame_lengths
 from .._search.goal import Goal
 from .._search.schedule import LEAST_SURPLUS
+from .._segment.trend import Count
 
 # Larger blocks spread the cost of each call into NumPy over more rows, and smaller ones stay in the
 # caches. These sizes were chosen by trial.
@@ -77,6 +78,23 @@ def search(problem: Problem, goal: Goal) -> Footprint:
     if _is_plain(problem):
         return Footprint(problem.channels * (104 * space.n + 270 * slots), _LARGE_BLOCK)
     return Footprint(problem.channels * (240 * space.n + 1000 * slots), _LARGE_BLOCK)
+
+
+def curve(problem: Problem, most: int) -> Footprint:
+    """`error_curve`. It keeps the best knots of every count."""
+    row_bytes, block_bytes = search(problem, Goal(most, False, False, "best"))
+    return Footprint(row_bytes + 12 * min(most, problem.model.n) ** 2, 2 * block_bytes)
+
+
+def trends(problem: Problem, count: Count) -> Footprint:
+    """`segment`. Its paths and its polishing take their rows a few at a time, by themselves."""
+    per_sample = 600 if count.given is not None else 1500  # The ladder has a knot on every other.
+    return Footprint(per_sample * problem.model.n + 20_000, _TARGET_BLOCK // 2)
+
+
+def draws(problem: Problem, n_draws: int, slots: int) -> Footprint:
+    """`Segmentation.intervals`. It makes as many draws at a time as there is memory for."""
+    return Footprint(4000 * problem.model.n + 80 * n_draws * slots, _SMALL_BLOCK)
 
 
 def paths(problem: Problem, effort: str) -> Footprint:

@@ -8,8 +8,10 @@ For one block, and for a batch of any shape in place of `rows`, they are:
     source                               (rows,)    Σg / n in the widest float; by channel on grids
     mean, coefficients                   (rows,) and (rows, k), likewise; only for a matrix
     picks, path_rmse                     (rows, k)  only for `omp_path`
+    weights                              (rows, n)  only for `segment`, if it was given any
 
-`Approximation` explains the first six.
+`Approximation` explains the first six. The knots of `segment` are positions in the model, with both
+ends among them, and it has no source.
 """
 
 import math
@@ -90,7 +92,7 @@ def join_rows(parts: Sequence[Members], slots: int) -> Members:
 
 def as_members(problem: Problem, rows: slice, block: Block, fit: Fit, errors: Errors) -> Members:
     """Lay out the unscaled fit of some rows for the user, or raise if it is not sound."""
-    return _lay_out(problem, block, fit, errors, _check(problem, rows, block, errors))
+    return _lay_out(problem, block, fit, errors, failed_rows(problem, rows, block, errors))
 
 
 def with_gradients(problem: Problem, rows: slice, found: Members) -> Members:
@@ -159,7 +161,7 @@ def _fetched(job: Job[Members], problem: Problem, rows: slice, progress: Progres
     return {name: problem.fetch(array) for name, array in members.items()}
 
 
-def _check(problem: Problem, rows: slice, block: Block, errors: Errors) -> Array:
+def failed_rows(problem: Problem, rows: slice, block: Block, errors: Errors) -> Array:
     """Mark the rows that have failed. Where their values can be read, raise instead."""
     if errors.overflowed is None or errors.drowned is None:
         return block.failed
@@ -209,6 +211,9 @@ def _blank(problem: Problem, slots: int) -> Members:
         "converged": full((rows,), 0, integers) > 0,
         "source": full((rows, *channels) if model.grid else (rows,), 0, widest),
     }
+    if model.trend:
+        members["knots"] = full((rows, slots), 0, widest)
+        del members["source"]
     if model.has_path:
         members |= {"picks": members["knots"], "path_rmse": members["values"]}
     if not model.is_spline:

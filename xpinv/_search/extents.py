@@ -10,12 +10,11 @@ are only a few lengths in each octave, so that rows of thousands of lengths take
 """
 
 from dataclasses import replace
-from functools import partial
 
 from .._arrays.gathers import lookup
 from .._arrays.namespaces import is_traced, namespace
 from .._arrays.ops import add_all, arange, cast, indices
-from .._arrays.rows import split_rows_among, take_rows
+from .._arrays.rows import split_rows_by, take_rows
 from .._arrays.slicing import flatten
 from .._arrays.types import Array
 from .._splines.block import Block
@@ -35,7 +34,6 @@ def in_own_extents(block: Block, fitter: Fitter) -> Fit:
     """
     if not block.space.free:
         return fitter(block)
-    xp = namespace(block.signals)
     n = block.space.n
     lengths = frame_lengths(n)
     first, extent = _extents(block)
@@ -52,11 +50,7 @@ def in_own_extents(block: Block, fitter: Fitter) -> Fit:
         own_first = take_rows(first, rows, 0)
         return _fit_in_frame(block.take(rows), fitter, own_first, lengths[own_frame], start)
 
-    keys = _distinct(key)
-    group = xp.zeros_like(key)
-    for later_key in keys[1:]:
-        group = group + cast(key >= later_key, key)
-    return Fit(*split_rows_among(group, [partial(fit_group, each) for each in keys]))
+    return Fit(*split_rows_by(key, fit_group))
 
 
 def frame_lengths(n: int) -> list[int]:
@@ -80,16 +74,6 @@ def _extents(block: Block) -> tuple[Array, Array]:
     last = xp.max(xp.where(is_observed, sample, 0), axis=-1)
     first = xp.minimum(xp.min(xp.where(is_observed, sample, n), axis=-1), last)
     return first, last - first + 1
-
-
-def _distinct(key: Array) -> list[int]:
-    """Return the distinct entries of `key` (batch,), in ascending order."""
-    xp = namespace(key)
-    highest = int(xp.max(key))
-    keys = [int(xp.min(key))]
-    while keys[-1] < highest:
-        keys.append(int(xp.min(xp.where(key > keys[-1], key, highest))))
-    return keys
 
 
 def _fit_in_frame(block: Block, fitter: Fitter, first: Array, length: int, start: int) -> Fit:

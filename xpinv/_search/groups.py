@@ -1,13 +1,13 @@
 """Fitting the rows of a block in groups, each in the way that suits it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
 
 from .._arrays.namespaces import namespace
 from .._arrays.ops import arange
 from .._arrays.ranking import sort_slots
-from .._arrays.rows import OnRows, split_rows, split_rows_among, take_rows, where_rows
+from .._arrays.rows import Batched, OnRows, split_rows, take_rows, where_rows
 from .._arrays.types import Array
 from .._splines.block import Block
 from .._splines.spline import Fit
@@ -21,16 +21,12 @@ _COST_OF_A_GROUP = 3000
 
 def split_block(block: Block, chosen: Array, first: Fitter, second: Fitter) -> Fit:
     """Fit the `chosen` rows with `first`, and the others with `second`."""
-    return Fit(*split_rows(chosen, _on_rows(block, first), _on_rows(block, second)))
+    return Fit(*split_rows(chosen, on_rows(block, first), on_rows(block, second)))
 
 
-def split_block_among(block: Block, group: Array, fitters: Sequence[Fitter]) -> Fit:
-    """Fit each row with the one of the `fitters` that its `group` (batch,) numbers."""
-    return Fit(*split_rows_among(group, [_on_rows(block, fitter) for fitter in fitters]))
-
-
-def _on_rows(block: Block, fitter: Fitter) -> OnRows:
-    return lambda rows: fitter(block.take(rows))
+def on_rows(block: Block, work: Callable[[Block], Batched]) -> OnRows:
+    """Return a function that does `work` on some rows of the block."""
+    return lambda rows: work(block.take(rows))
 
 
 def where_fit(chosen: Array, first: Fit, second: Fit) -> Fit:

@@ -12,13 +12,14 @@ from typing import NamedTuple
 from .._arrays.loops import is_jitted
 from .._arrays.namespaces import is_traced, namespace
 from .._arrays.ops import cast, indices
+from .._arrays.rows import Batched, split_rows, split_rows_among
 from .._arrays.types import Array
 from .._splines.block import Block
 from .._splines.row_sums import RowSums
 from .._splines.spline import Fit
 from .curvature import squared_differences
 from .goal import scaled_target
-from .groups import split_block, split_block_among
+from .groups import on_rows
 from .scoring.general import GeneralScorer
 from .scoring.linear import LinearScorer, plain_up_to_the_end, suits_linear_scorer
 from .scoring.scorer import NewScorer
@@ -33,7 +34,7 @@ _RESIDUAL_OVER_ROUNDING = 30
 class Search(NamedTuple):
     """A function such as `search_budget`, and how closely it will fit."""
 
-    run: Callable[[Block, Sites, NewScorer], Fit]
+    run: Callable[[Block, Sites, NewScorer], Batched]
     budget: int  # the most knots that a row may have
     aims_at_rmse: bool = False  # whether it stops at the block's target for the rmse
 
@@ -43,12 +44,19 @@ def fit_by_search(block: Block, search: Search, stride: int = 1) -> Fit:
 
     With a `stride`, knots may go only on every so many of the observed samples.
     """
+    return Fit(*run_search(block, search, stride))
+
+
+def run_search(block: Block, search: Search, stride: int = 1) -> Batched:
+    """Return what `search` gives for all rows, each with the scorer that suits it."""
     if stride > 1 or is_jitted(block.signals):  # There, `JittedScorer` tells the rows apart.
         return _fit_with_weights(block, search, stride)
     if block.space.free and suits_linear_scorer(block):
         linear = partial(_fit_up_to_the_end, search=search)
         others = partial(_fit_with_weights, search=search)
-        return split_block(block, plain_up_to_the_end(block), linear, others)
+        return split_rows(
+            plain_up_to_the_end(block), on_rows(block, linear), on_rows(block, others)
+        )
     plain = partial(_fit_plain, search=search)
     with_weights = partial(_fit_with_weights, search=search)
     has_outliers = block.scaling.has_outliers
@@ -58,7 +66,7 @@ def fit_by_search(block: Block, search: Search, stride: int = 1) -> Fit:
 
     is_plain = block.plain_rows()
     if not may_take_row_sums:
-        return split_block(block, is_plain, plain, with_weights)
+        return split_rows(is_plain, on_rows(block, plain), on_rows(block, with_weights))
 
     takes_row_sums = _has_digits_to_spare(block, search, is_plain)
     if suits_linear_scorer(block):  # That has sums of its own, so the plain rows stay together.
@@ -71,10 +79,10 @@ def fit_by_search(block: Block, search: Search, stride: int = 1) -> Fit:
         plain,
         partial(plain, row_sums=True),
     ]
-    return split_block_among(block, group, fitters)
+    return split_rows_among(group, [on_rows(block, fitter) for fitter in fitters])
 
 
-def _fit_plain(block: Block, search: Search, *, row_sums: bool = False) -> Fit:
+def _fit_plain(block: Block, search: Search, *, row_sums: bool = False) -> Batched:
     """Fit rows whose weights are all 1."""
     block = replace(block, weights=None)
     if suits_linear_scorer(block):
@@ -82,14 +90,14 @@ def _fit_plain(block: Block, search: Search, *, row_sums: bool = False) -> Fit:
     return search.run(block, Sites.of(block), partial(GeneralScorer, row_sums=row_sums))
 
 
-def _fit_up_to_the_end(block: Block, search: Search) -> Fit:
+def _fit_up_to_the_end(block: Block, search: Search) -> Batched:
     """Fit broken lines with free ends, whose weights are all 1 but for a gap at the end."""
     return search.run(block, Sites.of(block), LinearScorer)
 
 
 def _fit_with_weights(
     block: Block, search: Search, stride: int = 1, *, row_sums: bool = False
-) -> Fit:
+) -> Batched:
     block = replace(block, weights=block.explicit_weights())
     return search.run(block, Sites.of(block, stride), partial(GeneralScorer, row_sums=row_sums))
 

@@ -45,11 +45,15 @@ def where_knots(chosen: Array, first: Array, second: Array, n: int) -> Array:
 
 def slots_for(n_knots: Array, n: int) -> int:
     """Return enough slots for every row; 0 if none has a knot. This waits for the device."""
-    slots = int(namespace(n_knots).max(n_knots))
-    if slots and compiles_each_shape(n_knots):
+    return rounded_slots(int(namespace(n_knots).max(n_knots)), n, n_knots)
+
+
+def rounded_slots(slots: int, n: int, like: Array) -> int:
+    """Round a number of slots up to one of a few, if each would be compiled anew."""
+    if slots and compiles_each_shape(like):
         next_power_of_two = 1 << (slots - 1).bit_length()
         return min(max(_LEAST_COMPILED_SLOTS, next_power_of_two), n)
-    if slots and may_compile(n_knots):
+    if slots and may_compile(like):
         # Each number of slots is traced anew. These are 8, 12, 16, 24, 32, 48 and so on.
         step = 1 << max(slots.bit_length() - 2, 0)
         if slots <= _MOST_ROUNDED_SLOTS:

@@ -1,0 +1,120 @@
+"""Choosing the number of breaks.
+
+1. A ladder of fits with knots on samples gives the count roughly.
+2. Those knots, their crossings and some more places are candidates. Dynamic programming picks the
+   best breaks among them for every count up to a little more, and the criterion chooses.
+3. The chosen breaks are polished, and are the candidates of step 2 again, until nothing changes.
+"""
+
+import math
+from functools import partial
+
+from .._arrays.gathers import take_in_rows, take_knots
+from .._arrays.namespaces import namespace
+from .._arrays.ops import arange, cast, dot, full
+from .._arrays.rows import Batched, split_rows, take_rows
+from .._arrays.types import Array
+from .._splines.gaps import known_first
+from .candidates import crossings, gathered, spread_out
+from .constraints import shaped_values
+from .criterion import Rungs, choose
+from .on_samples import knots_by_criterion, negligible_error
+from .paths import paths_by_count
+from .pieces import Pieces
+from .polish import polish
+from .samples import Samples
+from .shapes import projected
+from .trend import MOST_PICKED_BREAKS, Count
+
+_FEW_POSITIONS = 16  # With no more than these, every count is tried at once, without a ladder.
+# Step 2 tries this many times the present count, and a few more. The ladder's rungs are that far
+# apart, and a single spike takes three breaks.
+_GROWTH = 4 / 3
+_MORE_BREAKS = 3
+_SPREAD_PLACES = 32  # besides one for each break
+_MOST_PASSES = 4
+# The damping leaves about this share of the signal in the residuals of an exact fit.
+_LEAST_RESIDUAL = 1e-9
+
+
+def breaks_by_criterion(samples: Samples, count: Count) -> Batched:
+    """Return padded knots, and their number (batch,). Under a shape, only the number counts."""
+    n_positions = samples.distinct.x.shape[0]
+    if n_positions <= _FEW_POSITIONS:
+        knots = samples.with_ends(spread_out(samples, n_positions - 1)[:-1, :])
+        n_knots = full((samples.batch,), knots.shape[0], samples.points)
+    else:
+        knots, n_knots = knots_by_criterion(samples, count)
+    return _from_pass(0, count, samples, knots, n_knots)
+
+
+def _from_pass(
+    number: int, count: Count, samples: Samples, knots: Array, n_knots: Array
+) -> Batched:
+    """Run steps 2 and 3, and then again for the rows that have changed."""
+    new_knots, new_n_knots, has_changed = samples.by_count(partial(_picked, count), n_knots, knots)
+    new = new_knots, new_n_knots
+
+    def go_on(samples: Samples, knots: Array, n_knots: Array) -> Batched:
+        (knots,) = samples.by_count(_polished, n_knots, knots)
+        if number + 1 == _MOST_PASSES:
+            return knots, n_knots
+        return _from_pass(number + 1, count, samples, knots, n_knots)
+
+    return split_rows(
+        has_changed | (number == 0),
+        partial(samples.on_rows, go_on, new),
+        lambda rows: tuple(take_rows(array, rows, -1) for array in new),
+    )
+
+
+def _polished(n_knots: int, samples: Samples, knots: Array) -> Batched:
+    return (polish(projected(samples, n_knots), knots[:n_knots, :]).knots,)
+
+
+def _picked(count: Count, n_knots: int, samples: Samples, knots: Array) -> Batched:
+    """Return the knots that step 2 chooses, their number, and whether they are other ones."""
+    xp = namespace(knots)
+    trend = samples.trend
+    knots = knots[:n_knots, :]
+    if n_knots - 2 > MOST_PICKED_BREAKS:
+        return knots, full((samples.batch,), n_knots, samples.points), samples.first < samples.first
+
+    forced = len(trend.fixed_breaks) + len(trend.through)
+    most = math.ceil(_GROWTH * (n_knots - 2)) + _MORE_BREAKS + forced
+    most = min(most, count.most, MOST_PICKED_BREAKS, samples.distinct.x.shape[0] - 2)
+    guide = projected(samples, n_knots)
+    line = polish(guide, knots, rounds=0)
+    places = [knots[1:-1, :], crossings(line), spread_out(samples, _SPREAD_PLACES + most)]
+    breaks, has_path = paths_by_count(guide, gathered(samples, places, most), most, n_knots - 2)
+
+    chosen = choose(_rungs(samples, breaks, has_path), count.penalty).rung
+    new_knots = samples.with_ends(take_knots(xp.permute_dims(breaks, (1, 0, 2)), chosen))
+    shared = min(n_knots, most + 2)
+    has_moved = xp.any(new_knots[:shared, :] != knots[:shared, :], axis=0)
+    return new_knots, chosen + 2, has_moved | (chosen + 2 != n_knots)
+
+
+def _rungs(samples: Samples, breaks: Array, has_path: Array) -> Rungs:
+    """Return the fits at the `breaks` of each count."""
+    xp = namespace(breaks)
+    is_observed = samples.is_observed
+    observed_first, n_observed = known_first(is_observed)
+    has_gaps = bool(xp.any(n_observed < samples.n))
+    root_weights = xp.sqrt(samples.w)  # The points count too, so that no fit may miss them.
+    # A row without a path of some count gets any knots, whose fit is ignored.
+    evenly = samples.last - samples.first
+
+    def residuals(count: int) -> Array:
+        share = arange(1, count + 1, breaks)[:, None] / (count + 1)
+        own = xp.where(has_path[count, :], breaks[count, :count, :], samples.first + share * evenly)
+        pieces = Pieces(samples, samples.with_ends(own))
+        found = pieces.residuals(shaped_values(pieces, pieces.best_values())) * root_weights
+        return take_in_rows(found, observed_first) if has_gaps else found
+
+    counts = arange(0, breaks.shape[0], breaks)[:, None]
+    w = xp.where(is_observed, samples.w, 0.0)
+    negligible = negligible_error(samples, xp.sum(w, axis=-1))
+    negligible = negligible + _LEAST_RESIDUAL**2 * dot(w * samples.y, samples.y)
+    n_breaks = xp.where(has_path, counts, math.inf)
+    return Rungs(n_breaks, residuals, cast(n_observed, breaks), negligible)

@@ -1,0 +1,116 @@
+"""The entry: from samples to the broken line that explains them.
+
+1. With Huber's loss, set the outliers aside.
+2. Find least-squares breaks, in `chosen_count.py` or `given_count.py`, and solve for the values.
+3. With Huber's loss, take all samples back, and reweight them.
+"""
+
+from functools import partial
+
+from .._arrays.namespaces import namespace
+from .._arrays.ops import full
+from .._arrays.rows import Batched
+from .._arrays.types import Array
+from .chosen_count import breaks_by_criterion
+from .constraints import constrained_values, shaped_values, towards_points
+from .given_count import best_lines
+from .huber import for_placing_breaks, noise_scale, reweighted, without_outliers
+from .on_samples import knots_for_count
+from .pieces import Line, Pieces
+from .polish import best_starts, polish
+from .samples import Samples
+from .shapes import projected, shaped_line, step_under_shape
+from .trend import MOST_PICKED_BREAKS, Count
+
+_SHAPED_STARTS = 3
+_SWEEPS_UNDER_A_SHAPE = {"fast": 2, "normal": 4, "best": 6}
+# Huber's weights are renewed so many times for the breaks, and then so many for the values. Each of
+# the latter leaves about a quarter of the distance to the optimum.
+_WEIGHTINGS_FOR_BREAKS = 3
+_WEIGHTINGS_FOR_VALUES = 12
+
+
+def find_breaks(samples: Samples, count: Count) -> Batched:
+    """Return the knots and the values (slots, batch), and their number. Unused slots hold anything.
+
+    The values are those for `Samples.y`.
+    """
+    searched = samples
+    if samples.trend.loss == "huber":
+        least = count.given or len(samples.trend.fixed_breaks)
+        searched = without_outliers(samples, least + 2)
+
+    if count.given is None:
+        knots, n_knots = breaks_by_criterion(searched, count)
+        if samples.trend.is_constrained:
+            (knots,) = searched.by_count(partial(_knots_for, count.effort), n_knots)
+    elif count.given > MOST_PICKED_BREAKS and not samples.trend.is_constrained:
+        knots, n_knots = knots_for_count(searched, count.given, count.effort)
+        (knots,) = searched.by_count(_polished, n_knots, knots)
+    else:
+        n_knots = full((samples.batch,), count.given + 2, samples.points)
+        (knots,) = _knots_for(count.effort, count.given + 2, searched)
+
+    (values,) = searched.by_count(_values, n_knots, knots)
+    if samples.trend.loss == "huber":
+        knots, values = samples.by_count(_with_hubers_loss, n_knots, knots, values)
+    return knots[: values.shape[0], :], values, n_knots
+
+
+def refit(samples: Samples, knots: Array, values: Array) -> Batched:
+    """Return the knots and values for `samples`, from those of a fit to much the same ones."""
+    if samples.trend.loss == "huber":
+        return _with_hubers_loss(knots.shape[0], samples, knots, values)
+    knots = _moved(samples, knots)
+    return knots, constrained_values(Pieces(samples, knots))
+
+
+def _knots_for(effort: str, n_knots: int, samples: Samples) -> Batched:
+    """Return the least-squares knots under all constraints."""
+    lines = best_lines(samples, n_knots - 2, effort)
+    if samples.trend.shape is None:
+        return (towards_points(samples, best_starts(lines, samples.batch)).knots,)
+
+    lines = Line.joined([lines, best_lines(projected(samples, n_knots), n_knots - 2, effort)])
+    starts = samples.repeated(lines.error.shape[0] // samples.batch)
+    lines = shaped_line(starts, towards_points(starts, lines).knots)
+    lines = best_starts(lines, samples.batch, _SHAPED_STARTS)
+    starts = samples.repeated(lines.error.shape[0] // samples.batch)
+    lines = step_under_shape(starts, lines, _SWEEPS_UNDER_A_SHAPE[effort])
+    return (best_starts(lines, samples.batch).knots,)
+
+
+def _polished(n_knots: int, samples: Samples, knots: Array) -> Batched:
+    return (polish(samples, knots[:n_knots, :]).knots,)
+
+
+def _moved(samples: Samples, knots: Array) -> Array:
+    """Move the `knots` to the nearest least-squares optimum under all constraints."""
+    free = towards_points(samples, polish(samples, knots)).knots
+    if samples.trend.shape is None:
+        return free
+    both = shaped_line(samples.repeated(2), namespace(knots).concat([knots, free], axis=-1))
+    best = best_starts(both, samples.batch)
+    return step_under_shape(samples, best, _SWEEPS_UNDER_A_SHAPE["fast"]).knots
+
+
+def _values(n_knots: int, samples: Samples, knots: Array) -> Batched:
+    return (constrained_values(Pieces(samples, knots[:n_knots, :])),)
+
+
+def _with_hubers_loss(n_knots: int, samples: Samples, knots: Array, values: Array) -> Batched:
+    """Return the knots and values under Huber's loss, from a line that no outlier has drawn."""
+    knots = knots[:n_knots, :]
+    residuals = Pieces(samples, knots).residuals(values[:n_knots, :])
+    for _ in range(_WEIGHTINGS_FOR_BREAKS):
+        weighted = for_placing_breaks(samples, residuals, n_knots)
+        knots = _moved(weighted, knots)
+        pieces = Pieces(weighted, knots)
+        residuals = Pieces(samples, knots).residuals(shaped_values(pieces, pieces.best_values()))
+
+    scale = noise_scale(samples, residuals)
+    for _ in range(_WEIGHTINGS_FOR_VALUES):
+        pieces = Pieces(reweighted(samples, residuals, scale), knots)
+        values = constrained_values(pieces)
+        residuals = pieces.residuals(values)
+    return knots, values

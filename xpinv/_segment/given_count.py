@@ -1,0 +1,80 @@
+"""The best breaks for a given number of them.
+
+The error has many local optima. So each *stage* picks several paths among its candidates, polishes
+them, and hands the best on. Their breaks are among the next stage's candidates, where the good parts
+of different paths can join. More effort appends more stages, so it is never worse.
+"""
+
+from typing import NamedTuple
+
+from .._arrays.namespaces import namespace
+from .._arrays.slicing import flatten
+from .._arrays.types import Array
+from .._search.schedule import phase
+from .candidates import crossings, gathered, spread_out
+from .on_samples import knots_for_count
+from .paths import promising_paths
+from .pieces import Line
+from .polish import best_starts, polish
+from .samples import Samples
+
+
+class _Stage(NamedTuple):
+    """The numbers were chosen by trial, for the share of optima that docs/benchmarks.md reports."""
+
+    places: int  # the most candidates that are spread over the samples
+    paths: int
+
+
+_FAST = [_Stage(places=48, paths=2)]
+_NORMAL = [*_FAST, _Stage(places=320, paths=12)]
+_BEST = [*_NORMAL, _Stage(96, 32), _Stage(640, 64), _Stage(160, 64)]
+_STAGES = {"fast": _FAST, "normal": _NORMAL, "best": _BEST}
+
+_KEPT = 3  # So many paths of a stage are polished to the end, and handed on.
+_PLACES_PER_BREAK = 2  # Many breaks get at least so many.
+_PLACES_FOR_ONE_BREAK = 8  # Its first move finds the optimum from anywhere.
+# A signal with more positions than this gets candidates from the search on samples too, as those
+# that are spread out would miss its narrow features.
+_LONG = 320
+# Polishing takes a pass over the samples, so all paths together have at most this many for each one
+# that the stage asks for. On long signals the paths differ little anyway.
+_SAMPLES_PER_PATH = 2000
+
+
+def best_lines(samples: Samples, n_breaks: int, effort: str) -> Line:
+    """Return a few least-squares lines for each row, as for `Samples.repeated`. The best is first."""
+    xp = namespace(samples.x)
+    if n_breaks == len(samples.trend.fixed_breaks):
+        return polish(samples, samples.with_ends(samples.fixed_breaks()), rounds=0)
+    if n_breaks == 1:
+        return _run_stage(samples, 1, _Stage(_PLACES_FOR_ONE_BREAK, paths=1), [], 0)
+
+    found: list[Array] = []
+    if samples.distinct.x.shape[0] > _LONG:
+        knots, _ = knots_for_count(samples, n_breaks, "normal")
+        found = [knots[1:-1, :]]
+    best = None
+    for number, stage in enumerate(_STAGES[effort]):
+        lines = _run_stage(samples, n_breaks, stage, found, number)
+        if best is not None:
+            lines = Line.joined([best, lines])
+        best = best_starts(lines, samples.batch, _KEPT)
+        places = xp.concat([best.knots[1:-1, :], crossings(best)])
+        found = [xp.reshape(places, (-1, samples.batch))]
+    assert best is not None
+    return best
+
+
+def _run_stage(
+    samples: Samples, n_breaks: int, stage: _Stage, found: list[Array], number: int
+) -> Line:
+    n_places = max(stage.places, _PLACES_PER_BREAK * n_breaks + 2)
+    candidates = gathered(samples, [*found, spread_out(samples, n_places, phase(number))], n_breaks)
+    n_paths = max(1, min(stage.paths, stage.paths * _SAMPLES_PER_PATH // samples.n))
+    starts = samples.repeated(n_paths)
+    knots = starts.with_ends(flatten(promising_paths(samples, candidates, n_breaks, n_paths)))
+    if n_paths > _KEPT:
+        knots = best_starts(polish(starts, knots, rounds=1), samples.batch, _KEPT).knots
+        starts = samples.repeated(_KEPT)
+    return polish(starts, knots)

@@ -1,0 +1,93 @@
+"""Improving given breaks by moves and Gauss-Newton steps, until they gain nothing more."""
+
+from functools import partial
+from typing import NamedTuple
+
+from .._arrays.gathers import take_knots
+from .._arrays.namespaces import namespace
+from .._arrays.rows import Batched, split_rows, take_rows, where_rows
+from .._arrays.slicing import flatten, transpose, unstack
+from .._arrays.types import Array
+from .moves import move_breaks
+from .newton import step_breaks
+from .pieces import Equations, Line, Moments, Pieces
+from .samples import Samples
+
+MOST_ROUNDS = 8
+# A row has settled once a round gains less than this share of its error. Near an optimum each round
+# squares that share, so far less than it is left.
+_LEAST_GAIN = 1e-7
+_BYTES_PER_SAMPLE = 400  # what a move holds at once
+
+
+class _State(NamedTuple):
+    """A `Line`, and the stacked moments (5, k + 1, batch) of its pieces."""
+
+    knots: Array
+    values: Array
+    error: Array
+    moments: Array
+
+    @classmethod
+    def at(cls, samples: Samples, knots: Array) -> "_State":
+        pieces = Pieces(samples, knots)
+        return cls(*pieces.line(pieces.best_values()), namespace(knots).stack(pieces.moments))
+
+    def unless_worse(self, old: "_State") -> "_State":
+        return _State(*where_rows(self.error < old.error, self, old))
+
+
+def polish(samples: Samples, knots: Array, rounds: int = MOST_ROUNDS) -> Line:
+    """Return the least-squares line at the best knots that so many `rounds` lead to."""
+    work = partial(_polish, rounds)
+    return Line(*samples.in_chunks(work, _BYTES_PER_SAMPLE * samples.n, knots))
+
+
+def best_starts(line: Line, batch: int, kept: int = 1) -> Line:
+    """Keep each row's best lines, of those that were made for `Samples.repeated`."""
+    xp = namespace(line.error)
+    errors = xp.reshape(line.error, (-1, batch))
+    best = transpose(xp.argsort(transpose(errors), axis=-1, stable=True))[:kept, :]
+
+    def chosen(array: Array) -> Array:
+        return flatten(take_knots(xp.reshape(array, (*array.shape[:-1], -1, batch)), best))
+
+    return Line(*map(chosen, line))
+
+
+def _polish(rounds: int, samples: Samples, knots: Array) -> Batched:
+    state = _State.at(samples, knots)
+    if knots.shape[0] > 2 and rounds:
+        return _go_on(rounds, samples, *state)
+    return state[:3]
+
+
+def _go_on(rounds: int, samples: Samples, *arrays: Array) -> Batched:
+    """Run a round, and the others on those rows alone that have gained from it."""
+    old = _State(*arrays)
+    new = _round(samples, old)
+    if rounds == 1:
+        return new[:3]
+    negligible = samples.rounding**2 * samples.n
+    has_gained = (new.error < (1 - _LEAST_GAIN) * old.error) & (new.error > negligible)
+    return split_rows(
+        has_gained,
+        partial(samples.on_rows, partial(_go_on, rounds - 1), new),
+        lambda rows: tuple(take_rows(array, rows, -1) for array in new[:3]),
+    )
+
+
+def _round(samples: Samples, state: _State) -> _State:
+    n_breaks = state.knots.shape[0] - 2
+    # Breaks that move together may spoil each other's gain. The next steps usually mend that.
+    trial = state
+    for first in range(1, min(n_breaks, 2) + 1):
+        equations = Equations.of(Moments(*unstack(trial.moments)), samples.damping)
+        trial = _State.at(samples, move_breaks(samples, trial.knots, equations, first))
+        state = trial.unless_worse(state)
+
+    for within_cells in (False, True) if n_breaks > 1 else (True,):
+        moments = Moments(*unstack(trial.moments))
+        knots = step_breaks(samples, trial.knots, trial.values, moments, within_cells=within_cells)
+        trial = _State.at(samples, knots).unless_worse(trial)
+    return trial.unless_worse(state)

@@ -1,0 +1,98 @@
+"""Breaks for a line that must rise, fall, or bend one way.
+
+Refitting the breaks of a free line loses much, as they follow features that the shape forbids. So
+the signal is first *projected* on the shape, with many knots. Good breaks for that and for the signal
+itself are the starts, and then each break tries steps by the true error under the shape.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from .._arrays.gathers import lookup, take_samples
+from .._arrays.namespaces import namespace
+from .._arrays.ops import arange, clamp, constant
+from .._arrays.rows import Batched
+from .._arrays.slicing import flatten
+from .._arrays.types import Array
+from .candidates import observed_positions
+from .constraints import shaped_values
+from .pieces import Line, Pieces, edges_of
+from .polish import best_starts
+from .samples import Samples
+
+_LEAST_KNOTS_TO_PROJECT = 48
+# A break tries these shares of the way to either neighbour, and the nearest sample on either side.
+# With each sweep over the breaks, the shares shrink. The numbers were chosen by trial.
+_SHARES = (0.6, 0.3, 0.12)
+_SHRINKAGE = 0.3
+_BYTES_PER_SAMPLE = 120
+_BYTES_PER_PAIR_OF_KNOTS = 160
+
+
+def projected(samples: Samples, n_knots: int) -> Samples:
+    """Replace each signal by the nearest with the shape, which has far more than `n_knots`."""
+    if samples.trend.shape is None:
+        return samples
+    xp = namespace(samples.x)
+    _, n_observed = observed_positions(samples)
+    counts = xp.minimum(n_observed, max(_LEAST_KNOTS_TO_PROJECT, 2 * n_knots))
+    (residuals,) = samples.by_count(_residuals_of_projection, counts)
+    return replace(samples, y=xp.where(samples.is_observed, samples.y - residuals.mT, samples.y))
+
+
+def shaped_line(samples: Samples, knots: Array) -> Line:
+    """Return the best line with the shape at these `knots`."""
+    return Line(*samples.in_chunks(_shaped_line, _row_bytes(samples, knots.shape[0]), knots))
+
+
+def step_under_shape(samples: Samples, line: Line, sweeps: int) -> Line:
+    """Let each break in turn take the best of some steps, so many times."""
+    xp = namespace(line.knots)
+    n_knots = line.knots.shape[0]
+    slot = arange(0, n_knots, line.knots)[:, None]
+    for sweep in range(sweeps):
+        for j in range(1, n_knots - 1):
+            places = _steps(samples, line.knots, j, _SHRINKAGE**sweep)
+            tried = xp.where(slot[..., None] == j, places, line.knots[:, None, :])
+            lines = shaped_line(samples.repeated(places.shape[0]), flatten(tried))
+            line = best_starts(Line.joined([line, lines]), samples.batch)
+    return line
+
+
+def _steps(samples: Samples, knots: Array, j: int, shrinkage: float) -> Array:
+    """Return the places (steps, batch) that knot j tries."""
+    xp = namespace(knots)
+    here = knots[j, :]
+    room = samples.room(knots)
+    lowest = room[j - 1, :] + samples.shortest
+    highest = room[j + 1, :] - samples.shortest
+    shares = shrinkage * constant(_SHARES, knots)[:, None]
+    next_sample = edges_of(samples, knots)[j, :]
+    nearest = clamp(next_sample + constant([[-1], [0], [1]], next_sample), 0, samples.n - 1)
+    places = [here - shares * (here - lowest), here + shares * (highest - here)]
+    places = xp.concat([*places, lookup(samples.x, nearest)])
+    is_allowed = (places >= lowest) & (places <= highest) & ~samples.is_fixed(here)
+    return xp.where(is_allowed, places, here)
+
+
+def _shaped_line(samples: Samples, knots: Array) -> Batched:
+    pieces = Pieces(samples, knots)
+    line = pieces.line(shaped_values(pieces, pieces.best_values()))
+    return line._replace(error=namespace(knots).where(line.error >= 0, line.error, math.inf))
+
+
+def _residuals_of_projection(n_knots: int, samples: Samples) -> Batched:
+    return samples.in_chunks(partial(_project, n_knots), _row_bytes(samples, n_knots))
+
+
+def _project(n_knots: int, samples: Samples) -> Batched:
+    observed, n_observed = observed_positions(samples)
+    rank = arange(1, n_knots - 1, observed)[:, None] * (n_observed - 1) // (n_knots - 1)
+    breaks = lookup(samples.distinct.x, take_samples(observed, rank))
+    pieces = Pieces(samples, samples.with_ends(breaks))
+    return (pieces.residuals(shaped_values(pieces, pieces.best_values())).mT,)
+
+
+def _row_bytes(samples: Samples, n_knots: int) -> int:
+    return _BYTES_PER_SAMPLE * samples.n + _BYTES_PER_PAIR_OF_KNOTS * n_knots**2
