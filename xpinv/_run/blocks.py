@@ -81,7 +81,7 @@ def _plan(problem: Problem, footprint: Footprint) -> tuple[list[slice], int]:
     n_threads = 1
     # The other libraries have threads or a GPU of their own.
     if is_numpy(problem.workplace) and n_rows * row_bytes > _LEAST_THREADED_BYTES:
-        _keep_freed_memory()
+        keep_freed_memory()
         memory = int(usable_memory() * _MEMORY_SHARE)
         worthwhile = min(n_rows, n_rows * row_bytes // _LEAST_THREADED_BYTES)
         affordable = max(1, memory // row_bytes)
@@ -95,7 +95,7 @@ def _plan(problem: Problem, footprint: Footprint) -> tuple[list[slice], int]:
 
 
 @functools.cache
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """Make glibc reuse NumPy's temporaries, instead of faulting their pages in again each time.
 
     It keeps freed arrays up to the largest size that it has seen come and go, below 32 MB.

@@ -30,7 +30,7 @@ from .._segment.samples import Distinct, Samples
 from .._segment.trend import MOST_PICKED_BREAKS, Count
 from .._splines.errors import measure
 from . import footprints, trend_checks
-from .blocks import run_blocks
+from .blocks import keep_freed_memory, run_blocks
 from .members import Members, failed_rows, fit_blocks
 
 _BYTES_PER_DRAWN_SAMPLE = 600
@@ -39,6 +39,7 @@ _DRAWN_BYTES = 64 << 20  # on NumPy, for all draws that are made at a time
 
 def fit_trends(count: Count, problem: Problem) -> Members:
     """Return the members of the segmentation of a batch in memory."""
+    keep_freed_memory()  # The links of even one short signal are large arrays.
     with problem.working():
         distinct = distinct_positions(problem, count.given)
     slots = None if count.given is None else count.given + 2

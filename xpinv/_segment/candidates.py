@@ -11,7 +11,7 @@ from .._splines.gaps import known_first
 from .pieces import Line, slopes_of
 from .samples import Samples
 
-_MOST_PER_CELL = 4  # Moves find the exact place within a cell, so a few candidates will do.
+_MOST_PER_CELL = 10  # Moves find the exact place within a cell, so a few candidates will do.
 
 
 def gathered(samples: Samples, places: list[Array], n_breaks: int) -> Array:
@@ -55,7 +55,7 @@ def crossings(line: Line) -> Array:
     start = line.knots[1:-2, :]
     length = differences(line.knots)[1:-1, :]
     share = (slopes[1:-1, :] - slopes[2:, :]) / (slopes[:-2, :] - slopes[2:, :])
-    return start + length * xp.where((share > 0) & (share < 1), share, 0.5)
+    return start + length * xp.where(xp.isfinite(share), share, 0.5)
 
 
 def observed_positions(samples: Samples) -> tuple[Array, Array]:

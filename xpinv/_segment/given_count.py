@@ -23,15 +23,17 @@ class _Stage(NamedTuple):
     """The numbers were chosen by trial, for the share of optima that docs/benchmarks.md reports."""
 
     places: int  # the most candidates that are spread over the samples
-    paths: int
+    paths_per_break: int
+    fewest_breaks: int = 0  # With fewer, the stages before it have missed nothing.
 
 
-_FAST = [_Stage(places=48, paths=2)]
-_NORMAL = [*_FAST, _Stage(places=320, paths=12)]
-_BEST = [*_NORMAL, _Stage(96, 32), _Stage(640, 64), _Stage(160, 64)]
+_FAST = [_Stage(places=48, paths_per_break=0)]
+_NORMAL = [*_FAST, _Stage(320, 6), _Stage(96, 3, fewest_breaks=5)]
+_BEST = [*_NORMAL, _Stage(128, 8), _Stage(640, 12), _Stage(200, 12)]
 _STAGES = {"fast": _FAST, "normal": _NORMAL, "best": _BEST}
 
-_KEPT = 3  # So many paths of a stage are polished to the end, and handed on.
+_MOST_PATHS = 64
+_KEPT = 4  # So many paths of a stage are polished to the end, and handed on.
 _PLACES_PER_BREAK = 2  # Many breaks get at least so many.
 _PLACES_FOR_ONE_BREAK = 8  # Its first move finds the optimum from anywhere.
 # A signal with more positions than this gets candidates from the search on samples too, as those
@@ -44,11 +46,10 @@ _SAMPLES_PER_PATH = 2000
 
 def best_lines(samples: Samples, n_breaks: int, effort: str) -> Line:
     """Return a few least-squares lines for each row, as for `Samples.repeated`. The best is first."""
-    xp = namespace(samples.x)
     if n_breaks == len(samples.trend.fixed_breaks):
         return polish(samples, samples.with_ends(samples.fixed_breaks()), rounds=0)
     if n_breaks == 1:
-        return _run_stage(samples, 1, _Stage(_PLACES_FOR_ONE_BREAK, paths=1), [], 0)
+        return _run_stage(samples, 1, _Stage(_PLACES_FOR_ONE_BREAK, 0), [], 0)
 
     found: list[Array] = []
     if samples.distinct.x.shape[0] > _LONG:
@@ -56,14 +57,20 @@ def best_lines(samples: Samples, n_breaks: int, effort: str) -> Line:
         found = [knots[1:-1, :]]
     best = None
     for number, stage in enumerate(_STAGES[effort]):
+        if n_breaks < stage.fewest_breaks:
+            continue
         lines = _run_stage(samples, n_breaks, stage, found, number)
         if best is not None:
             lines = Line.joined([best, lines])
         best = best_starts(lines, samples.batch, _KEPT)
-        places = xp.concat([best.knots[1:-1, :], crossings(best)])
-        found = [xp.reshape(places, (-1, samples.batch))]
+        found = [_places_of(best, samples.batch)]
     assert best is not None
     return best
+
+
+def _places_of(lines: Line, batch: int) -> Array:
+    xp = namespace(lines.knots)
+    return xp.reshape(xp.concat([lines.knots[1:-1, :], crossings(lines)]), (-1, batch))
 
 
 def _run_stage(
@@ -71,7 +78,8 @@ def _run_stage(
 ) -> Line:
     n_places = max(stage.places, _PLACES_PER_BREAK * n_breaks + 2)
     candidates = gathered(samples, [*found, spread_out(samples, n_places, phase(number))], n_breaks)
-    n_paths = max(1, min(stage.paths, stage.paths * _SAMPLES_PER_PATH // samples.n))
+    n_paths = min(stage.paths_per_break * n_breaks, _MOST_PATHS)
+    n_paths = max(1, min(n_paths, n_paths * _SAMPLES_PER_PATH // samples.n))
     starts = samples.repeated(n_paths)
     knots = starts.with_ends(flatten(promising_paths(samples, candidates, n_breaks, n_paths)))
     if n_paths > _KEPT:

@@ -32,6 +32,7 @@ from .trend import MOST_PICKED_BREAKS, Count
 # has this share of the knots of the one above it.
 _SAMPLES_PER_SEED = 2
 _SHARE_PER_RUNG = 0.75
+_SHARE_PAID = 0.7
 _SEEDS_PER_BREAK = 4  # With a limit on the count, it starts from no more than this, and a few.
 _SPARE_SEEDS = 32
 # Very many knots are settled by removing those that cost less than these multiples of their price.
@@ -80,10 +81,13 @@ def _down_the_ladder(
             residuals *= xp.sqrt(block.weights)
         return sites.only_sites(sites.by_site(residuals[0, ...]), 0.0)
 
+    # The rungs are far apart, and a bend between two samples takes two knots here. So each rung
+    # pays only for the breaks that may be left of it later.
     n_breaks = cast(xp.stack([count_knots(each, n) for each in rungs]) - 2, block.signals)
+    n_breaks = xp.ceil(n_breaks * _SHARE_PAID)
     n_observed = cast(sites.n_sites, block.signals)
     all_rungs = Rungs(n_breaks, residuals, n_observed, block.negligible_squared_error)
-    choice = choose(all_rungs, count.penalty)
+    choice = choose(all_rungs, count.penalty, is_rough=True)
     knots = rungs[0]
     for rung in range(1, int(xp.max(choice.rung)) + 1):
         knots = where_knots(choice.rung == rung, rungs[rung], knots, n)
