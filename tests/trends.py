@@ -101,7 +101,7 @@ def best_on_samples(x, y, n_breaks, fixed_breaks=(), min_length=0, **options):
         breaks = sorted([*free, *fixed_breaks])
         if np.diff([x.min(), *breaks, x.max()]).min() >= min_length - 1e-12:
             errors.append(error_at(x, y, breaks, **options))
-    return min(errors)
+    return min(errors, default=np.inf)
 
 
 def best_anywhere(x, y, n_breaks):

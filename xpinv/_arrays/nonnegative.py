@@ -45,7 +45,7 @@ def solve_with_signs(matrices: Array, right: Array, n_free: int) -> Array:
         is_active = is_active & ~(is_negative & (allowed <= step))
 
         gradient = xp.where(is_active, 0.0, right - dot(matrices, solution[:, None, :]))
-        steepest = xp.argmax(gradient, axis=-1, keepdims=True)
+        steepest = xp.argmax(gradient, axis=-1)[:, None]
         is_added = is_whole & (number == steepest) & (gradient > tolerance)
         if not xp.any(is_added | ~is_whole):
             break

@@ -24,7 +24,9 @@ from .slots import where_knots
 
 # The passes go down, up, down and so on. More effort appends more, so it is never worse.
 _PASSES = {"fast": 1, "normal": 2, "best": 10}
-_MOVES = 2  # after each step
+# A step is followed by one round of moves. Up to this count it shifts all knots, and gets two.
+# So does any step of a cubic, whose knots interact further.
+_FEW_KNOTS = 14
 
 
 def rmse_by_count(block: Block, most: int, effort: str, progress: Progress) -> Array:
@@ -54,6 +56,7 @@ def _squared_errors(
         search_budget(block, sites, lambda *_: scorer, budget, "fast", no_progress)
     )
     ladder = Ladder(scorer)
+    is_cubic = block.space.degree == 3
     counts = range(block.space.fewest_knots, budget + 1)
     best = {budget: (knots, scorer.squared_error(knots))}
 
@@ -61,7 +64,7 @@ def _squared_errors(
         is_downwards = number % 2 == 0
         step = ladder.removed if is_downwards else ladder.inserted
         for count in (counts[::-1] if is_downwards else counts)[1:]:
-            knots = ladder.moved(step(knots, count), _MOVES)
+            knots = ladder.moved(step(knots, count), times=2 if count <= _FEW_KNOTS or is_cubic else 1)
             error = scorer.squared_error(knots)
             if count in best:
                 old_knots, old_error = best[count]

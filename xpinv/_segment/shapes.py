@@ -13,7 +13,7 @@ from .._arrays.gathers import lookup, take_samples
 from .._arrays.namespaces import namespace
 from .._arrays.ops import arange, clamp, constant
 from .._arrays.rows import Batched
-from .._arrays.slicing import flatten
+from .._arrays.slicing import flatten, transpose
 from .._arrays.types import Array
 from .candidates import observed_positions
 from .constraints import shaped_values
@@ -38,7 +38,8 @@ def projected(samples: Samples, n_knots: int) -> Samples:
     _, n_observed = observed_positions(samples)
     counts = xp.minimum(n_observed, max(_LEAST_KNOTS_TO_PROJECT, 2 * n_knots))
     (residuals,) = samples.by_count(_residuals_of_projection, counts)
-    return replace(samples, y=xp.where(samples.is_observed, samples.y - residuals.mT, samples.y))
+    nearest = samples.y - transpose(residuals)
+    return replace(samples, y=xp.where(samples.is_observed, nearest, samples.y))
 
 
 def shaped_line(samples: Samples, knots: Array) -> Line:
@@ -91,7 +92,7 @@ def _project(n_knots: int, samples: Samples) -> Batched:
     rank = arange(1, n_knots - 1, observed)[:, None] * (n_observed - 1) // (n_knots - 1)
     breaks = lookup(samples.distinct.x, take_samples(observed, rank))
     pieces = Pieces(samples, samples.with_ends(breaks))
-    return (pieces.residuals(shaped_values(pieces, pieces.best_values())).mT,)
+    return (transpose(pieces.residuals(shaped_values(pieces, pieces.best_values()))),)
 
 
 def _row_bytes(samples: Samples, n_knots: int) -> int:
