@@ -1,4 +1,4 @@
-"""Signals with known breaks, and slow but sure fits to hold `segment` to. `bench/` uses them too."""
+"""Signals with known breaks, and slow but sure fits. The tests and `bench/` share them."""
 
 import itertools
 

@@ -37,8 +37,8 @@ def segment(
 ) -> Segmentation:
     """Find where the trend of each noisy signal changes its slope, and how often.
 
-    The fit is a continuous broken line. Its breaks may lie between the samples, and its outer pieces
-    slope freely. It has no jumps: a jump in the signal takes two breaks.
+    The fit is a continuous broken line. Its breaks may lie between the samples, and its outer
+    pieces slope freely. It has no jumps: a jump in the signal takes two breaks.
 
     It needs a device with float64. It cannot be traced, as by `jax.jit`, and has no gradient.
 
@@ -61,7 +61,7 @@ def segment(
         The axis of the samples, as in `approximate`.
     loss
         ``"squares"``, or ``"huber"`` to withstand outliers. Then residuals beyond 1.345 standard
-        deviations count linearly, and those beyond 4 take no part in placing the breaks.
+        deviations count linearly, and those beyond 4 not at all.
     shape
         ``"increasing"``, ``"decreasing"``, ``"convex"`` or ``"concave"``. Flat pieces are allowed.
     through
@@ -85,8 +85,8 @@ def segment(
 
     Notes
     -----
-    Constraints hold to rounding. Under `shape` or `min_length`, a break may stay on a sample where a
-    place beside it would be slightly better. A search under constraints takes up to 128 breaks.
+    Constraints hold to rounding. Under `shape` or `min_length`, a break may stay on a sample where
+    a place beside it would be slightly better. A search under constraints takes up to 128 breaks.
     Of more than 128, a signal that is matched exactly by fewer gets fewer.
 
     Examples

@@ -1,8 +1,8 @@
 """The command line.
 
 `main` turns every failure into one line and an exit status. `commands` and `options` declare what
-can be typed, `knots`, `fill`, `rebuild` and `compression` do the work, and `sources` and `outputs`
-handle files.
+can be typed, `knots`, `trends`, `fill`, `rebuild` and `compression` do the work, and `sources` and
+`outputs` handle files.
 """
 
 import importlib.util
@@ -18,7 +18,7 @@ _BAD_INPUT = 1
 _BAD_OPTION = 2
 _INTERRUPTED = 130
 
-_TABLE_COMMANDS = ("approximate", "reconstruct", "inpaint", "compress", "decompress")
+_TABLE_COMMANDS = ("approximate", "segment", "reconstruct", "inpaint", "compress", "decompress")
 _TABLE_PACKAGES = ("pandas", "tqdm", "charset_normalizer")
 
 

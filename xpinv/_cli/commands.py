@@ -5,18 +5,30 @@ Those that need pandas or matplotlib import their work on use, so that `--help` 
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import click
 
 from .. import __version__
 from .._io.pictures import is_picture
 from .._search.schedule import EFFORTS
+from .._segment.trend import LOSSES, SHAPES
 from .budget import Budget, BudgetType, ErrorType
 from .info import report
 from .options import choice_option, output_option, with_input, with_setting
 from .setting import Setting
 
 _BOUND_HELP = "A bound on every error: 0.5, or 1% of each signal's range."
+_PLOT = click.option(
+    "--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw to .png, .svg or .pdf."
+)
+_EFFORT = click.option(
+    "--effort",
+    type=click.Choice(EFFORTS),
+    default="normal",
+    show_default=True,
+    help="How long to search.",
+)
 
 
 def _print_notes(lines: Iterable[str]) -> None:
@@ -38,6 +50,7 @@ def xpinv() -> None:
       xpinv approximate sensor.csv --max-error 0.5 -o fit.npz
       xpinv reconstruct fit.npz -o signal.csv
       xpinv compress sensor.csv --max-error 1% -o sensor.xpz
+      xpinv segment sales.csv --plot trend.png
       xpinv inpaint sensor.csv -o filled.csv
       xpinv inpaint photo.png --mask scratches.png -o mended.png
     """
@@ -53,9 +66,7 @@ def xpinv() -> None:
     "--step", type=float, metavar="S", help="With --max-error: values are multiples of S."
 )
 @output_option("Write the knots (.csv) or the whole fit (.npz) here.")
-@click.option(
-    "--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw to .png, .svg or .pdf."
-)
+@_PLOT
 @click.option("--effort", type=click.Choice(EFFORTS), help="How long to search.  [default: normal]")
 @choice_option("--method", ("approximate", "omp"), "Our search, or the paper's pursuit.")
 @click.option("--shared-knots", is_flag=True, help="Give all columns the same knots.")
@@ -109,10 +120,50 @@ def approximate(
 
 
 @xpinv.command()
+@click.option(
+    "--breaks",
+    "n_breaks",
+    type=click.IntRange(0),
+    metavar="N",
+    help="The number of breaks.  [default: chosen for each signal]",
+)
+@click.option("--max-breaks", type=click.IntRange(0), metavar="N", help="Choose at most N.")
+@click.option("--penalty", default=1.0, metavar="F", help="Above 1, choose fewer; below, more.")
+@click.option("--min-length", metavar="LENGTH", help="Of a piece: in rows or units of x, or 30d.")
+@click.option("--shape", type=click.Choice(SHAPES), help="A shape that the line must have.")
+@choice_option("--loss", LOSSES, "huber withstands outliers.")
+@click.option("--no-intervals", is_flag=True, help="Save the 199 refits that those take.")
+@output_option("Write the pieces (.csv) or the whole fit (.npz) here.")
+@_PLOT
+@_EFFORT
+@with_input
+def segment(setting: Setting, no_intervals: bool, plot: Path | None, **asked: Any) -> None:
+    """Find where the trends in FILE change their slope, and print one row for each piece.
+
+    FILE is a table (CSV, TSV), an .npy array, or - for standard input. Its x may repeat. A row has
+    the start, the end and the slope of a piece, its values at both ends, and intervals of 95% for
+    the end and the slope.
+
+    \b
+    Examples:
+      xpinv segment sales.csv --plot trend.png
+      xpinv segment trial.csv -x dose -c response --breaks 1
+      xpinv segment meter.csv --shape increasing --loss huber --min-length 30d
+    """
+    from .trends import find_trends
+
+    if asked["n_breaks"] is not None and (asked["max_breaks"] is not None or asked["penalty"] != 1):
+        raise click.UsageError("--breaks leaves no choice to --max-breaks or --penalty. Drop one.")
+    if is_picture(setting.file):
+        raise ValueError(f"{setting.file} is a picture. Pass signals, or use xpinv approximate.")
+    _print_notes(find_trends(setting, asked, not no_intervals, plot))
+
+
+@xpinv.command()
 @click.argument("fit")
 @output_option("Write to this .csv, .npy or picture file.  [default: CSV on standard output]")
 def reconstruct(fit: str, output: Path | None) -> None:
-    """Write the signals or the picture back from FIT, an .npz file that approximate saved.
+    """Write the signals or the picture back from FIT, an .npz file with a saved fit.
 
     \b
     Examples:
@@ -128,13 +179,7 @@ def reconstruct(fit: str, output: Path | None) -> None:
 @xpinv.command()
 @click.option("--max-error", type=ErrorType(), metavar="E", required=True, help=_BOUND_HELP)
 @output_option("Write to this .xpz file.  [default: standard output, if it is no terminal]")
-@click.option(
-    "--effort",
-    type=click.Choice(EFFORTS),
-    default="normal",
-    show_default=True,
-    help="How long to search.",
-)
+@_EFFORT
 @with_input
 def compress(setting: Setting, max_error: float | str, effort: str) -> None:
     """Store the signals in FILE in few bytes, with every sample within a bound.

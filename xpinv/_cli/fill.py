@@ -8,7 +8,7 @@ import numpy as np
 from .. import inpaint
 from .._io.tables.rewrite import with_gaps_filled
 from .outputs import check_target, opened, write_bytes
-from .setting import Setting
+from .setting import Setting, number_or_text
 from .sources import read_source
 
 
@@ -21,7 +21,7 @@ def fill_gaps(setting: Setting, max_gap: str | None = None) -> list[str]:
     as_array = _writes_an_array(output, is_table=table is not None)
 
     keywords = setting.keywords(source.signals, source.x, source.axis)
-    filled = inpaint(**keywords, max_gap=_number_or_text(max_gap))
+    filled = inpaint(**keywords, max_gap=number_or_text(max_gap))
     with opened(output) as file:
         if table is None or as_array:
             np.save(file, filled)
@@ -36,16 +36,6 @@ def fill_gaps(setting: Setting, max_gap: str | None = None) -> list[str]:
         too_long = "" if max_gap is None else f"in gaps longer than {max_gap} or "
         lines.append(f"{n_left:,} are left, {too_long}in signals of which nothing is known")
     return lines
-
-
-def _number_or_text(max_gap: str | None) -> float | str | None:
-    """Return `--max-gap` as a number if it is one. `inpaint` reads a text like 1h itself."""
-    if max_gap is None:
-        return None
-    try:
-        return float(max_gap)
-    except ValueError:
-        return max_gap
 
 
 def _writes_an_array(output: Path | None, is_table: bool) -> bool:

@@ -2,22 +2,20 @@
 
 import contextlib
 import sys
-import warnings
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from .._api.approximate import read_goal, run_approximate
 from .._api.omp import read_plan, run_omp
-from .._extras import require
 from .._inputs.labels.of_pandas import PandasLabels
 from .._inputs.read_positions import read_positions
 from .._inputs.read_problem import read_problem
 from .._inputs.targets import with_targets
 from .._result.approximation import Approximation
 from .budget import Budget
-from .outputs import DRAWINGS, check_target, opened, write_csv
+from .outputs import DRAWINGS, check_target, drawing, opened, write_csv
 from .setting import Setting
 from .sources import Source, read_source
 
@@ -44,7 +42,8 @@ def find_knots(
 
     with contextlib.ExitStack() as stack:  # The picture appears only if the knots do.
         if plot:
-            _draw(fit, source, stack.enter_context(opened(plot)), plot.suffix[1:])
+            with drawing(stack.enter_context(opened(plot)), plot) as ax:
+                fit.plot(source.signals, ax=ax)
         if output and output.suffix.lower() == ".npz":
             fit.save(output)
         else:
@@ -90,13 +89,6 @@ def _check_for_omp(source: Source) -> None:
             "x is unevenly spaced, and --method omp needs even spacing. "
             "Leave --method out, or pass --no-x."
         )
-
-
-def _draw(fit: Approximation, source: Source, file: IO[bytes], kind: str) -> None:
-    figure = require("matplotlib.figure", "--plot", "cli").Figure((10, 4.5), layout="constrained")
-    fit.plot(source.signals, ax=figure.subplots())
-    with warnings.catch_warnings(action="ignore"):  # Of letters that the font lacks.
-        figure.savefig(file, format=kind)
 
 
 def _summary(fit: Approximation) -> list[str]:

@@ -5,15 +5,17 @@ import io
 import os
 import stat
 import sys
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
 from .._arrays.types import HostArray
+from .._extras import require
 from .._io.files import replacing
 from .._io.tables.rewrite import guarded
 
@@ -57,6 +59,15 @@ def opened(path: Path | None) -> Iterator[IO[bytes]]:
     else:
         with replacing(path) as file:
             yield file
+
+
+@contextlib.contextmanager
+def drawing(file: IO[bytes], path: Path) -> Iterator[Any]:
+    """Yield new axes, and then write their figure to `file`, in the format that `path` names."""
+    figure = require("matplotlib.figure", "--plot", "cli").Figure((10, 4.5), layout="constrained")
+    yield figure.subplots()
+    with warnings.catch_warnings(action="ignore"):  # Of letters that the font lacks.
+        figure.savefig(file, format=path.suffix[1:])
 
 
 def write_bytes(content: bytes, file: IO[bytes]) -> None:

@@ -68,3 +68,13 @@ class Setting:
             with contextlib.suppress(ValueError):
                 return pd.Timedelta(self.period)
         raise ValueError(f"--period {self.period} is no length. Give a number, or 24h for times.")
+
+
+def number_or_text(length: str | None) -> float | str | None:
+    """Return a length as a number if it is one. The library reads a text like 1h itself."""
+    if length is None:
+        return None
+    try:
+        return float(length)
+    except ValueError:
+        return length

@@ -3,7 +3,7 @@
 import contextlib
 import io
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -143,7 +143,7 @@ def _from_array(
     file: IO[bytes], size: int, path: str | None, hints: Hints, axis: int | None
 ) -> Source:
     """Read an `.npy` file of `size` bytes. If it has a `path`, it is mapped into memory."""
-    if hints != Hints():
+    if replace(hints, x_may_repeat=False) != Hints():
         raise ValueError(
             "it is an .npy array, and options for tables do not apply. Leave them out."
         )

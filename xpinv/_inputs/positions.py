@@ -140,7 +140,7 @@ class Positions:
         if not self.are_times:
             return places * self.unit + float(self.origin)
         dtype = np.promote_types(self.origin.dtype, f"{self.origin.dtype.kind}8[us]")
-        tick = np.timedelta64(1, np.datetime_data(dtype)[0])
+        tick = np.ones((), f"m8[{np.datetime_data(dtype)[0]}]")
         # Whole seconds are added apart, as a float would round so many ticks.
         fraction, whole = np.modf(download(places) * self.unit)
         ticks = np.round(fraction * (SECOND / tick))

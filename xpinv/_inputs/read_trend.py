@@ -55,8 +55,8 @@ def read_count(model: Model, n_breaks: Any, max_breaks: Any, penalty: Any, effor
     for name, number in (("n_breaks", given), ("max_breaks", limit)):
         if number is not None and number < n_fixed:
             raise ValueError(
-                f"{name}={number} contradicts fixed_breaks, whose {n_fixed} count among the breaks. "
-                f"Pass at least {n_fixed}."
+                f"{name}={number} contradicts fixed_breaks, whose {n_fixed} count among the "
+                f"breaks. Pass at least {n_fixed}."
             )
     fewest = n_fixed if given is None else given
     has_only_fixed_ones = given == n_fixed and trend.shape is None
@@ -131,7 +131,8 @@ def _read_places(name: str, value: Any, model: Model) -> HostArray:
         places = download(real_array(name, value))
     else:
         model.positions.times_in(name, value)  # This names the argument if it is of the wrong kind.
-        places = np.asarray(model.positions.to_model(value, (name, np.empty(0)))[0])
+        on_the_host: HostArray = np.empty(0)
+        places = np.asarray(model.positions.to_model(value, (name, on_the_host))[0])
     if not np.isfinite(places).all():
         raise ValueError(f"{name} has a position that is not finite. Drop it.")
     return places.astype(float)

@@ -33,7 +33,7 @@ def draw_trends(
     ax: Any,
     label: str | None,
 ) -> Any:
-    """Draw the first lines of a batch. True as `intervals` computes them, if there are `signals`."""
+    """Draw the first lines of a batch. True as `intervals` computes those from the `signals`."""
     rows = None if signals is None else read_signals(signals, members, model)[0]
     ax = new_or_given_axes(ax)
     batch = batch_shape(members)

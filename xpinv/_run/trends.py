@@ -131,7 +131,7 @@ def _kept_weights(problem: Problem, weights: Array) -> Array:
 def bound_trends(
     members: Members, problem: Problem, level: float, seed: int
 ) -> tuple[Array, Array]:
-    """Return the bounds (..., k, 2) of the breaks in the model, and (..., k + 1, 2) of the slopes."""
+    """Return the bounds of the breaks (..., k, 2) in the model, and those of the slopes."""
     xp = namespace(problem.signals)
     slots = members["knots"].shape[-1]
     with problem.working():

@@ -1,8 +1,8 @@
 """The error at every number of knots, from one search.
 
 The search descends to the most knots as `budget.py` does. Then it removes one knot at a time down
-to the fewest, and inserts one at a time on the way back up, with moves after each. Every count keeps
-its best knots, and the next count starts from those.
+to the fewest, and inserts one at a time on the way back up, with moves after each. Every count
+keeps its best knots, and the next count starts from those.
 """
 
 import math
@@ -64,7 +64,9 @@ def _squared_errors(
         is_downwards = number % 2 == 0
         step = ladder.removed if is_downwards else ladder.inserted
         for count in (counts[::-1] if is_downwards else counts)[1:]:
-            knots = ladder.moved(step(knots, count), times=2 if count <= _FEW_KNOTS or is_cubic else 1)
+            knots = ladder.moved(
+                step(knots, count), times=2 if count <= _FEW_KNOTS or is_cubic else 1
+            )
             error = scorer.squared_error(knots)
             if count in best:
                 old_knots, old_error = best[count]

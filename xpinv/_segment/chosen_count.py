@@ -52,7 +52,9 @@ def _from_pass(
     number: int, count: Count, samples: Samples, knots: Array, n_knots: Array
 ) -> Batched:
     """Run steps 2 and 3, and then again for the rows that have changed."""
-    new_knots, new_n_knots, has_changed = samples.by_count(partial(_picked, count, number > 0), n_knots, knots)
+    new_knots, new_n_knots, has_changed = samples.by_count(
+        partial(_picked, count, number > 0), n_knots, knots
+    )
     new = new_knots, new_n_knots
 
     def go_on(samples: Samples, knots: Array, n_knots: Array) -> Batched:
@@ -72,7 +74,9 @@ def _polished(n_knots: int, samples: Samples, knots: Array) -> Batched:
     return (polish(projected(samples, n_knots), knots[:n_knots, :]).knots,)
 
 
-def _picked(count: Count, is_polished: bool, n_knots: int, samples: Samples, knots: Array) -> Batched:
+def _picked(
+    count: Count, is_polished: bool, n_knots: int, samples: Samples, knots: Array
+) -> Batched:
     """Return the knots that step 2 chooses, their number, and whether they are other ones."""
     xp = namespace(knots)
     knots = knots[:n_knots, :]

@@ -90,7 +90,7 @@ def choose(rungs: Rungs, penalty: float, *, is_rough: bool = False) -> Choice:
     xp = namespace(rungs.n)
     n = rungs.n
     errors = _Errors(rungs)
-    lowest = xp.argmin(rungs.n_breaks, axis=0)
+    lowest = xp.argmax(-rungs.n_breaks, axis=0)
     top = rungs.n_breaks.shape[0] - 1
     # The lowest rung that a row has is allowed, however few its samples are.
     is_allowed = (2 * rungs.n_breaks + 2 < n) | (indices(top + 1, lowest)[:, None] == lowest)
@@ -112,7 +112,9 @@ def choose(rungs: Rungs, penalty: float, *, is_rough: bool = False) -> Choice:
         is_suspect = is_suspect | (rho + bias + _CLEAR / xp.sqrt(n) > _MODERATE_CORRELATION)
     highest = xp.where(is_correlated, 1.0, xp.full_like(n, _MODERATE_CORRELATION))
     innovations = functools.partial(errors.innovations, highest)
-    rung = xp.where(is_suspect, _winner(innovations, prices, n, xp.where(is_suspect, rung, -1)), rung)
+    rung = xp.where(
+        is_suspect, _winner(innovations, prices, n, xp.where(is_suspect, rung, -1)), rung
+    )
 
     # Slow noise weighs on a trend as white noise of (1 + ρ) / (1 - ρ) times its variance would.
     return Choice(rung, step * variance * xp.where(is_correlated, (1 + rho) / (1 - rho), 1.0))

@@ -12,9 +12,9 @@ from .._arrays.ops import full
 from .._arrays.rows import Batched
 from .._arrays.types import Array
 from .chosen_count import breaks_by_criterion
-from .constraints import constrained_values, shaped_values, towards_points
+from .constraints import constrained_values, towards_points
 from .given_count import best_lines
-from .huber import for_placing_breaks, noise_scale, reweighted, without_outliers
+from .huber import reweighted, without_outliers
 from .on_samples import knots_for_count
 from .pieces import Line, Pieces
 from .polish import best_starts, polish
@@ -24,10 +24,9 @@ from .trend import MOST_PICKED_BREAKS, Count
 
 _SHAPED_STARTS = 3
 _SWEEPS_UNDER_A_SHAPE = {"fast": 2, "normal": 4, "best": 6}
-# Huber's weights are renewed so many times for the breaks, and then so many for the values. Each of
-# the latter leaves about a quarter of the distance to the optimum.
-_WEIGHTINGS_FOR_BREAKS = 3
-_WEIGHTINGS_FOR_VALUES = 12
+# Huber's weights are renewed so many times. Each leaves about a quarter of the way to the optimum.
+_WEIGHTINGS = 10
+_WEIGHTINGS_THAT_MOVE_BREAKS = (0, 2, 5)
 
 
 def find_breaks(samples: Samples, count: Count) -> Batched:
@@ -101,16 +100,12 @@ def _values(n_knots: int, samples: Samples, knots: Array) -> Batched:
 def _with_hubers_loss(n_knots: int, samples: Samples, knots: Array, values: Array) -> Batched:
     """Return the knots and values under Huber's loss, from a line that no outlier has drawn."""
     knots = knots[:n_knots, :]
-    residuals = Pieces(samples, knots).residuals(values[:n_knots, :])
-    for _ in range(_WEIGHTINGS_FOR_BREAKS):
-        weighted = for_placing_breaks(samples, residuals, n_knots)
-        knots = _moved(weighted, knots)
-        pieces = Pieces(weighted, knots)
-        residuals = Pieces(samples, knots).residuals(shaped_values(pieces, pieces.best_values()))
-
-    scale = noise_scale(samples, residuals)
-    for _ in range(_WEIGHTINGS_FOR_VALUES):
-        pieces = Pieces(reweighted(samples, residuals, scale), knots)
-        values = constrained_values(pieces)
-        residuals = pieces.residuals(values)
+    values = values[:n_knots, :]
+    pieces = Pieces(samples, knots)
+    for number in range(_WEIGHTINGS):
+        weighted = reweighted(samples, pieces.residuals(values), n_knots)
+        if number in _WEIGHTINGS_THAT_MOVE_BREAKS:
+            knots = _moved(weighted, knots)
+            pieces = Pieces(samples, knots)
+        values = constrained_values(Pieces(weighted, knots))
     return knots, values

@@ -1,8 +1,8 @@
 """The best breaks for a given number of them.
 
 The error has many local optima. So each *stage* picks several paths among its candidates, polishes
-them, and hands the best on. Their breaks are among the next stage's candidates, where the good parts
-of different paths can join. More effort appends more stages, so it is never worse.
+them, and hands the best on. Their breaks are among the next stage's candidates, where the good
+parts of different paths can join. More effort appends more stages, so it is never worse.
 """
 
 from typing import NamedTuple
@@ -45,7 +45,7 @@ _SAMPLES_PER_PATH = 2000
 
 
 def best_lines(samples: Samples, n_breaks: int, effort: str) -> Line:
-    """Return a few least-squares lines for each row, as for `Samples.repeated`. The best is first."""
+    """Return each row's best few least-squares lines, laid out as for `Samples.repeated`."""
     if n_breaks == len(samples.trend.fixed_breaks):
         return polish(samples, samples.with_ends(samples.fixed_breaks()), rounds=0)
     if n_breaks == 1:

@@ -3,8 +3,9 @@
 It is minimised by least squares with the weights min(1, c / |r|), again and again. The corner is
 1.345 standard deviations of the noise, which costs 5% of the efficiency if there is no outlier.
 
-Even under this loss, a far outlier would repay three breaks of its own. So the samples that are far
-off take no part in placing the breaks. Before there is a fit, their neighbours tell which they are.
+Even under this loss, a far outlier would repay three breaks of its own, and many on one side would
+lift the line. So the samples that are far off get no weight at all. Before there is a fit, their
+neighbours tell which they are.
 """
 
 import math
@@ -25,43 +26,49 @@ _FAR_OFF = 4.0  # in standard deviations
 _MEDIAN_OF_A_NORMAL = 0.6745  # of its magnitude, in standard deviations
 # If most residuals are 0, as those of rounded data may be, this share of their mean is the scale.
 _SHARE_OF_THE_MEAN = 0.01
-# An outlier may hide beside another one, and shows once that is gone.
-_PASSES = 2
-_NEIGHBOURS = ((-2, -1), (-1, 1), (1, 2))
+# Two lines from the left of a sample, two across it, and two from its right. Each runs through two
+# neighbours. One line would not do, as two outliers may lie on it by chance.
+_WITNESSES = (((-3, -1), (-4, -2)), ((-1, 1), (-2, 2)), ((1, 3), (2, 4)))
+_REACH = 4
 
 
 def without_outliers(samples: Samples, n_knots: int) -> Samples:
-    """Make a gap of each sample that is far from every line through two of its neighbours.
+    """Make a gap of each sample that is near no pair of the lines through its neighbours.
 
-    Any sample of a broken line lies on one of those, unless its piece has fewer than three.
+    Any sample of a broken line lies on one such pair, if its piece has six samples or more. A good
+    sample may be lost here, which does little harm.
     """
-    for _ in range(_PASSES):
-        samples = _without(samples, _is_far_from_neighbours(samples), n_knots)
-    return samples
+    xp = namespace(samples.x)
+    order, n_observed = known_first(samples.is_observed)
+    is_observed = indices(samples.n, order) < n_observed[:, None]
+    x = xp.where(is_observed, lookup(samples.x, order), math.nan)
+    y = take_in_rows(samples.y, order)
+    root_weights = xp.sqrt(take_in_rows(samples.w, order))
+
+    # The variance of this distance is 1 + s² + (1 - s)² times that of the noise.
+    distance, s = _distance_to_line(x, y, -1, 1)
+    sizes = distance * root_weights / xp.sqrt(1 + s * s + (1 - s) * (1 - s))
+    scale = _scale(sizes, sizes >= 0, samples.rounding)
+
+    nearest = xp.full_like(y, math.inf)
+    for lines in _WITNESSES:
+        distance = xp.maximum(*(_distance_to_line(x, y, *line)[0] for line in lines))
+        nearest = xp.where(distance < nearest, distance, nearest)
+    is_far = (nearest * root_weights > _FAR_OFF * scale) & (nearest < math.inf)
+    return _without(samples, take_in_rows(is_far, xp.argsort(order, axis=-1)), n_knots)
 
 
-def reweighted(samples: Samples, residuals: Array, scale: Array) -> Samples:
-    """Return the samples with Huber's weights for these `residuals`, and noise of that `scale`."""
+def reweighted(samples: Samples, residuals: Array, n_knots: int) -> Samples:
+    """Return the samples with Huber's weights for these `residuals`, and gaps for the far ones."""
     xp = namespace(residuals)
-    excess = xp.abs(residuals) * xp.sqrt(samples.w) / (_CORNER * scale)
-    return replace(samples, w=samples.w / xp.where(samples.is_point, 1.0, xp.maximum(excess, 1.0)))
-
-
-def for_placing_breaks(samples: Samples, residuals: Array, n_knots: int) -> Samples:
-    """Do as `reweighted`, and make a gap of each sample that is far off."""
-    xp = namespace(residuals)
-    scale = noise_scale(samples, residuals)
-    is_far = xp.abs(residuals) * xp.sqrt(samples.w) > _FAR_OFF * scale
-    return _without(reweighted(samples, residuals, scale), is_far & samples.is_observed, n_knots)
-
-
-def noise_scale(samples: Samples, residuals: Array) -> Array:
-    """Return the standard deviation (batch, 1) of √w r, from the median of its magnitude."""
-    xp = namespace(residuals)
-    return _scale(xp.abs(residuals) * xp.sqrt(samples.w), samples.is_observed, samples.rounding)
+    sizes = xp.where(samples.is_observed, xp.abs(residuals) * xp.sqrt(samples.w), 0.0)
+    sizes = sizes / _scale(sizes, samples.is_observed, samples.rounding)
+    weighted = replace(samples, w=samples.w / xp.maximum(sizes / _CORNER, 1.0))
+    return _without(weighted, sizes > _FAR_OFF, n_knots)
 
 
 def _scale(sizes: Array, is_counted: Array, least: Array) -> Array:
+    """Return the standard deviation (batch, 1) of noise, from the median of its `sizes`."""
     xp = namespace(sizes)
     count = xp.count_nonzero(is_counted, axis=-1)[:, None]
     ascending = sorted_rows(xp.where(is_counted, sizes, math.inf))
@@ -74,31 +81,20 @@ def _scale(sizes: Array, is_counted: Array, least: Array) -> Array:
     return xp.maximum(xp.maximum(median, _SHARE_OF_THE_MEAN * mean), least[:, None])
 
 
-def _is_far_from_neighbours(samples: Samples) -> Array:
-    xp = namespace(samples.x)
-    order, n_observed = known_first(samples.is_observed)
-    is_observed = indices(samples.n, order) < n_observed[:, None]
-    x = xp.where(is_observed, lookup(samples.x, order), math.nan)
-    y = take_in_rows(samples.y, order)
-    root_weight = xp.sqrt(take_in_rows(samples.w, order))
+def _distance_to_line(x: Array, y: Array, a: int, b: int) -> tuple[Array, Array]:
+    """Return how far each sample i is from the line through i + a and i + b, or NaN at the ends.
+
+    Also return its share s of the way from the one to the other.
+    """
+    xp = namespace(x)
+    n = x.shape[-1]
 
     def neighbour(array: Array, by: int) -> Array:
-        padded = pad(array, 2, 2, math.nan, axis=-1)
-        return padded[:, 2 + by : 2 + by + samples.n]
+        return pad(array, _REACH, _REACH, math.nan, axis=-1)[:, _REACH + by : _REACH + by + n]
 
-    nearest = xp.full_like(y, math.inf)
-    for a, b in _NEIGHBOURS:
-        apart = neighbour(x, b) - neighbour(x, a)
-        share = xp.where(apart == 0, 0.5, (x - neighbour(x, a)) / apart)
-        predicted = neighbour(y, a) + share * (neighbour(y, b) - neighbour(y, a))
-        distance = xp.abs(y - predicted) * root_weight
-        nearest = xp.where(distance < nearest, distance, nearest)
-        if a < 0 < b:  # The variance of this distance is 1 + s² + (1 - s)² times the noise's.
-            sizes = distance / xp.sqrt(1 + share**2 + (1 - share) ** 2)
-            scale = _scale(sizes, is_observed & (sizes >= 0), samples.rounding)
-
-    is_far = is_observed & (nearest > _FAR_OFF * scale) & (nearest < math.inf)
-    return take_in_rows(is_far, xp.argsort(order, axis=-1))
+    apart = neighbour(x, b) - neighbour(x, a)
+    share = xp.where(apart == 0, 0.5, (x - neighbour(x, a)) / apart)
+    return xp.abs(y - neighbour(y, a) - share * (neighbour(y, b) - neighbour(y, a))), share
 
 
 def _without(samples: Samples, is_far: Array, n_knots: int) -> Samples:

@@ -66,7 +66,7 @@ def _down_the_ladder(
     scorer = new_scorer(block, sites)
     ladder = Ladder(scorer)
 
-    rungs = []
+    rungs: list[Array] = []
     n_knots = n_seeds
     while n_knots > 2 or not rungs:
         n_knots = max(int(n_knots * _SHARE_PER_RUNG), 2)

@@ -19,8 +19,8 @@ from .trend import Trend
 # A point that the fit must meet is a sample with this many times the weight of all others. That
 # steers the search, and `constraints.py` closes what is left of the distance.
 _WEIGHT_OF_A_POINT = 1e4
-# Each piece adds this share of the total weight times (vⱼ₊₁ - vⱼ)² to the error. So a piece that the
-# samples do not determine is as flat as it can be. The share is far above the rounding of a sum.
+# Each piece adds this share of the total weight times (vⱼ₊₁ - vⱼ)² to the error. So a piece that
+# the samples do not determine is as flat as it can be. The share is far above a sum's rounding.
 _DAMPING = 1e-12
 # No piece is shorter than this share of the shortest cell, so that no slope is infinite.
 _SHORTEST_PIECE = 1e-6

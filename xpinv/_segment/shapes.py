@@ -1,8 +1,8 @@
 """Breaks for a line that must rise, fall, or bend one way.
 
 Refitting the breaks of a free line loses much, as they follow features that the shape forbids. So
-the signal is first *projected* on the shape, with many knots. Good breaks for that and for the signal
-itself are the starts, and then each break tries steps by the true error under the shape.
+the signal is first *projected* on the shape, with many knots. Good breaks for that and for the
+signal itself are the starts, and then each break tries steps by the true error under the shape.
 """
 
 import math
@@ -71,8 +71,9 @@ def _steps(samples: Samples, knots: Array, j: int, shrinkage: float) -> Array:
     shares = shrinkage * constant(_SHARES, knots)[:, None]
     next_sample = edges_of(samples, knots)[j, :]
     nearest = clamp(next_sample + constant([[-1], [0], [1]], next_sample), 0, samples.n - 1)
-    places = [here - shares * (here - lowest), here + shares * (highest - here)]
-    places = xp.concat([*places, lookup(samples.x, nearest)])
+    leftwards = here - shares * (here - lowest)
+    rightwards = here + shares * (highest - here)
+    places = xp.concat([leftwards, rightwards, lookup(samples.x, nearest)])
     is_allowed = (places >= lowest) & (places <= highest) & ~samples.is_fixed(here)
     return xp.where(is_allowed, places, here)
 

@@ -94,7 +94,8 @@ class Columns:
         if len(steps) < 2 or (n_up and n_down):
             return 0.0
         n_moving = int(n_up + n_down)
-        if len(steps) >= _FEWEST_STEPS_FOR_A_REPEAT and n_moving == len(steps) - 1:
+        has_one_repeat = len(steps) >= _FEWEST_STEPS_FOR_A_REPEAT and n_moving == len(steps) - 1
+        if has_one_repeat or (self.hints.x_may_repeat and 1 < n_moving < len(steps)):
             return _ORDER_WITH_ONE_REPEAT
         return n_moving / len(steps)
 

@@ -78,7 +78,7 @@ def read_table(content: bytes, hints: Hints, notes: list[str]) -> Table:
     if axis is None:
         sample_of = np.arange(len(frame))
     else:
-        frame, sample_of = _sort_by_x(frame, axis, sheet, hints.repeats, guesses)
+        frame, sample_of = _sort_by_x(frame, axis, sheet, hints, guesses)
 
     notes.extend(dict.fromkeys(guesses))  # A column that is read twice repeats its guesses.
     return Table(
@@ -151,9 +151,9 @@ def _has_a_signal(columns: Columns, numeric: list[int], has_x: bool) -> bool:
 
 
 def _sort_by_x(
-    frame: pd.DataFrame, axis: Axis, sheet: Sheet, repeats: str | None, notes: list[str]
+    frame: pd.DataFrame, axis: Axis, sheet: Sheet, hints: Hints, notes: list[str]
 ) -> tuple[pd.DataFrame, HostArray]:
-    """Return `frame` sorted by x with each x once, and the sample that each row went into."""
+    """Return `frame` sorted by x, and the sample that each row went into."""
     name = " ".join(sheet.names[column] for column in axis.columns).strip() or "x"
     x = axis.values.rename(name)
     frame = frame.set_axis(x)
@@ -166,6 +166,10 @@ def _sort_by_x(
     sample_of, distinct = pd.factorize(x, sort=True)
     if len(distinct) == len(x):
         return frame.sort_index(), sample_of
+    repeats = hints.repeats
+    if repeats is None and hints.x_may_repeat:
+        order = np.argsort(sample_of, kind="stable")
+        return frame.iloc[order], np.argsort(order)
     if repeats is None:
         row = int(np.argmax(x.duplicated()))
         first_line = sheet.first_line_where(sample_of == sample_of[row])

@@ -1,0 +1,88 @@
+"""What `segment` does with a table or an array."""
+
+import contextlib
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._api.segment import run_segment, with_trend
+from .._inputs.labels.of_pandas import PandasLabels
+from .._inputs.read_problem import read_problem
+from .._inputs.read_trend import read_count
+from .._result.segmentation import Segmentation
+from .outputs import DRAWINGS, check_target, drawing, opened, write_csv
+from .setting import Setting, number_or_text
+from .sources import Source, read_source
+
+
+def find_trends(
+    setting: Setting, asked: dict[str, Any], has_intervals: bool, plot: Path | None
+) -> list[str]:
+    """Segment a file, and return the lines for stderr. `asked` holds the keywords of `segment`."""
+    output = setting.output
+    check_target("-o", output, (".csv", ".npz"), setting.file)
+    if plot:
+        check_target("--plot", plot, DRAWINGS, setting.file)
+    hints = replace(setting.hints, x_may_repeat=True)
+    source = read_source(setting.file, hints, setting.axis, keep_table=False)
+    fit = _fit(source, setting, **asked)
+
+    is_saved = output is not None and output.suffix.lower() == ".npz"
+    intervals = None
+    if has_intervals and not is_saved:  # Else a picture computes those that it shows.
+        intervals = fit.intervals(source.signals, progress=sys.stderr.isatty())
+    with contextlib.ExitStack() as stack:  # The picture appears only if the table does.
+        if plot:
+            with drawing(stack.enter_context(opened(plot)), plot) as ax:
+                fit.plot(source.signals, intervals=intervals or has_intervals, ax=ax)
+        if output and is_saved:
+            fit.save(output)
+        else:
+            with opened(output) as file:
+                write_csv(fit.to_frame(intervals), file)
+    return [*source.notes, *_advice(source, setting), _summary(fit, source, intervals is not None)]
+
+
+def _fit(
+    source: Source,
+    setting: Setting,
+    *,
+    loss: str,
+    shape: str | None,
+    min_length: str | None,
+    **of_the_count: Any,
+) -> Segmentation:
+    """Do as the public function would, but keep a table's labels even if they are not its x."""
+    problem = read_problem(
+        **replace(setting, boundary="free").keywords(source.signals, source.x, source.axis),
+        labels=None if source.frame is None else PandasLabels.split(source.frame)[1],
+        workers=None,
+        progress=sys.stderr.isatty(),
+        x_may_repeat=True,
+    )
+    problem = with_trend(problem, loss, shape, None, None, number_or_text(min_length))
+    return run_segment(problem, read_count(problem.model, **of_the_count))
+
+
+def _advice(source: Source, setting: Setting) -> list[str]:
+    """Pairs that were measured in no order look like two signals."""
+    has_columns = source.frame is not None and source.frame.ndim > 1
+    if has_columns and source.x is None and not setting.hints.no_x:
+        return ["Each column was fitted over its rows. If one of them is x, name it with --x."]
+    return []
+
+
+def _summary(fit: Segmentation, source: Source, has_intervals: bool) -> str:
+    n_breaks = int(np.sum(fit.n_breaks))
+    errors = np.ravel(fit.rmse)
+    line = f"{n_breaks:,} {'break' if n_breaks == 1 else 'breaks'}"
+    line += f" in {errors.size:,} signals; largest rmse" if errors.size > 1 else "; rmse"
+    line += f" {np.fmax.reduce(errors):.4g}"
+    if source.x is not None and source.x.dtype.kind in "mM":
+        line += "; slopes are per second"
+    if has_intervals:
+        line += "; intervals of 95%, if the noise is independent"
+    return line
