@@ -12,6 +12,7 @@ BATCH = 256
 _fast = partial(xpinv.approximate, effort="fast")
 CALLS = {
     **{name: (job.make, job.call) for name, job in JOBS.items() if not job.iterates},
+    "segment, fast, 3 breaks": JOBS["segment, fast, 3 breaks"][:2],
     "omp, rule error": (windows, partial(xpinv.omp, n_knots=13, rule="error")),
     "approximate, best": (windows, partial(xpinv.approximate, n_knots=13, effort="best")),
     "approximate, fast, gaps": (windows_with_gaps, partial(_fast, n_knots=13)),

@@ -70,12 +70,21 @@ JOBS = {
     "approximate, fast, max_error of 20": Job(
         windows, partial(xpinv.approximate, max_error=20, effort="fast")
     ),
+    "segment, fast, 3 breaks": Job(
+        windows, partial(xpinv.segment, n_breaks=3, effort="fast"), iterates=True
+    ),
     "omp": Job(windows, partial(xpinv.omp, n_knots=13)),
     "inpaint": Job(windows_with_gaps, xpinv.inpaint),
     "pinv.apply": Job(windows, xpinv.pinv(xpinv.laplace(256)).apply, takes_backend=False),
     "pinv(sparse).apply": Job(windows, sparse_solve, takes_backend=False, iterates=True),
     "pinv of 32 × 32": Job(graphs, xpinv.pinv, takes_backend=False),
 }
+
+
+def same_knots(ours, theirs):
+    if isinstance(theirs, xpinv.Segmentation):
+        return np.isclose(ours.breaks, theirs.breaks, rtol=0, atol=1e-3)  # of a sample
+    return ours.knots == theirs.knots
 
 
 def agreement(job, host):
@@ -86,8 +95,8 @@ def agreement(job, host):
     on_the_host = warmed(partial(job.call, host))
     ours, theirs = xpinv.to_numpy(on_the_card()), on_the_host()
     found = {"compared_rows": len(host)}
-    if isinstance(theirs, xpinv.Approximation):
-        found["rows_with_the_same_knots"] = int((ours.knots == theirs.knots).all(axis=1).sum())
+    if isinstance(theirs, xpinv.Approximation | xpinv.Segmentation):
+        found["rows_with_the_same_knots"] = int(same_knots(ours, theirs).all(axis=1).sum())
         found["rmse_over_numpys"] = float(ours.rmse.mean() / theirs.rmse.mean())
         ours, theirs = ours.reconstruct(), theirs.reconstruct()
     return found | {"difference": float(abs(ours - theirs).max() / abs(theirs).max())}

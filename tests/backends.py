@@ -12,6 +12,7 @@ import xpinv
 
 BACKENDS = ["numpy", "strict", "cupy", "torch", "jax", "strict-float32", "jax-float32"]
 MEMBERS = ["knots", "values", "n_knots", "rmse", "max_error", "converged", "coefficients", "mean"]
+OF_A_SEGMENTATION = ["breaks", "n_breaks", "slopes", "rmse", "max_error", "converged"]
 
 
 class Backend:
@@ -63,6 +64,9 @@ class Backend:
             last = self.host(result.fit)
             steps = {"picks": self.host(result.picks), "errors": self.host(result.rmse)}
             return SimpleNamespace(**vars(last), **steps, path=result)
+        if isinstance(result, xpinv.Segmentation):
+            members = {name: self.host(getattr(result, name)) for name in OF_A_SEGMENTATION}
+            return SimpleNamespace(**members, u=self.host(result.reconstruct()), fit=result)
         assert compat.array_namespace(result) is compat.array_namespace(self.asarray(0.0))
         assert compat.device(result) == self.device
         return xpinv.to_numpy(result)
@@ -99,6 +103,11 @@ def assert_same(ours, theirs):
     tolerance = size * (1e-7 if samples.dtype == np.float64 else 1e-5)
     assert_allclose(getattr(ours, "u", ours), samples, rtol=0, atol=tolerance)
     if not hasattr(theirs, "u"):
+        return
+    if hasattr(theirs, "breaks"):
+        for name in OF_A_SEGMENTATION:
+            a, b = getattr(ours, name), getattr(theirs, name)
+            assert_allclose(a, b, rtol=1e-6, atol=tolerance, err_msg=name, strict=True)
         return
     for name in ("n_knots", "knots", "converged"):
         assert_array_equal(getattr(ours, name), getattr(theirs, name), err_msg=name)

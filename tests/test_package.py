@@ -16,7 +16,8 @@ SOURCES = sorted(ROOT.rglob("*.py"))
 # From the top down. "" is the package itself, with the public names.
 LAYERS = [
     *("__main__", "_cli", "sklearn", "torch", "", "_api", "_result", "_io", "_run", "_inputs"),
-    *("_search", "_omp", "_grids", "_splines", "_operators", "_compile", "_arrays", "_extras"),
+    *("_segment", "_search", "_omp", "_grids", "_splines", "_operators", "_compile", "_arrays"),
+    "_extras",
 ]
 
 

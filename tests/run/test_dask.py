@@ -65,6 +65,31 @@ def test_a_lazy_result_equals_numpys(signals, call, chunks):
         assert_array_equal(whole.reconstruct(), eager.reconstruct())
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"n_breaks": 1, "weights": np.linspace(1, 2, 40), "x": np.arange(40).astype("M8[h]")},
+    ],
+    ids=["chosen", "given"],
+)
+def test_a_lazy_segmentation_equals_numpys(signals, options):
+    def members(signals):
+        fit = xpinv.segment(signals, axis=0, max_breaks=None if options else 2, **options)
+        found = [fit.breaks, fit.n_breaks, fit.slopes, fit.rmse, fit.converged, fit[1:].slopes]
+        curve = xpinv.error_curve(signals, 3, axis=0, effort="fast")
+        return [*found, fit.reconstruct(), *fit.intervals(signals), curve]
+
+    signals = signals[0].T.astype("f4")
+    with nothing_runs():
+        arrays = members(da.from_array(signals, (15, 2)))
+    for array, computed, expected in zip(
+        arrays, dask.compute(*arrays), members(signals), strict=True
+    ):
+        assert array.dtype == computed.dtype == expected.dtype
+        assert_array_equal(computed, expected)
+
+
 def test_one_signal_and_calling_and_saving(signals):
     lazy, eager = (xpinv.omp(s, 4) for s in (da.from_array(signals[0, 0], 10), signals[0, 0]))
     assert_array_equal(lazy([[0.5, 3]], 1).compute(), eager([[0.5, 3]], 1))

@@ -78,6 +78,26 @@ def test_positions_weights_and_channels(check, options):
 
 
 @pytest.mark.parametrize("model", MODELS)
+def test_an_error_curve(check, model):
+    check(
+        partial(xpinv.error_curve, max_knots=9, effort="fast", **model),
+        walks(16, 96, gaps=True),
+        least=0.1,
+    )
+
+
+@pytest.mark.parametrize("n_breaks", [2, slow(None)])
+def test_trend_breaks_fit_a_small_card(xp, simulator, n_breaks):
+    signals = walks(24, 60, gaps=True)
+    call = partial(xpinv.segment, n_breaks=n_breaks, effort="fast")
+    on_the_card = xp.asarray(signals)
+    needed = simulator.measure(lambda: call(on_the_card)).peak_bytes
+    with simulator.small_card(needed // 2):
+        fit = call(on_the_card)
+    assert_allclose(xp.host(fit.rmse), call(signals).rmse)
+
+
+@pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(
     "goal", [{"rmse": 0.01}, {"max_error": 0.01}, slow({"rmse": 0.01, "max_error": 0.03})]
 )

@@ -64,7 +64,8 @@ def in_units_of_x(places: Array, members: Members, model: Model) -> Array:
 
 def dtype_of_breaks(members: Members, model: Model) -> DType:
     """Return the dtype that `in_units_of_x` gives."""
-    return in_units_of_x(chunk_like(members["knots"])[..., :0], members, model).dtype
+    with working_beside(members["knots"]):
+        return in_units_of_x(chunk_like(members["knots"])[..., :0], members, model).dtype
 
 
 def intervals(

@@ -26,8 +26,9 @@ from .._segment import bootstrap
 from .._segment.constraints import strictly_shaped
 from .._segment.find_breaks import find_breaks
 from .._segment.lines import BrokenLines
-from .._segment.samples import Distinct, Samples
+from .._segment.samples import Distinct, Samples, with_room_for_points
 from .._segment.trend import MOST_PICKED_BREAKS, Count
+from .._splines.block import Block
 from .._splines.errors import measure
 from . import footprints, trend_checks
 from .blocks import keep_freed_memory, run_blocks
@@ -78,11 +79,9 @@ def lines_of(members: Members, model: Model, rows: slice) -> BrokenLines:
 def _fit_rows(
     count: Count, distinct: Distinct, problem: Problem, rows: slice, _: Progress
 ) -> Members:
-    block = read_block(problem, rows)
+    block, samples = _read_samples(problem, rows, distinct)
     xp = namespace(block.signals)
-    trend = problem.model.trend
-    assert trend is not None
-    samples = Samples.of(block, distinct, trend)
+    trend = samples.trend
     has_samples = samples.first <= samples.last
     trend_checks.require_room(problem, rows, samples, count)
 
@@ -110,6 +109,13 @@ def _fit_rows(
         "max_error": xp.astype(errors.max_error, block.dtype),
         "converged": converged,
     }
+
+
+def _read_samples(problem: Problem, rows: slice, distinct: Distinct) -> tuple[Block, Samples]:
+    trend = problem.model.trend
+    assert trend is not None
+    block = with_room_for_points(read_block(problem, rows), trend)
+    return block, Samples.of(block, distinct, trend)
 
 
 def _no_fit(samples: Samples) -> Batched:
@@ -156,14 +162,12 @@ def _bound_rows(
     progress: Progress,
 ) -> Array:
     """Return the bounds (rows, 2k + 1, 2) of the breaks, and then those of the slopes."""
-    block = read_block(problem, rows)
+    block, samples = _read_samples(problem, rows, distinct)
     xp = namespace(block.signals)
-    assert problem.model.trend is not None
     lines = lines_of(members, problem.model, rows)
     rmse = xp.reshape(members["rmse"], (-1,))[rows]
     trend_checks.require_same_signals(problem, rows, block, lines, cast(rmse, lines.knots))
 
-    samples = Samples.of(block, distinct, problem.model.trend)
     scale = block.scaling.scale
     values = (lines.values - block.scaling.centre) / scale
     values = values - samples.untilted(lines.knots, xp.zeros_like(values))

@@ -4,8 +4,9 @@ The stretch between those neighbours is the break's *window*. For each cell in i
 is fitted to the samples on the left, and another to those on the right. All pieces outside the
 window act on these as one more sample at either end, with the weight S and the value r / S.
 
-If the two lines cross within the cell, a break there gives both sides their best fit, as Hudson showed
-in 1966. Otherwise it goes on the cell's first sample. If the lines are d apart there, joining costs
+If the two lines cross within the cell, a break there gives both sides their best fit, as Hudson
+showed in 1966. Otherwise it goes on the cell's first sample. There the lines are d apart, and the
+cost of joining them is
 
     d² / (V_left + V_right),   V = 1 / Σ w + (z - z̄)² / Σ w (z - z̄)².
 

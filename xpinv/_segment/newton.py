@@ -23,9 +23,18 @@ _COST_OF_A_JUMP = 1e5
 
 
 def step_breaks(
-    samples: Samples, knots: Array, values: Array, moments: Moments, *, within_cells: bool
+    samples: Samples,
+    knots: Array,
+    values: Array,
+    moments: Moments,
+    *,
+    within_cells: bool,
+    is_held: Array | None = None,
 ) -> Array:
-    """Return the knots after one step. `within_cells`, no break leaves or passes a sample."""
+    """Return the knots after one step. `within_cells`, no break leaves or passes a sample.
+
+    The pieces that `is_held` marks keep their slope, as a shape may ask.
+    """
     xp = namespace(knots)
     breaks = knots[1:-1, :]
     next_sample = xp.minimum(edges_of(samples, knots)[1:-1, :], samples.n - 1)
@@ -35,7 +44,7 @@ def step_breaks(
     if within_cells:
         is_loose = is_loose & (breaks < cell_end)
 
-    at_starts, at_ends = _refit(samples, values, moments, is_loose)
+    at_starts, at_ends = _refit(samples, values, moments, is_loose, is_held)
     slopes = (at_ends - at_starts) / differences(knots)
     step = (at_starts[1:, :] - at_ends[:-1, :]) / (slopes[:-1, :] - slopes[1:, :])
     step = xp.where(is_loose & (step == step), step, 0.0)
@@ -49,14 +58,17 @@ def step_breaks(
 
 
 def _refit(
-    samples: Samples, values: Array, moments: Moments, is_loose: Array
+    samples: Samples, values: Array, moments: Moments, is_loose: Array, is_held: Array | None
 ) -> tuple[Array, Array]:
     """Return the values at the start and at the end of each piece, with jumps where `is_loose`.
 
     Each piece has two unknowns of its own, which are the changes of those values.
     """
     xp = namespace(values)
-    equations = Equations.of(moments, samples.damping)
+    damping = samples.damping
+    if is_held is not None:
+        damping = damping + xp.where(is_held, _COST_OF_A_JUMP * moments.w, 0.0)
+    equations = Equations.of(moments, damping)
     beside_a_break = equations.end[:-1, :] + equations.start[1:, :]
     tie = xp.where(is_loose, samples.damping, _COST_OF_A_JUMP * beside_a_break)
     diagonal = interleave(equations.start + pad(tie, 1, 0), equations.end + pad(tie, 0, 1))

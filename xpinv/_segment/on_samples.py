@@ -93,7 +93,7 @@ def _down_the_ladder(
         knots = where_knots(choice.rung == rung, rungs[rung], knots, n)
 
     # So many breaks are not picked again later, and the rungs are too far apart to count them.
-    has_very_many = count_knots(knots, n) - 2 > MOST_PICKED_BREAKS * _SHARE_PER_RUNG
+    has_very_many = count_knots(knots, n) - 2 > int(MOST_PICKED_BREAKS * _SHARE_PER_RUNG)
     if xp.any(has_very_many):
         settled = _settled(scorer, knots, choice.price, count.most + 2)
         knots = where_knots(has_very_many, settled, knots, n)

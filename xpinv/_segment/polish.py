@@ -47,7 +47,8 @@ def best_starts(line: Line, batch: int, kept: int = 1) -> Line:
     """Keep each row's best lines, of those that were made for `Samples.repeated`."""
     xp = namespace(line.error)
     errors = xp.reshape(line.error, (-1, batch))
-    best = transpose(xp.argsort(transpose(errors), axis=-1, stable=True))[:kept, :]
+    best = transpose(xp.argsort(transpose(errors), axis=-1, stable=True))
+    best = best[: min(kept, best.shape[0]), :]
 
     def chosen(array: Array) -> Array:
         return flatten(take_knots(xp.reshape(array, (*array.shape[:-1], -1, batch)), best))

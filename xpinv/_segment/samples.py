@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .._arrays.gathers import lookup
 from .._arrays.memory import row_slices, rows_at_a_time
 from .._arrays.namespaces import namespace
-from .._arrays.ops import arange, constant, dot, epsilon, full, indices
+from .._arrays.ops import arange, constant, dot, epsilon, full, indices, power_of_two
 from .._arrays.rows import Batched, join_rows, split_rows_by, take_rows
 from .._arrays.types import Array
 from .._splines.block import Block
@@ -98,7 +98,7 @@ class Samples:
             level=level,
             tilt=tilt,
             damping=_DAMPING * xp.sum(w, axis=-1),
-            rounding=block.rounding_level,
+            rounding=xp.maximum(block.rounding_level, epsilon(y)),
         )
 
     @property
@@ -179,6 +179,20 @@ class Samples:
 
 
 Work = Callable[..., Batched]
+
+
+def with_room_for_points(block: Block, trend: Trend) -> Block:
+    """Scale the rows down so far that the points of `through` are about as small as the samples."""
+    if not trend.through:
+        return block
+    xp = namespace(block.signals)
+    old = block.scaling
+    heights = constant([height for _, height in trend.through], block.signals)
+    reach = xp.max(xp.abs(heights / 2 - old.centre[0, :, None] / 2), axis=-1)
+    scale = xp.where(reach > old.scale, power_of_two(reach), old.scale)
+    ratio = old.scale / scale
+    scaling = old._replace(scale=scale, rounding_level=old.rounding_level * ratio)
+    return replace(block, signals=block.signals * ratio[:, None], scaling=scaling)
 
 
 def _dominant_line(offset: Array, span: Array, y: Array, w: Array) -> tuple[Array, Array]:

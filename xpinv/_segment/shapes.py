@@ -13,10 +13,11 @@ from .._arrays.gathers import lookup, take_samples
 from .._arrays.namespaces import namespace
 from .._arrays.ops import arange, clamp, constant
 from .._arrays.rows import Batched
-from .._arrays.slicing import flatten, transpose
+from .._arrays.slicing import differences, flatten, transpose
 from .._arrays.types import Array
 from .candidates import observed_positions
 from .constraints import shaped_values
+from .newton import step_breaks
 from .pieces import Line, Pieces, edges_of
 from .polish import best_starts
 from .samples import Samples
@@ -26,6 +27,7 @@ _LEAST_KNOTS_TO_PROJECT = 48
 # With each sweep over the breaks, the shares shrink. The numbers were chosen by trial.
 _SHARES = (0.6, 0.3, 0.12)
 _SHRINKAGE = 0.3
+_FLAT = 1e-9  # A piece of a scaled signal that rises by less than this is flat.
 _BYTES_PER_SAMPLE = 120
 _BYTES_PER_PAIR_OF_KNOTS = 160
 
@@ -48,7 +50,7 @@ def shaped_line(samples: Samples, knots: Array) -> Line:
 
 
 def step_under_shape(samples: Samples, line: Line, sweeps: int) -> Line:
-    """Let each break in turn take the best of some steps, so many times."""
+    """Let each break in turn take the best of some steps, and then all at once; so many times."""
     xp = namespace(line.knots)
     n_knots = line.knots.shape[0]
     slot = arange(0, n_knots, line.knots)[:, None]
@@ -58,7 +60,20 @@ def step_under_shape(samples: Samples, line: Line, sweeps: int) -> Line:
             tried = xp.where(slot[..., None] == j, places, line.knots[:, None, :])
             lines = shaped_line(samples.repeated(places.shape[0]), flatten(tried))
             line = best_starts(Line.joined([line, lines]), samples.batch)
+        line = _after_newton(samples, line)
     return line
+
+
+def _after_newton(samples: Samples, line: Line) -> Line:
+    """Try Gauss-Newton steps, in which the pieces that the shape has made flat stay so."""
+    xp = namespace(line.knots)
+    is_flat = None
+    if samples.trend.shape in ("increasing", "decreasing"):
+        is_flat = xp.abs(differences(samples.untilted(line.knots, line.values))) < _FLAT
+    moments = Pieces(samples, line.knots).moments
+    step = partial(step_breaks, samples, line.knots, line.values, moments, is_held=is_flat)
+    tried = xp.concat([step(within_cells=False), step(within_cells=True)], axis=-1)
+    return best_starts(Line.joined([line, shaped_line(samples.repeated(2), tried)]), samples.batch)
 
 
 def _steps(samples: Samples, knots: Array, j: int, shrinkage: float) -> Array:

@@ -1,0 +1,81 @@
+"""`xpinv segment`."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from PIL import Image
+
+import xpinv
+
+from ..commands import run
+
+X = np.repeat(np.arange(12.0), 2)
+Y = np.minimum(X, 6.4) + 0.1 * np.random.default_rng(0).normal(size=24)
+
+
+def write(order=slice(None), **columns):
+    pd.DataFrame(columns).iloc[order].to_csv("in.csv", index=False)
+
+
+def test_it_prints_a_row_for_each_piece_with_intervals():
+    write(dose=X, response=Y)
+    result = run("segment", "in.csv", "--plot", "fit.png")
+    fit = xpinv.segment(Y, x=X)
+    assert_allclose(result.table, fit.to_frame(fit.intervals(Y)))
+    assert "x is 'dose'" in result.err
+    assert "1 break; rmse" in result.err
+    with Image.open("fit.png") as picture:
+        assert picture.size == (1000, 450)
+
+
+def test_rows_in_no_order_need_the_name_of_x():
+    write(np.random.default_rng(0).permutation(24), dose=X, response=Y)
+    assert "name it with --x" in run("segment", "in.csv", "--no-intervals").err
+    table = run("segment", "in.csv", "-x", "dose", "--breaks", "1", "--no-intervals").table
+    assert_allclose(table, xpinv.segment(Y, 1, x=X).to_frame())
+
+
+def test_repeats_can_still_be_averaged():
+    write(x=X, y=Y)
+    assert "leaves 12 samples" in run("segment", "in.csv", "--repeats", "mean").err
+
+
+def test_dates_and_the_options():
+    days = pd.date_range("2024-01-01", periods=24)
+    write(date=days, **{"=a": Y, "b": X})
+    options = "--shape increasing --loss huber --min-length 4d --max-breaks 2 --penalty 1.5"
+    result = run("segment", "in.csv", *options.split(), "--effort", "fast")
+    table = result.table
+    assert list(table["signal"].unique()) == ["'=a", "b"]
+    lengths = pd.to_datetime(table["end"], format="ISO8601") - pd.to_datetime(
+        table["start"], format="ISO8601"
+    )
+    assert lengths.min() >= pd.Timedelta("4D")
+    assert table["slope"].min() >= 0
+    assert "slopes are per second" in result.err
+
+
+def test_an_array_is_saved_and_rebuilt():
+    np.save("in.npy", np.stack([Y, -Y]))
+    assert run("segment", "in.npy", "--breaks", "1", "-o", "fit.npz").status == 0
+    assert run("reconstruct", "fit.npz", "-o", "out.npy").status == 0
+    assert_allclose(np.load("out.npy"), xpinv.segment([Y, -Y], 1).reconstruct())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--breaks 11", "too few points for 11 breaks"),
+        ("--breaks 1 --penalty 2", "--breaks leaves no choice"),
+        ("--breaks 3 --min-length 5", "min_length of 5 contradicts 3 breaks"),
+        ("--min-length soon", "min_length='soon' is no duration"),
+        ("-o in.csv", "is the input"),
+    ],
+)
+def test_a_failure_leaves_no_file(options, message):
+    write(x=X, y=Y)
+    assert message in run("segment", "in.csv", "--plot", "fit.png", *options.split()).error
+    assert not Path("fit.png").exists()
