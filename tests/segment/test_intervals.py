@@ -1,4 +1,4 @@
-"""The bootstrap. `python -m bench coverage` has the exact rates."""
+"""The bootstrap. `python -m bench trend_quality` has the exact rates."""
 
 import numpy as np
 import pytest

@@ -51,6 +51,8 @@ def crossings(line: Line) -> Array:
     A bend between two samples takes two knots on samples. This is the one break that replaces them.
     """
     xp = namespace(line.knots)
+    if line.knots.shape[0] < 4:
+        return line.knots[:0, :]
     slopes = slopes_of(line.knots, line.values)
     start = line.knots[1:-2, :]
     length = differences(line.knots)[1:-1, :]
