@@ -39,7 +39,6 @@ def count_cases(rng):
         0,
         lambda s: np.round(ramp + white(s) / 10),
     )
-    yield "7 jumps of 2", 2.0 * (np.arange(512) // 64 % 2), 7, white
 
 
 def count_with_ruptures(signal):

@@ -24,6 +24,8 @@ from .slots import where_knots
 
 # The passes go down, up, down and so on. More effort appends more, so it is never worse.
 _PASSES = {"fast": 1, "normal": 2, "best": 10}
+# A cubic gets one more at "normal". Its low counts need that, so the third pass takes only those.
+_SHARE_OF_THE_THIRD_PASS = 0.65
 # A step is followed by one round of moves. Up to this count it shifts all knots, and gets two.
 # So does any step of a cubic, whose knots interact further.
 _FEW_KNOTS = 14
@@ -60,10 +62,14 @@ def _squared_errors(
     counts = range(block.space.fewest_knots, budget + 1)
     best = {budget: (knots, scorer.squared_error(knots))}
 
-    for number in range(_PASSES[effort]):
+    n_passes = _PASSES[effort] + (is_cubic and effort == "normal")
+    for number in range(n_passes):
         is_downwards = number % 2 == 0
         step = ladder.removed if is_downwards else ladder.inserted
-        for count in (counts[::-1] if is_downwards else counts)[1:]:
+        own = counts[: math.ceil(_SHARE_OF_THE_THIRD_PASS * len(counts))] if number == 2 else counts
+        start, *others = own[::-1] if is_downwards else own
+        knots, _ = best[start]
+        for count in others:
             knots = ladder.moved(
                 step(knots, count), times=2 if count <= _FEW_KNOTS or is_cubic else 1
             )
@@ -73,5 +79,5 @@ def _squared_errors(
                 knots = where_knots(error < old_error, knots, old_knots, block.space.n)
                 error = xp.minimum(error, old_error)
             best[count] = knots, error
-            progress(1 / (_PASSES[effort] * len(counts)))
+            progress(1 / (n_passes * len(counts)))
     return (xp.stack([best[count][1] for count in counts]),)
