@@ -5,7 +5,7 @@ import numpy as np
 from .gathers import lookup, take_samples
 from .loops import is_jitted
 from .namespaces import has_shortcuts, is_mapped, namespace
-from .ops import arange
+from .ops import arange, running_sum
 from .slicing import differences, flatten, pad, transpose
 from .types import Array, HostArray
 
@@ -49,6 +49,23 @@ class Runs:
         else:
             spread = lookup(flat, self._run_of_sample)
         return xp.reshape(spread, (*values.shape[:-2], *self._shape))
+
+    def sums(self, terms: list[Array]) -> Array:
+        """Return each run's sum (terms, runs, batch) of some sample arrays (batch, n)."""
+        if has_shortcuts(terms[0]):
+            return self._sums_by_reduceat(terms)
+        running = running_sum(namespace(self.edges).stack(terms))
+        return differences(take_samples(running, self.edges))
+
+    def _sums_by_reduceat(self, terms: list[Array]) -> Array:
+        batch, n = self._shape
+        edges = np.asarray(self.edges).T + n * np.arange(batch)[:, None]
+        has_samples = edges[:, 1:] > edges[:, :-1]  # `reduceat` has no empty sum.
+        starts = edges[:, :-1][has_samples]
+        sums: HostArray = np.zeros((len(terms), *has_samples.shape), terms[0].dtype)
+        for own, term in zip(sums, terms, strict=True):
+            own[has_samples] = np.add.reduceat(np.ravel(np.asarray(term)), starts)
+        return transpose(sums)
 
     def maximum(self, samples: Array) -> Array:
         """Return each run's largest entry of `samples` (batch, n), or 0 if that is larger.

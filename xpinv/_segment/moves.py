@@ -18,11 +18,11 @@ from typing import NamedTuple
 
 from .._arrays.gathers import take_samples
 from .._arrays.namespaces import namespace
-from .._arrays.ops import arange, clamp
+from .._arrays.ops import arange, clamp, running_sum
 from .._arrays.runs import Runs
 from .._arrays.slicing import interleave, pad, unstack
 from .._arrays.types import Array
-from .pieces import Equations, Moments, Side, edges_of, running_moments
+from .pieces import Equations, Moments, Side, edges_of, terms_of_moments
 from .samples import Samples
 
 # The influence of a piece falls by a factor of about 4 with each knot, so a few will do.
@@ -81,7 +81,7 @@ def move_breaks(samples: Samples, knots: Array, equations: Equations, first: int
 
     # Fit the two sides of each cell.
     from_the_left, from_the_right = _sides(equations)
-    running = running_moments(samples, z)
+    running = running_sum(xp.stack(terms_of_moments(samples, z)))
     at_edges = take_samples(running, edges)
     left_sums = running[..., 1:] - spread(at_edges[:, :-1, :] - _at_0(from_the_left, before))
     right_sums = spread(at_edges[:, 1:, :] + _at_1(from_the_right, after)) - running[..., 1:]

@@ -13,9 +13,8 @@ short piece far along a long signal keeps its digits.
 from typing import NamedTuple
 
 from .._arrays.banded import solve_banded
-from .._arrays.gathers import take_samples
 from .._arrays.namespaces import namespace
-from .._arrays.ops import divide_or_zero, dot, running_sum
+from .._arrays.ops import divide_or_zero, dot
 from .._arrays.runs import Runs
 from .._arrays.selection import count_below
 from .._arrays.slicing import differences, flatten, pad, unstack
@@ -97,12 +96,10 @@ class Pieces:
     def __init__(self, samples: Samples, knots: Array) -> None:
         self.samples = samples
         self.knots = knots
-        edges = edges_of(samples, knots)
-        self._runs = Runs(edges, samples.n)
+        self._runs = Runs(edges_of(samples, knots), samples.n)
         inverse_length = divide_or_zero(1.0, differences(knots))
         self._z = (samples.x - self._runs.spread(knots[:-1, :])) * self._runs.spread(inverse_length)
-        at_edges = take_samples(running_moments(samples, self._z), edges)
-        self.moments = Moments(*unstack(differences(at_edges)))
+        self.moments = Moments(*unstack(self._runs.sums(terms_of_moments(samples, self._z))))
         self.equations = Equations.of(self.moments, samples.damping)
 
     def solve(self, right_sides: Array) -> Array:
@@ -142,11 +139,10 @@ def edges_of(samples: Samples, knots: Array) -> Array:
     return pad(pad(inner, 1, 0, 0), 0, 1, samples.n)
 
 
-def running_moments(samples: Samples, z: Array) -> Array:
-    """Return the `Moments` of all samples before each one, stacked: (5, batch, n + 1)."""
+def terms_of_moments(samples: Samples, z: Array) -> list[Array]:
+    """Return what each sample (batch, n) adds to the five `Moments`."""
     wz = samples.w * z
-    terms = [samples.w, wz, wz * z, samples.w * samples.y, wz * samples.y]
-    return running_sum(namespace(z).stack(terms))
+    return [samples.w, wz, wz * z, samples.w * samples.y, wz * samples.y]
 
 
 def unmet(moments: Moments, values: Array) -> tuple[Array, Array]:

@@ -27,7 +27,7 @@ _SHORTEST_PIECE = 1e-6
 # A length may fall short of `min_length` by this many last places of x.
 _LENGTH_ROUNDING = 4
 _NEARLY_STRAIGHT = 0.01  # the largest residual of such a signal, as a share of its rise
-_CACHE_BYTES = 16 << 20  # On NumPy, work on this much at a time stays in the caches.
+_CACHE_BYTES = 32 << 20  # On NumPy, work on this much at a time stays in the caches.
 
 
 class Distinct(NamedTuple):
