@@ -72,6 +72,13 @@ def test_penalty_and_max_breaks_lower_the_count(rng):
     assert [xpinv.segment(y, max_breaks=most).n_breaks for most in (0, 2, 50)] == [0, 2, 3]
 
 
+@pytest.mark.parametrize("effort", ["fast", "best"])
+def test_any_effort_finds_a_clear_count(rng, effort):
+    clean, breaks = zigzag(100, 20)
+    fit = xpinv.segment(clean + 0.2 * rng.normal(size=100), effort=effort)
+    assert_allclose(fit.breaks, breaks, atol=0.5)
+
+
 def test_replicates_sharpen_the_count(rng):
     x = np.repeat(np.arange(20.0), 50)
     clean = np.interp(x, [0, 4, 8.5, 12, 15.5, 19], [0, 1, 0, 1, 0, 1])

@@ -72,8 +72,8 @@ def segment(
         The least length of a piece, in the units of `x`. For times, a timedelta or a text like
         ``"30d"``.
     effort
-        ``"fast"``, ``"normal"`` or ``"best"``: how long to search for the places of a given number
-        of breaks. More effort never gives a larger squared error, unless there is a `shape`.
+        ``"fast"``, ``"normal"`` or ``"best"``: how long to search. For a given number of breaks,
+        more effort never gives a larger squared error, unless there is a `shape`.
     backend, progress, workers
         As in `approximate`.
 

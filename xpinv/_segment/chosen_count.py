@@ -93,7 +93,8 @@ def _picked(
     places = [knots[1:-1, :], crossings(line), spread_out(samples, _SPREAD_PLACES + most)]
     breaks, has_path = paths_by_count(guide, gathered(samples, places, most), most, n_breaks)
     fits = [_knots_of(samples, breaks[k, :k, :], has_path[k, :]) for k in range(most + 1)]
-    if is_polished and n_breaks > 1:  # Two breaks may share the work of one that is no candidate.
+    # Two breaks may share the work of one that is no candidate. Polishing finds that one.
+    if is_polished and n_breaks > 1 and count.effort != "fast":
         fits[n_breaks - 1] = polish(guide, fits[n_breaks - 1], rounds=1).knots
 
     chosen = choose(_rungs(samples, fits, has_path), count.penalty).rung

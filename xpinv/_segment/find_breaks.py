@@ -41,8 +41,8 @@ def find_breaks(samples: Samples, count: Count) -> Batched:
 
     if count.given is None:
         knots, n_knots = breaks_by_criterion(searched, count)
-        if samples.trend.is_constrained:
-            (knots,) = searched.by_count(partial(_knots_for, count.effort), n_knots)
+        if samples.trend.is_constrained or count.effort == "best":
+            (knots,) = searched.by_count(partial(_searched_again, count.effort), n_knots, knots)
     elif count.given > MOST_PICKED_BREAKS and not samples.trend.is_constrained:
         knots, n_knots = knots_for_count(searched, count.given, count.effort)
         (knots,) = searched.by_count(_polished, n_knots, knots)
@@ -77,6 +77,12 @@ def _knots_for(effort: str, n_knots: int, samples: Samples) -> Batched:
     starts = samples.repeated(lines.error.shape[0] // samples.batch)
     lines = step_under_shape(starts, lines, _SWEEPS_UNDER_A_SHAPE[effort])
     return (best_starts(lines, samples.batch).knots,)
+
+
+def _searched_again(effort: str, n_knots: int, samples: Samples, knots: Array) -> Batched:
+    if n_knots - 2 > MOST_PICKED_BREAKS:
+        return (knots[:n_knots, :],)
+    return _knots_for(effort, n_knots, samples)
 
 
 def _polished(n_knots: int, samples: Samples, knots: Array) -> Batched:
