@@ -11,7 +11,7 @@ from tests.trends import error_at, small_problem, wave2
 
 from .harness import Row, markdown, on_arrays, peak_megabytes, race, warmed
 
-FIRST_SEED = 100_000  # The search was tuned on seeds below 1,000.
+FIRST_SEED = 200_000  # The search was tuned on lower ones.
 PROBLEMS = 60  # pwlf takes up to a minute for one.
 EQUAL = 1e-6  # Errors within this share count as the same.
 

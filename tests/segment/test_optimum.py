@@ -36,6 +36,12 @@ def test_no_break_gains_from_a_nudge_and_effort_is_never_worse(seed):
         assert error_at(x, y, normal.breaks + nudge) >= error * (1 - 1e-8)
 
 
+def test_two_breaks_that_must_change_their_cells_together():
+    x, y, n_breaks = small_problem(np.random.default_rng(362))
+    error = squared_error(xpinv.segment(y, n_breaks, x=x))
+    assert error == pytest.approx(best_anywhere(x, y, n_breaks), rel=1e-7)
+
+
 def test_a_broken_line_is_recovered_to_its_last_digits(xp, rng):
     x = np.sort(rng.uniform(0, 10, 60))
     knots = np.array([0, 2.2, 4.3, 7.77, 10])

@@ -5,7 +5,7 @@ from .._arrays.namespaces import namespace
 from .._arrays.ops import arange, cast, clamp, running_sum
 from .._arrays.ranking import sort_slots
 from .._arrays.selection import count_below
-from .._arrays.slicing import differences, pad
+from .._arrays.slicing import differences, flatten, pad
 from .._arrays.types import Array
 from .._splines.gaps import known_first
 from .pieces import Line, slopes_of
@@ -43,6 +43,17 @@ def spread_out(samples: Samples, most: int, phase: float = 0.0) -> Array:
     start = lookup(samples.distinct.x, take_samples(observed, before))
     end = lookup(samples.distinct.x, take_samples(observed, xp.minimum(before + 1, n_observed - 1)))
     return start + (rank - xp.floor(rank)) * (end - start)
+
+
+def around(samples: Samples, breaks: Array, n_cells: int) -> Array:
+    """Return some places in each of the `n_cells` on either side of the `breaks` (k, batch)."""
+    xp = namespace(breaks)
+    x = samples.distinct.x
+    after = xp.reshape(count_below(x, flatten(breaks)), breaks.shape)
+    cell = clamp(after + arange(-n_cells - 1, n_cells, after)[:, None, None], 0, x.shape[0] - 2)
+    start = lookup(x, cell)
+    share = arange(0, _MOST_PER_CELL, x)[:, None, None, None] / _MOST_PER_CELL
+    return xp.reshape(start + share * (lookup(x, cell + 1) - start), (-1, samples.batch))
 
 
 def crossings(line: Line) -> Array:

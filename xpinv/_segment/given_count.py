@@ -2,7 +2,8 @@
 
 The error has many local optima. So each *stage* picks several paths among its candidates, polishes
 them, and hands the best on. Their breaks are among the next stage's candidates, where the good
-parts of different paths can join. More effort appends more stages, so it is never worse.
+parts of different paths can join. Local optima crowd in neighbouring cells, so some stages look
+closely around the best breaks. More effort appends more stages, so it is never worse.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from .._arrays.namespaces import namespace
 from .._arrays.slicing import flatten
 from .._arrays.types import Array
 from .._search.schedule import phase
-from .candidates import crossings, gathered, spread_out
+from .candidates import around, crossings, gathered, spread_out
 from .on_samples import knots_for_count
 from .paths import promising_paths
 from .pieces import Line
@@ -24,14 +25,15 @@ class _Stage(NamedTuple):
 
     places: int  # the most candidates that are spread over the samples
     paths_per_break: int
-    fewest_breaks: int = 0  # With fewer, the stages before it have missed nothing.
+    nearby_cells: int = 0  # on either side of each best break, which get candidates too
 
 
 _FAST = [_Stage(places=48, paths_per_break=0)]
-_NORMAL = [*_FAST, _Stage(320, 6), _Stage(96, 3, fewest_breaks=5)]
-_BEST = [*_NORMAL, _Stage(128, 8), _Stage(640, 12), _Stage(200, 12)]
+_NORMAL = [*_FAST, _Stage(320, 6), _Stage(32, 6, nearby_cells=1)]
+_BEST = [*_NORMAL, _Stage(128, 8), _Stage(640, 12), _Stage(200, 12), _Stage(32, 8, 2)]
 _STAGES = {"fast": _FAST, "normal": _NORMAL, "best": _BEST}
 
+_MOST_BREAKS_TO_LOOK_AROUND = 16  # More would take thousands of candidates.
 _MOST_PATHS = 64
 _KEPT = 4  # So many paths of a stage are polished to the end, and handed on.
 _PLACES_PER_BREAK = 2  # Many breaks get at least so many.
@@ -57,8 +59,8 @@ def best_lines(samples: Samples, n_breaks: int, effort: str) -> Line:
         found = [knots[1:-1, :]]
     best = None
     for number, stage in enumerate(_STAGES[effort]):
-        if n_breaks < stage.fewest_breaks:
-            continue
+        if best is not None and stage.nearby_cells and n_breaks <= _MOST_BREAKS_TO_LOOK_AROUND:
+            found.append(around(samples, best.knots[1:-1, : samples.batch], stage.nearby_cells))
         lines = _run_stage(samples, n_breaks, stage, found, number)
         if best is not None:
             lines = Line.joined([best, lines])

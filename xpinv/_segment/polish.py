@@ -58,9 +58,13 @@ def best_starts(line: Line, batch: int, kept: int = 1) -> Line:
 
 def _polish(rounds: int, samples: Samples, knots: Array) -> Batched:
     state = _State.at(samples, knots)
-    if knots.shape[0] > 2 and rounds:
-        return _go_on(rounds, samples, *state)
-    return state[:3]
+    if knots.shape[0] == 2 or not rounds:
+        return state[:3]
+    # A move judges a cell with the other breaks where they are, and may leave a better one for
+    # that. So each start first gets the best places within its own cells.
+    if knots.shape[0] > 3:
+        state = _after_newton(samples, state, within_cells=True)
+    return _go_on(rounds, samples, *state)
 
 
 def _go_on(rounds: int, samples: Samples, *arrays: Array) -> Batched:
@@ -88,7 +92,11 @@ def _round(samples: Samples, state: _State) -> _State:
         state = trial.unless_worse(state)
 
     for within_cells in (False, True) if n_breaks > 1 else (True,):
-        moments = Moments(*unstack(trial.moments))
-        knots = step_breaks(samples, trial.knots, trial.values, moments, within_cells=within_cells)
-        trial = _State.at(samples, knots).unless_worse(trial)
+        trial = _after_newton(samples, trial, within_cells=within_cells)
     return trial.unless_worse(state)
+
+
+def _after_newton(samples: Samples, state: _State, *, within_cells: bool) -> _State:
+    moments = Moments(*unstack(state.moments))
+    knots = step_breaks(samples, state.knots, state.values, moments, within_cells=within_cells)
+    return _State.at(samples, knots).unless_worse(state)
