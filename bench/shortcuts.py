@@ -42,7 +42,7 @@ def workloads(data):
         "omp, 256 · 13 · 1": partial(xpinv.omp, batch[0], 13),
         "omp, 10⁵ · 13 · 1": partial(xpinv.omp, random_walk(10**5), 13),
         "fit_values, 256 · 13 · 2,048": partial(xpinv.fit_values, batch, knots),
-        "segment, 256 · 256": partial(xpinv.segment, few, max_breaks=8, workers=1),
+        "segment, 10⁵ · 20 · 1": partial(xpinv.segment, walk[: 10**5], 20),
         "fast, an image of 256²": partial(search, data.camera, 3277, effort="fast", axis=(0, 1)),
         "inpaint, biharmonic, text on 512²": partial(smoothly, photo, text),
     }

@@ -98,7 +98,7 @@ def coverage(rng):
         found = xpinv.segment(signals, n_breaks, x=x).intervals(signals)
         breaks, slopes = (
             np.mean((bounds[..., 0] <= truth) & (truth <= bounds[..., 1]))
-            for bounds, truth in zip(found, truths, strict=True)
+            for bounds, truth in zip((found.breaks, found.slopes), truths, strict=True)
         )
         name = f"Coverage of 95%, n = {n}, k = {n_breaks}, height {height}"
         yield [name, f"breaks {breaks:.1%}, slopes {slopes:.1%}"]

@@ -69,6 +69,15 @@ def test_another_back_end_can_do_the_work(xp, signals):
 
 
 @pytest.mark.backends("torch")
+def test_torchs_compiler_leaves_it_alone(xp, signals):
+    def widths(y):
+        return xpinv.segment(y, 1).intervals(y).slopes * 2
+
+    compiled = pytest.importorskip("torch").compile(widths, backend="eager")
+    assert_allclose(xp.host(compiled(xp.asarray(signals[1]))), widths(signals[1]), rtol=1e-6)
+
+
+@pytest.mark.backends("torch")
 def test_a_tensor_that_wants_a_gradient_is_fitted_without_one(xp, signals):
     assert not xpinv.segment(xp.asarray(signals).requires_grad_(), 1).slopes.requires_grad
 
@@ -90,6 +99,16 @@ def test_the_order_of_x_does_not_matter(xp, signals, rng):
     wanted = xpinv.segment(signals[2], 2, x=x, effort="fast")
     assert_allclose(fit.breaks, wanted.breaks)
     assert_allclose(fit.u, wanted.reconstruct()[order])
+
+
+@pytest.mark.parametrize("loss", ["squares", "huber"])
+def test_nor_does_the_order_of_replicates(rng, loss):
+    x = np.repeat(np.arange(8.0), 12)
+    signals = np.interp(x, [0, 3.5, 7], [0, 0, 1]) + 0.25 * rng.normal(size=(30, 96))
+    ascending = np.sort(signals.reshape(30, 8, 12)).reshape(30, 96)
+    fit = xpinv.segment(ascending, x=x, loss=loss)
+    assert_array_equal(fit.breaks, xpinv.segment(signals, x=x, loss=loss).breaks)
+    assert np.mean(fit.n_breaks == 1) >= 0.9
 
 
 def test_a_weight_counts_as_so_many_repeats(signals, rng):
@@ -172,6 +191,7 @@ def test_the_signal_with_too_few_samples_is_named(signals):
     ("options", "error", "message"),
     [
         ({"n_breaks": -1}, ValueError, "n_breaks must be at least 0"),
+        ({"n_breaks": np.arange(40)}, TypeError, r"call segment\(y, x=x\)"),
         ({"n_breaks": 1.5}, TypeError, "n_breaks must be an integer"),
         ({"n_breaks": 1, "max_breaks": 3}, ValueError, "max_breaks is for choosing"),
         ({"n_breaks": 1, "penalty": 2}, ValueError, "penalty is for choosing"),

@@ -67,7 +67,7 @@ def test_the_table_with_intervals():
     table = fit.to_frame(found)
     assert_array_equal(table[["end_low", "end_high"]][3:], [*found.breaks[2], [np.nan] * 2])
     assert_array_equal(table[["slope_low", "slope_high"]][3:], found.slopes[2])
-    with pytest.raises(ValueError, match="Call intervals on this very fit"):
+    with pytest.raises(ValueError, match="another shape or kind of x"):
         fit[0].to_frame(found)
 
 
@@ -88,6 +88,14 @@ def test_the_plot_shows_the_data_the_breaks_and_their_intervals():
     assert_allclose(bands, fit.intervals(NOISY[2]).breaks)
     assert not fit.plot(NOISY[2], intervals=False).patches
     assert len(xpinv.segment(NOISY.T, x=X, axis=0).plot(NOISY.T).patches) == 3
+
+
+def test_the_plot_draws_durations_in_seconds_and_leaves_out_gaps():
+    hours = np.arange(20).astype("m8[h]")
+    fit = xpinv.segment(NOISY[0], 1, x=hours, weights=np.arange(20) != 3)
+    line, data, _ = fit.plot(NOISY[0]).lines
+    assert line.get_xdata()[-1] == data.get_xdata()[-1] == 19 * 3600
+    assert np.isnan(data.get_ydata()[3])
 
 
 def test_it_indexes_joins_and_pickles(fit):

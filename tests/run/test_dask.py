@@ -78,7 +78,8 @@ def test_a_lazy_segmentation_equals_numpys(signals, options):
         fit = xpinv.segment(signals, axis=0, max_breaks=None if options else 2, **options)
         found = [fit.breaks, fit.n_breaks, fit.slopes, fit.rmse, fit.converged, fit[1:].slopes]
         curve = xpinv.error_curve(signals, 3, axis=0, effort="fast")
-        return [*found, fit.reconstruct(), *fit.intervals(signals), curve]
+        bounds = fit.intervals(signals)
+        return [*found, fit.reconstruct(), bounds.breaks, bounds.slopes, curve]
 
     signals = signals[0].T.astype("f4")
     with nothing_runs():

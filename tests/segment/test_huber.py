@@ -41,7 +41,7 @@ def test_the_values_solve_hubers_equations(xp, rng):
     y[[7, 40]] += 30
     fit = xp.call(xpinv.segment, y, 1, loss="huber")
     residuals = y - fit.u
-    scale = np.median(abs(residuals)) / 0.6745
+    scale = np.median(np.sort(abs(residuals))[4:]) / 0.6745
     pull = np.clip(residuals / scale, -1.345, 1.345) * (abs(residuals) < 4 * scale)
     columns = hinges(X, fit.breaks)
     assert_allclose(pull @ columns / np.linalg.norm(columns, axis=0), 0, atol=0.01)
@@ -53,3 +53,21 @@ def test_a_sharp_corner_without_noise_is_no_outlier():
     y = np.interp(X, knots, [0, 100, 0, 70, 0])
     y[[3, 45, 46]] = [1e3, -500, -500]
     assert_allclose(xpinv.segment(y, loss="huber").breaks, knots[1:-1], atol=1e-6)
+
+
+@pytest.mark.parametrize("n", [8, 100])
+def test_a_short_outer_piece_is_no_outlier(rng, n):
+    signals = 2 * np.maximum(np.arange(n) - (n - 4), 0) + 0.1 * rng.normal(size=(20, n))
+    slopes = xpinv.segment(np.r_[signals, signals[:, ::-1]], 1, loss="huber").slopes
+    assert np.mean(abs(abs(slopes).max(axis=1) - 2) < 0.4) >= 0.95
+
+
+@pytest.mark.parametrize("n", [60, 100])
+def test_a_noisy_rise_after_a_quiet_baseline_is_no_outlier(rng, n):
+    counts = rng.poisson(np.maximum(np.arange(n) - 0.65 * n, 0) + 0.05, size=(10, n))
+    assert_allclose(xpinv.segment(counts, 1, loss="huber").slopes[:, 1], 1, atol=0.4)
+    assert xpinv.segment(counts, max_breaks=1, loss="huber").slopes[:, 1].min() > 0.6
+
+
+def test_few_samples_to_a_parameter_make_no_outliers():
+    assert xpinv.segment([0, 1, 2, 1.9, 1.8, 3, 4], 2, loss="huber").max_error < 0.1

@@ -39,8 +39,8 @@ def test_every_back_end_draws_the_same(xp, rng):
     signals = np.stack([BEND, X]) + 0.2 * rng.normal(size=(2, 40))
     wanted = xpinv.segment(signals, x=X).intervals(signals)
     found = xpinv.segment(xp.asarray(signals), x=X).intervals(xp.asarray(signals))
-    for ours, theirs in zip(found, wanted, strict=True):
-        assert_allclose(xp.host(ours), theirs, rtol=1e-6)
+    assert_allclose(xp.host(found.breaks), wanted.breaks, rtol=1e-6)
+    assert_allclose(xp.host(found.slopes), wanted.slopes, rtol=1e-6)
 
 
 def test_a_row_gets_the_same_alone_and_in_any_memory(rng, monkeypatch):
@@ -70,6 +70,18 @@ def test_an_outlier_does_not_widen_hubers(rng):
     clean = np.diff(xpinv.segment(y, 1, x=X).intervals(y).breaks)
     robust = np.diff(xpinv.segment(spoiled, 1, x=X, loss="huber").intervals(spoiled).breaks)
     assert 0.6 < robust / clean < 1.6
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_break_that_no_sample_places_gets_its_whole_cell(rng, side):
+    doses = np.repeat([0, 1, 2, 4, 8, 16], 4)
+    signals = 2.5 * np.maximum(doses - 12, 0) + 0.2 * rng.normal(size=(20, 24))
+    found = xpinv.segment(signals, 1, x=side * doses).intervals(signals)
+    assert share_that_holds(found.breaks, side * 12) == 1
+    assert share_that_holds(found.slopes[:, max(side, 0)], side * 2.5) == 1
+    limited = xpinv.segment(signals, 1, x=side * doses, min_length=2).intervals(signals)
+    assert_allclose(abs(limited.breaks).max(axis=-1), 14)
+    assert_allclose(abs(limited.slopes).max(axis=(1, 2)), 5, rtol=0.1)
 
 
 def test_a_fit_without_samples_to_spare_has_none():

@@ -65,7 +65,8 @@ def segment(
     shape
         ``"increasing"``, ``"decreasing"``, ``"convex"`` or ``"concave"``. Flat pieces are allowed.
     through
-        Points ``[(x, y), ...]`` that every fit must meet. They may lie outside the samples.
+        Points ``[(x, y), ...]`` that every fit must meet. They may lie outside the samples, where
+        the line is straight.
     fixed_breaks
         Positions at which every fit must have a break. They count among `n_breaks`.
     min_length
@@ -73,7 +74,7 @@ def segment(
         ``"30d"``.
     effort
         ``"fast"``, ``"normal"`` or ``"best"``: how long to search. For a given number of breaks,
-        more effort never gives a larger squared error, unless there is a `shape`.
+        more effort never gives a larger squared error, unless there is a `shape` or Huber's loss.
     backend, progress, workers
         As in `approximate`.
 
@@ -87,7 +88,8 @@ def segment(
     -----
     Constraints hold to rounding. Under `shape` or `min_length`, a break may stay on a sample where
     a place beside it would be slightly better. A search under constraints takes up to 128 breaks.
-    Of more than 128, a signal that is matched exactly by fewer gets fewer.
+    Without constraints `n_breaks` may be larger, but is then only an upper bound: a signal that
+    fewer breaks match exactly gets fewer.
 
     Examples
     --------

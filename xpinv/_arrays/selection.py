@@ -46,6 +46,11 @@ def count_below(ascending: Array, values: Array) -> Array:
     return namespace(ascending).searchsorted(ascending, values)
 
 
+def count_up_to(ascending: Array, values: Array) -> Array:
+    """Do as `count_below`, and count the equal entries too."""
+    return namespace(ascending).searchsorted(ascending, values, side="right")
+
+
 def sorted_rows(array: Array) -> Array:
     """Sort along the last axis."""
     return namespace(array).sort(array, axis=-1, stable=False)

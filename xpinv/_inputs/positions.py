@@ -165,7 +165,10 @@ class Positions:
         kind_of_x = self.given.dtype.kind if self.are_times else None
         if kind != kind_of_x:
             wanted = self.given.dtype if self.are_times else "numbers"
-            raise TypeError(f"{name} must be of the same kind as the x of this fit: {wanted}.")
+            way_out = " Convert a text with pandas.Timestamp." if kind_of_x == "M" else ""
+            raise TypeError(
+                f"{name} must be of the same kind as the x of this fit: {wanted}.{way_out}"
+            )
 
     def _require_comparable_zone(self, name: str, value: Any, timezone: Any) -> None:
         """Refuse times with a zone if x has none, and the other way round."""

@@ -42,6 +42,10 @@ def read_count(model: Model, n_breaks: Any, max_breaks: Any, penalty: Any, effor
     trend = model.trend
     assert trend is not None
     penalty = positive("penalty", penalty)
+    if isinstance(n_breaks, list) or getattr(n_breaks, "ndim", 0) > 0:
+        raise TypeError(
+            "n_breaks must be one integer, not an array. For positions, call segment(y, x=x)."
+        )
     given = None if n_breaks is None else integer("n_breaks", n_breaks, least=0)
     limit = None if max_breaks is None else integer("max_breaks", max_breaks, least=0)
     if given is not None and (limit is not None or penalty != 1):

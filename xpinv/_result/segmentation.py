@@ -13,6 +13,7 @@ from .._io.files import File
 from .._io.stored_fit import write_fit
 from .._run.dask_results import map_entries, map_per_piece, map_per_position
 from .._run.members import Members
+from .._run.torch_steps import no_step
 from . import calls, evaluation, trend_export, trend_members
 from .base_fit import BaseFit
 from .summary import summarise_trends
@@ -62,6 +63,7 @@ class Segmentation:
         return self._of, (self._members, self._model)
 
     @property
+    @no_step
     def breaks(self) -> AnyArray:
         """(..., k) where the slope changes, ascending. Unused slots are NaN, or NaT.
 
@@ -72,11 +74,13 @@ class Segmentation:
         return map_per_piece(trend_members.breaks, self._members, self._model, 2, dtype)
 
     @property
+    @no_step
     def n_breaks(self) -> AnyArray:
         """(...) the slots of `breaks` that are in use."""
         return map_entries(trend_members.count_breaks, self._fit.n_knots)
 
     @property
+    @no_step
     def slopes(self) -> AnyArray:
         """(..., k + 1) the slope of each piece; per second over times. Unused slots are NaN."""
         dtype = self._fit.values.dtype
@@ -84,7 +88,7 @@ class Segmentation:
 
     @property
     def rmse(self) -> AnyArray:
-        """(...) the root mean square error of `reconstruct` at the observed samples."""
+        """(...) the root mean square error of `reconstruct` at the observed samples, weighted."""
         return self._fit.rmse
 
     @property
@@ -94,7 +98,7 @@ class Segmentation:
 
     @property
     def converged(self) -> AnyArray:
-        """(...) false for a signal that is all gap, or whose count ran into the limit of 128."""
+        """(...) false for a signal that is all gap, or got all 128 breaks under constraints."""
         return self._fit.converged
 
     @property
@@ -102,12 +106,14 @@ class Segmentation:
         """The number of samples in each signal."""
         return self._model.n
 
+    @no_step
     def reconstruct(self) -> AnyArray:
         """Return the line at every sample, shaped and labelled like the input."""
         samples = map_per_position(evaluation.samples, self._members, self._model)
         labels = self._model.labels
         return labels.wrap(samples) if labels else samples
 
+    @no_step
     def __call__(
         self, positions: Any, derivative: int = 0, *, per_signal: bool = False
     ) -> AnyArray:
@@ -120,6 +126,7 @@ class Segmentation:
         at = calls.at_own_positions if flag("per_signal", per_signal) else calls.at_shared_positions
         return at(self._members, self._model, positions, derivative)
 
+    @no_step
     def intervals(
         self, signals: Any, level: float = 0.95, seed: int = 0, *, progress: bool = False
     ) -> Intervals:
@@ -128,7 +135,8 @@ class Segmentation:
         They come from 199 or more refits to the line plus resampled residuals, under the fit's own
         weights, loss and constraints. They take the number of breaks as right, and the noise as
         independent from sample to sample. Slow noise makes them too narrow. They are NaN where a
-        signal has no more samples than its line has parameters.
+        signal has no more samples than its line has parameters. A piece without a sample inside
+        could be shorter and steeper, so one bound of its slope is infinite.
 
         Parameters
         ----------
@@ -219,4 +227,8 @@ class Segmentation:
         return f"Segmentation({summarise_trends(self._members, self._model)})"
 
     def _on_the_host(self, intervals: Intervals | None) -> Intervals | None:
-        return None if intervals is None else trend_members.on_the_host(intervals, self._members)
+        return (
+            None
+            if intervals is None
+            else trend_members.on_the_host(intervals, self._members, self._model)
+        )

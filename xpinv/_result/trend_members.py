@@ -1,10 +1,11 @@
 """The breaks, the slopes and the intervals of a `Segmentation`, from its knots and values."""
 
 import math
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-from .._arrays.namespaces import chunk_like, is_numpy, namespace, unwrap, working_beside
+from .._arrays.namespaces import chunk_like, namespace, unwrap, working_beside
 from .._arrays.ops import indices
 from .._arrays.transfers import download
 from .._arrays.types import AnyArray, Array, DType
@@ -21,7 +22,8 @@ from .evaluation import batch_shape, require_shape_of_fit
 _HIGHEST_LEVEL = 0.999  # It takes 9,999 refits.
 
 
-class Intervals(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Intervals:
     """The lower and the upper bounds of a `Segmentation`. Unused slots are NaN, or NaT."""
 
     breaks: AnyArray  # (..., k, 2)
@@ -82,16 +84,16 @@ def intervals(
     return Intervals(*map_bounds(bounds, members, model, signals, dtypes))
 
 
-def on_the_host(intervals: Any, members: Members) -> Intervals:
-    """Return the user's `intervals` in NumPy's arrays, if they are those of this fit."""
+def on_the_host(intervals: Any, members: Members, model: Model) -> Intervals:
+    """Return the user's `intervals` in NumPy's arrays, if their form suits this fit."""
     if not isinstance(intervals, Intervals):
         raise TypeError("intervals must be what fit.intervals(signals) has returned. Pass that.")
-    found = Intervals(*(each if is_numpy(each) else download(each) for each in intervals))
+    found = Intervals(download(intervals.breaks), download(intervals.slopes))
     wanted = (*batch_shape(members), members["knots"].shape[-1] - 1, 2)
-    if found.slopes.shape != wanted:
+    if found.slopes.shape != wanted or found.breaks.dtype != dtype_of_breaks(members, model):
         raise ValueError(
-            f"intervals has slopes of the shape {found.slopes.shape}, and this fit needs {wanted}. "
-            "Call intervals on this very fit."
+            "intervals has another shape or kind of x than this fit. Pass what its own intervals() "
+            "has returned, after any indexing."
         )
     return found
 

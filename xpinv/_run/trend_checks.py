@@ -46,7 +46,7 @@ def require_room(problem: Problem, rows: slice, samples: Samples, count: Count) 
         first, last = (shown(float(end[row]), model) for end in (samples.first, samples.last))
         return f"{_name(problem, rows, row)}, whose samples run from {first} to {last}"
 
-    bounds = samples.room(samples.with_ends(samples.fixed_breaks()))
+    bounds = samples.with_observed_ends(samples.with_ends(samples.fixed_breaks()))
     lengths = differences(bounds)
     if (row := _first(has_samples & xp.any(lengths <= 0, axis=0))) is not None:
         outside = trend.fixed_breaks[0 if lengths[0, row] <= 0 else -1]
@@ -69,6 +69,8 @@ def require_room(problem: Problem, rows: slice, samples: Samples, count: Count) 
             f"from {start} to {end}. Lower min_length, or drop that break."
         )
     most = xp.sum(pieces, axis=0)
+    if (row := _first(has_samples & (most < 1))) is not None:
+        raise ValueError(f"A {least} is longer than {extent(row)}. Lower min_length.")
     if (row := _first(has_samples & (most < n_breaks + 1))) is not None:
         raise ValueError(
             f"A {least} contradicts {_breaks(n_breaks)}: it leaves room for {int(most[row])} of "
@@ -77,20 +79,24 @@ def require_room(problem: Problem, rows: slice, samples: Samples, count: Count) 
 
 
 def require_points_met(
-    problem: Problem, rows: slice, samples: Samples, knots: Array, values: Array, n_knots: Array
+    problem: Problem, rows: slice, samples: Samples, count: Count, lines: BrokenLines
 ) -> None:
     """Refuse the first row whose scaled line misses a point of `through`."""
     if not samples.trend.through:
         return
+    _, knots, values, n_knots = lines
     xp = namespace(knots)
     distance = xp.max(xp.abs(distance_to_points(samples, knots, values)), axis=0)
     allowed = _MET * xp.maximum(xp.max(xp.abs(values), axis=0), 1.0)
     if (row := _first(~(distance <= allowed) & ~xp.isnan(knots[0, :]))) is not None:
-        others = replace(samples.trend, through=()).is_constrained
+        what = "the chosen number of breaks" if count.given is None else "the number of breaks"
+        if replace(samples.trend, through=()).is_constrained:
+            what += " or the other constraints"
         raise ValueError(
-            f"through contradicts the number of breaks{' or the other constraints' * others}: no "
-            f"line with {_breaks(int(n_knots[row]) - 2)} was found for {_name(problem, rows, row)} "
-            f"that meets all {len(samples.trend.through)} points. Raise n_breaks, or drop a point."
+            f"through contradicts {what}: no line with {_breaks(int(n_knots[row]) - 2)} was found "
+            f"for {_name(problem, rows, row)} that meets all {len(samples.trend.through)} points. "
+            "Pass a larger n_breaks, or drop a point. Breaks lie within the samples, so the points "
+            "beyond either end must lie on one straight line."
         )
 
 

@@ -93,11 +93,12 @@ def _fit_rows(
     slot = xp.minimum(indices(knots.shape[0], n_knots)[:, None], n_knots - 1)
     knots = take_knots(knots, slot)
     values = take_knots(values, slot)
-    trend_checks.require_points_met(problem, rows, samples, knots, values, n_knots)
+    scaled = BrokenLines(block.space, knots, values, n_knots)
+    trend_checks.require_points_met(problem, rows, samples, count, scaled)
     values = block.unscaled_values(samples.untilted(knots, values)[None, ...])[0, ...]
     values = strictly_shaped(values, trend.shape)
 
-    errors = measure(block, BrokenLines(block.space, knots, values, n_knots).samples())
+    errors = measure(block, scaled._replace(values=values).samples())
     converged = has_samples & ~failed_rows(problem, rows, block, errors)
     if count.given is None and trend.is_constrained:
         converged = converged & (n_knots - 2 < MOST_PICKED_BREAKS)
@@ -120,7 +121,7 @@ def _read_samples(problem: Problem, rows: slice, distinct: Distinct) -> tuple[Bl
 
 def _no_fit(samples: Samples) -> Batched:
     blank = full((2, samples.batch), math.nan, samples.x)
-    return blank, blank, full((samples.batch,), 2, samples.points)
+    return blank, blank, full((samples.batch,), 2, samples.indices)
 
 
 def _kept_weights(problem: Problem, weights: Array) -> Array:
@@ -177,8 +178,10 @@ def _bound_rows(
         if n_knots == 0:
             return tuple(full((2, slots - m, samples.batch), math.nan, knots) for m in (2, 1))
         share = samples.batch / scale.shape[0]
-        luck = _luck(samples, level, seed, lambda done: progress(share * done))
-        found = bootstrap.intervals(samples, knots[:n_knots, :], values[:n_knots, :], level, luck)
+        uniform = _uniform_numbers(samples, level, seed, lambda done: progress(share * done))
+        found = bootstrap.intervals(
+            samples, knots[:n_knots, :], values[:n_knots, :], level, uniform
+        )
         return tuple(pad(each, 0, slots - n_knots, math.nan) for each in found)
 
     n_knots = xp.where(xp.isnan(lines.knots[0, :]), 0, lines.n_knots)
@@ -186,7 +189,9 @@ def _bound_rows(
     return xp.permute_dims(xp.concat([breaks, slopes * scale], axis=1), (2, 1, 0))
 
 
-def _luck(samples: Samples, level: float, seed: int, progress: Progress) -> Iterator[Array]:
+def _uniform_numbers(
+    samples: Samples, level: float, seed: int, progress: Progress
+) -> Iterator[Array]:
     """Yield the random numbers of all draws. They do not depend on how many come at a time."""
     generator = np.random.default_rng(seed)
     n_draws = bootstrap.count_draws(level)

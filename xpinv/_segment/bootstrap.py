@@ -10,12 +10,12 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from .._arrays.gathers import lookup, take_in_rows
+from .._arrays.gathers import lookup, take_in_rows, take_samples
 from .._arrays.namespaces import namespace
 from .._arrays.ops import cast, divide_or_zero, indices, running_sum
 from .._arrays.rows import Batched
-from .._arrays.selection import sorted_rows
-from .._arrays.slicing import flatten
+from .._arrays.selection import count_below, count_up_to, sorted_rows
+from .._arrays.slicing import differences, flatten, pad
 from .._arrays.types import Array
 from .._splines.gaps import known_first
 from .find_breaks import refit
@@ -32,26 +32,60 @@ def count_draws(level: float) -> int:
 
 
 def intervals(
-    samples: Samples, knots: Array, values: Array, level: float, luck: Iterable[Array]
+    samples: Samples, knots: Array, values: Array, level: float, uniform: Iterable[Array]
 ) -> Batched:
     """Return the bounds (2, k, batch) of the breaks, and those (2, k + 1, batch) of the slopes.
 
-    `luck` yields random numbers (draws, n) between 0 and 1, which all rows share.
+    `uniform` yields random numbers (draws, n) between 0 and 1, which all rows share.
     """
     xp = namespace(knots)
     noise = _Noise(samples, knots, values)
-    breaks = []
-    slopes = []
-    for numbers in luck:
+    found: list[list[Array]] = [[], []]
+    for numbers in uniform:
         n_draws = numbers.shape[0]
         draws = replace(samples.repeated(n_draws), y=noise.signals(numbers))
         row = indices(draws.batch, knots) % samples.batch
         new_knots, new_values = refit(draws, lookup(knots, row), lookup(values, row))
-        by_draw = (-1, n_draws, samples.batch)
-        slopes.append(xp.reshape(slopes_of(new_knots, new_values), by_draw) + samples.tilt)
-        breaks.append(xp.reshape(new_knots, by_draw)[1:-1, ...])
-    bounds = _middle(breaks, level), _middle(slopes, level)
-    return tuple(xp.where(noise.is_known, each, math.nan) for each in bounds)
+        for parts, ranges in zip(found, _equally_good(draws, new_knots, new_values), strict=True):
+            parts.append(xp.reshape(ranges, (2, ranges.shape[1], n_draws, samples.batch)))
+    return tuple(xp.where(noise.is_known, _middle(parts, level), math.nan) for parts in found)
+
+
+def _equally_good(samples: Samples, knots: Array, values: Array) -> Batched:
+    """Return the ranges (2, ..., batch) of the breaks, and of the slopes, that fit just as well.
+
+    If a piece has no sample inside, either of its breaks can slide towards the other along the
+    piece next to it. No fitted sample changes, but the piece gets steeper without limit.
+    """
+    xp = namespace(knots)
+    trend = samples.trend
+    start = knots[:-1, :]
+    end = knots[1:, :]
+    weighted_before = running_sum(cast(samples.w > 0, samples.indices))
+    past_start = xp.reshape(count_up_to(samples.x, flatten(start)), start.shape)
+    at_end = xp.reshape(count_below(samples.x, flatten(end)), end.shape)
+    is_empty = take_samples(weighted_before, past_start) == take_samples(weighted_before, at_end)
+
+    room = samples.with_observed_ends(knots)
+    spare = xp.where(is_empty, xp.maximum(differences(room) - trend.min_length, 0.0), 0.0)
+    breaks = knots[1:-1, :]
+    leftwards = xp.where(samples.is_fixed(breaks), 0.0, spare[:-1, :])
+    rightwards = xp.where(samples.is_fixed(breaks), 0.0, spare[1:, :])
+
+    # Sliding by d makes the slope s + (s - s') d / (h - d), where s' is that of the neighbour.
+    slopes = slopes_of(knots, values) + samples.tilt
+    lengths = end - start
+    bends = differences(slopes)
+    by_start = pad(bends * rightwards / (lengths[1:, :] - rightwards), 1, 0)
+    by_end = pad(-bends * leftwards / (lengths[:-1, :] - leftwards), 0, 1)
+    changes = xp.stack([xp.zeros_like(slopes), by_start, by_end])
+    changes = xp.where(xp.isnan(changes), 0.0, changes)
+    of_slopes = slopes + xp.stack([xp.min(changes, axis=0), xp.max(changes, axis=0)])
+    if trend.shape == "increasing":
+        of_slopes = xp.maximum(of_slopes, 0.0)
+    if trend.shape == "decreasing":
+        of_slopes = xp.minimum(of_slopes, 0.0)
+    return xp.stack([breaks - leftwards, breaks + rightwards]), of_slopes
 
 
 class _Noise:
@@ -88,11 +122,11 @@ class _Noise:
 
 
 def _middle(parts: list[Array], level: float) -> Array:
-    """Return the bounds (2, ..., batch) of the middle of some draws (..., draws, batch).
+    """Return the bounds (2, ..., batch) of the middle of some ranges (2, ..., draws, batch).
 
     m draws cut the line into m + 1 parts, and a further draw is equally likely to fall in each.
     """
     xp = namespace(parts[0])
-    ascending = sorted_rows(xp.matrix_transpose(xp.concat(parts, axis=1)))
+    ascending = sorted_rows(xp.matrix_transpose(xp.concat(parts, axis=2)))
     beyond = max(round((ascending.shape[-1] + 1) * (1 - level) / 2), 1)
-    return xp.stack([ascending[..., beyond - 1], ascending[..., -beyond]])
+    return xp.stack([ascending[0, ..., beyond - 1], ascending[1, ..., -beyond]])

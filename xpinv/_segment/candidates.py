@@ -73,7 +73,7 @@ def crossings(line: Line) -> Array:
 
 def observed_positions(samples: Samples) -> tuple[Array, Array]:
     """Return the distinct positions' indices (batch, d), the observed ones first, and how many."""
-    return known_first(by_position(samples, cast(samples.is_observed, samples.points)) > 0)
+    return known_first(by_position(samples, cast(samples.is_observed, samples.indices)) > 0)
 
 
 def by_position(samples: Samples, terms: Array) -> Array:
@@ -91,7 +91,7 @@ def pieces_that_fit(samples: Samples) -> Array:
 
 
 def _bounds(samples: Samples) -> Array:
-    return samples.room(samples.with_ends(samples.fixed_breaks()))
+    return samples.with_observed_ends(samples.with_ends(samples.fixed_breaks()))
 
 
 def _packing_step(samples: Samples) -> float:

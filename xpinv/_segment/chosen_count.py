@@ -3,7 +3,8 @@
 1. A ladder of fits with knots on samples gives the count roughly.
 2. Those knots, their crossings and some more places are candidates. Dynamic programming picks the
    best breaks among them for every count up to a little more, and the criterion chooses.
-3. The chosen breaks are polished, and are the candidates of step 2 again, until nothing changes.
+3. The chosen breaks are polished, and are the candidates of step 2 again. That ends once nothing
+   changes, or after four passes.
 """
 
 import math
@@ -42,29 +43,29 @@ def breaks_by_criterion(samples: Samples, count: Count) -> Batched:
     n_positions = samples.distinct.x.shape[0]
     if n_positions <= _FEW_POSITIONS:
         knots = samples.with_ends(spread_out(samples, n_positions - 1)[:-1, :])
-        n_knots = full((samples.batch,), knots.shape[0], samples.points)
+        n_knots = full((samples.batch,), knots.shape[0], samples.indices)
     else:
         knots, n_knots = knots_by_criterion(samples, count)
     return _from_pass(0, count, samples, knots, n_knots)
 
 
 def _from_pass(
-    number: int, count: Count, samples: Samples, knots: Array, n_knots: Array
+    n_done: int, count: Count, samples: Samples, knots: Array, n_knots: Array
 ) -> Batched:
     """Run steps 2 and 3, and then again for the rows that have changed."""
     new_knots, new_n_knots, has_changed = samples.by_count(
-        partial(_picked, count, number > 0), n_knots, knots
+        partial(_picked, count, n_done > 0), n_knots, knots
     )
     new = new_knots, new_n_knots
 
     def go_on(samples: Samples, knots: Array, n_knots: Array) -> Batched:
         (knots,) = samples.by_count(_polished, n_knots, knots)
-        if number + 1 == _MOST_PASSES:
+        if n_done + 1 == _MOST_PASSES:
             return knots, n_knots
-        return _from_pass(number + 1, count, samples, knots, n_knots)
+        return _from_pass(n_done + 1, count, samples, knots, n_knots)
 
     return split_rows(
-        has_changed | (number == 0),
+        has_changed | (n_done == 0),
         partial(samples.on_rows, go_on, new),
         lambda rows: tuple(take_rows(array, rows, -1) for array in new),
     )
@@ -82,7 +83,7 @@ def _picked(
     knots = knots[:n_knots, :]
     n_breaks = n_knots - 2
     if n_breaks > MOST_PICKED_BREAKS:
-        same_count = full((samples.batch,), n_knots, samples.points)
+        same_count = full((samples.batch,), n_knots, samples.indices)
         return knots, same_count, same_count < 0
 
     forced = len(samples.trend.fixed_breaks) + len(samples.trend.through)
@@ -106,7 +107,7 @@ def _picked(
 
 
 def _knots_of(samples: Samples, breaks: Array, has_path: Array) -> Array:
-    """A row without a path gets evenly spaced knots, whose fit the criterion ignores."""
+    """Add the ends to a path. A row without one gets even breaks, which the criterion ignores."""
     share = arange(1, breaks.shape[0] + 1, breaks)[:, None] / (breaks.shape[0] + 1)
     evenly = samples.first + share * (samples.last - samples.first)
     return samples.with_ends(namespace(breaks).where(has_path, breaks, evenly))

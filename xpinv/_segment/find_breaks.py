@@ -2,19 +2,24 @@
 
 1. With Huber's loss, set the outliers aside.
 2. Find least-squares breaks, in `chosen_count.py` or `given_count.py`, and solve for the values.
-3. With Huber's loss, take all samples back, and reweight them.
+3. With Huber's loss, judge all samples again by their residuals, and reweight them.
+
+Rows may differ in their count. `Samples.by_count` calls a step once for each, and passes that count
+before the samples.
 """
 
+from dataclasses import replace
 from functools import partial
 
 from .._arrays.namespaces import namespace
 from .._arrays.ops import full
-from .._arrays.rows import Batched
+from .._arrays.rows import Batched, split_rows, take_rows
+from .._arrays.slicing import transpose
 from .._arrays.types import Array
 from .chosen_count import breaks_by_criterion
 from .constraints import constrained_values, towards_points
 from .given_count import best_lines
-from .huber import reweighted, without_outliers
+from .huber import is_missed, reweighted, without_outliers
 from .on_samples import knots_for_count
 from .pieces import Line, Pieces
 from .polish import best_starts, polish
@@ -34,26 +39,23 @@ def find_breaks(samples: Samples, count: Count) -> Batched:
 
     The values are those for `Samples.y`.
     """
-    searched = samples
-    if samples.trend.loss == "huber":
-        least = count.given or len(samples.trend.fixed_breaks)
-        searched = without_outliers(samples, least + 2)
+    if samples.trend.loss == "squares":
+        return _least_squares(count, samples)
+    xp = namespace(samples.x)
+    fewest_breaks = count.given or len(samples.trend.fixed_breaks)
+    inliers = without_outliers(samples, fewest_breaks + 2)
+    first = knots, values, n_knots = _least_squares(count, inliers)
 
-    if count.given is None:
-        knots, n_knots = breaks_by_criterion(searched, count)
-        if samples.trend.is_constrained or count.effort == "best":
-            (knots,) = searched.by_count(partial(_searched_again, count.effort), n_knots, knots)
-    elif count.given > MOST_PICKED_BREAKS and not samples.trend.is_constrained:
-        knots, n_knots = knots_for_count(searched, count.given, count.effort)
-        (knots,) = searched.by_count(_polished, n_knots, knots)
-    else:
-        n_knots = full((samples.batch,), count.given + 2, samples.points)
-        (knots,) = _knots_for(count.effort, count.given + 2, searched)
-
-    (values,) = searched.by_count(_values, n_knots, knots)
-    if samples.trend.loss == "huber":
-        knots, values = samples.by_count(_with_hubers_loss, n_knots, knots, values)
-    return knots[: values.shape[0], :], values, n_knots
+    # A noisy stretch may have been set aside as a whole. Such rows are searched again with it.
+    (missed,) = samples.by_count(_missed, n_knots, knots, values)
+    is_back = transpose(missed) & (inliers.w == 0)
+    more = replace(samples, w=xp.where(is_back, samples.w, inliers.w))
+    knots, values, n_knots = split_rows(
+        xp.any(is_back, axis=-1),
+        partial(more.on_rows, partial(_least_squares, count), ()),
+        lambda rows: tuple(take_rows(array, rows, -1) for array in first),
+    )
+    return *samples.by_count(_with_hubers_loss, n_knots, knots, values), n_knots
 
 
 def refit(samples: Samples, knots: Array, values: Array) -> Batched:
@@ -62,6 +64,28 @@ def refit(samples: Samples, knots: Array, values: Array) -> Batched:
         return _with_hubers_loss(knots.shape[0], samples, knots, values)
     knots = _moved(samples, knots)
     return knots, constrained_values(Pieces(samples, knots))
+
+
+def _missed(n_knots: int, samples: Samples, knots: Array, values: Array) -> Batched:
+    residuals = Pieces(samples, knots[:n_knots, :]).residuals(values[:n_knots, :])
+    return (transpose(is_missed(samples, residuals, n_knots)),)
+
+
+def _least_squares(count: Count, samples: Samples) -> Batched:
+    """Do as `find_breaks`, for the squared error."""
+    if count.given is None:
+        knots, n_knots = breaks_by_criterion(samples, count)
+        if samples.trend.is_constrained or count.effort == "best":
+            (knots,) = samples.by_count(partial(_searched_again, count.effort), n_knots, knots)
+    elif count.given > MOST_PICKED_BREAKS and not samples.trend.is_constrained:
+        knots, n_knots = knots_for_count(samples, count.given, count.effort)
+        (knots,) = samples.by_count(_polished, n_knots, knots)
+    else:
+        n_knots = full((samples.batch,), count.given + 2, samples.indices)
+        (knots,) = _knots_for(count.effort, count.given + 2, samples)
+
+    (values,) = samples.by_count(_values, n_knots, knots)
+    return knots[: values.shape[0], :], values, n_knots
 
 
 def _knots_for(effort: str, n_knots: int, samples: Samples) -> Batched:
@@ -80,6 +104,7 @@ def _knots_for(effort: str, n_knots: int, samples: Samples) -> Batched:
 
 
 def _searched_again(effort: str, n_knots: int, samples: Samples, knots: Array) -> Batched:
+    """Give a chosen count the full search, which also knows the constraints better."""
     if n_knots - 2 > MOST_PICKED_BREAKS:
         return (knots[:n_knots, :],)
     return _knots_for(effort, n_knots, samples)

@@ -51,17 +51,17 @@ def best_lines(samples: Samples, n_breaks: int, effort: str) -> Line:
     if n_breaks == len(samples.trend.fixed_breaks):
         return polish(samples, samples.with_ends(samples.fixed_breaks()), rounds=0)
     if n_breaks == 1:
-        return _run_stage(samples, 1, _Stage(_PLACES_FOR_ONE_BREAK, 0), [], 0)
+        return _run_stage(samples, 1, _Stage(_PLACES_FOR_ONE_BREAK, 0), [], 0.0)
 
     found: list[Array] = []
     if samples.distinct.x.shape[0] > _LONG:
         knots, _ = knots_for_count(samples, n_breaks, "normal")
         found = [knots[1:-1, :]]
     best = None
-    for number, stage in enumerate(_STAGES[effort]):
+    for index, stage in enumerate(_STAGES[effort]):
         if best is not None and stage.nearby_cells and n_breaks <= _MOST_BREAKS_TO_LOOK_AROUND:
             found.append(around(samples, best.knots[1:-1, : samples.batch], stage.nearby_cells))
-        lines = _run_stage(samples, n_breaks, stage, found, number)
+        lines = _run_stage(samples, n_breaks, stage, found, phase(index))
         if best is not None:
             lines = Line.joined([best, lines])
         best = best_starts(lines, samples.batch, _KEPT)
@@ -76,10 +76,10 @@ def _places_of(lines: Line, batch: int) -> Array:
 
 
 def _run_stage(
-    samples: Samples, n_breaks: int, stage: _Stage, found: list[Array], number: int
+    samples: Samples, n_breaks: int, stage: _Stage, found: list[Array], shift: float
 ) -> Line:
     n_places = max(stage.places, _PLACES_PER_BREAK * n_breaks + 2)
-    candidates = gathered(samples, [*found, spread_out(samples, n_places, phase(number))], n_breaks)
+    candidates = gathered(samples, [*found, spread_out(samples, n_places, shift)], n_breaks)
     n_paths = min(stage.paths_per_break * n_breaks, _MOST_PATHS)
     n_paths = max(1, min(n_paths, n_paths * _SAMPLES_PER_PATH // samples.n))
     starts = samples.repeated(n_paths)

@@ -5,7 +5,8 @@ It is minimised by least squares with the weights min(1, c / |r|), again and aga
 
 Even under this loss, a far outlier would repay three breaks of its own, and many on one side would
 lift the line. So the samples that are far off get no weight at all. Before there is a fit, their
-neighbours tell which they are.
+neighbours tell which they are. Where most samples of a stretch are far off, they are no outliers:
+the noise is larger there, or the line is wrong. Those keep their weight.
 """
 
 import math
@@ -13,7 +14,7 @@ from dataclasses import replace
 
 from .._arrays.gathers import lookup, take_in_rows
 from .._arrays.namespaces import namespace
-from .._arrays.ops import cast, divide_or_zero, indices
+from .._arrays.ops import cast, clamp, divide_or_zero, indices, running_sum
 from .._arrays.selection import sorted_rows
 from .._arrays.slicing import pad
 from .._arrays.types import Array
@@ -30,13 +31,19 @@ _SHARE_OF_THE_MEAN = 0.01
 # neighbours. One line would not do, as two outliers may lie on it by chance.
 _WITNESSES = (((-3, -1), (-4, -2)), ((-1, 1), (-2, 2)), ((1, 3), (2, 4)))
 _REACH = 4
+_END_NOISE = 1.5  # An outer sample is judged by extrapolating, and gets this much more room.
+# A stretch of so many samples is crowded if four fifths of them are far off. Before there is a fit,
+# each outlier makes three look so, and the stretch has to be longer.
+_STRETCH = 10
+_STRETCH_WITHOUT_A_FIT = 30
 
 
 def without_outliers(samples: Samples, n_knots: int) -> Samples:
     """Make a gap of each sample that is near no pair of the lines through its neighbours.
 
-    Any sample of a broken line lies on one such pair, if its piece has six samples or more. A good
-    sample may be lost here, which does little harm.
+    Any sample of a broken line lies on one such pair, if its piece has six samples or more. A
+    shorter piece still shows as a step between its neighbours, unless it is an outer one. So three
+    samples at either end are kept if they lie on a line.
     """
     xp = namespace(samples.x)
     order, n_observed = known_first(samples.is_observed)
@@ -46,33 +53,58 @@ def without_outliers(samples: Samples, n_knots: int) -> Samples:
     root_weights = xp.sqrt(take_in_rows(samples.w, order))
 
     # The variance of this distance is 1 + s² + (1 - s)² times that of the noise.
-    distance, s = _distance_to_line(x, y, -1, 1)
-    sizes = distance * root_weights / xp.sqrt(1 + s * s + (1 - s) * (1 - s))
+    bend, s = _distance_to_line(x, y, -1, 1)
+    sizes = bend * root_weights / xp.sqrt(1 + s * s + (1 - s) * (1 - s))
     scale = _scale(sizes, sizes >= 0, samples.rounding)
 
-    nearest = xp.full_like(y, math.inf)
+    rank = indices(samples.n, order)
+    last = n_observed[:, None] - 1
+    at_the_start = _distance_to_line(x, y, 1, 2)[0][:, :1] / _END_NOISE
+    at_the_end = take_in_rows(_distance_to_line(x, y, -2, -1)[0], last) / _END_NOISE
+    nearest = xp.where(rank < 3, at_the_start, math.inf)
+    nearest = xp.where((rank > last - 3) & is_observed, xp.minimum(nearest, at_the_end), nearest)
     for lines in _WITNESSES:
         distance = xp.maximum(*(_distance_to_line(x, y, *line)[0] for line in lines))
         nearest = xp.where(distance < nearest, distance, nearest)
     is_far = (nearest * root_weights > _FAR_OFF * scale) & (nearest < math.inf)
-    return _without(samples, take_in_rows(is_far, xp.argsort(order, axis=-1)), n_knots)
+
+    way_back = xp.argsort(order, axis=-1)
+    is_rough = take_in_rows(sizes > _FAR_OFF * scale, way_back)
+    is_crowded = _is_crowded(samples, is_rough, _STRETCH_WITHOUT_A_FIT)
+    return _without(samples, take_in_rows(is_far, way_back) & ~is_crowded, n_knots)
 
 
 def reweighted(samples: Samples, residuals: Array, n_knots: int) -> Samples:
     """Return the samples with Huber's weights for these `residuals`, and gaps for the far ones."""
     xp = namespace(residuals)
-    sizes = xp.where(samples.is_observed, xp.abs(residuals) * xp.sqrt(samples.w), 0.0)
-    sizes = sizes / _scale(sizes, samples.is_observed, samples.rounding)
+    sizes = _in_standard_deviations(samples, residuals, n_knots)
     weighted = replace(samples, w=samples.w / xp.maximum(sizes / _CORNER, 1.0))
-    return _without(weighted, sizes > _FAR_OFF, n_knots)
+    is_far = sizes > _FAR_OFF
+    return _without(weighted, is_far & ~_is_crowded(samples, is_far, _STRETCH), n_knots)
 
 
-def _scale(sizes: Array, is_counted: Array, least: Array) -> Array:
-    """Return the standard deviation (batch, 1) of noise, from the median of its `sizes`."""
+def is_missed(samples: Samples, residuals: Array, n_knots: int) -> Array:
+    """Mark the samples (batch, n) in the stretches that a line misses as a whole."""
+    is_far = _in_standard_deviations(samples, residuals, n_knots) > _FAR_OFF
+    return _is_crowded(samples, is_far, _STRETCH) & samples.is_observed
+
+
+def _in_standard_deviations(samples: Samples, residuals: Array, n_knots: int) -> Array:
+    xp = namespace(residuals)
+    sizes = xp.where(samples.is_observed, xp.abs(residuals) * xp.sqrt(samples.w), 0.0)
+    return sizes / _scale(sizes, samples.is_observed, samples.rounding, 2 * n_knots - 2)
+
+
+def _scale(sizes: Array, is_counted: Array, least: Array, n_fitted: int = 0) -> Array:
+    """Return the standard deviation (batch, 1) of noise, from the median of its `sizes`.
+
+    A fit can bring as many to 0 as it has parameters, so the `n_fitted` smallest do not count.
+    """
     xp = namespace(sizes)
     count = xp.count_nonzero(is_counted, axis=-1)[:, None]
     ascending = sorted_rows(xp.where(is_counted, sizes, math.inf))
-    middle = take_in_rows(ascending, xp.concat([xp.maximum(count - 1, 0) // 2, count // 2], axis=1))
+    ranks = xp.concat([count + n_fitted - 1, count + n_fitted], axis=1) // 2
+    middle = take_in_rows(ascending, xp.maximum(xp.minimum(ranks, count - 1), 0))
     median = xp.mean(middle, axis=-1, keepdims=True) / _MEDIAN_OF_A_NORMAL
     # The largest tenth may be outliers of any size, and is left out of the mean.
     is_usual = 10 * indices(sizes.shape[-1], count) < 9 * count
@@ -95,6 +127,19 @@ def _distance_to_line(x: Array, y: Array, a: int, b: int) -> tuple[Array, Array]
     apart = neighbour(x, b) - neighbour(x, a)
     share = xp.where(apart == 0, 0.5, (x - neighbour(x, a)) / apart)
     return xp.abs(y - neighbour(y, a) - share * (neighbour(y, b) - neighbour(y, a))), share
+
+
+def _is_crowded(samples: Samples, is_far: Array, stretch: int) -> Array:
+    """Mark the samples (batch, n) around which most of a `stretch` of observed ones are far off."""
+    xp = namespace(is_far)
+    order, n_observed = known_first(samples.is_observed)
+    n = n_observed[:, None]
+    width = xp.minimum(n, stretch)
+    rank = xp.argsort(order, axis=-1)
+    start = clamp(rank - stretch // 2, 0, n - width)
+    before = running_sum(cast(take_in_rows(is_far, order), n))
+    n_far = take_in_rows(before, start + width) - take_in_rows(before, start)
+    return 5 * n_far >= 4 * stretch
 
 
 def _without(samples: Samples, is_far: Array, n_knots: int) -> Samples:

@@ -94,7 +94,7 @@ def move_breaks(samples: Samples, knots: Array, equations: Equations, first: int
     crossing = samples.x + (right.at(z) - left.at(z)) / (left.slope - right.slope) / inverse_length
     is_determined = xp.minimum(left.spread, right.spread) > _DETERMINED * damping
     crosses = is_determined & (crossing > samples.x) & (crossing < cell_end)
-    room = samples.room(knots)
+    room = samples.with_observed_ends(knots)
     lowest = spread(room[before, :] + samples.shortest, math.inf)
     highest = spread(room[after, :] - samples.shortest, -math.inf)
     place = clamp(xp.where(crosses, crossing, samples.x), lowest, highest)

@@ -50,7 +50,7 @@ def step_breaks(
     step = xp.where(is_loose & (step == step), step, 0.0)
 
     # Two neighbours may each take half of the room between them.
-    spare = xp.maximum(differences(samples.room(knots)) - samples.shortest, 0.0) / 2
+    spare = xp.maximum(differences(samples.with_observed_ends(knots)) - samples.shortest, 0.0) / 2
     moved = breaks + clamp(step, -spare[:-1, :], spare[1:, :])
     if within_cells:
         moved = clamp(moved, cell_start, cell_end)

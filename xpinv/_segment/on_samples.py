@@ -32,9 +32,11 @@ from .trend import MOST_PICKED_BREAKS, Count
 # has this share of the knots of the one above it.
 _SAMPLES_PER_SEED = 2
 _SHARE_PER_RUNG = 0.75
-_SHARE_PAID = 0.7
 _SEEDS_PER_BREAK = 4  # With a limit on the count, it starts from no more than this, and a few.
 _SPARE_SEEDS = 32
+# The rungs are far apart, and a bend between two samples takes two knots here. So a rung pays only
+# for this share of its breaks, which is about what may be left of them later.
+_SHARE_PAID = 0.7
 # Very many knots are settled by removing those that cost less than these multiples of their price.
 # The higher ones break up pairs that share one bend, and the worthy knots are inserted again.
 _SETTLING = (1, 8, 1, 4, 1, 2, 1)
@@ -81,8 +83,6 @@ def _down_the_ladder(
             residuals *= xp.sqrt(block.weights)
         return sites.only_sites(sites.by_site(residuals[0, ...]), 0.0)
 
-    # The rungs are far apart, and a bend between two samples takes two knots here. So each rung
-    # pays only for the breaks that may be left of it later.
     n_breaks = cast(xp.stack([count_knots(each, n) for each in rungs]) - 2, block.signals)
     n_breaks = xp.ceil(n_breaks * _SHARE_PAID)
     n_observed = cast(sites.n_sites, block.signals)
@@ -121,7 +121,7 @@ def _merged(samples: Samples) -> Block:
     xp = namespace(samples.x)
     space = samples.distinct.space
     w = xp.where(samples.is_point, 0.0, samples.w)
-    is_kept = by_position(samples, cast(w > 0, samples.points)) > 0
+    is_kept = by_position(samples, cast(w > 0, samples.indices)) > 0
     weights = xp.where(is_kept, xp.maximum(by_position(samples, w), epsilon(w)), 0.0)
     signals = divide_or_zero(by_position(samples, w * samples.y), weights)[None, ...]
     weights = weights / xp.max(weights, axis=-1, keepdims=True)

@@ -86,16 +86,16 @@ def _promising_paths(n_breaks: int, n_paths: int, samples: Samples, candidates: 
     after = pad(score[..., 1:], 0, 1, -math.inf, axis=-1)
     peaks = xp.where((score >= before) & (score >= after), score, -math.inf)
     chosen = _highest_distinct(flatten(peaks), n_paths)
-    number = chosen // score.shape[-1]
+    joint = chosen // score.shape[-1]
 
     # From there, follow each path to both ends.
     sites = [chosen % score.shape[-1]] * n_breaks
     for j in reversed(range(n_breaks - 1)):
         earlier = take_in_rows(forward[j + 1].previous, sites[j + 1])
-        sites[j] = xp.where(j < number, earlier, sites[j])
+        sites[j] = xp.where(j < joint, earlier, sites[j])
     for j in range(1, n_breaks):
         later = take_in_rows(backward[j - 1].previous, sites[j - 1])
-        sites[j] = xp.where(j > number, later, sites[j])
+        sites[j] = xp.where(j > joint, later, sites[j])
     return (_positions(candidates, sites),)
 
 
@@ -135,8 +135,8 @@ def _links_from_the_end(samples: Samples, candidates: Array) -> _Links:
 
     own = Moments(*(transpose(each)[:, None, :] for each in Pieces(samples, candidates).moments))
     h = (place[:, None, 1:] - place[:, None, :-1]) / span
-    number = indices(m, place)
-    is_inside = cast(number[:-1] >= number[:, None], place)
+    candidate = indices(m, place)
+    is_inside = cast(candidate[:-1] >= candidate[:, None], place)
     d = distance[..., :-1] * is_inside
     w = own.w * is_inside
     wy = own.wy * is_inside
@@ -163,7 +163,7 @@ def _links_from_the_end(samples: Samples, candidates: Array) -> _Links:
 def _allowed_links(samples: Samples, candidates: Array) -> Array:
     """Mark the links [row, start, end] that are long enough, and that pass no fixed break."""
     xp = namespace(candidates)
-    place = transpose(samples.room(candidates))
+    place = transpose(samples.with_observed_ends(candidates))
     is_allowed = place[:, None, :] - place[:, :, None] >= samples.shortest
     if samples.trend.fixed_breaks:
         fixed = samples.fixed_breaks()[:, :, None]

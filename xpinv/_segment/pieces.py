@@ -6,6 +6,8 @@ On a piece the line is u = (1 - z) vⱼ + z vⱼ₊₁. So the piece's squared e
 
     α = Σ w (1 - z)²,   β = Σ w (1 - z) z,   γ = Σ w z²,   a = Σ w y (1 - z),   b = Σ w y z.
 
+The damping δ (vⱼ₊₁ - vⱼ)² of `samples.py` adds δ to α and γ, and takes it from β.
+
 All pieces together give tridiagonal normal equations. Every sum is taken in the piece's own z, so a
 short piece far along a long signal keeps its digits.
 """

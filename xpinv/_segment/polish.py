@@ -13,7 +13,7 @@ from .newton import step_breaks
 from .pieces import Equations, Line, Moments, Pieces
 from .samples import Samples
 
-MOST_ROUNDS = 8
+_MOST_ROUNDS = 8
 # A row has settled once a round gains less than this share of its error. Near an optimum each round
 # squares that share, so far less than it is left.
 _LEAST_GAIN = 1e-7
@@ -37,7 +37,7 @@ class _State(NamedTuple):
         return _State(*where_rows(self.error < old.error, self, old))
 
 
-def polish(samples: Samples, knots: Array, rounds: int = MOST_ROUNDS) -> Line:
+def polish(samples: Samples, knots: Array, rounds: int = _MOST_ROUNDS) -> Line:
     """Return the least-squares line at the best knots that so many `rounds` lead to."""
     work = partial(_polish, rounds)
     return Line(*samples.in_chunks(work, _BYTES_PER_SAMPLE * samples.n, knots))

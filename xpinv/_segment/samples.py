@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-from .._arrays.gathers import lookup
+from .._arrays.gathers import lookup, take_in_rows
 from .._arrays.memory import row_slices, rows_at_a_time
 from .._arrays.namespaces import namespace
 from .._arrays.ops import arange, constant, dot, epsilon, full, indices, power_of_two
@@ -27,6 +27,7 @@ _SHORTEST_PIECE = 1e-6
 # A length may fall short of `min_length` by this many last places of x.
 _LENGTH_ROUNDING = 4
 _NEARLY_STRAIGHT = 0.01  # the largest residual of such a signal, as a share of its rise
+_PRIME = 1_000_003
 _CACHE_BYTES = 32 << 20  # On NumPy, work on this much at a time stays in the caches.
 
 
@@ -66,6 +67,10 @@ class Samples:
         x = block.space.sample_positions(block.signals)
         y = block.signals[0, ...]
         w = block.explicit_weights()[0, ...]
+        if distinct.x.shape[0] < x.shape[0]:
+            order = _shuffled_repeats(x, y)
+            y = take_in_rows(y, order)
+            w = take_in_rows(w, order)
         first = xp.min(xp.where(w > 0, x, math.inf), axis=-1)
         last = xp.max(xp.where(w > 0, x, -math.inf), axis=-1)
         level, tilt = _dominant_line(x - first[:, None], last - first, y, w)
@@ -112,6 +117,11 @@ class Samples:
         return self.x.shape[0]
 
     @property
+    def indices(self) -> Array:
+        """An array with the dtype of indices, on this device."""
+        return self.points
+
+    @property
     def is_observed(self) -> Array:
         """(batch, n) marks the samples that are neither gaps nor points."""
         return (self.w > 0) & ~self.is_point
@@ -141,7 +151,7 @@ class Samples:
         """Return `values` with the line that was taken from y."""
         return values + (self.level + self.tilt * (knots - self.first))
 
-    def room(self, knots: Array) -> Array:
+    def with_observed_ends(self, knots: Array) -> Array:
         """Return `knots` with the observed ends, from which the outer pieces are measured."""
         return namespace(knots).concat([self.first[None, :], knots[1:-1, :], self.last[None, :]])
 
@@ -162,8 +172,7 @@ class Samples:
         most_rows = rows_at_a_time(self.y, row_bytes, _CACHE_BYTES)
         if self.batch <= most_rows:
             return work(self, *arrays)
-        integers = indices(0, self.x)
-        chunks = (arange(s.start, s.stop, integers) for s in row_slices(self.batch, most_rows))
+        chunks = (arange(s.start, s.stop, self.indices) for s in row_slices(self.batch, most_rows))
         return join_rows([self.on_rows(work, arrays, rows) for rows in chunks])
 
     def by_count(self, work: "Work", counts: Array, *arrays: Array) -> Batched:
@@ -193,6 +202,20 @@ def with_room_for_points(block: Block, trend: Trend) -> Block:
     ratio = old.scale / scale
     scaling = old._replace(scale=scale, rounding_level=old.rounding_level * ratio)
     return replace(block, signals=block.signals * ratio[:, None], scaling=scaling)
+
+
+def _shuffled_repeats(x: Array, y: Array) -> Array:
+    """Return an order (batch, n) of the samples at each position that is not the user's.
+
+    A table that is sorted by x and then by y would look like correlated noise. So the samples at a
+    position are sorted by y, and then shuffled in a fixed way, by the cubes modulo a prime.
+    """
+    xp = namespace(y)
+    by_y = xp.argsort(y, axis=-1, stable=True)
+    by_both = take_in_rows(by_y, xp.argsort(lookup(x, by_y), axis=-1, stable=True))
+    number = (indices(x.shape[0], x) + _PRIME // 3) % _PRIME
+    by_key = xp.argsort(number * number % _PRIME * number % _PRIME, stable=True)
+    return lookup(by_both, lookup(by_key, xp.argsort(lookup(x, by_key), stable=True)))
 
 
 def _dominant_line(offset: Array, span: Array, y: Array, w: Array) -> tuple[Array, Array]:

@@ -80,7 +80,7 @@ def _steps(samples: Samples, knots: Array, j: int, shrinkage: float) -> Array:
     """Return the places (steps, batch) that knot j tries."""
     xp = namespace(knots)
     here = knots[j, :]
-    room = samples.room(knots)
+    room = samples.with_observed_ends(knots)
     lowest = room[j - 1, :] + samples.shortest
     highest = room[j + 1, :] - samples.shortest
     shares = shrinkage * constant(_SHARES, knots)[:, None]
