@@ -31,6 +31,7 @@ _SHARE_OF_THE_MEAN = 0.01
 # neighbours. One line would not do, as two outliers may lie on it by chance.
 _WITNESSES = (((-3, -1), (-4, -2)), ((-1, 1), (-2, 2)), ((1, 3), (2, 4)))
 _REACH = 4
+_PASSES = 2  # An outlier that others have vouched for shows once those are gone.
 _END_NOISE = 1.5  # An outer sample is judged by extrapolating, and gets this much more room.
 # A stretch of so many samples is crowded if four fifths of them are far off. Before there is a fit,
 # each outlier makes three look so, and the stretch has to be longer.
@@ -43,8 +44,14 @@ def without_outliers(samples: Samples, n_knots: int) -> Samples:
 
     Any sample of a broken line lies on one such pair, if its piece has six samples or more. A
     shorter piece still shows as a step between its neighbours, unless it is an outer one. So three
-    samples at either end are kept if they lie on a line.
+    samples at either end are kept if they leave the trend on a line of their own.
     """
+    for _ in range(_PASSES):
+        samples = _without(samples, _is_far_from_neighbours(samples), n_knots)
+    return samples
+
+
+def _is_far_from_neighbours(samples: Samples) -> Array:
     xp = namespace(samples.x)
     order, n_observed = known_first(samples.is_observed)
     is_observed = indices(samples.n, order) < n_observed[:, None]
@@ -57,21 +64,33 @@ def without_outliers(samples: Samples, n_knots: int) -> Samples:
     sizes = bend * root_weights / xp.sqrt(1 + s * s + (1 - s) * (1 - s))
     scale = _scale(sizes, sizes >= 0, samples.rounding)
 
-    rank = indices(samples.n, order)
-    last = n_observed[:, None] - 1
-    at_the_start = _distance_to_line(x, y, 1, 2)[0][:, :1] / _END_NOISE
-    at_the_end = take_in_rows(_distance_to_line(x, y, -2, -1)[0], last) / _END_NOISE
-    nearest = xp.where(rank < 3, at_the_start, math.inf)
-    nearest = xp.where((rank > last - 3) & is_observed, xp.minimum(nearest, at_the_end), nearest)
+    nearest = xp.full_like(y, math.inf)
     for lines in _WITNESSES:
         distance = xp.maximum(*(_distance_to_line(x, y, *line)[0] for line in lines))
         nearest = xp.where(distance < nearest, distance, nearest)
-    is_far = (nearest * root_weights > _FAR_OFF * scale) & (nearest < math.inf)
+    limit = _FAR_OFF * scale / root_weights
+    is_far = (nearest > limit) & (nearest < math.inf)
+    last = n_observed[:, None] - 1
+    is_far = is_far & ~_is_outer_piece(x, y, limit, 0 * last, inwards=1)
+    is_far = is_far & ~_is_outer_piece(x, y, limit, last, inwards=-1)
 
     way_back = xp.argsort(order, axis=-1)
     is_rough = take_in_rows(sizes > _FAR_OFF * scale, way_back)
     is_crowded = _is_crowded(samples, is_rough, _STRETCH_WITHOUT_A_FIT)
-    return _without(samples, take_in_rows(is_far, way_back) & ~is_crowded, n_knots)
+    return take_in_rows(is_far, way_back) & ~is_crowded
+
+
+def _is_outer_piece(x: Array, y: Array, limit: Array, end: Array, inwards: int) -> Array:
+    """Mark the three samples from `end` (batch, 1) on, if they are a piece.
+
+    Then the outer one is on the line through the other two, and the middle one is off the line
+    through the next two. `limit` (batch, n) is the distance that counts as off.
+    """
+    xp = namespace(x)
+    is_straight = _distance_to_line(x, y, inwards, 2 * inwards)[0] <= _END_NOISE * limit
+    has_left = _distance_to_line(x, y, 2 * inwards, 3 * inwards)[0] > limit
+    is_piece = take_in_rows(is_straight, end) & take_in_rows(has_left, end + inwards)
+    return is_piece & (xp.abs(indices(x.shape[-1], end) - end) < 3)
 
 
 def reweighted(samples: Samples, residuals: Array, n_knots: int) -> Samples:
