@@ -71,3 +71,14 @@ def test_a_noisy_rise_after_a_quiet_baseline_is_no_outlier(rng, n):
 
 def test_few_samples_to_a_parameter_make_no_outliers():
     assert xpinv.segment([0, 1, 2, 1.9, 1.8, 3, 4], 2, loss="huber").max_error < 0.1
+
+
+@pytest.mark.parametrize("fill_value", [-999, 1e9, 1e12, 1e15, 1e20, 1e36])
+def test_a_fill_value_is_left_out_or_else_refused(rng, fill_value):
+    y = BEND + rng.normal(size=60)
+    y[40] = fill_value
+    if fill_value > 1e12:
+        with pytest.raises(ValueError, match=r"at index 40\. That is so far"):
+            xpinv.segment(y, loss="huber")
+    else:
+        assert_allclose(xpinv.segment(y, loss="huber").breaks, [24.4], atol=1)

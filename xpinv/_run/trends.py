@@ -99,6 +99,9 @@ def _fit_rows(
     values = strictly_shaped(values, trend.shape)
 
     errors = measure(block, scaled._replace(values=values).samples())
+    if trend.loss == "huber" and block.scaling.drowned_bulk is not None:
+        # This fit follows no huge sample, but their rounding has hidden the others all the same.
+        errors = errors._replace(drowned=block.scaling.drowned_bulk > 0)
     converged = has_samples & ~failed_rows(problem, rows, block, errors)
     if count.given is None and trend.is_constrained:
         converged = converged & (n_knots - 2 < MOST_PICKED_BREAKS)
