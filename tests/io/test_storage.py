@@ -162,7 +162,7 @@ def altered(header=(), **changes):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"xpinv_format": 5}, "format 5, newer.*Upgrade"),
+        ({"xpinv_format": 6}, "format 6, newer.*Upgrade"),
         ({"xpinv_format": None}, "something else wrote it"),
         ({"values": None}, "'values' is missing"),
         ({"values": np.zeros((2, 4))}, "shape of values"),
