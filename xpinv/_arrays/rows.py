@@ -51,6 +51,11 @@ def split_rows(chosen: Array, first: OnRows, second: OnRows) -> Batched:
     return split_rows_among(cast(~chosen, indices(0, chosen)), [first, second])
 
 
+def redo_rows(chosen: Array, old: Batched, work: OnRows) -> Batched:
+    """Replace the `chosen` rows of `old` by what `work` gives for them."""
+    return split_rows(chosen, work, lambda rows: tuple(take_rows(each, rows, -1) for each in old))
+
+
 def split_rows_among(group: Array, works: Sequence[OnRows]) -> Batched:
     """Run each of the `works` on the rows whose `group` (batch,) is its number.
 

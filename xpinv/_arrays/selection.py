@@ -42,13 +42,20 @@ def locate(listed: Array, wanted: Array) -> tuple[Array, Array]:
 
 
 def count_below(ascending: Array, values: Array) -> Array:
-    """Return how many entries of `ascending` (k,) are below each of the `values`."""
-    return namespace(ascending).searchsorted(ascending, values)
+    """Return how many entries of `ascending` (k,) are below each of `values`, of any shape."""
+    return _search(ascending, values, "left")
 
 
 def count_up_to(ascending: Array, values: Array) -> Array:
     """Do as `count_below`, and count the equal entries too."""
-    return namespace(ascending).searchsorted(ascending, values, side="right")
+    return _search(ascending, values, "right")
+
+
+def _search(ascending: Array, values: Array, side: str) -> Array:
+    """torch warns of values that are not contiguous, so they are flattened first."""
+    xp = namespace(ascending)
+    found = xp.searchsorted(ascending, xp.reshape(values, (-1,)), side=side)
+    return xp.reshape(found, values.shape)
 
 
 def sorted_rows(array: Array) -> Array:

@@ -26,6 +26,7 @@ from .dask_graph import (
     axes_of_signals,
     blockwise,
     empty_chunk,
+    in_a_box,
     is_batch,
     with_slots,
 )
@@ -168,9 +169,7 @@ def _advise_on_malloc() -> None:
 
 
 def _boxed(solve: Callable[[Problem], Members], problem: Problem) -> AnyArray:
-    box = np.empty((1,) * len(problem.batch_shape), object)
-    box.flat[0] = solve(problem)
-    return box
+    return in_a_box(solve(problem), len(problem.batch_shape))
 
 
 def _unboxed(name: str, box: AnyArray, most_knots: AnyArray = None) -> AnyArray:

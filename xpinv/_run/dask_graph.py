@@ -74,6 +74,13 @@ def empty_chunk(like: AnyArray, axes: Axes, dtype: DType) -> AnyArray:
     return namespace(chunk_like(like)).empty((0,) * len(axes), dtype=dtype)
 
 
+def in_a_box(content: Any, ndim: int) -> AnyArray:
+    """Return a chunk with one entry, which carries several results of a task together."""
+    box = np.empty((1,) * ndim, object)
+    box.flat[0] = content
+    return box
+
+
 def is_batch(axis: str) -> bool:
     """Whether the axis of this name may be chunked."""
     return axis.startswith("b")

@@ -17,6 +17,7 @@ from .dask_graph import (
     axes_of_signals,
     blockwise,
     empty_chunk,
+    in_a_box,
     with_slots,
 )
 from .members import WITH_SLOTS, Members, join_rows
@@ -123,9 +124,7 @@ def _boxed_bounds(
     function: Callable[..., Any], names: Sequence[str], model: Model, *chunks: AnyArray
 ) -> AnyArray:
     members = dict(zip(names, chunks, strict=False))
-    box = np.empty((1,) * members["n_knots"].ndim, object)
-    box.flat[0] = function(members, model, chunks[-1])
-    return box
+    return in_a_box(function(members, model, chunks[-1]), members["n_knots"].ndim)
 
 
 def _unboxed_bounds(number: int, box: AnyArray) -> AnyArray:

@@ -11,7 +11,7 @@ from .._arrays.types import Array
 from .._inputs.model import Model
 from .._inputs.problem import Problem
 from .._inputs.read_trend import shown
-from .._segment.candidates import observed_positions, pieces_that_fit
+from .._segment.candidates import fixed_knots, observed_positions, pieces_that_fit
 from .._segment.constraints import distance_to_points
 from .._segment.lines import BrokenLines
 from .._segment.samples import Samples
@@ -46,7 +46,7 @@ def require_room(problem: Problem, rows: slice, samples: Samples, count: Count) 
         first, last = (shown(float(end[row]), model) for end in (samples.first, samples.last))
         return f"{_name(problem, rows, row)}, whose samples run from {first} to {last}"
 
-    bounds = samples.with_observed_ends(samples.with_ends(samples.fixed_breaks()))
+    bounds = fixed_knots(samples)
     lengths = differences(bounds)
     if (row := _first(has_samples & xp.any(lengths <= 0, axis=0))) is not None:
         outside = trend.fixed_breaks[0 if lengths[0, row] <= 0 else -1]

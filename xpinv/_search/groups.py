@@ -1,13 +1,12 @@
 """Fitting the rows of a block in groups, each in the way that suits it."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import TypeAlias
 
 from .._arrays.namespaces import namespace
 from .._arrays.ops import arange
 from .._arrays.ranking import sort_slots
-from .._arrays.rows import Batched, OnRows, split_rows, take_rows, where_rows
+from .._arrays.rows import Batched, OnRows, redo_rows, split_rows, take_rows, where_rows
 from .._arrays.types import Array
 from .._splines.block import Block
 from .._splines.spline import Fit
@@ -36,7 +35,7 @@ def where_fit(chosen: Array, first: Fit, second: Fit) -> Fit:
 
 def mend_rows(chosen: Array, fit: Fit, mend: Callable[[Array | None], Fit]) -> Fit:
     """Replace the `chosen` rows of `fit` by what `mend` gives for their indices."""
-    return Fit(*split_rows(chosen, mend, partial(rows_of, fit)))
+    return Fit(*redo_rows(chosen, fit, mend))
 
 
 def rows_of(fit: Fit, rows: Array | None) -> Fit:

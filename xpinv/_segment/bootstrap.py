@@ -62,8 +62,8 @@ def _equally_good(samples: Samples, knots: Array, values: Array) -> Batched:
     start = knots[:-1, :]
     end = knots[1:, :]
     weighted_before = running_sum(cast(samples.w > 0, samples.indices))
-    past_start = xp.reshape(count_up_to(samples.x, flatten(start)), start.shape)
-    at_end = xp.reshape(count_below(samples.x, flatten(end)), end.shape)
+    past_start = count_up_to(samples.x, start)
+    at_end = count_below(samples.x, end)
     is_empty = take_samples(weighted_before, past_start) == take_samples(weighted_before, at_end)
 
     room = samples.with_observed_ends(knots)

@@ -5,7 +5,7 @@ from .._arrays.namespaces import namespace
 from .._arrays.ops import arange, cast, clamp, running_sum
 from .._arrays.ranking import sort_slots
 from .._arrays.selection import count_below
-from .._arrays.slicing import differences, flatten, pad
+from .._arrays.slicing import differences, pad
 from .._arrays.types import Array
 from .._splines.gaps import known_first
 from .pieces import Line, slopes_of
@@ -49,7 +49,7 @@ def around(samples: Samples, breaks: Array, n_cells: int) -> Array:
     """Return some places in each of the `n_cells` on either side of the `breaks` (k, batch)."""
     xp = namespace(breaks)
     x = samples.distinct.x
-    after = xp.reshape(count_below(x, flatten(breaks)), breaks.shape)
+    after = count_below(x, breaks)
     cell = clamp(after + arange(-n_cells - 1, n_cells, after)[:, None, None], 0, x.shape[0] - 2)
     start = lookup(x, cell)
     share = arange(0, _MOST_PER_CELL, x)[:, None, None, None] / _MOST_PER_CELL
@@ -73,7 +73,12 @@ def crossings(line: Line) -> Array:
 
 def observed_positions(samples: Samples) -> tuple[Array, Array]:
     """Return the distinct positions' indices (batch, d), the observed ones first, and how many."""
-    return known_first(by_position(samples, cast(samples.is_observed, samples.indices)) > 0)
+    return known_first(is_position_observed(samples))
+
+
+def is_position_observed(samples: Samples) -> Array:
+    """Mark the distinct positions (batch, d) that have an observed sample."""
+    return by_position(samples, cast(samples.is_observed, samples.indices)) > 0
 
 
 def by_position(samples: Samples, terms: Array) -> Array:
@@ -87,10 +92,11 @@ def by_position(samples: Samples, terms: Array) -> Array:
 
 def pieces_that_fit(samples: Samples) -> Array:
     """Return how many pieces of the least length fit between the fixed breaks: (f + 1, batch)."""
-    return namespace(samples.x).floor(differences(_bounds(samples)) / _packing_step(samples))
+    return namespace(samples.x).floor(differences(fixed_knots(samples)) / _packing_step(samples))
 
 
-def _bounds(samples: Samples) -> Array:
+def fixed_knots(samples: Samples) -> Array:
+    """Return the fixed breaks between the observed ends: (f + 2, batch)."""
     return samples.with_observed_ends(samples.with_ends(samples.fixed_breaks()))
 
 
@@ -102,7 +108,7 @@ def _packing_step(samples: Samples) -> float:
 def _packed(samples: Samples, n_breaks: int) -> Array:
     """Return `n_breaks` places that cut the first stretches between fixed breaks most often."""
     xp = namespace(samples.x)
-    bounds = _bounds(samples)
+    bounds = fixed_knots(samples)
     pieces = xp.minimum(pieces_that_fit(samples), n_breaks + 1.0)
     number = arange(1, n_breaks + 1, samples.x)[:, None]
     places = xp.zeros_like(number) + samples.last

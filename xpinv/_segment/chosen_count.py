@@ -13,7 +13,7 @@ from functools import partial
 from .._arrays.gathers import take_in_rows, take_knots
 from .._arrays.namespaces import namespace
 from .._arrays.ops import arange, cast, dot, full
-from .._arrays.rows import Batched, split_rows, take_rows
+from .._arrays.rows import Batched, redo_rows
 from .._arrays.slicing import pad
 from .._arrays.types import Array
 from .._splines.gaps import known_first
@@ -64,11 +64,7 @@ def _from_pass(
             return knots, n_knots
         return _from_pass(n_done + 1, count, samples, knots, n_knots)
 
-    return split_rows(
-        has_changed | (n_done == 0),
-        partial(samples.on_rows, go_on, new),
-        lambda rows: tuple(take_rows(array, rows, -1) for array in new),
-    )
+    return redo_rows(has_changed | (n_done == 0), new, partial(samples.on_rows, go_on, new))
 
 
 def _polished(n_knots: int, samples: Samples, knots: Array) -> Batched:

@@ -13,7 +13,7 @@ from functools import partial
 
 from .._arrays.namespaces import namespace
 from .._arrays.ops import full
-from .._arrays.rows import Batched, split_rows, take_rows
+from .._arrays.rows import Batched, redo_rows
 from .._arrays.slicing import transpose
 from .._arrays.types import Array
 from .chosen_count import breaks_by_criterion
@@ -50,11 +50,8 @@ def find_breaks(samples: Samples, count: Count) -> Batched:
     (missed,) = samples.by_count(_missed, n_knots, knots, values)
     is_back = transpose(missed) & (inliers.w == 0)
     more = replace(samples, w=xp.where(is_back, samples.w, inliers.w))
-    knots, values, n_knots = split_rows(
-        xp.any(is_back, axis=-1),
-        partial(more.on_rows, partial(_least_squares, count), ()),
-        lambda rows: tuple(take_rows(array, rows, -1) for array in first),
-    )
+    second_search = partial(more.on_rows, partial(_least_squares, count), ())
+    knots, values, n_knots = redo_rows(xp.any(is_back, axis=-1), first, second_search)
     return *samples.by_count(_with_hubers_loss, n_knots, knots, values), n_knots
 
 

@@ -7,11 +7,10 @@ from .._arrays.gathers import take_knots
 from .._arrays.namespaces import namespace
 from .._arrays.ranking import last_not_above
 from .._arrays.runs import Runs
-from .._arrays.selection import count_below
-from .._arrays.slicing import flatten, pad, transpose
+from .._arrays.slicing import transpose
 from .._arrays.types import Array
 from .._splines.space import Space
-from .pieces import slopes_of
+from .pieces import edges_at, slopes_of
 
 
 class BrokenLines(NamedTuple):
@@ -28,8 +27,7 @@ class BrokenLines(NamedTuple):
         x = self.space.sample_positions(self.knots, stretch)
         is_break = self.knots[1:-1, :] < self.knots[-1, :]
         breaks = xp.where(is_break, self.knots[1:-1, :], math.inf)
-        edges = xp.reshape(count_below(x, flatten(breaks)), breaks.shape)
-        runs = Runs(pad(pad(edges, 1, 0, 0), 0, 1, x.shape[0]), x.shape[0])
+        runs = Runs(edges_at(x, breaks), x.shape[0])
         offset = x - runs.spread(self.knots[:-1, :])
         slopes = runs.spread(slopes_of(self.knots, self.values))
         return (runs.spread(self.values[:-1, :]) + slopes * offset)[None, ...]

@@ -23,7 +23,7 @@ from .._search.sites import Sites
 from .._search.slots import count_knots, slots_for, trimmed, where_knots
 from .._splines.block import Block, Scaling
 from .._splines.spline import Fit, Spline
-from .candidates import by_position
+from .candidates import by_position, is_position_observed
 from .criterion import Rungs, choose
 from .samples import Samples
 from .trend import MOST_PICKED_BREAKS, Count
@@ -121,7 +121,7 @@ def _merged(samples: Samples) -> Block:
     xp = namespace(samples.x)
     space = samples.distinct.space
     w = xp.where(samples.is_point, 0.0, samples.w)
-    is_kept = by_position(samples, cast(w > 0, samples.indices)) > 0
+    is_kept = is_position_observed(samples)
     weights = xp.where(is_kept, xp.maximum(by_position(samples, w), epsilon(w)), 0.0)
     signals = divide_or_zero(by_position(samples, w * samples.y), weights)[None, ...]
     weights = weights / xp.max(weights, axis=-1, keepdims=True)

@@ -19,7 +19,7 @@ from .._arrays.namespaces import namespace
 from .._arrays.ops import divide_or_zero, dot
 from .._arrays.runs import Runs
 from .._arrays.selection import count_below
-from .._arrays.slicing import differences, flatten, pad, unstack
+from .._arrays.slicing import differences, pad, unstack
 from .._arrays.types import Array
 from .samples import Samples
 
@@ -136,9 +136,12 @@ class Pieces:
 
 def edges_of(samples: Samples, knots: Array) -> Array:
     """Return the first sample of each piece, and then n: (k + 2, batch)."""
-    breaks = knots[1:-1, :]
-    inner = namespace(knots).reshape(count_below(samples.x, flatten(breaks)), breaks.shape)
-    return pad(pad(inner, 1, 0, 0), 0, 1, samples.n)
+    return edges_at(samples.x, knots[1:-1, :])
+
+
+def edges_at(x: Array, breaks: Array) -> Array:
+    """Do the same for any ascending positions, and the `breaks` without the ends."""
+    return pad(pad(count_below(x, breaks), 1, 0, 0), 0, 1, x.shape[0])
 
 
 def terms_of_moments(samples: Samples, z: Array) -> list[Array]:

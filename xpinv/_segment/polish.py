@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .._arrays.gathers import take_knots
 from .._arrays.namespaces import namespace
-from .._arrays.rows import Batched, split_rows, take_rows, where_rows
+from .._arrays.rows import Batched, redo_rows, where_rows
 from .._arrays.slicing import flatten, transpose, unstack
 from .._arrays.types import Array
 from .moves import move_breaks
@@ -75,11 +75,8 @@ def _go_on(rounds: int, samples: Samples, *arrays: Array) -> Batched:
         return new[:3]
     negligible = samples.rounding**2 * samples.n
     has_gained = (new.error < (1 - _LEAST_GAIN) * old.error) & (new.error > negligible)
-    return split_rows(
-        has_gained,
-        partial(samples.on_rows, partial(_go_on, rounds - 1), new),
-        lambda rows: tuple(take_rows(array, rows, -1) for array in new[:3]),
-    )
+    further_rounds = partial(samples.on_rows, partial(_go_on, rounds - 1), new)
+    return redo_rows(has_gained, new[:3], further_rounds)
 
 
 def _round(samples: Samples, state: _State) -> _State:

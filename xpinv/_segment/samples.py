@@ -62,7 +62,7 @@ class Samples:
 
     @classmethod
     def of(cls, block: Block, distinct: Distinct, trend: Trend) -> "Samples":
-        """Return the rows of a block, each of which is observed at two positions or more."""
+        """Return the rows of a block. Only those observed at two positions can be fitted."""
         xp = namespace(block.signals)
         x = block.space.sample_positions(block.signals)
         y = block.signals[0, ...]
@@ -95,7 +95,7 @@ class Samples:
             x=x,
             is_point=source >= n,
             points=points,
-            shortest=shortest_piece(distinct.x, trend.min_length),
+            shortest=_shortest_piece(distinct.x, trend.min_length),
             y=xp.where(w > 0, y - line, 0.0),
             w=w,
             first=first,
@@ -235,7 +235,7 @@ def _dominant_line(offset: Array, span: Array, y: Array, w: Array) -> tuple[Arra
     return xp.where(is_dominant, mean - rise * centre, 0.0), xp.where(is_dominant, rise / span, 0.0)
 
 
-def shortest_piece(x: Array, min_length: float) -> float:
+def _shortest_piece(x: Array, min_length: float) -> float:
     """Return `Samples.shortest` for the distinct positions `x`."""
     xp = namespace(x)
     shortest_cell = float(xp.min(x[1:] - x[:-1]))
