@@ -94,10 +94,10 @@ def main():
                 report[name] = section(data, options.output)
                 continue
             for row in section(data):
-                print(f"{row.work} / {row.peer}: {row.ratio:.3g}", file=sys.stderr)
+                print(" | ".join(filter(None, row.cells())), file=sys.stderr)
                 rows.append(row)
     if rows:
-        print(f"\nSignals: {data.name}. Ratio is xpinv's cost over the other's.\n")
+        print(f"\nSignals: {data.name}. A ratio says how xpinv compares with the other.\n")
         print(markdown(HEADER, [row.cells() for row in rows]))
     report["rows"] = [row.record() for row in rows]
     (options.output / "results.json").write_text(json.dumps(report, indent=1))

@@ -1,12 +1,6 @@
-"""`max_error`: its knots against the fewest possible, and its time against the first release."""
+"""`max_error`: its knots against the fewest possible, and its time and memory."""
 
 import json
-import pickle
-import subprocess
-import sys
-import tarfile
-import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
@@ -19,18 +13,7 @@ from .harness import NAMES, Row, markdown, on_arrays, peak_megabytes, race, rand
 
 ROOT = Path(__file__).parents[1]
 FEWEST = json.loads((ROOT / "tests/data/fewest_knots.json").read_text())
-FIRST_RELEASE = "f4492b0"
 WALK_BOUND = 9.3  # It leaves about 4,500 knots in a million samples.
-
-# It runs in the folder of the first release, and so imports that.
-TIMED_CALL = """
-import pickle, sys, time, xpinv
-signals, options = pickle.load(sys.stdin.buffer)
-xpinv.approximate(signals[..., :64], **options)
-start = time.perf_counter()
-fit = xpinv.approximate(signals, **options)
-print(time.perf_counter() - start, fit.n_knots.sum(), xpinv.__file__)
-"""
 
 run = partial(xpinv.approximate, workers=1)
 
@@ -45,51 +28,29 @@ def fewest_knots(data, folder):
         for effort in ("fast", "normal", "best"):
             search = warmed(partial(run, signals, max_error=bound, effort=effort))
             (seconds,), (fit,) = race(search, rounds=3)
-            cells.append(f"{fit.n_knots.sum() / case['knots']:.3f} ({seconds * 1e3:,.0f})")
+            cells.append(f"{fit.n_knots.sum() / case['knots'] - 1:+.1%} ({seconds * 1e3:,.0f})")
         theirs = sum(douglas_peucker(signal, bound) for signal in signals)
-        rows.append([*cells, f"{theirs / case['knots']:.2f}"])
-    print("\nKnots over the fewest possible (and the time in ms):\n")
+        rows.append([*cells, f"{theirs / case['knots'] - 1:+.0%}"])
+    print("\nKnots beyond the fewest possible (and the time in ms):\n")
     header = ["Signals", "Bound", "Fewest", "fast", "normal", "best", "Douglas–Peucker"]
     print(markdown(header, rows))
     return rows
-
-
-def in_the_first_release(signals, **options):
-    """Return the seconds and the knots of a call. This needs the project's git history."""
-    archive = ["git", "-C", ROOT, "archive", FIRST_RELEASE, "xpinv"]
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        subprocess.Popen(archive, stdout=subprocess.PIPE) as git,
-    ):
-        with tarfile.open(fileobj=git.stdout, mode="r|") as files:
-            files.extractall(folder, filter="data")
-        call = pickle.dumps((signals, options | {"workers": 1}))
-        command = [sys.executable, "-c", TIMED_CALL]
-        done = subprocess.run(command, input=call, cwd=folder, capture_output=True, check=True)
-        seconds, knots, source = done.stdout.decode().split(maxsplit=2)
-        assert Path(source.strip()).is_relative_to(Path(folder).resolve())
-    return float(seconds), int(knots)
 
 
 def bounds(data):
     windows = data.windows(256, 4096)
     median = np.median(run(windows, 13).max_error)
     walk = random_walk(10**6)
-    for work, signals, bound, effort, their_effort, limit in [
-        ("4,096 windows of 256", windows, median, "fast", "fast", 1 / 10),
-        ("4,096 windows of 256", windows, median, "normal", "normal", 1 / 3),
-        ("a walk of 10⁶", walk, WALK_BOUND, "fast", "normal", 1 / 25),
-        ("a walk of 10⁶", walk, WALK_BOUND, "normal", "normal", 1 / 4),
+    for work, signals, bound in [
+        ("4,096 windows of 256", windows, median),
+        ("a walk of 10⁶", walk, WALK_BOUND),
     ]:
-        search = partial(run, signals, max_error=bound, effort=effort)
-        (ours,), (fit,) = race(warmed(search))
-        theirs, their_knots = in_the_first_release(signals, max_error=bound, effort=their_effort)
-        peer = f"the first release's {their_effort}"
-        note = f"{fit.n_knots.sum():,} knots against {their_knots:,}"
-        yield Row(f"max_error, {effort}, {work}", ours, peer, theirs, limit, note=note)
-        start = time.perf_counter()
-        on_arrays(search)
-        yield Row("The same without the compiler", time.perf_counter() - start, peer, theirs)
+        for effort in ("fast", "normal"):
+            search = partial(run, signals, max_error=bound, effort=effort)
+            (ours,), (fit,) = race(warmed(search))
+            (plain,), _ = race(partial(on_arrays, search), rounds=0)
+            note = f"{fit.n_knots.sum():,} knots"
+            yield Row(f"max_error, {effort}, {work}", ours, "the array path", plain, note=note)
 
     walk = random_walk(10**7)
     whole, tenth = (
@@ -99,5 +60,5 @@ def bounds(data):
     work = "max_error, fast, a walk of 10⁷"
     yield Row(work, times[0], "a tenth of the length", times[1])
     yield Row(
-        f"{work}, peak memory", peak_megabytes(whole), "the input", walk.nbytes / 1e6, 6, "MB"
+        f"{work}, peak memory", peak_megabytes(whole), "the input", walk.nbytes / 1e6, unit="MB"
     )

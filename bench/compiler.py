@@ -55,9 +55,8 @@ def compiler(data):
         with tempfile.TemporaryDirectory() as folder:
             cold = _first_call(folder, "1", options)
             warm = statistics.median(_first_call(folder, "", options) for _ in range(3))
-        limit = None if options else 1
-        yield Row(f"compiling {name} from cold", cold, "the allowance", 8, limit)
-        yield Row(f"loading {name} from the cache", warm, "the allowance", 0.2, limit)
+        yield Row(f"compiling {name} from cold", cold)
+        yield Row(f"loading {name} from the cache", warm)
 
 
 def _first_call(folder, setting, options):

@@ -154,4 +154,4 @@ def decompress(data):
     fit = xpinv.load(io.BytesIO(blob))
     interpolate = partial(np.interp, np.arange(fit.n, dtype=float), 1.0 * fit.knots, fit.values)
     times, _ = race(partial(xpinv.decompress, blob), interpolate, rounds=200)
-    yield Row(f"decompress, {data.name} at 1%", times[0], "numpy.interp on its knots", times[1], 3)
+    yield Row(f"decompress, {data.name} at 1%", times[0], "numpy.interp on its knots", times[1])

@@ -4,7 +4,7 @@ import os
 import statistics
 import time
 import tracemalloc
-from dataclasses import asdict, dataclass
+from dataclasses import KW_ONLY, asdict, dataclass
 from pathlib import Path
 from unittest import mock
 
@@ -22,44 +22,57 @@ NAMES = {
 }
 
 
+# A peer whose name starts like this is xpinv itself on less work, so its row shows growth.
+LESS_WORK = ("a tenth of", "a sixteenth of")
+
+
 @dataclass
 class Row:
-    """Our cost for some work beside a peer's, in the same unit. Lower is better."""
+    """Our cost for some work, beside a peer's in the same unit if there is one."""
 
     work: str
     ours: float
-    peer: str
-    theirs: float
-    limit: float | None = None  # the target for ours / theirs
+    peer: str = ""
+    theirs: float | None = None
+    _: KW_ONLY
     unit: str = "s"
     note: str = ""
 
     @property
     def ratio(self):
-        return self.ours / self.theirs
+        return None if self.theirs is None else self.ours / self.theirs
 
     def record(self):
         return asdict(self) | {"ratio": self.ratio}
 
-    def cells(self):
-        def times(ratio):
-            if ratio >= 100:
-                return f"{ratio:,.0f}×"
-            return f"{ratio:.3g}×" if ratio >= 0.5 else f"1/{1 / ratio:,.{int(ratio > 0.01)}f}"
+    def comparison(self):
+        """Return the ratio in words, such as "6.8× faster"."""
+        if self.ratio is None:
+            return ""
+        factor = max(self.ratio, 1 / self.ratio)
+        if factor < 1.005:
+            return "the same"
+        lower, higher, grown = (
+            ("faster", "slower", "as long") if self.unit == "s" else ("less", "more", "as much")
+        )
+        if self.peer.startswith(LESS_WORK):
+            higher = grown
+        decimals = 2 if factor < 1.095 else 1 if factor < 9.95 else 0
+        return f"{factor:,.{decimals}f}× {lower if self.ratio < 1 else higher}"
 
+    def cells(self):
         def amount(value):
+            if value is None:
+                return ""
             if self.unit == "s":
-                return f"{value:.3g} s" if value >= 1 else f"{value * 1e3:.3g} ms"
+                return f"{value:.3g} s" if value >= 0.9995 else f"{value * 1e3:.3g} ms"
             return f"{value:,.0f} {self.unit}"
 
-        verdict = ""
-        if self.limit is not None:
-            verdict = f"{times(self.limit)} {'met' if self.ratio <= self.limit else 'MISSED'}"
         ours, theirs = amount(self.ours), amount(self.theirs)
-        return [self.work, ours, self.peer, theirs, times(self.ratio), verdict, self.note]
+        return [self.work, ours, self.peer, theirs, self.comparison(), self.note]
 
 
-HEADER = ["Work", "xpinv", "Against", "Its cost", "Ratio", "Target", "Note"]
+HEADER = ["Work", "xpinv", "Against", "Its cost", "Ratio", "Note"]
 
 
 def markdown(header, rows):

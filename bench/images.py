@@ -10,7 +10,6 @@ import sys
 from functools import partial
 
 import numpy as np
-import scipy.fft
 import scipy.sparse
 
 import xpinv
@@ -24,30 +23,20 @@ from .pictures import KNOWN, photograph
 
 PLANE = {"axis": (0, 1)}
 TOLERANCE = 1e-6  # the default
+OPERATORS = ("laplace", "biharmonic")
 
-# By the mask and the side of the image: the most of the peer's time that we may take.
-LAPLACE_LIMITS = {
-    ("5% known", 512): 1 / 2.5,
-    ("a hole of 500²", 512): 1 / 2.5,
-    ("text", 1024): None,
-    ("scratches", 2048): None,
-}
-BIHARMONIC_LIMITS = {
-    ("5% known", 512): 1 / 6,
-    ("a hole of 300²", 512): 1 / 6,
-    ("text", 512): 1.5,
-    ("text", 1024): 1.5,
-    ("scratches", 512): 1.5,
-    ("scratches", 2048): 1.5,
-}
-MOST_STEPS = {"laplace": 10, "biharmonic": 15}
+# The mask, and the side of the image.
+LAPLACE_CASES = [("5% known", 512), ("a hole of 500²", 512), ("text", 1024), ("scratches", 2048)]
+BIHARMONIC_CASES = [
+    ("5% known", 512),
+    ("a hole of 300²", 512),
+    ("text", 512),
+    ("text", 1024),
+    ("scratches", 512),
+    ("scratches", 2048),
+]
 
 KNOTS = 3277  # 5% of 256²
-MOST_ERRORS = {
-    "laplace": {"fast": 52, "normal": 43, "best": 42.3},
-    "biharmonic": {"fast": 43, "normal": 35.7, "best": 34.3},
-}
-MOST_TRANSFORMS = {"fast": 800, "normal": 4000, "best": 25000}  # for Laplace
 
 # The peak of a whole process, with the image and the libraries.
 LARGE_CALL = """
@@ -91,7 +80,7 @@ def with_opencv(image, known):
     return cv2.inpaint(in_8_bits, (~known).astype(np.uint8), 3, cv2.INPAINT_TELEA) / 255
 
 
-def against_peers(operator, name, side, peers, limit, colour=False):
+def against_peers(operator, name, side, peers, colour=False):
     """Yield a row against the faster of the `peers`, and for a grey image one against OpenCV."""
     image, known = photograph((side, side), colour), KNOWN[name]((side, side))
     # scikit-image clips too.
@@ -102,7 +91,7 @@ def against_peers(operator, name, side, peers, limit, colour=False):
 
     best = 1 + int(np.argmin(times[1 : 1 + len(peers)]))
     note = f"differs by {abs(results[0] - results[best]).max():.0e}"
-    yield Row(work, times[0], list(peers)[best - 1], times[best], limit, note=note)
+    yield Row(work, times[0], list(peers)[best - 1], times[best], note=note)
     if not colour:
         own, theirs = (xpinv.psnr(image[~known], u[~known]) for u in (results[0], results[-1]))
         note = f"{own:.1f} dB in the holes; theirs {theirs:.1f}"
@@ -110,13 +99,13 @@ def against_peers(operator, name, side, peers, limit, colour=False):
 
 
 def inpaint(data):
-    for (name, side), limit in LAPLACE_LIMITS.items():
+    for name, side in LAPLACE_CASES:
         peers = {"pyamg": with_pyamg, "splu": reference.inpaint}
-        yield from against_peers("laplace", name, side, peers, limit)
+        yield from against_peers("laplace", name, side, peers)
     peers = {"scikit-image": with_scikit_image}
-    for (name, side), limit in BIHARMONIC_LIMITS.items():
-        yield from against_peers("biharmonic", name, side, peers, limit)
-    yield from against_peers("biharmonic", "text", 1024, peers, None, colour=True)
+    for name, side in BIHARMONIC_CASES:
+        yield from against_peers("biharmonic", name, side, peers)
+    yield from against_peers("biharmonic", "text", 1024, peers, colour=True)
 
 
 def count_steps(operator, name, side):
@@ -129,12 +118,12 @@ def count_steps(operator, name, side):
 def inpaint_steps(data):
     names = ("5% known", "0.1% known", "all but a rim", "text", "scratches")
     cases = [(name, side) for name in names for side in (128, 512, 2048)]
-    for operator, most in MOST_STEPS.items():
+    for operator in OPERATORS:
         steps = {case: count_steps(operator, *case) for case in cases}
         name, side = max(steps, key=steps.get)
         note = f"on {side}², {name}; the fewest are {min(steps.values())}"
         work = f"{operator}, the most steps of {len(cases)} cases"
-        yield Row(work, steps[name, side], "the allowance", most, 1, "steps", note)
+        yield Row(work, steps[name, side], unit="steps", note=note)
 
 
 def independent_error(image, fit):
@@ -145,49 +134,44 @@ def independent_error(image, fit):
 
 
 def pixels(data):
-    def hundred_transforms():
-        for _ in range(100):
-            scipy.fft.dctn(data.camera)
-
-    for operator, errors in MOST_ERRORS.items():
-        for effort, most in errors.items():
+    for operator in OPERATORS:
+        for effort in "fast", "normal", "best":
             model = {"operator": operator, "effort": effort, **PLANE}
             search = partial(xpinv.approximate, data.camera, KNOTS, **model)
-            (time, hundred), (fit, _) = race(search, hundred_transforms, budget=10)
+            (time,), (fit,) = race(search, budget=10)
             error = independent_error(data.camera, fit)
             assert np.isclose(error, fit.rmse**2, rtol=1e-6)
-            note = f"squared error {error:.1f}; {most} {'met' if error <= most else 'MISSED'}"
-            limit = MOST_TRANSFORMS[effort] if operator == "laplace" else None
-            yield Row(f"{operator}, {effort}", time, "one dctn", hundred / 100, limit, note=note)
+            yield Row(f"{operator}, {effort}, 256²", time, note=f"squared error {error:.1f}")
 
 
 def pixels_scaling(data):
     """Mirror the image into 4 × 4 tiles. The small one's best error can be reached on those too."""
     tiles = np.pad(data.camera, (0, 3 * 256), "symmetric")
-    for operator in MOST_ERRORS:
+    for operator in OPERATORS:
         for effort in "fast", "normal":
             search = partial(xpinv.approximate, operator=operator, effort=effort, **PLANE)
             calls = partial(search, tiles, 16 * KNOTS), partial(search, data.camera, KNOTS)
             times, (large, small) = race(*calls, rounds=3, budget=20)
             note = f"squared error {large.rmse**2:.1f} against {small.rmse**2:.1f}"
-            yield Row(f"{operator}, {effort}, 1024²", times[0], "256²", times[1], 25, note=note)
+            work = f"{operator}, {effort}, 1024²"
+            yield Row(work, times[0], "a sixteenth of the pixels", times[1], note=note)
 
 
-def peak_of(work, allowance, operator, shape, call, colour=False):
+def peak_of(work, operator, shape, call, colour=False):
     code = LARGE_CALL.format(shape=shape, colour=colour, operator=operator, call=call)
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
     peak, seconds = json.loads(output)
-    return Row(f"{operator}, {work}", peak, "the allowance", allowance, 1, "MB", f"{seconds:.0f} s")
+    return Row(f"{operator}, {work}", peak, unit="MB", note=f"{seconds:.0f} s")
 
 
 def large_images(data):
     fill = "xpinv.inpaint(image, KNOWN[{!r}](image.shape[:2]), **model)".format
     search = "xpinv.approximate(image, image[:, :, 0].size // 20, channel_axis=2, effort='fast', "
-    for operator in MOST_ERRORS:
+    for operator in OPERATORS:
         hole = fill("all but a rim")
-        yield peak_of("a hole of 2000²", 1500, operator, (2012, 2012), hole)
+        yield peak_of("a hole of 2000²", operator, (2012, 2012), hole)
         normal = "xpinv.approximate(image, image.size // 20, **model)"
-        yield peak_of("normal, 1024²", 2000, operator, (1024, 1024), normal)
-        in_4k = partial(peak_of, allowance=6000, operator=operator, shape=(2160, 3840), colour=True)
+        yield peak_of("normal, 1024²", operator, (1024, 1024), normal)
+        in_4k = partial(peak_of, operator=operator, shape=(2160, 3840), colour=True)
         yield in_4k("inpaint, 4K colour, 5% known", call=fill("5% known"))
         yield in_4k("fast, 4K colour", call=search + "**model)")

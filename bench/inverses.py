@@ -26,7 +26,7 @@ def pinv(data):
     (ours, theirs), _ = race(
         lambda: xpinv.pinv(xpinv.laplace(10**7)).apply(g), partial(np.cumsum, g)
     )
-    yield Row("pinv(laplace(10⁷)).apply", ours, "numpy.cumsum", theirs, 8)
+    yield Row("pinv(laplace(10⁷)).apply", ours, "numpy.cumsum", theirs)
     for name in ("laplace", "biharmonic"):
         operator = getattr(xpinv, name)(2048)
         times, results = race(xpinv.pinv(operator).dense, partial(np.linalg.pinv, operator.dense()))

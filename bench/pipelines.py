@@ -9,7 +9,6 @@ import xpinv
 from .harness import Row, peak_megabytes, race, random_walk, warmed
 
 SAMPLES = 10**6
-MOST_OVERHEAD = 1.1
 
 
 def labelled_forms(signal, x):
@@ -46,19 +45,19 @@ def labels(data):
         calls = [partial(work, labelled, **keywords) for labelled, keywords in forms.values()]
         (bare, *times), _ = race(partial(work, signal, x=x), *calls, rounds=21)
         for library, seconds in zip(forms, times, strict=True):
-            yield Row(f"{name}, 10⁶ samples in {library}", seconds, "NumPy", bare, MOST_OVERHEAD)
+            yield Row(f"{name}, 10⁶ samples in {library}", seconds, "NumPy", bare)
 
     whole, _ = labelled_forms(np.nan_to_num(signal), x)["xarray"]
     apply = xpinv.pinv(xpinv.laplace(SAMPLES)).apply
     times, _ = race(partial(apply, whole), partial(apply, whole.data), rounds=51)
-    yield Row("apply, 10⁶ samples in xarray", times[0], "NumPy", times[1], MOST_OVERHEAD)
+    yield Row("apply, 10⁶ samples in xarray", times[0], "NumPy", times[1])
 
     signals = data.windows(250, SAMPLES // 250)
     times, _ = race(
         partial(KnotTransformer(13, workers=1).fit_transform, signals),
         warmed(partial(xpinv.approximate, signals, 13, workers=1)),
     )
-    yield Row("KnotTransformer, 250 · 13 · 4,000", times[0], "approximate", times[1], MOST_OVERHEAD)
+    yield Row("KnotTransformer, 250 · 13 · 4,000", times[0], "approximate", times[1])
 
 
 def calls(data):

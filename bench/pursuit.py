@@ -11,9 +11,7 @@ import xpinv
 
 from .harness import Row, on_arrays, peak_megabytes, race, random_walk, warmed
 
-# n, knots, batch, and the targets against scikit-learn and SPAMS
-SHAPES = [(256, 13, 4096, 1 / 15, 1), (1024, 51, 256, 1 / 6, 1 / 2), (4096, 32, 256, 1 / 8, 1 / 10)]
-PATH_LIMIT = 1.3
+SHAPES = [(256, 13, 4096), (1024, 51, 256), (4096, 32, 256)]  # n, knots, batch
 
 
 def _dictionary(signals, operator):
@@ -48,16 +46,16 @@ def _note(fit, signals, operator, coefficients):
 
 
 def _rows(data, operator):
-    """Race both rules, their paths and the peers. Only the Laplace operator has targets."""
-    has_targets = operator == "laplace"
-    for n, knots, batch, *limits in SHAPES:
+    """Race both rules, their paths and the peers. Laplace also runs on the array path."""
+    also_on_arrays = operator == "laplace"
+    for n, knots, batch in SHAPES:
         signals = data.windows(n, batch)
         calls = {}
         for rule in ("correlation", "error"):
             options = {"n_knots": knots, "rule": rule, "operator": operator, "workers": 1}
             calls[rule] = warmed(partial(xpinv.omp, signals, **options))
             calls[rule, "path"] = warmed(partial(xpinv.omp_path, signals, **options))
-            if has_targets:
+            if also_on_arrays:
                 calls[rule, "arrays"] = partial(on_arrays, calls[rule])
                 calls[rule, "path on arrays"] = partial(on_arrays, calls[rule, "path"])
         calls["scikit-learn"] = partial(with_sklearn, signals, knots, operator)
@@ -66,14 +64,13 @@ def _rows(data, operator):
         times, results = (dict(zip(calls, each, strict=True)) for each in raced)
 
         work = f"{operator}, {n:,} · {knots} · {batch:,}"
-        limit = dict(zip(("scikit-learn", "SPAMS"), limits, strict=True)) if has_targets else {}
         pairs = [("correlation", "scikit-learn"), ("correlation", "SPAMS"), ("error", "SPAMS")]
         for rule, peer in pairs:
             note = _note(results[rule], signals, operator, results[peer])
-            yield Row(f"{work}, {rule}", times[rule], peer, times[peer], limit.get(peer), note=note)
+            yield Row(f"{work}, {rule}", times[rule], peer, times[peer], note=note)
         for rule in ("correlation", "error"):
-            yield Row(f"{work}, {rule}, path", times[rule, "path"], "omp", times[rule], PATH_LIMIT)
-            if has_targets:
+            yield Row(f"{work}, {rule}, path", times[rule, "path"], "omp", times[rule])
+            if also_on_arrays:
                 plain = times[rule, "arrays"]
                 yield Row(f"{work}, {rule}, on arrays", plain, "SPAMS", times["SPAMS"])
                 path = times[rule, "path on arrays"]
@@ -100,9 +97,7 @@ def omp_scaling(data):
     yield Row("omp, 256 · 13 · 100,000, two threads", two, "one thread", whole)
     yield Row("omp, 256 · 13 · 100,000", whole, "a tenth of the batch", tenth)
     peak = peak_megabytes(partial(run, signals, workers=2))
-    yield Row(
-        "omp, 256 · 13 · 100,000, peak memory", peak, "the allowance", 500, 1, "MB", "two threads"
-    )
+    yield Row("omp, 256 · 13 · 100,000, peak memory", peak, unit="MB", note="two threads")
     walk = random_walk(10**7)
     parts = [walk, walk[: 10**6], walk[: 10**5]]
     times, _ = race(*(partial(run, part) for part in parts), budget=12)

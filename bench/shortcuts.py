@@ -109,6 +109,6 @@ def shortcuts(data, output):
     rows = []
     for name, ratios in report.items():
         work = max(ratios, key=ratios.get)
-        rows.append([name, f"{ratios[work]:.2f}×", work])
+        rows.append([name, f"{ratios[work]:.2f}× as long", work])
     print(f"\n{markdown(['Branch', 'Time without it', 'Where it gains most'], rows)}")
     return report

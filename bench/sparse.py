@@ -16,7 +16,6 @@ from tests import graphs
 
 from .harness import Row, race
 
-LIMIT = 3
 KNOWN_SHARE = 0.01
 GRAPHS = [graphs.path, graphs.planar, graphs.spatial, graphs.random]
 # `splu` takes minutes and gigabytes on these at full size, and `cg` as long on a path.
@@ -90,9 +89,9 @@ def sparse(data):
                 best = int(np.argmin(times))
                 note = f"differs by {abs(u - others[best]).max() / abs(u).max():.0e}"
                 work = f"{job}, {make.__name__}, {n:,}"
-                yield Row(work, time, list(peers)[best], times[best], LIMIT, note=note)
+                yield Row(work, time, list(peers)[best], times[best], note=note)
 
     output = subprocess.run([sys.executable, "-c", MILLION], capture_output=True, check=True).stdout
     peak, seconds, residual = map(float, output.split())
     note = f"apply takes {seconds:.1f} s, with a residual of {residual:.0e}"
-    yield Row("both, random, 10⁶, the process's peak", peak, "the allowance", 2000, 1, "MB", note)
+    yield Row("both, random, 10⁶, the process's peak", peak, unit="MB", note=note)

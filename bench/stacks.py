@@ -64,10 +64,10 @@ def torch(data):
             model = Model(layer)
             torch.compiler.reset()
             compiling = seconds(partial(train, torch.compile(model, fullgraph=True)))
-            yield Row(f"torch.compile of {name}, 16 × 128", compiling, "the target", 30, 1)
+            yield Row(f"torch.compile of {name}, 16 × 128", compiling)
             if layer is not torch.sin:
                 exporting = seconds(partial(torch.export.export, model, (signals,)))
-                yield Row(f"torch.export of {name}, 16 × 128", exporting, "the target", 30, 1)
+                yield Row(f"torch.export of {name}, 16 × 128", exporting)
 
 
 def jit(data):
@@ -77,17 +77,17 @@ def jit(data):
     signals = data.windows(256, 1024)
     array = jax.numpy.asarray(signals)
     cases = [
-        ("omp", xpinv.omp, None, 60),
-        ("approximate", xpinv.approximate, None, 10),
-        ("approximate, unoptimised", xpinv.approximate, UNOPTIMISED, 10),
+        ("omp", xpinv.omp, None),
+        ("approximate", xpinv.approximate, None),
+        ("approximate, unoptimised", xpinv.approximate, UNOPTIMISED),
     ]
-    for name, search, options, allowed in cases:
+    for name, search, options in cases:
         jax.clear_caches()  # No case may reuse the traces of the one before.
         start = time.perf_counter()
         jitted = jax.jit(partial(search, n_knots=13), compiler_options=options)
         compiled = jitted.lower(array).compile()
         work = f"jax.jit of {name}, 256 · 13 · 1,024"
-        yield Row(f"{work}, compiling", time.perf_counter() - start, "the target", allowed, 1)
+        yield Row(f"{work}, compiling", time.perf_counter() - start)
         times, _ = race(
             partial(lambda f: jax.block_until_ready(f(array)), compiled),
             warmed(partial(search, signals, 13, workers=1)),

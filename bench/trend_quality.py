@@ -139,8 +139,8 @@ def outliers(rng):
         given, chosen = (
             error(clean + signs * sizes, k, loss="huber") / error(clean, k) for k in (3, None)
         )
-        found = f"{given:.2f}× with the count given, {chosen:.2f}× without"
-        yield [f"huber with 5% outliers on {name}, over the clean error", found]
+        found = f"{given:.2f}× as far with the count given, {chosen:.2f}× without"
+        yield [f"huber with 5% outliers on {name}, against a fit without them", found]
 
 
 def curves(data):

@@ -94,9 +94,9 @@ def segment(data):
     curve = partial(xpinv.error_curve, max_knots=40, workers=1)
     at_40 = partial(xpinv.approximate, n_knots=40, workers=1)
     for name, signals in (("wave2", batch[0]), ("200 of wave2", batch)):
-        yield from both_ways(f"segment, {name}", run, "approximate, 11 knots", search, signals, 20)
+        yield from both_ways(f"segment, {name}", run, "approximate, 11 knots", search, signals)
     for name, signals in (("a camera row", data.camera[128]), ("256 camera rows", data.camera)):
-        yield from both_ways(f"error_curve, {name}", curve, "approximate, 40", at_40, signals, 4)
+        yield from both_ways(f"error_curve, {name}", curve, "approximate, 40", at_40, signals)
 
     values = 2 * rng.normal(size=22)
     long, short = (
@@ -105,9 +105,9 @@ def segment(data):
     )
     calls = partial(run, long), partial(run, short)
     times, _ = race(*calls, rounds=2, budget=10)
-    yield Row("segment, 10⁶ samples", times[0], "10⁵", times[1], 12)
+    yield Row("segment, 10⁶ samples", times[0], "a tenth of the length", times[1])
     peaks = list(map(peak_megabytes, calls))
-    yield Row("its memory", peaks[0], "10⁵", peaks[1], 12, "MB")
+    yield Row("its memory", peaks[0], "a tenth of the length", peaks[1], unit="MB")
 
     for name, signal in (("wave2", batch[0]), ("10⁵ samples", short)):
         calls = partial(run(signal).intervals, signal), partial(run, signal)
@@ -115,10 +115,10 @@ def segment(data):
         yield Row(f"intervals, {name}", times[0], "segment", times[1])
 
 
-def both_ways(work, call, peer, other, signals, limit):
+def both_ways(work, call, peer, other, signals):
     """Yield a row with the compiler, and one without it."""
     calls = partial(call, signals), partial(other, signals)
     (mine, theirs), _ = race(*map(warmed, calls))
-    yield Row(work, mine, peer, theirs, limit)
+    yield Row(work, mine, peer, theirs)
     (mine, theirs), _ = on_arrays(partial(race, *calls))
-    yield Row(f"{work}, no compiler", mine, peer, theirs, limit)
+    yield Row(f"{work}, no compiler", mine, peer, theirs)

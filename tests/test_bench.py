@@ -1,4 +1,4 @@
-"""The one benchmark that has to work at the first try, as time on a GPU is scarce."""
+"""How a row reads, and the benchmark that has to work at once, as time on a GPU is scarce."""
 
 import json
 import subprocess
@@ -7,6 +7,31 @@ import sys
 import pytest
 
 from bench import gpu
+from bench.harness import Row
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        (Row("work", 1, "peer", 6.8), "6.8× faster"),
+        (Row("work", 1, "peer", 27.1), "27× faster"),
+        (Row("work", 1.3, "peer", 1), "1.3× slower"),
+        (Row("work", 1.04, "peer", 1), "1.04× slower"),
+        (Row("work", 1.001, "peer", 1), "the same"),
+        (Row("work", 4, "peer", 100, unit="MB"), "25× less"),
+        (Row("work", 242, "the input", 80, unit="MB"), "3.0× more"),
+        (Row("work", 9.2, "a tenth of the rows", 1), "9.2× as long"),
+        (Row("work", 9.99, "a tenth of the length", 1, unit="MB"), "10× as much"),
+    ],
+)
+def test_a_ratio_says_which_way_it_goes(row, words):
+    assert row.comparison() == words
+
+
+def test_a_row_without_a_peer_has_only_our_figure():
+    row = Row("work", 0.209)
+    assert row.cells() == ["work", "209 ms", "", "", "", ""]
+    assert row.record()["ratio"] is None
 
 
 @pytest.mark.backends("cupy")
