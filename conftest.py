@@ -1,11 +1,15 @@
 """Fixtures shared by the tests and by the examples in docstrings and docs."""
 
+import doctest
 import os
+import re
+import shutil
 import sys
 from collections import Counter
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -27,6 +31,10 @@ os.environ.setdefault("XPINV_COMPILE", "0")
 # These modules load torch, which the tests do not need, and they have no examples.
 collect_ignore = ["xpinv/torch.py", "xpinv/_run/torch_operator.py", "xpinv/_run/torch_recipes.py"]
 
+RECIPES = Path(__file__).parent / "docs" / "recipes"
+# The libraries that some examples use, and that the extra `test` does not install.
+STACKS = ("torch", "jax", "dask")
+
 
 def pytest_addoption(parser):
     parser.addoption(
@@ -47,6 +55,11 @@ def pytest_addoption(parser):
         "--data",
         type=lambda path: Path(path).resolve(),
         help="A folder with the signals that do not ship.",
+    )
+    parser.addoption(
+        "--redraw",
+        action="store_true",
+        help="Replace the pictures in docs/recipes with those that the recipes draw.",
     )
 
 
@@ -75,7 +88,7 @@ def pytest_collection_modifyitems(config, items):
 
     config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
     items[:] = filter(is_wanted, items)
-    missing = [name for name in ("torch", "jax", "dask") if not find_spec(name)]
+    missing = [name for name in STACKS if not find_spec(name)]
     for item in items:
         if missing and item.path.name in ("backends.md", "layers.md"):
             item.add_marker(pytest.mark.skip(f"its examples need {', '.join(missing)}"))
@@ -85,6 +98,50 @@ def pytest_itemcollected(item):
     """Keep the globals of examples. `torch.compile` adds some, and fails later if they are gone."""
     if isinstance(item, pytest.DoctestItem) and item.path.name == "layers.md":
         item.runner.run = partial(item.runner.run, clear_globs=False)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    """Run a recipe as its reader would: its examples, and then its commands on the files they left.
+
+    A section that imports a missing library is left out. The page then counts as skipped, though a
+    failure in the rest of it still shows.
+    """
+    if item.path.parent != RECIPES:
+        return (yield)
+    from tests.commands import run
+
+    page = item.path.read_text(encoding="utf-8")
+    missing = _skip_sections(page, item.dtest.examples)
+    reason = f"the recipe {item.path.name} needs {', '.join(missing)}"
+    if all(example.options.get(doctest.SKIP) for example in item.dtest.examples):
+        pytest.skip(reason)
+    with mock.patch.dict(os.environ):  # A Dask cluster sets its workers' variables here too.
+        yield
+    shell = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
+    for line in re.findall(r"^xpinv (.*)", shell, re.MULTILINE):
+        result = run(*line.split())
+        assert result.status == 0, f"xpinv {line}: {result.err}"
+    picture = item.path.with_suffix(".png")
+    if f"]({picture.name})" in page:
+        assert Path(picture.name).exists(), "The recipe does not draw the picture that it shows."
+        if item.config.getoption("redraw"):
+            shutil.copy(picture.name, picture)
+    if missing:
+        pytest.skip(f"a part of {reason}")
+
+
+def _skip_sections(page, examples):
+    """Skip the examples under each heading that imports a missing library, and name those."""
+    missing, start = set(), 0
+    for section in re.split(r"^(?=## )", page, flags=re.MULTILINE):
+        end = start + section.count("\n")
+        absent = {n for n in STACKS if f">>> import {n}" in section and not find_spec(n)}
+        for example in examples:
+            if absent and start <= example.lineno < end:
+                example.options[doctest.SKIP] = True
+        missing, start = missing | absent, end
+    return sorted(missing)
 
 
 def pytest_sessionstart(session):
@@ -154,9 +211,11 @@ def _own_cache(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def _sandbox(doctest_namespace, monkeypatch, tmp_path):
+def _sandbox(doctest_namespace, monkeypatch, request, tmp_path):
     """Give examples their imports, and keep files and figures from outliving a test."""
-    doctest_namespace.update(np=np, xpinv=xpinv)
+    if request.path.parent != RECIPES:  # A recipe has to run as it stands.
+        monkeypatch.setitem(doctest_namespace, "np", np)
+        monkeypatch.setitem(doctest_namespace, "xpinv", xpinv)
     monkeypatch.setenv("MPLBACKEND", "agg")
     monkeypatch.delenv("XPINV_BACKEND", raising=False)
     monkeypatch.chdir(tmp_path)
