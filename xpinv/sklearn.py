@@ -44,10 +44,12 @@ class KnotTransformer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     Attributes
     ----------
-    n_knots_ : int
-        k.
-    n_features_in_, feature_names_in_
-        As everywhere in scikit-learn.
+    n_knots_
+        The k above.
+    n_features_in_
+        The number of columns that `fit` saw.
+    feature_names_in_
+        Their names, if X was a table whose columns are all named by texts.
 
     Examples
     --------

@@ -117,14 +117,14 @@ def approximate(
         The axis of the samples. By default the last, or the rows of a table. For a
         DataArray it may be the name of a dimension, and so may `channel_axis`. Two or three axes
         make a grid, whose pixels are taken as evenly spaced and as square.
-    x : (n,)
+    x : array (n,)
         Distinct sample positions in any order: numbers, datetimes or timedeltas. If they are
         evenly spaced, they only relabel the samples. A text names a column of a table, which is
         then no signal, or a coordinate of a DataArray.
     period
         The distance after which the signal repeats: a number (seconds, if `x` holds times)
         or a timedelta. Periodic ends need it if `x` is uneven.
-    weights : (n,), or shaped like `signals`
+    weights : array (n,), or shaped like the signals
         Factors of the squared residuals; 0 marks a gap. `rmse` divides by their sum.
     channel_axis
         An axis of channels that share their knots. Errors are pooled over the channels.
@@ -136,6 +136,11 @@ def approximate(
     workers
         Threads for NumPy input. By default ``OMP_NUM_THREADS`` if set, else all usable cores.
         A call from another thread than the main one takes only that thread by default.
+
+    Returns
+    -------
+    Approximation or GridApproximation
+        The knots, the values and the errors of each signal or image.
 
     Notes
     -----

@@ -21,9 +21,9 @@ def concat(fits: Iterable[Result]) -> Result:
     Parameters
     ----------
     fits
-        Of one back end and dtype, and with the same samples, `x`, operator and boundary. Their
-        numbers of knots may differ: the result has as many slots as the widest. The fit of a single
-        signal counts as a batch of one. Labels are joined too.
+        Results of one class, back end and dtype, and with the same samples, `x`, operator and
+        boundary. Their numbers of knots may differ: the result has as many slots as the widest. The
+        fit of a single signal counts as a batch of one. Labels are joined too.
 
     Examples
     --------

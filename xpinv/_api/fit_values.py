@@ -77,9 +77,14 @@ def fit_values(
     operator
         ``"laplace"``, ``"biharmonic"``, a `DifferenceOperator`, or one difference matrix, dense
         or SciPy's sparse. A matrix takes no gaps, weights, positions or channels, and costs as
-        much as a few `inpaint`s if dense, or a few dozen if sparse.
+        much as a few calls of `inpaint` if dense, or a few dozen if sparse.
     boundary, axis, x, period, weights, channel_axis, backend
         As for `approximate`.
+
+    Returns
+    -------
+    Approximation or GridApproximation
+        The knots, their best values and the errors of each signal or image.
 
     Notes
     -----

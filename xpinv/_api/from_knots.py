@@ -57,6 +57,11 @@ def from_knots(
     operator, boundary, x, period
         As for `approximate`.
 
+    Returns
+    -------
+    Approximation
+        The splines, which can be called and reconstructed like any other fit.
+
     Examples
     --------
     >>> xpinv.from_knots([0, 2, 6], [0, 4, 0], 7).reconstruct()

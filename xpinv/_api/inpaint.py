@@ -55,7 +55,7 @@ def inpaint(
     ----------
     signals : array (..., n), DataArray or table
         As for `approximate`. The result is of the same kind, with the same labels.
-    known : array (n,), or shaped like the grid or like `signals`
+    known : array (n,), or shaped like the grid or like the signals
         True or 1 at the samples to keep, and False or 0 at those to fill. By default, all samples
         but the NaN and the masked ones are kept.
     operator

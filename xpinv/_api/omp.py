@@ -65,15 +65,17 @@ def omp(
 
     Parameters
     ----------
-    signals : array (..., n)
+    signals : array (..., n), DataArray or table
         Real and finite. Its back end and device do the work and hold the result.
     n_knots
         The most atoms per signal. A signal that is matched exactly stops early.
     rmse
         Stop at the first step that reaches this root mean square error. A signal whose mean
-        does gets no knot. A target below rounding, such as 0, is not met.
+        does gets no knot. A target below rounding, such as 0, is not met. It is one number for all
+        signals.
     rule
-        ``"correlation"`` is the paper's: pick the atom with the largest |⟨r, a⟩| / ‖a‖.
+        ``"correlation"`` is the paper's: pick the atom with the largest ``|⟨r, a⟩| / ‖a‖``,
+        for the residual r.
         ``"error"`` picks the one that lowers the refitted error most, and mostly ends closer.
     operator
         ``"laplace"``, ``"biharmonic"``, a `DifferenceOperator`, or one difference matrix. A
@@ -103,6 +105,11 @@ def omp(
     workers
         Threads for NumPy input. By default ``OMP_NUM_THREADS`` if set, else all usable cores.
         A call from another thread than the main one takes only that thread by default.
+
+    Returns
+    -------
+    Approximation or GridApproximation
+        The picked knots, the values there and the errors of each signal or image.
 
     Notes
     -----
@@ -165,6 +172,11 @@ def omp_path(
 
     `constrained` and `extra_steps` change the fit after the last step and no pick, so they are left
     to `omp`.
+
+    Returns
+    -------
+    PursuitPath
+        The picks, their errors and the last fit of each signal.
 
     Examples
     --------

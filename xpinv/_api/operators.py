@@ -27,7 +27,7 @@ def laplace(n: int | Sequence[int], boundary: Boundary = "neumann") -> Differenc
     """Return the second difference on n samples: the paper's B, or A if ``"periodic"``.
 
     With the shape of an image or a volume as n, it is the sum of those along the axes. Each axis
-    may then have its own `boundary`.
+    may then have its own `boundary`. The result is a `DifferenceOperator`.
 
     Examples
     --------
@@ -46,7 +46,7 @@ def laplace(n: int | Sequence[int], boundary: Boundary = "neumann") -> Differenc
 def biharmonic(n: int | Sequence[int], boundary: Boundary = "neumann") -> DifferenceOperator:
     """Return minus the fourth difference on n samples: the paper's -B², or -A² if ``"periodic"``.
 
-    On a grid too, it is minus the square of `laplace`.
+    On a grid too, it is minus the square of `laplace`. The result is a `DifferenceOperator`.
 
     Examples
     --------

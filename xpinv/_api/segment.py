@@ -53,9 +53,9 @@ def segment(
         The most breaks that the criterion may choose.
     penalty
         A factor of the criterion's price for a break. A larger one gives fewer breaks.
-    x : (n,)
+    x : array (n,)
         As in `approximate`, but positions may repeat.
-    weights : (n,), or shaped like `signals`
+    weights : array (n,), or shaped like the signals
         Factors of the squared residuals, such as 1 / variance; 0 marks a gap.
     axis
         The axis of the samples, as in `approximate`.
@@ -77,6 +77,11 @@ def segment(
         more effort never gives a larger squared error, unless there is a `shape` or Huber's loss.
     backend, progress, workers
         As in `approximate`.
+
+    Returns
+    -------
+    Segmentation
+        The breaks, the slopes and the errors of each signal.
 
     Raises
     ------

@@ -40,17 +40,20 @@ class Approximation(BaseFit):
 
     Attributes
     ----------
-    knots : (..., k)
-        Sample indices, ascending in position. Unused slots repeat the last knot.
-    values : (..., k), or (..., channels, k)
-        The approximation at the knots. Unused slots repeat the last value.
-    n_knots : (...)
-        The slots in use.
-    rmse, max_error : (...)
-        The errors of `reconstruct` at the observed samples, in the signal's units. They are NaN
-        if the fit comes from `from_knots` or from compressed signals.
-    converged : (...)
-        False where an error target was missed.
+    knots
+        (..., k) sample indices, ascending in position. Unused slots repeat the last knot.
+    values
+        (..., k) or (..., channels, k), the approximation at the knots. Unused slots repeat the
+        last value.
+    n_knots
+        (...) the slots in use.
+    rmse
+        (...) the root mean square error of `reconstruct` at the observed samples, in the signal's
+        units. It is NaN if the fit comes from `from_knots` or from compressed signals.
+    max_error
+        (...) the largest error there, or NaN in the same cases.
+    converged
+        (...) false where an error target was missed.
 
     Examples
     --------
@@ -115,7 +118,7 @@ class Approximation(BaseFit):
     def __call__(
         self, positions: Any, derivative: int = 0, *, per_signal: bool = False
     ) -> AnyArray:
-        """Return u or a derivative at any `positions`, whose axes replace the sample axis.
+        """Return u or a derivative at any ``positions``, whose axes replace the sample axis.
 
         Positions are in the units of `x`, and slopes over datetimes are per second. At a
         knot, a derivative is the one to its right. Past the ends, a periodic fit repeats,

@@ -91,7 +91,7 @@ class BaseFit:
 
     @property
     def boundary(self) -> Any:
-        """Its name, or a tuple of names if the axes of a grid differ. None for a matrix."""
+        """The name of the boundary, or a tuple if the axes of a grid differ. None for a matrix."""
         return self._model.boundary
 
     @property

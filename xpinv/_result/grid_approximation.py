@@ -23,17 +23,21 @@ class GridApproximation(BaseFit):
 
     Attributes
     ----------
-    knots : (..., k)
-        The flat indices of `mask`, ascending. Unused slots repeat the last knot.
-    values : (..., k), or (..., channels, k)
-        The approximation at the knots. They are optimised, so they differ from the pixels there
-        and may lie outside their range. Unused slots repeat the last value.
-    n_knots : (...)
-        The slots in use.
-    rmse, max_error : (...)
-        The errors of `reconstruct` over all pixels and channels, in the image's units.
-    converged : (...)
-        False where an error target was missed.
+    knots
+        (..., k) the flat indices of `mask`, ascending. Unused slots repeat the last knot.
+    values
+        (..., k) or (..., channels, k), the approximation at the knots. They are optimised, so they
+        differ from the pixels there and may lie outside their range. Unused slots repeat the last
+        value.
+    n_knots
+        (...) the slots in use.
+    rmse
+        (...) the root mean square error of `reconstruct` over all pixels and channels, in the
+        image's units.
+    max_error
+        (...) the largest error there.
+    converged
+        (...) false where an error target was missed.
 
     Examples
     --------
@@ -55,7 +59,7 @@ class GridApproximation(BaseFit):
     @property
     @no_step
     def mask(self) -> AnyArray:
-        """(..., *grid_shape) booleans that are true at the knots."""
+        """Booleans that are true at the knots, with the axes of the batch and then `grid_shape`."""
         return map_masks(grid_evaluation.masks, self._members, self._model)
 
     @property

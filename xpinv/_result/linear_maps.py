@@ -54,7 +54,7 @@ class SymmetricMap(abc.ABC):
     @property
     @abc.abstractmethod
     def shape(self) -> tuple[int, int]:
-        """(n, n)."""
+        """The shape of the matrix, (n, n)."""
 
     @abc.abstractmethod
     def _apply(self, u: Array) -> Array:
@@ -108,7 +108,11 @@ class SymmetricMap(abc.ABC):
     def dense(
         self, *, xp: Namespace | None = None, dtype: DType | None = None, device: Device = None
     ) -> AnyArray:
-        """Return the matrix as an array: NumPy float64 unless the keywords say otherwise."""
+        """Return the matrix as an array: NumPy float64 unless the keywords say otherwise.
+
+        `xp` is an array library, as `xpinv.backend` gives it, and `dtype` one of its float types.
+        `device` is a number, a text like ``"cuda:1"``, or the library's own object.
+        """
         n = self.shape[0]
         xp = standard(xp)
         device = find_device(xp, device)
@@ -164,7 +168,8 @@ class _MapWithSpectrum(SymmetricMap):
     ) -> AnyArray:
         """Return the n eigenvalues by frequency, starting with the constant's, which is 0.
 
-        Entry k belongs to mode k of the DFT (periodic ends) or the DCT-II (Neumann ends).
+        Entry k belongs to mode k of the DFT (periodic ends) or the DCT-II (Neumann ends). The
+        keywords are those of `dense`.
         """
         xp = standard(xp)
         device = find_device(xp, device)
@@ -189,7 +194,17 @@ def float_dtype(xp: Namespace, dtype: DType | None, on: Device) -> DType:
 @passes_through_steps
 @dataclass(frozen=True, repr=False)
 class DifferenceOperator(NamedOperator, _MapWithSpectrum):
-    """A discrete Laplace or biharmonic operator. Make one with `laplace` or `biharmonic`."""
+    """A discrete Laplace or biharmonic operator. Make one with `laplace` or `biharmonic`.
+
+    Attributes
+    ----------
+    name
+        ``"laplace"`` or ``"biharmonic"``.
+    n
+        The number of samples, or the shape of a grid.
+    boundary
+        ``"neumann"`` or ``"periodic"``, or a tuple of those if the axes of a grid differ.
+    """
 
     def __post_init__(self) -> None:
         choice("operator", self.name, OPERATORS)
@@ -202,7 +217,7 @@ class DifferenceOperator(NamedOperator, _MapWithSpectrum):
 
     @property
     def shape(self) -> tuple[int, int]:
-        """(n, n)."""
+        """The shape of the matrix, (n, n)."""
         return self.n, self.n
 
     @property
@@ -228,7 +243,13 @@ class DifferenceOperator(NamedOperator, _MapWithSpectrum):
 @passes_through_steps
 @dataclass(frozen=True, repr=False)
 class PseudoInverse(_MapWithSpectrum):
-    """The Moore-Penrose inverse of a `DifferenceOperator`. Make one with `pinv`."""
+    """The Moore-Penrose inverse of a `DifferenceOperator`. Make one with `pinv`.
+
+    Attributes
+    ----------
+    operator
+        The `DifferenceOperator` that is inverted.
+    """
 
     operator: DifferenceOperator
 
@@ -237,7 +258,7 @@ class PseudoInverse(_MapWithSpectrum):
 
     @property
     def shape(self) -> tuple[int, int]:
-        """(n, n)."""
+        """The shape of the matrix, (n, n)."""
         return self.operator.shape
 
     def entries(self, rows: AnyArray, cols: AnyArray) -> AnyArray:
@@ -260,7 +281,7 @@ class PseudoInverse(_MapWithSpectrum):
     def column_norms(
         self, *, xp: Namespace | None = None, dtype: DType | None = None, device: Device = None
     ) -> AnyArray:
-        """Return the Euclidean norms of all n columns, in O(n)."""
+        """Return the Euclidean norms of all n columns in O(n). The keywords are as in `dense`."""
         xp = standard(xp)
         device = find_device(xp, device)
         with working_on(xp, device):

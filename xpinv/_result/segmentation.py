@@ -93,7 +93,7 @@ class Segmentation:
 
     @property
     def max_error(self) -> AnyArray:
-        """(...) the largest error there."""
+        """(...) the largest error of `reconstruct` at the observed samples."""
         return self._fit.max_error
 
     @property
@@ -130,7 +130,7 @@ class Segmentation:
     def intervals(
         self, signals: Any, level: float = 0.95, seed: int = 0, *, progress: bool = False
     ) -> Intervals:
-        """Return confidence intervals: `breaks` (..., k, 2) and `slopes` (..., k + 1, 2).
+        """Return confidence intervals for the `breaks` and the `slopes`.
 
         They come from 199 or more refits to the line plus resampled residuals, under the fit's own
         weights, loss and constraints. They take the number of breaks as right, and the noise as
@@ -148,6 +148,12 @@ class Segmentation:
             Of the resampling. A signal gets the same intervals in any batch.
         progress
             Show a progress bar.
+
+        Returns
+        -------
+        object
+            Its attributes ``breaks`` (..., k, 2) and ``slopes`` (..., k + 1, 2) hold the lower and
+            the upper bounds. Unused slots are NaN, or NaT. `to_frame` and `plot` take it.
         """
         return trend_members.intervals(self._members, self._model, signals, level, seed, progress)
 

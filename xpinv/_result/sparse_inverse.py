@@ -39,6 +39,11 @@ class SparsePseudoInverse(SymmetricMap):
     It is never formed. Each vector costs one solve, which the vector's back end does by conjugate
     gradients. On NumPy it turns to a factorisation where that pays, and keeps it for later calls.
     So a result can depend on the batch and on earlier calls, within the tolerance.
+
+    Attributes
+    ----------
+    tol
+        The residual of each solve relative to its right side, as given to `pinv`.
     """
 
     _matrix: SparseDifferenceMatrix
@@ -51,7 +56,7 @@ class SparsePseudoInverse(SymmetricMap):
 
     @property
     def shape(self) -> tuple[int, int]:
-        """(n, n)."""
+        """The shape of the matrix, (n, n)."""
         return self._matrix.n, self._matrix.n
 
     @property
