@@ -1,5 +1,7 @@
 """What the manual says beyond its Python examples, which run as doctests."""
 
+import dataclasses
+import inspect
 import re
 import shutil
 from pathlib import Path
@@ -7,6 +9,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+import xpinv
+import xpinv.sklearn
 from xpinv._cli.commands import xpinv as command
 
 from .cli.test_cli import CO2
@@ -42,13 +46,32 @@ def test_the_tests_of_the_theorems_exist():
 
 
 def test_the_functions_of_the_theorems_exist():
-    rows = re.findall(r"\]\(\.\./(xpinv/\S+\.py)\) \| `(\w+)`", page("docs/mathematics.md"))
+    rows = re.findall(r"\]\(\.\./(xpinv/\S+\.py)\): `(\w+)`", page("docs/mathematics.md"))
     assert len(rows) >= 15
     for path, name in rows:
         assert re.search(rf"^(def|class) {name}\b", page(path), re.MULTILINE), (path, name)
 
 
 def test_links_lead_somewhere():
-    for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]:
         for target in re.findall(r"\]\(([\w./-]+)[)#]", page(path)):
             assert (path.parent / target).exists(), f"{path.name}: {target}"
+
+
+def test_the_reference_has_every_public_name():
+    modules = xpinv, xpinv.sklearn
+    public = sorted(f"{module.__name__}.{name}" for module in modules for name in module.__all__)
+    pages = "".join(page(path) for path in ROOT.glob("docs/reference/*.md"))
+    assert sorted(re.findall(r"^\.\. auto(?:function|class):: (\S+)", pages, re.M)) == public
+    assert sorted(re.findall(r"\.md#(xpinv\.[\w.]+)\)", page("docs/reference.md"))) == public
+
+
+def test_the_reference_has_every_member():
+    """Sphinx leaves out a member that has no docstring and is not listed under Attributes."""
+    classes = [each for each in map(vars(xpinv).get, xpinv.__all__) if isinstance(each, type)]
+    for cls in classes:
+        listed = inspect.getdoc(cls).splitlines()
+        for field in dataclasses.fields(cls):
+            assert field.name[0] == "_" or field.name in listed, (cls, field.name)
+        for name, member in inspect.getmembers(cls):
+            assert name[0] == "_" or inspect.getdoc(member), (cls, name)
