@@ -6,6 +6,7 @@ from typing import Any, overload
 from .._arrays.namespaces import is_traced
 from .._arrays.progress import Progress
 from .._inputs.blocks import read_block
+from .._inputs.doubts import warn_if_lying_down
 from .._inputs.model import Model
 from .._inputs.options import Axis, Boundary, GridAxes, choice, knot_count
 from .._inputs.problem import Problem
@@ -175,6 +176,7 @@ def approximate(
     if problem.model.grid:
         refuse_on_a_grid(max_error=max_error)
     goal = read_goal(problem.model, n_knots, rmse, max_error, effort)
+    warn_if_lying_down(problem, "n_knots", n_knots)
     problem = with_targets(problem, rmse, max_error, step)
     if problem.model.grid:
         return GridApproximation._of(search_grids(problem, goal), problem.model)

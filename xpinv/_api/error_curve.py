@@ -8,6 +8,7 @@ from .._arrays.progress import Progress
 from .._arrays.slicing import transpose
 from .._arrays.types import AnyArray, Array
 from .._inputs.blocks import read_block
+from .._inputs.doubts import warn_if_lying_down
 from .._inputs.labels.of_xarray import XarrayLabels, unused_name
 from .._inputs.options import choice, integer
 from .._inputs.problem import Problem
@@ -70,6 +71,7 @@ def error_curve(
         progress=progress,
     )
     most = integer("max_knots", max_knots, least=problem.model.space.fewest_knots)
+    warn_if_lying_down(problem, "max_knots", most)
     if most > _MOST_KNOTS:
         raise ValueError(
             f"max_knots={most:,} is past the limit of {_MOST_KNOTS:,}. Call approximate for the "

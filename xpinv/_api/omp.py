@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, overload
 
+from .._inputs.doubts import warn_if_lying_down
 from .._inputs.options import Axis, Boundary, GridAxes, choice, flag, integer, knot_count, positive
 from .._inputs.problem import Problem
 from .._inputs.read_operator import refuse_free_ends
@@ -137,6 +138,7 @@ def omp(
         matrix_use="invert",
     )
     plan = read_plan(problem.model.n, n_knots, rule, rmse, extra_steps, constrained)
+    warn_if_lying_down(problem, "n_knots", n_knots)
     if problem.model.grid:
         return GridApproximation._of(*pursue_on_grids(problem, plan))
     if channel_axis is not None:
@@ -198,6 +200,7 @@ def omp_path(
     if problem.model.grid:
         raise ValueError("omp_path takes one axis, and no grid. Call omp for each n_knots instead.")
     plan = read_plan(problem.model.n, knot_count(n_knots), rule)
+    warn_if_lying_down(problem, "n_knots", n_knots)
     return PursuitPath._of(*run_pursuit(problem, replace(plan, is_path=True)))
 
 

@@ -1,8 +1,11 @@
 """Turning what users pass into real arrays, with errors that say what is wrong."""
 
 import itertools
+import os
 import sys
 from collections import deque
+from collections.abc import Iterator, Mapping, Set, ValuesView
+from numbers import Number
 from typing import Any, TypeAlias
 
 import array_api_compat as compat
@@ -213,9 +216,37 @@ def _as_array(name: str, value: Any) -> Array:
             f"{name} is a linear operator or a sparse tensor, whose entries we cannot read. "
             "Pass a dense array, or as the operator a sparse array of SciPy."
         )
+    if not is_array(value) and (way_out := _advice_for_non_array(name, value)):
+        raise TypeError(f"{name} must hold real numbers, but is {_described(value)}. {way_out}")
     if is_numpy(value) or not is_array(value):
         return _from_host(name, value)
     return value if is_traced(value) else with_automatic_sharding(value)
+
+
+def _advice_for_non_array(name: str, value: Any) -> str | None:
+    """Say what to pass in place of an object that NumPy would wrap whole. None for all others."""
+    if isinstance(value, Number) or _is_list(value) or hasattr(value, "__array__"):
+        return None
+    if hasattr(value, "reconstruct"):
+        return f"Pass {name}.reconstruct()."
+    if callable(value):
+        return f"Call it, and pass its values, as in {name}(numpy.linspace(0, 1, 1000))."
+    if hasattr(value, "collect"):
+        return f"Pass {name}.collect(), or one of its columns."
+    if isinstance(value, str | os.PathLike):
+        return "If it names a file, read that first, with numpy.load or pandas.read_csv."
+    if isinstance(value, Mapping):
+        return f"Pass pandas.DataFrame({name}), or one of its values."
+    if isinstance(value, Iterator | Set | ValuesView):
+        return f"Pass list({name})."
+    return "Pass an array or a list." if value is None else None
+
+
+def _described(value: Any) -> str:
+    if value is None or isinstance(value, str):
+        return repr(value)
+    is_function = callable(value) and hasattr(value, "__name__")
+    return f"the function {value.__name__}" if is_function else f"of type {type(value).__name__}"
 
 
 def _is_unreadable_matrix(value: Any) -> bool:

@@ -26,14 +26,24 @@ def integer(name: str, value: Any, *, least: int | None = None) -> int:
         with contextlib.suppress(TypeError):
             number = operator.index(value)
     if number is None:
-        raise TypeError(f"{name} must be an integer, not {value!r}. Convert it with int().")
+        is_numeric = str(value).strip().isdecimal() or hasattr(value, "__int__")
+        way_out = "Convert it with int()." if is_numeric else "Pass a whole number."
+        raise TypeError(f"{name} must be an integer, not {value!r}. {way_out}")
     if least is not None and number < least:
         raise ValueError(f"{name} must be at least {least}, not {number}.")
     return number
 
 
 def knot_count(value: Any, *, least: int | None = None) -> int:
-    """Do as `integer` for `n_knots`, which users may take for a share."""
+    """Do as `integer` for `n_knots`, which users may take for a share, or leave to us."""
+    if isinstance(value, str) and not value.strip().isdecimal():
+        way_out = (
+            "To have the count chosen, leave it out and pass rmse or max_error, or call "
+            "xpinv.segment. xpinv.error_curve gives the error for each count."
+        )
+        if "%" in value:
+            way_out = "For a share of n samples or pixels, pass round(share * n)."
+        raise TypeError(f"n_knots must be an integer, not {value!r}. {way_out}")
     if isinstance(value, float) and 0 < value < 1:
         raise TypeError(
             f"n_knots must be an integer, not {value!r}. "

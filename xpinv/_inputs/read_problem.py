@@ -27,6 +27,7 @@ from .arrays import (
     require_known_shape,
     with_leading_axes,
 )
+from .doubts import warn_of_stacked_signals
 from .labels.base import Labels
 from .labels.of_xarray import XarrayLabels
 from .labels.read import by_signal, read_signals, split_beside
@@ -79,6 +80,8 @@ def read_problem(
     layout = read_layout(tuple(signals.shape), (axis,), channel_axis)
     if isinstance(own_labels, XarrayLabels) and x is None and own_labels.x is None:
         own_labels = own_labels.with_own_x(layout.axis)
+    if x is None and not names_x:
+        warn_of_stacked_signals(own_labels, layout.axis)
     near = chunk_like(signals)
 
     with working_beside(near):

@@ -46,6 +46,10 @@ def read_count(model: Model, n_breaks: Any, max_breaks: Any, penalty: Any, effor
         raise TypeError(
             "n_breaks must be one integer, not an array. For positions, call segment(y, x=x)."
         )
+    if isinstance(n_breaks, str) and not n_breaks.strip().isdecimal():
+        raise TypeError(
+            f"n_breaks must be an integer, not {n_breaks!r}. Leave it out to have it chosen."
+        )
     given = None if n_breaks is None else integer("n_breaks", n_breaks, least=0)
     limit = None if max_breaks is None else integer("max_breaks", max_breaks, least=0)
     if given is not None and (limit is not None or penalty != 1):

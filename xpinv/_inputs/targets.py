@@ -43,6 +43,8 @@ def read_shared_target(name: str, value: Any) -> float | Share:
 def _read_target(name: str, value: Any, problem: Problem) -> Target | None:
     if value is None:
         return None
+    if isinstance(value, dict):
+        raise TypeError(f"{name} is a dict. For one for each column, pass pandas.Series({name}).")
     if not _has_several(value):
         return read_shared_target(name, value)
 

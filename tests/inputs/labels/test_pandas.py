@@ -26,7 +26,7 @@ INDEXES = {
     "periods": (pd.period_range("2024", periods=30, freq="D"), None),
     "dates": (pd.Index(pd.date_range("2024", periods=30).date), None),
     "text": (pd.Index([f"row {i}" for i in range(30)]), None),
-    "levels": (pd.MultiIndex.from_product([list("abc"), range(10)], names=["u", "v"]), None),
+    "levels": (pd.MultiIndex.from_product([range(3), list("abcdefghij")], names=["u", "v"]), None),
 }
 
 
