@@ -72,6 +72,6 @@ def files(data):
                 budget=20,
             )
             work = f"CSV, {kind}"
-            yield Row(f"{work}, as a process", times[0], "pandas.read_csv", times[1], 3)
-            yield Row(f"{work}, after imports", times[2], "pandas.read_csv", times[3], 3)
+            yield Row(f"{work}, as a process", times[0], "pandas.read_csv", times[1])
+            yield Row(f"{work}, after imports", times[2], "pandas.read_csv", times[3])
             yield Row(f"{work}, after imports", times[2], "a tenth of the rows", times[4])

@@ -70,8 +70,8 @@ def test_an_array_is_saved_and_rebuilt():
     [
         ("--breaks 11", "too few points for 11 breaks"),
         ("--breaks 1 --penalty 2", "--breaks leaves no choice"),
-        ("--breaks 3 --min-length 5", "min_length of 5 contradicts 3 breaks"),
-        ("--min-length soon", "min_length='soon' is no duration"),
+        ("--breaks 3 --min-length 5", "--min-length of 5 contradicts 3 breaks"),
+        ("--min-length soon", "--min-length 'soon' is no duration"),
         ("-o in.csv", "is the input"),
     ],
 )

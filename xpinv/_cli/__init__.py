@@ -5,18 +5,21 @@ can be typed, `knots`, `trends`, `fill`, `rebuild` and `compression` do the work
 `outputs` handle files.
 """
 
+import contextlib
 import importlib.util
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
 
 from .._extras import MissingExtraError, require
 from .info import report
 
-# The exit statuses. Shells report a process that Ctrl-C has ended as 128 + SIGINT.
+# The exit statuses. Shells report a process that a signal has ended as 128 + its number.
 _BAD_INPUT = 1
 _BAD_OPTION = 2
-_INTERRUPTED = 130
+_KILLED = 128
 
 _TABLE_COMMANDS = ("approximate", "segment", "reconstruct", "inpaint", "compress", "decompress")
 _TABLE_PACKAGES = ("pandas", "tqdm", "charset_normalizer")
@@ -29,16 +32,33 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Just by being asked whether it works, JAX would reserve three quarters of a GPU.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     try:
-        return _run(arguments)
+        with _cleaning_up_when_stopped():
+            return _run(arguments)
     except BrokenPipeError:
         # Python flushes standard output once more as it ends, which would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except KeyboardInterrupt:
-        return _INTERRUPTED
+        return _KILLED + signal.SIGINT
     except (MemoryError, OSError, MissingExtraError, RuntimeError, ValueError) as error:
         _print_error(_explain(error))
         return _BAD_INPUT
+
+
+@contextlib.contextmanager
+def _cleaning_up_when_stopped() -> Iterator[None]:
+    """Turn SIGTERM and SIGHUP into an exit, which removes the drafts of outputs on its way."""
+    stops = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
+    stops = [number for number in stops if signal.getsignal(number) == signal.SIG_DFL]
+    if threading.current_thread() is not threading.main_thread():
+        stops = []  # Only the main thread may handle signals.
+    for number in stops:
+        signal.signal(number, lambda number, _: sys.exit(_KILLED + number))
+    try:
+        yield
+    finally:
+        for number in stops:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _run(arguments: list[str]) -> int:

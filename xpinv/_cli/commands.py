@@ -84,15 +84,18 @@ def approximate(
 ) -> None:
     """Find the knots of the signals in FILE, and print them as CSV.
 
-    FILE is a table (CSV, TSV), an .npy array, a picture (PNG, JPEG, TIFF), or - for a table or an
-    array on standard input. What was read, the error and the compression go to standard error.
+    FILE is a table (CSV, TSV, .gz, .xlsx, Parquet), an .npy array, a picture (PNG, JPEG, TIFF), or
+    - for a table or an array on standard input. What was read, the error and the compression go to
+    standard error.
 
     \b
     Examples:
       xpinv approximate sensor.csv --knots 40
       xpinv approximate sensor.csv --rmse 0.1 -c temperature -o fit.npz --plot fit.png
       xpinv approximate spectra.npy --knots 24 --operator biharmonic
-      zcat log.csv.gz | xpinv approximate - --max-error 2 --shared-knots
+      xpinv approximate log.csv.gz --max-error 2 --shared-knots
+      xpinv approximate loads.parquet --by site --knots 12
+      xpinv approximate countries.xlsx --sheet Data --wide --knots 6
       xpinv approximate photo.png --knots 5% -o fit.npz --plot fit.png
     """
     from .knots import find_knots
@@ -140,9 +143,9 @@ def approximate(
 def segment(setting: Setting, no_intervals: bool, plot: Path | None, **asked: Any) -> None:
     """Find where the trends in FILE change their slope, and print one row for each piece.
 
-    FILE is a table (CSV, TSV), an .npy array, or - for standard input. Its x may repeat. A row has
-    the start, the end and the slope of a piece, its values at both ends, and intervals of 95% for
-    the end and the slope.
+    FILE is a table (CSV, TSV, .gz, .xlsx, Parquet), an .npy array, or - for standard input. Its x
+    may repeat. A row has the start, the end and the slope of a piece, its values at both ends, and
+    intervals of 95% for the end and the slope.
 
     \b
     Examples:
@@ -184,8 +187,8 @@ def reconstruct(fit: str, output: Path | None) -> None:
 def compress(setting: Setting, max_error: float | str, effort: str) -> None:
     """Store the signals in FILE in few bytes, with every sample within a bound.
 
-    FILE is a table (CSV, TSV), an .npy array, or - for standard input. Times, gaps and the names of
-    the signals are kept exactly. Columns of text are left out, with a note.
+    FILE is a table (CSV, TSV, .gz, .xlsx, Parquet), an .npy array, or - for standard input. Times,
+    gaps and the names of the signals are kept exactly. Columns of text are left out, with a note.
 
     \b
     Examples:
@@ -226,8 +229,9 @@ def decompress(file: str, output: Path | None) -> None:
 def inpaint(setting: Setting, mask: str | None, invert_mask: bool, max_gap: str | None) -> None:
     """Fill the gaps in FILE, and leave all other cells or pixels as they are.
 
-    FILE is a table, an .npy array or a picture (PNG, JPEG, TIFF). Without --mask, the holes of a
-    picture are its transparent and its NaN pixels.
+    FILE is a table (CSV, TSV, .gz, .xlsx, Parquet), an .npy array or a picture (PNG, JPEG, TIFF). A
+    workbook or a Parquet file is written as CSV, unless -o has its own suffix. Without --mask, the
+    holes of a picture are its transparent and its NaN pixels.
 
     \b
     Examples:

@@ -16,6 +16,7 @@ from .outputs import check_target, opened, write_bytes
 from .rebuild import most_samples, write_signals
 from .setting import Setting
 from .sources import read_blob, read_source
+from .wording import advice_to_turn, naming_options
 
 
 def compress_file(setting: Setting, max_error: float | str, effort: str) -> list[str]:
@@ -31,12 +32,14 @@ def compress_file(setting: Setting, max_error: float | str, effort: str) -> list
         workers=None,
         progress=sys.stderr.isatty(),
     )
-    blob = run_compress(with_targets(problem, max_error=max_error), effort)
+    with naming_options(source):
+        blob = run_compress(with_targets(problem, max_error=max_error), effort)
     with opened(output) as file:
         write_bytes(blob, file)
 
-    sizes = _sizes(source.signals.size, source.n_bytes, len(blob))
-    return [*source.notes, f"{sizes}; compression {source.n_bytes / len(blob):,.1f}:1"]
+    sizes = _sizes(source.n_samples, source.n_bytes, len(blob))
+    summary = f"{sizes}; compression {source.n_bytes / len(blob):,.1f}:1"
+    return [*source.notes, *advice_to_turn(source), summary]
 
 
 def decompress_file(file: str, output: Path | None) -> list[str]:

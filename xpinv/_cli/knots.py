@@ -18,6 +18,7 @@ from .budget import Budget
 from .outputs import DRAWINGS, check_target, drawing, opened, write_csv
 from .setting import Setting
 from .sources import Source, read_source
+from .wording import advice_to_turn, naming_options
 
 
 def find_knots(
@@ -37,8 +38,9 @@ def find_knots(
     if plot:
         check_target("--plot", plot, DRAWINGS, setting.file)
     source = read_source(setting.file, setting.hints, setting.axis, keep_table=method == "omp")
-    n_knots = budget and budget.of(source.signals.shape[source.axis])
-    fit = _fit(source, setting, {"n_knots": n_knots, **goal}, method, shared)
+    n_knots = budget and budget.of(source.n)
+    with naming_options(source):
+        fit = _fit(source, setting, {"n_knots": n_knots, **goal}, method, shared)
 
     with contextlib.ExitStack() as stack:  # The picture appears only if the knots do.
         if plot:
@@ -49,7 +51,7 @@ def find_knots(
         else:
             with opened(output) as file:
                 write_csv(fit.to_frame(), file)
-    return [*source.notes, *_summary(fit)]
+    return [*source.notes, *advice_to_turn(source, n_knots), *_summary(fit, source.n_samples)]
 
 
 def _fit(
@@ -81,6 +83,11 @@ def _check_for_omp(source: Source) -> None:
             f"Line {source.table.sheet.line(first_row)} has a gap, and --method omp needs every "
             "sample. Leave --method out, or run xpinv inpaint first."
         )
+    if source.n_samples < source.signals.size:
+        raise ValueError(
+            "Some labels have no row for some positions, and --method omp needs every sample. "
+            "Leave --method out."
+        )
     if source.x is None:
         return
     positions = read_positions(source.x, None, len(source.x), False, ("signals", source.signals))
@@ -91,12 +98,11 @@ def _check_for_omp(source: Source) -> None:
         )
 
 
-def _summary(fit: Approximation) -> list[str]:
+def _summary(fit: Approximation, n_samples: int) -> list[str]:
     """Say how many knots there are, how close they come, and how much they save."""
     counts = np.ravel(fit.n_knots)
     channels = fit.values.size // fit.knots.size
     n_knots = int(counts.sum())
-    n_samples = counts.size * channels * fit.n
     is_batch = counts.size > 1
     # A signal of which nothing is known has NaN for its errors, which would hide the others'.
     is_counted = counts > 0 if n_knots else counts == 0

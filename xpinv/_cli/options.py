@@ -57,11 +57,18 @@ _INPUT = [
         help="The signals, by name or by number from 1.  [default: all numeric columns]",
     ),
     click.option(
+        "--by", multiple=True, metavar="NAME", help="A long table: a signal for each label here."
+    ),
+    click.option("--wide/--no-wide", default=None, help="A wide table: a signal in each row."),
+    click.option("--sheet", metavar="NAME", help="Of a workbook, by name or by number from 1."),
+    click.option(
         "-x", "--x", "--x-column", metavar="NAME", help="The column of times or positions."
     ),
     click.option("--no-x", is_flag=True, help="Take the rows as evenly spaced."),
     click.option(
-        "--repeats", type=click.Choice(["mean", "first", "last"]), help="What to keep if x repeats."
+        "--repeats",
+        type=click.Choice(["mean", "first", "last", "all"]),
+        help="What to keep if x repeats. Only segment can keep all.",
     ),
     click.option("--day-first/--month-first", default=None, help="How to read 01/02/2024."),
     click.option("--date-format", metavar="FORMAT", help="For other dates, like '%y-%j %H:%M'."),
@@ -92,6 +99,10 @@ def _with_options(command: Callable[..., None], options: list[Decorator]) -> Cal
     def gather(**given: Any) -> None:
         if given["no_x"] and given["x"] is not None:
             raise click.UsageError("--x and --no-x contradict each other. Leave one out.")
+        if given["wide"] and given["x"] is not None:
+            raise click.UsageError("With --wide, x is in the header. Leave --x out.")
+        if given["repeats"] == "all" and command.__name__ != "segment":
+            raise click.UsageError("Only segment takes --repeats all. Pass mean, first or last.")
         given["hints"] = Hints(**_pop_fields(Hints, given))
         setting = Setting(**_pop_fields(Setting, given))
         command(setting, **given)

@@ -16,10 +16,12 @@ from tqdm import tqdm
 
 from .._arrays.types import HostArray
 from .._extras import require
-from .._io.files import replacing
+from .._io.files import is_stream, naming, replacing
 from .._io.tables.rewrite import guarded
+from .._io.tables.times import as_clock
 
 DRAWINGS = (".png", ".svg", ".pdf")  # What --plot can write.
+_PRINTED = (".csv", ".xpz")  # What goes to standard output without -o.
 
 # A table is spelled in blocks of this many cells, so that its text is never in memory whole.
 _CELLS_AT_A_TIME = 1 << 18
@@ -28,10 +30,12 @@ _CELLS_AT_A_TIME = 1 << 18
 def check_target(option: str, path: Path | None, suffixes: tuple[str, ...], source: str) -> None:
     """Refuse, before any work, an output that cannot be written or that is the input.
 
-    `path` is None for standard output. Without `suffixes`, any name will do.
+    `path` is None for standard output. Without `suffixes`, any name will do. A pipe or a device
+    needs no suffix, and gets what standard output would.
     """
     if path is not None:
-        if suffixes and path.suffix.lower() not in suffixes:
+        can_do_without = not suffixes or (suffixes[0] in _PRINTED and is_stream(path))
+        if not can_do_without and path.suffix.lower() not in suffixes:
             raise ValueError(f"{option} {path} must end in {' or '.join(suffixes)}. Rename it.")
         if path.is_dir() or not path.parent.is_dir():
             cause = "is a folder" if path.is_dir() else "is in a folder that does not exist"
@@ -54,8 +58,9 @@ def _is_same_file(source: str, target: Path | None) -> bool:
 def opened(path: Path | None) -> Iterator[IO[bytes]]:
     """Yield standard output, or a file that appears at `path` once it is complete."""
     if path is None:
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
+        with naming("Standard output"):
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
     else:
         with replacing(path) as file:
             yield file
@@ -103,17 +108,7 @@ def _spelled(column: pd.Series) -> HostArray:
     if kind in "biuf":  # numbers
         return column.to_numpy()
     if kind == "m":  # elapsed times
-        return np.array([_as_clock(time) for time in column], object)
+        return np.array([as_clock(time) for time in column], object)
     if kind == "M":  # dates
         return column.astype(str).to_numpy()
     return column.astype(str).map(guarded).to_numpy()
-
-
-def _as_clock(time: pd.Timedelta) -> str:
-    """Spell an elapsed time like "26:30:00.5", with hours that count on past a day."""
-    seconds, nanoseconds = divmod(abs(time.value), 10**9)
-    minutes, seconds = divmod(seconds, 60)
-    hours, minutes = divmod(minutes, 60)
-    sign = "-" if time.value < 0 else ""
-    fraction = f".{nanoseconds:09}".rstrip("0") if nanoseconds else ""
-    return f"{sign}{hours:02}:{minutes:02}:{seconds:02}{fraction}"

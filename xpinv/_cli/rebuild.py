@@ -14,6 +14,7 @@ from .._arrays.types import HostArray
 from .._inputs.labels.of_pandas import PandasLabels
 from .._inputs.model import Model
 from .._io import limits
+from .._io.files import write_array
 from .._io.stored_fit import MAX_BYTES, read_fit
 from .._result.approximation import as_result
 from .._result.export import positions_index
@@ -58,7 +59,7 @@ def write_signals(model: Model, samples: HostArray, output: Path | None) -> int:
             return write_csv(_as_table(model, samples), stream)
         header = io.BytesIO()
         npy.write_array_header_1_0(header, npy.header_data_from_array_1_0(samples))
-        np.save(stream, samples)
+        write_array(samples, stream)
         return header.tell() + samples.nbytes
 
 

@@ -12,15 +12,13 @@ import numpy as np
 from .._arrays.types import HostArray
 from .._io import limits, pictures
 from .._io.compressed.envelope import SIGNATURE
-from .._io.files import read_header
+from .._io.files import read_header, read_to_limit
 from .._io.tables.bulk import read_bulk
+from .._io.tables.formats import Document, gunzipped, open_document
 from .._io.tables.hints import Hints
 from .._io.tables.table import Table, read_table
 
 _NPY_SIGNATURE = np.lib.format.MAGIC_PREFIX
-
-# A pipe is read in pieces of this size, as asking it for the whole limit would reserve that much.
-_PIECE_BYTES = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -31,9 +29,14 @@ class Source:
     axis: int  # along which the samples run
     notes: list[str]  # for the user; the first says what was read
     n_bytes: int  # of the file
+    n_samples: int  # of all signals; a long table may have fewer than `signals`
+    n: int  # the most samples that one signal has
     frame: Any = None  # a table's signals with their labels: a DataFrame, or a Series for one
     x: Any = None  # its index, if that came from the file
     table: Table | None = None  # its cells, if they were read one by one
+    document: Document | None = None  # the file that holds them
+    is_long: bool = False
+    is_wide: bool = False
 
 
 def read_source(path: str, hints: Hints, axis: int | None, *, keep_table: bool) -> Source:
@@ -65,7 +68,7 @@ def read_blob(path: str) -> bytes:
         raise ValueError("Nothing is piped in. Name a FILE, or see --help.")
     with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
         head = file.read(len(SIGNATURE))
-        content = _read_pipe(head, file) if head == SIGNATURE else head
+        content = read_to_limit(file, limits.TEXT_BYTES, head) if head == SIGNATURE else head
     if len(content) > limits.TEXT_BYTES:
         raise ValueError(f"{path} has over {limits.TEXT_BYTES:,} bytes. Decompress it in Python.")
     return content
@@ -78,36 +81,26 @@ def _read(
     head = file.read(len(_NPY_SIGNATURE))
     if head.startswith(pictures.SIGNATURES):
         raise ValueError("a picture is not read from a pipe. Save it, and name that file.")
-    is_array = head == _NPY_SIGNATURE
     if path is None or not Path(path).is_file():  # A pipe can be read only once.
-        content = _read_pipe(head, file)
+        content = read_to_limit(file, limits.TEXT_BYTES, head)
     else:
         size = Path(path).stat().st_size
-        if is_array:
+        if head == _NPY_SIGNATURE:
             file.seek(0)
             return _from_array(file, size, path, hints, axis)
         _check_size(size)
         content = Path(path).read_bytes()
     _check_size(len(content))
 
-    if is_array:
-        return _from_array(io.BytesIO(content), len(content), None, hints, axis)
-    if axis is not None:
-        raise ValueError("--axis is for .npy files; a table's samples are its rows. Leave it out.")
-    return _from_table(content, hints, keep_table)
-
-
-def _read_pipe(head: bytes, file: IO[bytes]) -> bytes:
-    """Return `head` and what follows it in `file`, but stop once that is past the limit."""
-    pieces = [head]
-    size = len(head)
-    while size <= limits.TEXT_BYTES:
-        piece = file.read(_PIECE_BYTES)
-        if not piece:
-            break
-        pieces.append(piece)
-        size += len(piece)
-    return b"".join(pieces)
+    n_bytes = len(content)
+    content = gunzipped(content)
+    if content.startswith(_NPY_SIGNATURE):
+        source = _from_array(io.BytesIO(content), len(content), None, hints, axis)
+    elif axis is not None:
+        raise ValueError("--axis is for .npy files. For a table with signals in rows, pass --wide.")
+    else:
+        source = _from_table(content, hints, keep_table)
+    return replace(source, n_bytes=n_bytes)
 
 
 def _check_size(size: int) -> None:
@@ -120,11 +113,13 @@ def _check_size(size: int) -> None:
 def _from_table(content: bytes, hints: Hints, keep_table: bool) -> Source:
     """Read a table, by the short cut if that works and its cells are not needed."""
     notes: list[str] = []
+    document = open_document(content, hints, notes)
     table = None
-    signals = None if keep_table else read_bulk(content, hints, notes)
+    signals = None if keep_table else read_bulk(document.text, document.hints, notes)
     if signals is None:
-        table = read_table(content, hints, notes)
+        table = read_table(document.text, document.hints, notes)
         signals = table.signals
+    signals = document.in_own_zone(signals)
     frame = signals.frame
     if len(frame.columns) == 1:
         frame = frame.iloc[:, 0]
@@ -133,9 +128,14 @@ def _from_table(content: bytes, hints: Hints, keep_table: bool) -> Source:
         axis=0,
         notes=[signals.describe(), *notes],
         n_bytes=len(content),
+        n_samples=signals.n_samples,
+        n=len(frame) if signals.lengths is None else int(signals.lengths.max()),
         frame=frame,
-        x=frame.index if signals.x_names else None,
+        x=frame.index if signals.source_of_x else None,
         table=table,
+        document=document if keep_table else None,
+        is_long=signals.lengths is not None,
+        is_wide=signals.is_wide,
     )
 
 
@@ -145,7 +145,8 @@ def _from_array(
     """Read an `.npy` file of `size` bytes. If it has a `path`, it is mapped into memory."""
     if replace(hints, x_may_repeat=False) != Hints():
         raise ValueError(
-            "it is an .npy array, and options for tables do not apply. Leave them out."
+            "it is an .npy array, and options for tables do not apply. Leave them out; "
+            "--axis says along which axis the samples run."
         )
     shape = _declared_shape(file, size)
     axis = _sample_axis(shape, -1 if axis is None else axis)
@@ -156,7 +157,7 @@ def _from_array(
     note = f"{signals.dtype.name} array of shape {shape}"
     if len(shape) > 1:
         note += f", with the samples along axis {axis} (see --axis)"
-    return Source(signals, axis, [note], size)
+    return Source(signals, axis, [note], size, signals.size, shape[axis])
 
 
 def _declared_shape(file: IO[bytes], size: int) -> tuple[int, ...]:

@@ -16,6 +16,7 @@ from .._result.segmentation import Segmentation
 from .outputs import DRAWINGS, check_target, drawing, opened, write_csv
 from .setting import Setting, number_or_text
 from .sources import Source, read_source
+from .wording import advice_to_turn, naming_options
 
 
 def find_trends(
@@ -28,7 +29,8 @@ def find_trends(
         check_target("--plot", plot, DRAWINGS, setting.file)
     hints = replace(setting.hints, x_may_repeat=True)
     source = read_source(setting.file, hints, setting.axis, keep_table=False)
-    fit = _fit(source, setting, **asked)
+    with naming_options(source):
+        fit = _fit(source, setting, **asked)
 
     is_saved = output is not None and output.suffix.lower() == ".npz"
     intervals = None
@@ -70,9 +72,10 @@ def _fit(
 def _advice(source: Source, setting: Setting) -> list[str]:
     """Pairs that were measured in no order look like two signals."""
     has_columns = source.frame is not None and source.frame.ndim > 1
-    if has_columns and source.x is None and not setting.hints.no_x:
+    hints = setting.hints
+    if has_columns and source.x is None and not (hints.no_x or hints.wide or hints.by):
         return ["Each column was fitted over its rows. If one of them is x, name it with --x."]
-    return []
+    return advice_to_turn(source)
 
 
 def _summary(fit: Segmentation, source: Source, has_intervals: bool) -> str:

@@ -9,6 +9,7 @@ import shutil
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import IO, Any, TypeAlias
 
 from numpy.lib import format as npy
@@ -20,7 +21,13 @@ from .._extras import MissingExtraError
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]  # Its name, or the file opened in binary.
 
 # Deflate needs at least 2 bits to repeat at most 258 bytes, so nothing shrinks by more than this.
-_MOST_COMPRESSION = 258 * 8 // 2
+MOST_COMPRESSION = 258 * 8 // 2
+
+# A stream is read in pieces of this size, as asking it for a whole limit would reserve that much.
+_PIECE_BYTES = 1 << 24
+
+# How the names begin under which a process finds its own open files.
+_OWN_STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 
 # A draft takes only the start of its target's name, as file systems limit names to 255 bytes.
 # A character takes up to four.
@@ -103,35 +110,63 @@ def _require_binary(file: Any, method: str, mode: str) -> None:
 @contextlib.contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     """Yield a new file that takes the place of `path` only once it is complete."""
-    target = Path(os.path.realpath(path))  # Through a link, so that the link survives.
-    if _is_pipe_or_device(target):  # These can be written to, but must not be replaced.
-        with target.open("wb") as stream:
+    if is_stream(path):  # It can be written to, but must not be replaced.
+        with naming(os.fspath(path)), open(path, "ab") as stream:
             yield stream
         return
 
+    target = Path(os.path.realpath(path))  # Through a link, so that the link survives.
     # The draft lies beside its target, because only a rename within one file system is atomic.
     name = target.name[:_DRAFT_NAME_CHARACTERS]
     draft = target.with_name(f".{name}.{secrets.token_hex(4)}.tmp")
     try:
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    except OSError as error:
-        if error.errno is None or error.filename not in (None, str(draft)):
-            raise
-        # The error should name the user's path, not a draft that they have never heard of.
-        raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
+        with naming(os.fspath(path), draft):
+            with draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
 
 
-def _is_pipe_or_device(path: Path) -> bool:
-    return path.exists() and not (path.is_file() or path.is_dir())
+@contextlib.contextmanager
+def naming(name: str, draft: Path | None = None) -> Iterator[None]:
+    """Let an error of the system name the user's file, in place of none or of our `draft`."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None or error.filename not in (None, str(draft)):
+            raise
+        raise type(error)(error.errno, error.strerror, name) from None
+
+
+def is_stream(path: str | os.PathLike[str]) -> bool:
+    """Whether `path` is a pipe, a device, or a name like /dev/stdout for a file that is open."""
+    if os.path.abspath(path).startswith(_OWN_STREAMS):
+        return True
+    return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+
+
+def read_to_limit(file: IO[bytes] | io.BufferedIOBase, limit: int, head: bytes = b"") -> bytes:
+    """Return `head` and the rest of `file`, but stop once that is past `limit` bytes."""
+    pieces = [head]
+    size = len(head)
+    while size <= limit and (piece := file.read(_PIECE_BYTES)):
+        pieces.append(piece)
+        size += len(piece)
+    return b"".join(pieces)
+
+
+def write_array(array: HostArray, file: IO[bytes]) -> None:
+    """Write an `.npy` file through `file.write`.
+
+    Given the file itself, NumPy would bypass it, which fails on a pipe and hides why a write did.
+    """
+    npy.write_array(SimpleNamespace(write=file.write), array, allow_pickle=False)
 
 
 def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], int]:
@@ -173,6 +208,6 @@ def _check_sizes(archive: zipfile.ZipFile, file_bytes: int, max_bytes: int) -> N
         if total > max_bytes:
             raise TooLargeError(f"declares more than {max_bytes:,} bytes of arrays")
         agrees_with_archive = header_bytes + declared == member.file_size
-        fits_in_file = declared <= _MOST_COMPRESSION * file_bytes
+        fits_in_file = declared <= MOST_COMPRESSION * file_bytes
         if not (agrees_with_archive and fits_in_file):
             raise ValueError(f"{member.filename} is not of the size that it declares")

@@ -14,6 +14,7 @@ import numpy as np
 from .._arrays.types import HostArray
 from .._extras import MissingExtraError, require
 from . import limits
+from .files import write_array
 
 FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF"}
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -125,7 +126,7 @@ def write_picture(raster: Raster, file: IO[bytes], suffix: str) -> list[str]:
     channels = raster.pixels.shape[-1]
     pixels = raster.pixels[..., 0] if channels == 1 else raster.pixels
     if suffix.lower() == ".npy":
-        np.save(file, pixels)
+        write_array(pixels, file)
         return []
     if _is_deep(pixels.dtype, channels):
         _tifffile().imwrite(

@@ -8,6 +8,7 @@ import numpy as np
 from ..._arrays.types import HostArray
 from ..._inputs.model import WHITE, Model
 from ..._io import limits
+from ..._io.files import write_array
 from ..._io.pictures import (
     FORMATS,
     Raster,
@@ -61,7 +62,7 @@ def rebuild_picture(file: str, members: Members, model: Model, output: Path | No
     lines = [f"{n_pixels:,} pixels from {n_knots.sum():,} knots"]
     with opened(output) as stream:
         if as_array:
-            np.save(stream, u)
+            write_array(u, stream)
             return lines
         u = np.moveaxis(u, model.layout.roles.index("c"), -1) if u.ndim > 2 else u[..., None]
         if model.pixel_type is None and not is_tiff:

@@ -1,14 +1,18 @@
-"""Reading tables as people save them.
+"""Reading tables as people save them and as publishers make them.
 
+`formats` first unpacks gzip, and has `workbook` or `parquet` spell such a file as text. Then
 `table.read_table` runs these steps:
 
 1. `text` decodes the bytes into lines.
 2. `separators` finds what parts the cells, and `records` splits the lines there. A record is one
    line, or several if a quoted cell holds a line end.
 3. `sheet` keeps the records that hold data, which are its rows. `bounds` tells it where they
-   begin and end.
-4. `columns` tells what each column holds, and `axis` chooses x among them.
-5. `numbers`, `dates` and `times` turn the cells into values.
+   begin and end, and `headings` whether the header is a run of years or dates.
+4. `columns` tells what each column holds. `axis` chooses x among them, and `signals` the signals.
+   In a `long` table the rows also fall into `groups` by their labels. In a `wide` one each row is
+   a signal, and x is in the header.
+5. `numbers`, `dates`, `periods` and `times` turn the cells into values.
+6. `samples` sorts the values by x, and puts the signals side by side.
 
 `bulk` is a short cut for large files, and `rewrite` writes a table back with its gaps filled.
 

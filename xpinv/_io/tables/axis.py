@@ -13,12 +13,14 @@ import pandas as pd
 from ..._arrays.types import HostArray
 from .columns import Columns
 from .dates import DATE_FIELDS, compact_dates, from_fields, read_dates
+from .groups import count, numbered, paired
 from .messages import quoted
 from .times import read_times
 
 # The first words of names. A sure one makes a column x even if it is in no order.
 _SURE_WORDS = {"date", "datum", "datetime", "timestamp", "time", "zeit", "wavelength", "wavenumber"}
 _LIKELY_WORDS = {"x", "t", "ts", "epoch", "elapsed", "seconds", "year", "day", "depth", "frequency"}
+_LIKELY_WORDS |= {"yr", "jahr", "period"}
 _DATE_WORDS = {"date", "datum", "datetime", "day", "month", "timestamp", "time", "yyyymmdd"}
 
 # The `Columns.order` that x needs. The less its name says, the fewer values may repeat.
@@ -26,7 +28,6 @@ _ORDER_IF_LIKELY = 0.9
 _ORDER_IF_UNNAMED = 0.98
 
 _EVEN_TOLERANCE = 0.01  # Even steps may differ by this share, as they are rounded for printing.
-_PROBED_DATES = 10_000  # A column of dates is constant if this many of its cells are alike.
 
 
 class Axis(NamedTuple):
@@ -45,28 +46,43 @@ def find_axis(columns: Columns, signals: list[int]) -> Axis | None:
         return _read(columns, columns.find("--x", hints.x))
     free = [column for column in columns.numeric if column not in signals]
     axis = (
-        _dates(columns)
+        _dates(columns, free)
         or _times(columns, free)
         or _date_fields(columns, free)
+        or _year_and_period(columns, free)
         or _named_text(columns)
     )
     if axis is not None:
         return axis
     if len(columns.numeric) < 2:
         return _lone_numbers(columns, free)
-    return _named_numbers(columns, free) or _ordered_numbers(columns, free, bool(signals))
+    return (
+        _named_numbers(columns, free)
+        or _shared_numbers(columns, free)
+        or _ordered_numbers(columns, free, bool(signals))
+    )
+
+
+def has_name_of_x(columns: Columns, column: int) -> bool:
+    """Whether a column is named like time, year or depth."""
+    return columns.first_words[column] in _SURE_WORDS | _LIKELY_WORDS
 
 
 def looks_like_x(columns: Columns, column: int) -> bool:
     """Whether a numeric column has the name or the order of an x."""
-    is_named = columns.first_words[column] in _SURE_WORDS | _LIKELY_WORDS
-    return is_named or columns.order(column) >= _ORDER_IF_UNNAMED
+    return has_name_of_x(columns, column) or columns.order(column) >= _ORDER_IF_UNNAMED
 
 
-def _dates(columns: Columns) -> Axis | None:
-    """Take a column of dates."""
+def _dates(columns: Columns, free: list[int]) -> Axis | None:
+    """Take a column of dates, unless it is one date of export beside numbers named like x."""
     dates = columns.of_kind("date")
-    return _read(columns, _first_that_varies(columns, dates)) if dates else None
+    if not dates:
+        return None
+    column = _first_that_varies(columns, dates)
+    is_of_export = not _varies(columns, column) and _times_beside(columns, column) is None
+    if is_of_export and any(has_name_of_x(columns, own) and _varies(columns, own) for own in free):
+        return None
+    return _read(columns, column)
 
 
 def _times(columns: Columns, free: list[int]) -> Axis | None:
@@ -96,9 +112,26 @@ def _date_fields(columns: Columns, free: list[int]) -> Axis | None:
     return Axis(used, moments)
 
 
+def _year_and_period(columns: Columns, free: list[int]) -> Axis | None:
+    """Take a column of years, and one with cells like Jan, M01 or Q3, or a quarter's number."""
+    years = [column for column in free if columns.folded_names[column] == "year"]
+    text = set(columns.of_kind("text")) - set(columns.groups.columns if columns.groups else ())
+    for column, name in enumerate(columns.folded_names):
+        is_number = name in ("quarter", "qtr") and column in free
+        is_text = name in ("quarter", "qtr", "month", "period") and column in text
+        if not years or not (is_number or is_text):
+            continue
+        sheet = columns.sheet
+        cells = sheet.column(years[0]) + (" Q" if is_number else " ") + sheet.column(column)
+        if columns.judge.kind(cells[0]) == "date":
+            return _read_joined(columns, [years[0], column], cells)
+    return None
+
+
 def _named_text(columns: Columns) -> Axis | None:
     """Take text for dates in an unusual spelling, if its name or --date-format says so."""
-    found = columns.of_kind("text")
+    labels = columns.groups.columns if columns.groups else []
+    found = [column for column in columns.of_kind("text") if column not in labels]
     if columns.hints.date_format is None:
         found = _named(columns, found, _SURE_WORDS)
     return _read_first(columns, found)
@@ -119,6 +152,20 @@ def _named_numbers(columns: Columns, free: list[int]) -> Axis | None:
             found.append(column)
     if len(columns.numeric) == 2:
         found += _named(columns, free[:1], {"x"})
+    return _read_first(columns, found)
+
+
+def _shared_numbers(columns: Columns, free: list[int]) -> Axis | None:
+    """In a long table, take numbers that its labels share, and that no label has twice."""
+    if columns.groups is None:
+        return None
+    found = []
+    for column in free:
+        if has_name_of_x(columns, column) or columns.order(column) == 1:
+            own = numbered(columns.sheet.column(column))
+            if count(own) < count(paired(columns.groups.of_row, own)) == len(own):
+                found.append(column)
+    found.sort(key=lambda column: not has_name_of_x(columns, column))
     return _read_first(columns, found)
 
 
@@ -145,10 +192,12 @@ def _named(columns: Columns, among: list[int], words: set[str]) -> list[int]:
 
 def _first_that_varies(columns: Columns, among: list[int]) -> int:
     """Return the first column that is not constant, as a date of export is, or else the first."""
-    for column in among:
-        if len(set(columns.sheet.column(column)[:_PROBED_DATES])) > 1:
-            return column
-    return among[0]
+    return next((column for column in among if _varies(columns, column)), among[0])
+
+
+def _varies(columns: Columns, column: int) -> bool:
+    cells = columns.sheet.column(column)
+    return bool(np.any(cells != cells[0]))
 
 
 def _is_even(numbers: HostArray) -> bool:
@@ -192,13 +241,16 @@ def _read_dates(columns: Columns, column: int, cells: HostArray) -> Axis:
         cite = partial(sheet.cite, column=column)
         return Axis([column], read_dates(cells, hints, cite, columns.notes))
 
-    joined = cells + " " + sheet.column(time_column)
+    return _read_joined(columns, [column, time_column], cells + " " + sheet.column(time_column))
 
-    def cite_joined(row: int) -> str:
-        return f"line {sheet.line(row)}: {quoted(joined[row])}"
 
-    moments = read_dates(joined, hints, cite_joined, columns.notes)
-    return Axis(sorted([column, time_column]), moments)
+def _read_joined(columns: Columns, parts: list[int], joined: HostArray) -> Axis:
+    """Read dates that were `joined` from the cells of several columns."""
+
+    def cite(row: int) -> str:
+        return f"{columns.sheet.locate(row)}: {quoted(joined[row])}"
+
+    return Axis(sorted(parts), read_dates(joined, columns.hints, cite, columns.notes))
 
 
 def _times_beside(columns: Columns, column: int) -> int | None:

@@ -47,12 +47,17 @@ class Start(NamedTuple):
 class Bounds:
     """Finds the header and the rows of data among a file's records."""
 
-    def __init__(self, records: Records, filled: HostArray, judge: Judge) -> None:
-        """`filled` are the records that are neither blank nor comments."""
+    def __init__(
+        self, records: Records, filled: HostArray, judge: Judge, known: list[int] | None = None
+    ) -> None:
+        """`filled` are the records that are neither blank nor comments.
+
+        `known` are the value columns, if a header has shown them.
+        """
         self._records = records
         self._filled = filled
         self._judge = judge
-        self._value_columns = _find_value_columns(records, filled, judge)
+        self._value_columns = known or _find_value_columns(records, filled, judge)
         if not self._value_columns:
             raise ValueError(
                 "it has no rows of numbers. Check the file, or pass --separator or --skip-lines."
@@ -87,12 +92,27 @@ class Bounds:
         repeats = [record for record in begin_alike if self._records.row(record) == names]
         return np.setdiff1d(rows, repeats, assume_unique=True).astype(int)
 
-    def find_end(self, rows: HostArray) -> int:
-        """Return how many of `rows` come before the totals and notes at the bottom."""
+    def find_end(self, rows: HostArray, keeps_totals: bool) -> int:
+        """Return how many of `rows` come before the totals and notes at the bottom.
+
+        With `keeps_totals`, a row of totals is a signal like the others.
+        """
         end = len(rows)
         while end > 1 and len(rows) - end < MARGIN and self._is_footer(rows[end - 1]):
+            if keeps_totals and self._count_values(rows[end - 1]):
+                break
+            if self._is_row_of_a_label(rows[end - 1], rows):
+                break
             end -= 1
         return end
+
+    def _is_row_of_a_label(self, record: int, rows: HostArray) -> bool:
+        """Whether a row like "Total,2020,5.1" is one of several that make a long table's signal."""
+        if 0 in self._value_columns or "text" in self._kinds(record):
+            return False
+        label = self._records.row(record)[0]
+        alike = rows[self._records.column(0, rows) == label]
+        return bool(label) and len(alike) > 1 and self._count_values(alike[0]) > 1
 
     def _find_first_data(self, head: list[int], is_comment: HostArray) -> int:
         """Return the place in `head` of the first record of data."""
@@ -117,12 +137,16 @@ class Bounds:
         last_column = self._value_columns[-1]
         widths = self._records.widths
         wide = [record for record in above[-_HEADER_REACH:] if widths[record] > last_column]
-        if len(wide) > 1:
-            upper, lower = wide[-2:]
-            if self._is_units(lower) and self._is_wordy(upper):
-                return Start(upper, first)
-            if self._count_values(lower) and set(self._kinds(upper)) == {"text"}:
-                return Start(upper, lower)  # A damaged first row, which will be reported.
+        if len(wide) > 1 and self._is_units(wide[-1]) and self._is_wordy(wide[-2]):
+            return Start(wide[-2], first)
+
+        # The first rows may have a word among their values: a label, or damage to be reported.
+        at = len(above)
+        while at > 0 and widths[above[at - 1]] > last_column and self._count_values(above[at - 1]):
+            at -= 1
+        if 0 < at < len(above) and set(self._kinds(above[at - 1])) == {"text"}:
+            return Start(above[at - 1], above[at])
+
         # A comment can be the header, but only right above the data.
         if wide and (wide[-1] == above[-1] or not is_comment[wide[-1]]):
             return Start(wide[-1], first)

@@ -32,6 +32,8 @@ def read_bulk(content: bytes, hints: Hints, notes: list[str]) -> Signals | None:
     """Return what `read_table` would, or None if that takes more than pandas' parser."""
     if hints.missing or hints.date_format or hints.blank_gaps or hints.repeats:
         return None
+    if hints.by or hints.wide or content.endswith(b"\0"):
+        return None
     head_end = content.find(b"\n", _HEAD_BYTES)
     if head_end < 0:
         return None
@@ -47,7 +49,7 @@ def read_bulk(content: bytes, hints: Hints, notes: list[str]) -> Signals | None:
     if frame is None:
         return None
     notes.extend(guesses)
-    return Signals(frame, head.signals.x_names)
+    return Signals(frame, head.signals.source_of_x)
 
 
 def _has_plain_rows(head: Table) -> bool:

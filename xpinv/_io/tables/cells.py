@@ -17,7 +17,11 @@ GAPS = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "..", "?", "\\n", "missing", "nil", "none", "null"}
     | {"na", "n/a", "n.a.", "<na>", "nan", "-nan", "nat", "#n/a", "#na", "#nv"}
     | {"#div/0!", "#null!", "#num!", "#ref!", "#value!", "#name?"}
+    | {"...", "....", "***", "****", "*****", "[x]", "(na)"}
 )
+
+# Eurostat writes a colon, and may give the reason as a flag, as in ": c".
+_FLAGGED_GAP = re.compile(r": ?@?[a-z]{0,3}")
 
 # Besides white space: NUL, the end-of-file sign of DOS, a byte-order mark and a zero-width space.
 _PADDING = " \t\r\n\0\x1a\ufeff\u200b"
@@ -30,6 +34,16 @@ UNIT = (
     rf"(?:%|{CURRENCY}|°\s?[CF]?|deg\s?[CF]?|ppm|ppb|rpm|dB[Am]?|min|sec|mph|psi|lux|USD|EUR|"
     r"[nuµμmchkMG]?(?:s|h|m|g|l|L|V|A|Wh?|J|N|K|Pa|bar|Hz|Ω)[23]?"  # a prefix, a unit and a power
     r"(?:/(?:s|h|min|k?g|L|m)[23]?)?)"  # per another unit
+)
+
+# What publishers put after a value that is provisional, estimated and so on: 3.5 p, 3.5(P), 3.5*.
+LETTER_FLAGS = " [bcdefinprsuz]{1,3}"
+FOOTNOTE = r" ?(?:\*{1,3}|\([A-Za-z]\)|\[[A-Za-z]\])"
+
+PERIOD = (
+    r"(?P<year>\d{4})[- /]?(?P<letter>[MQKSHW])(?P<number>\d\d?)"  # 2019M01, 2019-Q3, 2019 W05
+    r"(?:D(?P<day>\d\d))?"  # 2019M01D31
+    r"|Q(?P<quarter>\d)[- /]?(?P<late_year>\d{4})"  # Q3 2019
 )
 
 
@@ -48,15 +62,20 @@ _NUMBER = re.compile(
     rf"[-+(]?{CURRENCY}? ?[-+]?"
     rf"(?:{POINT_NUMBER}|{_COMMA_NUMBER}|(?i:inf|infinity)|∞)"
     rf"[-)]? ?{UNIT}?"  # Accountants write -1.5 as (1.5) or 1.5-.
+    rf"(?:{LETTER_FLAGS}|{FOOTNOTE})?"
 )
 
 _MONTH_NAME = rf"(?:{MONTH})[a-z]*"
 _AM_PM = r"(?: ?[ap]\.?m\.?)?"
 _DATE = re.compile(
+    rf"{PERIOD}"
+    r"|(?:19|20)\d\d[-/](?:19|20)\d\d"  # 2019/2020
+    r"|"
     r"(?:[a-z]{3,9},? )?"  # a weekday
     r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"  # 2024-01-31, 31.01.24
     r"|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}"  # 2024-01, 01/2024
     rf"|\d{{1,4}}[a-z.]{{0,2}}[- /]?{_MONTH_NAME}[-,. /]*\d{{1,4}}"  # 31st January 2024
+    rf"|(?:19|20)\d\d[- /]?{_MONTH_NAME}"  # 2024 JAN
     rf"|{_MONTH_NAME}[-. /]*\d[\d ,/sthndr-]*"  # Jan 31st, 2024
     r"|\d{8}(?=[T _]\d))"  # 20240131, which is a number unless a time follows
     rf"(?:[T ,_]+\d[\d:.,]*{_AM_PM}"  # a time of day
@@ -87,7 +106,8 @@ class Judge:
 
     def is_gap(self, cell: str) -> bool:
         """Whether `cell` stands for a missing value."""
-        return tidy(cell).casefold() in self._gaps
+        word = tidy(cell).casefold()
+        return word in self._gaps or (word[0] == ":" and bool(_FLAGGED_GAP.fullmatch(word)))
 
     def is_value(self, cell: str) -> bool:
         """Whether `cell` is a number, a date or a time."""
@@ -96,7 +116,7 @@ class Judge:
     def kind(self, cell: str) -> Kind:
         """Return the kind of `cell`."""
         cell = tidy(cell)
-        if cell.casefold() in self._gaps:
+        if self.is_gap(cell):
             return "gap"
         if len(cell) < VALUE_LENGTH_LIMIT:
             for kind, pattern in _PATTERNS.items():

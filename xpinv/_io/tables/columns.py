@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..._arrays.types import HostArray
 from .cells import Judge, Kind
+from .groups import Groups, group_rows, steps_within
 from .hints import Hints
 from .messages import listed
 from .numbers import Numbers
@@ -19,8 +20,10 @@ from .sheet import Sheet
 _PROBED_CELLS = 30  # The kind of a column is told from about this many cells.
 _PROBED_COUNTS = 1000  # A row counter has to count through this many rows.
 _MOST_NUMBER_DIGITS = 8  # A column's number has fewer, and `int` refuses very long ones.
+_MOST_LABELS = 20  # A column that mixes words and whole numbers has at most so many of both.
 
 _COUNTER_WORDS = {"", "index", "id", "row", "no", "nr", "n", "sample", "unnamed", "record"}
+_COUNTER_WORDS |= {"rownames"}
 _COUNTER_NAME = re.compile(r"\W*|[^\W\d]+\W*|unnamed: \d+")  # At most one word, or pandas' name.
 
 # The order of a column with one repeated value, which is no reason to doubt that it is x. It passes
@@ -35,8 +38,26 @@ class Columns:
     def __init__(self, sheet: Sheet, hints: Hints, judge: Judge, notes: list[str]) -> None:
         self.sheet = sheet
         self.hints = hints
+        self.judge = judge
         self.notes = notes
         self.kinds = [_prevailing_kind(sheet, column, judge) for column in range(len(sheet.names))]
+
+        # With --wide, --columns names rows.
+        self.wished = [] if hints.wide else self.find_all("--columns", hints.columns)
+        labels = self.find_all("--by", hints.by)
+        self.groups: Groups | None = group_rows(sheet, labels) if labels else None
+        for column in labels:
+            self.kinds[column] = "text"
+
+        # Columns like "warm, 1, 2, cool" are labels too. Here is a word from each.
+        self.words_among_numbers = {
+            column: word
+            for column in self.of_kind("number")
+            if column not in self.wished and (word := _word_among_labels(sheet, column, judge))
+        }
+        for column in self.words_among_numbers:
+            self.kinds[column] = "text"
+
         self.numeric = self.of_kind("number")
         self.numbers = Numbers(sheet, self.numeric, hints, judge, notes)
 
@@ -47,7 +68,7 @@ class Columns:
     @cached_property
     def folded_names(self) -> list[str]:
         """The names in lower case, for comparing."""
-        return [_folded(name) for name in self.sheet.names]
+        return [folded(name) for name in self.sheet.names]
 
     @cached_property
     def first_words(self) -> list[str]:
@@ -59,8 +80,8 @@ class Columns:
         n_columns = len(self.sheet.names)
         found = [column for column, name in enumerate(self.sheet.names) if name == wish]
         if not found:
-            folded = _folded(wish)
-            found = [column for column, name in enumerate(self.folded_names) if name == folded]
+            plain = folded(wish)
+            found = [column for column, name in enumerate(self.folded_names) if name == plain]
         if len(found) > 1:
             raise ValueError(f"{option} {wish!r} names several columns. Give its number instead.")
         if found:
@@ -71,6 +92,14 @@ class Columns:
             f"{option} {wish!r} is no column. Choose from {self.listed(range(n_columns))}, "
             f"or give a number from 1 to {n_columns}."
         )
+
+    def find_all(self, option: str, values: tuple[str, ...]) -> list[int]:
+        """Return the columns that the `values` of an option name, each once."""
+        wishes = []
+        for value in values:
+            is_one_name = value in self.sheet.names  # A name may hold a comma.
+            wishes += [value] if is_one_name else value.split(",")
+        return list(dict.fromkeys(self.find(option, wish) for wish in wishes))
 
     def listed(self, columns: Iterable[int]) -> str:
         """Name some columns, for a message."""
@@ -86,8 +115,12 @@ class Columns:
         return steps in ({1}, {-1})
 
     def order(self, column: int) -> float:
-        """Return the share of a column's steps that go one way, or 0 if any goes the other way."""
-        steps = np.diff(self.numbers.exact(column))
+        """Return the share of a column's steps that go one way, or 0 if any goes the other way.
+
+        In a long table, these are the steps within each signal.
+        """
+        numbers = self.numbers.exact(column)
+        steps = steps_within(self.groups.of_row, numbers) if self.groups else np.diff(numbers)
         steps = steps[~np.isnan(steps)]
         n_up = np.count_nonzero(steps > 0)
         n_down = np.count_nonzero(steps < 0)
@@ -98,6 +131,19 @@ class Columns:
         if has_one_repeat or (self.hints.x_may_repeat and 1 < n_moving < len(steps)):
             return _ORDER_WITH_ONE_REPEAT
         return n_moving / len(steps)
+
+
+def _word_among_labels(sheet: Sheet, column: int, judge: Judge) -> str | None:
+    """Return a word from a column that holds words and whole numbers, and few different ones."""
+    if len(set(sheet.records.column(column, _spread(sheet.rows, 2 * _MOST_LABELS)))) > _MOST_LABELS:
+        return None
+    cells = sheet.column(column)
+    distinct = [cell for cell in pd.unique(cells) if not judge.is_gap(cell)]
+    words = [cell for cell in distinct if not cell.strip().isdecimal()]
+    if not words or len(distinct) > _MOST_LABELS or any(map(judge.is_value, words)):
+        return None
+    # A lone word among numbers that hardly repeat is a damaged reading.
+    return words[0] if len(words) > 1 or 2 * len(distinct) <= len(cells) else None
 
 
 def _prevailing_kind(sheet: Sheet, column: int, judge: Judge) -> Kind:
@@ -113,10 +159,11 @@ def _prevailing_kind(sheet: Sheet, column: int, judge: Judge) -> Kind:
     return max(counts, key=lambda kind: (counts[kind], kind != "text"))  # Text loses a tie.
 
 
-def _spread(items: HostArray) -> HostArray:
+def _spread(items: HostArray, most: int = _PROBED_CELLS) -> HostArray:
     """Return a few evenly spread items."""
-    return items[:: 1 + len(items) // _PROBED_CELLS]
+    return items[:: 1 + len(items) // most]
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
+    """Return a name in lower case and in its plain form, for comparing."""
     return unicodedata.normalize("NFKC", name).casefold().strip()

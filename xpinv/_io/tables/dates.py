@@ -11,6 +11,7 @@ from ..._arrays.types import HostArray
 from .cells import CLOCK, tidy
 from .days import iso_days
 from .hints import Hints
+from .periods import could_be_period, first_days
 from .times import Cite, iso_clocks, refuse_date
 
 DATE_FIELDS = ("year", "month", "day", "hour", "minute", "second")
@@ -47,6 +48,9 @@ def read_dates(cells: HostArray, hints: Hints, cite: Cite, notes: list[str]) -> 
     """Return the moments that `cells` spell. All have to fit one spelling."""
     if hints.date_format is not None:
         return _parse_all([tidy(cell) for cell in cells], hints.date_format, cite)
+
+    if could_be_period(cells[0]) and (moments := _read_periods(cells, cite)) is not None:
+        return moments
 
     # pandas would read the words "now" and "today". Both have an "o", which no ISO date has.
     if _ISO_START.match(cells[0]) and "o" not in "".join(cells):
@@ -87,6 +91,13 @@ def from_fields(fields: dict[str, HostArray]) -> pd.DatetimeIndex:
         if name in frame:
             frame[name] = frame[name].where(frame[name].between(0, end, inclusive="left"))
     return pd.DatetimeIndex(pd.to_datetime(frame, errors="coerce"))
+
+
+def _read_periods(cells: HostArray, cite: Cite) -> pd.DatetimeIndex | None:
+    """Return the first days of periods like 2019Q3, or None if `cells` are none."""
+    of_row, distinct = pd.factorize(cells)
+    days = first_days(distinct.tolist())
+    return None if days is None else _parse_all(np.array(days, object)[of_row], "ISO8601", cite)
 
 
 def _split_days_from_clocks(cells: HostArray) -> tuple[_Distinct, _Distinct]:

@@ -8,9 +8,12 @@ class Hints:
     """The reading options of the command line. None leaves a choice to the reader."""
 
     columns: tuple[str, ...] = ()  # the signals, by name or by number from 1
+    by: tuple[str, ...] = ()  # the columns whose labels tell the signals apart, likewise
+    wide: bool | None = None  # whether each row is a signal
+    sheet: str | None = None  # of a workbook, by name or by number from 1
     x: str | None = None  # the column of positions, likewise
     no_x: bool = False  # whether the rows are evenly spaced, whatever the columns say
-    repeats: str | None = None  # "mean", "first" or "last": what to keep where x repeats
+    repeats: str | None = None  # "mean", "first", "last" or "all": what to keep where x repeats
     day_first: bool | None = None  # whether 01/02/2024 is in February
     date_format: str | None = None  # as for `strptime`
     decimal: str | None = None  # "." or ","

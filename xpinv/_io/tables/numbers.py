@@ -7,7 +7,16 @@ import numpy as np
 
 from ..._arrays.digits import may_have_lost_digits
 from ..._arrays.types import HostArray
-from .cells import CURRENCY, POINT_NUMBER, UNIT, VALUE_LENGTH_LIMIT, Judge, tidy
+from .cells import (
+    CURRENCY,
+    FOOTNOTE,
+    LETTER_FLAGS,
+    POINT_NUMBER,
+    UNIT,
+    VALUE_LENGTH_LIMIT,
+    Judge,
+    tidy,
+)
 from .hints import Hints
 from .sheet import Sheet
 
@@ -23,8 +32,9 @@ _DECORATED = re.compile(
     rf"(?P<bracket>\()?(?P<sign>[-+])?(?P<currency>{CURRENCY})? ?"  # (5), -$5
     r"(?(sign)|(?P<late_sign>[-+])?)"  # $-5
     rf"(?P<digits>{POINT_NUMBER})"
-    r"(?(bracket)\)|(?P<trailing_minus>-)?) ?"  # 5-
-    rf"(?P<unit>{UNIT})?"
+    r"(?(bracket)\)|(?P<trailing_minus>-)?)"  # 5-
+    rf"(?:(?P<flags>{LETTER_FLAGS})| ?(?P<unit>{UNIT})?)"  # 5 p, 5 kg
+    rf"(?P<footnote>{FOOTNOTE})?"
 )
 
 # A whole cell like "987", in the text of a column.
@@ -65,6 +75,7 @@ class Numbers:
         self._given_mark = hints.decimal
         self._judge = judge
         self._notes = notes
+        self._has_met_flags = False
         self._proven_marks: dict[int, str | None] = {}
         self._exact: dict[int, HostArray] = {}
 
@@ -158,7 +169,7 @@ class Numbers:
     def _read_cell_by_cell(
         self, column: int, cells: HostArray, spelled: HostArray | list[str]
     ) -> HostArray:
-        """Read a column with gaps, grouped thousands, a unit or an accountant's minus."""
+        """Read a column with gaps, grouped thousands, a unit, flags or an accountant's minus."""
         values = np.array([_float_or_nan(cell) for cell in spelled])
         units = set()
         for row in np.flatnonzero(np.isnan(values) & (cells != "")).tolist():
@@ -171,8 +182,14 @@ class Numbers:
                     f"{self.marks[column]!r}. Mend it, make it a gap with --missing, or see "
                     "--decimal, --columns and --skip-lines."
                 )
-            if match["currency"] or match["unit"]:
+            # Flags count as one unit, so that "1 d" among hours is not taken for an hour.
+            if match["currency"] or match["unit"] or match["flags"]:
                 units.add(match.group("currency", "unit"))
+            if (match["flags"] or match["footnote"]) and not self._has_met_flags:
+                self._has_met_flags = True
+                self._notes.append(
+                    f"ignored what follows a number, as in {self._sheet.cite(row, column)}"
+                )
             if len(units) > 1:
                 raise ValueError(
                     f"{self._sheet.cite(row, column)} has another unit than the cells above. "

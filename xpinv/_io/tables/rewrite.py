@@ -1,10 +1,15 @@
 """Filling a table's gaps in its own text, so that all else stays byte for byte."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays.types import HostArray
+from .cells import Judge
+from .records import Records
 from .sheet import Sheet
 from .table import Table
 
@@ -19,23 +24,51 @@ def guarded(name: str) -> str:
     return f"'{name}" if starts_like_a_formula and not is_number else name
 
 
-def with_gaps_filled(table: Table, filled: HostArray) -> bytes:
-    """Return the file with its missing cells taken from `filled`, shaped like the table's frame."""
+class Fillings(NamedTuple):
+    """The cells that get a value, row by row. All members are (cells,)."""
+
+    records: HostArray
+    columns: HostArray
+    values: HostArray
+
+
+def find_fillings(table: Table, filled: HostArray) -> Fillings:
+    """Return the missing cells that have a value in `filled`, shaped like the table's frame."""
+    values = filled[table.sample_of, table.signal_of]
+    rows, columns = np.nonzero(table.gaps & ~np.isnan(values))
+    return Fillings(table.sheet.rows[rows], np.array(table.columns)[columns], values[rows, columns])
+
+
+def with_gaps_filled(table: Table, filled: HostArray, *, guards_cells: bool = False) -> bytes:
+    """Return the file with its missing cells taken from `filled`, shaped like the table's frame.
+
+    `guards_cells` is for text that comes from a format in which it could not pass for a formula.
+    """
     sheet = table.sheet
     lines = list(table.text.lines)
+    changes: dict[int, dict[int, str]] = defaultdict(dict)  # by record and column
+    if guards_cells:
+        for record, column, cell in _like_formulas(sheet.records):
+            changes[record][column] = guarded(cell)
     if sheet.header is not None:
         names = enumerate(sheet.records.row(sheet.header))
-        changed = {column: guarded(name) for column, name in names if guarded(name) != name}
-        _edit_record(lines, sheet, sheet.header, changed)
+        changes[sheet.header] = {at: guarded(name) for at, name in names if guarded(name) != name}
 
-    for row in np.flatnonzero(table.gaps.any(axis=1)):
-        values = filled[table.sample_of[row]]
-        changed = {}
-        for signal in np.flatnonzero(table.gaps[row] & ~np.isnan(values)):
-            number = f"{values[signal]:.{_DIGITS}g}"
-            changed[table.columns[signal]] = number.replace(".", table.marks[signal])
-        _edit_record(lines, sheet, sheet.rows[row], changed)
+    marks = dict(zip(table.columns, table.marks, strict=True))
+    for record, column, value in zip(*find_fillings(table, filled), strict=True):
+        changes[record][column] = f"{value:.{_DIGITS}g}".replace(".", marks[column])
+    for record, changed in changes.items():
+        _edit_record(lines, sheet, record, changed)
     return table.text.encode(lines)
+
+
+def _like_formulas(records: Records) -> Iterator[tuple[int, int, str]]:
+    """Yield the record, the column and the text of each cell that begins like a formula."""
+    judge = Judge()
+    for place in np.flatnonzero(np.isin(records.cells.astype("U1"), list("-=+@\t"))):
+        if judge.kind(records.cells[place]) == "text":
+            record = int(np.searchsorted(records.starts, place, side="right")) - 1
+            yield record, place - records.starts[record], records.cells[place]
 
 
 def _edit_record(lines: list[str], sheet: Sheet, record: int, changed: dict[int, str]) -> None:

@@ -77,13 +77,15 @@ def _score(lines: list[str], separator: str, judge: Judge) -> float:
     score = 0.0
     n_split = 0
     for line in lines:
-        cells = _split(line, separator)[:_SCORED_CELLS]
+        cells = _split(line, separator)
         if len(cells) < 2:
             continue
         n_split += 1
+        # In a wide table, the first values may come after decades of gaps.
+        scored = list(itertools.islice(filter(_count_digits, cells), _SCORED_CELLS))
         if line.strip() != cells[0]:  # Trailing white space separates nothing.
-            in_values = sum(_count_digits(cell) for cell in cells if judge.is_value(cell))
-            score += in_values / max(1, sum(map(_count_digits, cells)))
+            in_values = sum(_count_digits(cell) for cell in scored if judge.is_value(cell))
+            score += in_values / max(1, sum(map(_count_digits, scored)))
     n_whole = len(lines) - n_split
     return score if n_split >= n_whole / _WHOLE_PER_SPLIT else 0.0
 

@@ -10,6 +10,7 @@ from ..._arrays.types import HostArray
 from . import separators
 from .bounds import MARGIN, Bounds, Start, omits_row_names
 from .cells import Judge, tidy
+from .headings import find_calendar, find_run
 from .hints import Hints
 from .messages import counted, quoted
 from .records import Records, read_records
@@ -25,6 +26,7 @@ class Sheet:
     header: int | None  # the record with the names
     names: list[str]  # one for each column; "" if it has none
     rows: HostArray  # (rows,) the records that hold data
+    has_calendar: bool = False  # whether the header is a run of years or dates
 
     def column(self, column: int) -> HostArray:
         """Return the cells of a column."""
@@ -33,6 +35,10 @@ class Sheet:
     def line(self, row: int) -> int:
         """Return the line of a data row."""
         return self.records.line(self.rows[row])
+
+    def locate(self, row: int) -> str:
+        """Point to a data row, for a message."""
+        return f"line {self.line(row)}"
 
     def first_line_where(self, flags: HostArray) -> int:
         """Return the line of the first row that is True in `flags`."""
@@ -54,15 +60,24 @@ def read_sheet(text: Text, hints: Hints, judge: Judge, notes: list[str]) -> Shee
     records = read_records(text.lines, skip, separator)
     is_blank, is_comment = _mark_blanks_and_comments(records, judge)
 
-    bounds = Bounds(records, np.flatnonzero(~is_blank & ~is_comment), judge)
+    filled = np.flatnonzero(~is_blank & ~is_comment)
     head = np.flatnonzero(~is_blank)[:MARGIN].tolist()
-    start = bounds.find_start(head, is_comment, hints.header)
+    calendar = None
+    if hints.header is not False:
+        calendar = find_calendar(records, head, judge, bool(hints.wide))
+    if calendar is None:
+        bounds = Bounds(records, filled, judge)
+        start = bounds.find_start(head, is_comment, hints.header)
+    else:
+        bounds = Bounds(records, filled, judge, find_run(records.row(calendar), judge).columns)
+        start = Start(calendar, calendar + 1)
     rows = bounds.rows_from(start)
     if len(rows) == 0:
         raise ValueError("it has a header, but no rows of numbers. Check it, or pass --no-header.")
-    end = bounds.find_end(rows)
+    end = bounds.find_end(rows, keeps_totals=bool(hints.wide))
     _note_bounds(records, skip, start, rows[end:], notes)
-    rows = rows[:end]
+    rows = _without_cut_row(rows[:end], records, text, notes)
+    _note_swallowed_rows(records, text, separator, judge, notes)
 
     top = rows[0] if start.header is None else start.header
     blanks = np.flatnonzero(is_blank[: rows[-1]])
@@ -73,7 +88,7 @@ def read_sheet(text: Text, hints: Hints, judge: Judge, notes: list[str]) -> Shee
     names = _column_names(records, start.header, rows, separator)
     _check_widths(records, rows, names, notes)
     names = names or [""] * _usual_width(records, rows)
-    return Sheet(records, separator, start.header, names, rows)
+    return Sheet(records, separator, start.header, names, rows, calendar is not None)
 
 
 def _find_separator(lines: list[str], hints: Hints, judge: Judge) -> tuple[str, int]:
@@ -120,10 +135,35 @@ def _note_bounds(
     n_above = records.lines[top] - skip
     if n_above:
         notes.append(f"skipped {counted(n_above, 'line')} above the table")
-    if start.header is None:
-        notes.append("no header")
     if footer.size:
         notes.append(f"skipped the totals or notes from line {records.line(footer[0])} on")
+
+
+def _without_cut_row(rows: HostArray, records: Records, text: Text, notes: list[str]) -> HostArray:
+    """Leave out a last row that a loss of power has left with too few cells."""
+    if not text.is_cut or len(rows) < 2 or rows[-1] < len(records) - 1:
+        return rows
+    line = records.line(rows[-1])
+    if records.widths[rows[-1]] >= _usual_width(records, rows[:-1]):
+        notes.append(f"line {line} has no end, so its last cell may be cut short")
+        return rows
+    notes.append(f"skipped line {line}, which is cut short")
+    return rows[:-1]
+
+
+def _note_swallowed_rows(
+    records: Records, text: Text, separator: str, judge: Judge, notes: list[str]
+) -> None:
+    """Say so if a quoted cell holds lines that look like rows, as between two ditto marks."""
+    for record in np.flatnonzero(np.diff(records.lines) > 1):
+        start, stop = records.lines[record : record + 2]
+        first, second = (line.split(separator) for line in text.lines[start : start + 2])
+        if len(second) == len(first) > 1 and any(map(judge.is_value, second)):
+            notes.append(
+                f"a quote in line {start + 1} runs on to line {stop}, so the rows after it are "
+                "taken for the text of one cell, and are lost; remove any lone quotes (ditto marks)"
+            )
+            return
 
 
 def _blanks_that_are_gaps(

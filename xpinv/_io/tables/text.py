@@ -37,10 +37,12 @@ _CODEC_AFTER = {
 
 # The first bytes of other formats that people keep signals in, and what to do about each.
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive, such as a workbook or a saved fit. Save the table as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the table as CSV",
-    b"\x1f\x8b": "compressed. Unpack it, as in: zcat FILE | xpinv approximate -",
-    b"PAR1\x15": "a Parquet file. Save the table as CSV or .npy",
+    b"PK\x03\x04": "a zip archive, but no .xlsx workbook. Save the table as CSV, or unzip it",
+    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password. Save it as plain .xlsx or CSV",
+    b"\x1f\x8b": "packed twice. Unpack it with gunzip",
+    b"BZh91AY": "not text, but packed with bzip2. Unpack it with bunzip2",
+    b"\xfd7zXZ": "not text, but packed with xz. Unpack it with unxz",
+    b"\x28\xb5\x2f\xfd": "not text, but packed with zstd. Unpack it with unzstd",
     b"\x89HDF": "an HDF5 file. Save the signals as CSV or .npy",
 }
 
@@ -57,6 +59,7 @@ class Text:
     lines: list[str]  # each with its own line end
     encoding: str
     bom: bytes  # the byte-order mark; empty if the file has none
+    is_cut: bool = False  # whether NUL bytes followed a last line without an end
 
     def encode(self, lines: list[str]) -> bytes:
         """Return `lines` in the encoding of the file."""
@@ -69,7 +72,10 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> Text:
         if content.startswith(signature):
             raise ValueError(f"it is {what}.")
 
+    whole_size = len(content)
+    content = _without_nul_tail(content)
     encoding, bom = _choose_encoding(content, encoding, notes)
+    has_nul_tail = len(content) < whole_size
     content = content[len(bom) :]
     try:
         text = content.decode(encoding)
@@ -78,7 +84,20 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> Text:
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise ValueError(f"line {line} is not valid {encoding}. Pass --encoding.") from None
-    return Text(io.StringIO(text, newline="").readlines(), encoding, bom)
+    if has_nul_tail:
+        notes.append("it ends in NUL bytes, as a loss of power leaves them; data may be missing")
+        text = text.rstrip("\0")
+    is_cut = has_nul_tail and not text.endswith(("\n", "\r"))
+    return Text(io.StringIO(text, newline="").readlines(), encoding, bom, is_cut)
+
+
+def _without_nul_tail(content: bytes) -> bytes:
+    """Strip the NUL bytes at the end, but for those that complete a character of UTF-16 or 32."""
+    body = content.rstrip(b"\0")
+    if not body:
+        return content  # Nothing but zeros is no text.
+    has_wide_characters = b"\0" in body[:8] or body.startswith((codecs.BOM_LE, codecs.BOM_BE))
+    return content[: len(body) + -len(body) % 4] if has_wide_characters else body
 
 
 def _choose_encoding(content: bytes, given: str | None, notes: list[str]) -> tuple[str, bytes]:
@@ -101,7 +120,7 @@ def _choose_encoding(content: bytes, given: str | None, notes: list[str]) -> tup
     heads = {name: content[:_MEASURED_BYTES].decode(name, "ignore") for name in possible}
     readable = [name for name, head in heads.items() if not _is_binary(head)]
     if not readable:
-        raise ValueError("it is not text. Pass a CSV, TSV or .npy file, or name its --encoding.")
+        raise ValueError("it is not text. Pass a table or an .npy file, or name its --encoding.")
     # In the wrong byte order, a table has no line ends.
     encoding = min(readable, key=lambda name: (_ENCODINGS[name], -heads[name].count("\n")))
     if encoding == "ascii":  # `content` may be the head of a file that goes on in UTF-8.

@@ -1,4 +1,4 @@
-"""Reading times of day and elapsed times."""
+"""Reading and spelling times of day and elapsed times."""
 
 import re
 from collections.abc import Callable
@@ -63,6 +63,16 @@ def read_times(cells: HostArray, cite: Cite, notes: list[str]) -> pd.TimedeltaIn
     if times.hasnans:
         refuse_date(cite(int(np.argmax(times.isna()))))
     return _count_past_midnight(times, notes) if times.max() < _DAY else times
+
+
+def as_clock(time: pd.Timedelta) -> str:
+    """Spell an elapsed time like "26:30:00.5", with hours that count on past a day."""
+    seconds, nanoseconds = divmod(abs(time.value), 10**9)
+    minutes, seconds = divmod(seconds, 60)
+    hours, minutes = divmod(minutes, 60)
+    sign = "-" if time.value < 0 else ""
+    fraction = f".{nanoseconds:09}".rstrip("0") if nanoseconds else ""
+    return f"{sign}{hours:02}:{minutes:02}:{seconds:02}{fraction}"
 
 
 def _match_clock(clock: str) -> re.Match[str] | None:
