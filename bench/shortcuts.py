@@ -36,6 +36,11 @@ def workloads(data):
         "fast, 256 · 13 · 2,048": partial(search, batch, 13, effort="fast"),
         "256 · 13 · 1": partial(search, batch[0], 13),
         "fast, 10⁶ · 1,000 · 1": partial(search, walk, 1000, effort="fast"),
+        "fit_values with gaps, 10⁶ · 1,000 · 1": partial(
+            xpinv.fit_values,
+            np.where(np.arange(10**6) == 9, np.nan, walk),
+            np.arange(0, 10**6, 1000),
+        ),
         "fast with gaps, 256 · 13 · 256": partial(search, gappy, 13, effort="fast"),
         "fast, max_error, a walk of 10⁶": partial(search, walk, max_error=20, effort="fast"),
         "omp, 256 · 13 · 2,048": partial(xpinv.omp, batch, 13, workers=1),

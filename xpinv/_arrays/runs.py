@@ -5,7 +5,7 @@ import numpy as np
 from .gathers import lookup, take_samples
 from .loops import is_jitted
 from .namespaces import has_shortcuts, is_mapped, namespace
-from .ops import arange, running_sum
+from .ops import add_all, arange, running_sum, running_sum_error
 from .slicing import differences, flatten, pad, transpose
 from .types import Array, HostArray
 
@@ -56,6 +56,19 @@ class Runs:
             return self._sums_by_reduceat(terms)
         running = running_sum(namespace(self.edges).stack(terms))
         return differences(take_samples(running, self.edges))
+
+    def accurate_sums(self, terms: Array) -> Array:
+        """Return each run's sum (..., runs, batch) of `terms` (..., batch, n), to all digits.
+
+        A difference of running sums has the rounding of all runs before it, so that is added back.
+        """
+        xp = namespace(terms)
+        if has_shortcuts(terms):
+            sums = self._sums_by_reduceat(list(terms.reshape(-1, *self._shape)))
+            return xp.reshape(sums, (*terms.shape[:-2], *sums.shape[-2:]))
+        running = running_sum(terms)
+        lost = running_sum(running_sum_error(terms, running))
+        return add_all(differences(take_samples(part, self.edges)) for part in (running, lost))
 
     def _sums_by_reduceat(self, terms: list[Array]) -> Array:
         batch, n = self._shape

@@ -68,10 +68,16 @@ class Model:
         if self.positions is None:
             return Space(self.n, degree, periodic, free=free)
         positions = self.positions
-        bounds = positions.bounds()
-        evenness = positions.evenness()
         return Space(
-            self.n, degree, periodic, positions.uneven, bounds, positions.crowding, evenness, free
+            self.n,
+            degree,
+            periodic,
+            x=positions.uneven,
+            boundaries=positions.bounds(),
+            crowding=positions.crowding,
+            evenness=positions.evenness(),
+            free=free,
+            unevenness=positions.unevenness,
         )
 
     @property

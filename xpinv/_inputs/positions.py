@@ -49,6 +49,7 @@ class Positions:
     uneven: Array | None = None  # (n,) the ascending positions in the model
     boundaries: tuple[float, float] | None = None  # the interval that it mirrors or repeats
     crowding: float = 1.0  # how much shorter a step can be than its surroundings; see `crowding`
+    unevenness: float = 1.0  # the longest step over the shortest
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:

@@ -12,7 +12,7 @@ from .._arrays.transfers import download, first_true
 from .._arrays.types import Array
 from .arrays import NamedArray, real_array
 from .positions import Positions
-from .spacing import allowed_jitter, crowding, jitter_of, offsets
+from .spacing import allowed_jitter, crowding, jitter_of, offsets, unevenness
 from .times import SECOND, TIME_KINDS, as_times, seconds_since
 
 _LARGEST_EXACT_INTEGER = 2**53  # in float64
@@ -69,7 +69,11 @@ def read_positions(
     else:
         boundaries = _boundaries(without_gradient(in_model), periodic, period_in_model)
         positions = replace(
-            positions, uneven=in_model, boundaries=boundaries, crowding=crowding(in_model)
+            positions,
+            uneven=in_model,
+            boundaries=boundaries,
+            crowding=crowding(in_model),
+            unevenness=unevenness(in_model),
         )
 
     # An x from the host has stayed there up to here, so that all of this had float64.

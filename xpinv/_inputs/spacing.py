@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from .._arrays.digits import lost_digits
-from .._arrays.gathers import lookup
 from .._arrays.gradients import without_gradient
 from .._arrays.namespaces import is_traced, namespace, widen
-from .._arrays.ops import arange, clamp, epsilon, indices, is_float32
+from .._arrays.ops import arange, epsilon, is_float32
 from .._arrays.transfers import first_true
 from .._arrays.types import Array, Operand
 
@@ -75,6 +74,17 @@ def mirrors(ascending: Array) -> tuple[Array, Array]:
     return (3 * ascending[0] - ascending[1]) / 2, (3 * ascending[-1] - ascending[-2]) / 2
 
 
+def unevenness(positions: Array) -> float:
+    """Return the longest step between ascending positions over the shortest."""
+    xp = namespace(positions)
+    if is_traced(positions):
+        return math.inf
+    positions = without_gradient(positions)
+    steps = positions[1:] - positions[:-1]
+    shortest = float(xp.min(steps))
+    return float(xp.max(steps)) / shortest if shortest > 0 else math.inf
+
+
 def crowding(positions: Array) -> float:
     """Return the most by which a run of 32 steps is longer than its own first or last step.
 
@@ -95,9 +105,11 @@ def crowding(positions: Array) -> float:
     right = positions[1:]
     steps = right - left
 
-    i = indices(n - 1, positions)
-    far_left = lookup(positions, clamp(i - (_STEPS_IN_A_BIN - 1), 0, n - 1))
-    far_right = lookup(positions, clamp(i + _STEPS_IN_A_BIN, 0, n - 1))
+    first = xp.broadcast_to(positions[:1], (_STEPS_IN_A_BIN - 1,))
+    last = xp.broadcast_to(positions[-1:], (_STEPS_IN_A_BIN - 1,))
+    held = xp.concat([first, positions, last])  # held[i] is p[i - 31]
+    far_left = held[: n - 1]
+    far_right = held[2 * _STEPS_IN_A_BIN - 1 :]
     runs = xp.maximum(right - far_left, far_right - left)
     most = float(xp.max(runs / steps))
     if not math.isfinite(most):

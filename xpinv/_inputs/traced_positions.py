@@ -124,6 +124,7 @@ def read_traced_positions(
         jitter=xp.where(is_even, jitter, 0.0),
         uneven=xp.where(is_even | is_faulty, arange(0, n, in_model), in_model),
         crowding=math.inf,
+        unevenness=math.inf,
         is_even=is_even,
         is_faulty=is_faulty,
     )

@@ -13,7 +13,7 @@ from .._arrays.types import Array, SampleArray
 from .._compile.kernels import compiled
 from .._operators.differences import apply_operator, apply_with_free_ends
 from .._splines.block import Block
-from .._splines.gaps import fill
+from .._splines.gaps import fill, lines_across_gaps
 from .._splines.space import Space
 from .sites import Sites
 
@@ -132,8 +132,10 @@ def without_gaps(block: Block) -> Array:
     xp = namespace(block.signals)
     signals = xp.reshape(block.signals, (-1, block.space.n))
     known = xp.reshape(block.weights > 0, signals.shape)
-    # They are flat beyond the outer samples, even with free ends, where they would magnify noise.
-    lines = fill(replace(block.space, degree=1, free=False), signals, known, every_slot=True)
+    if block.space.periodic:
+        lines = fill(replace(block.space, degree=1), signals, known, every_slot=True)
+    else:  # They are flat beyond the outer samples, even with free ends, lest they magnify noise.
+        lines = lines_across_gaps(block.space, signals, known)
     return xp.reshape(xp.where(known, signals, lines), block.signals.shape)
 
 
@@ -158,9 +160,13 @@ def _squared_differences_in(signals: Array, space: Space, stretch: slice) -> Arr
 def count_clear_kinks(squared_kinks: Array, rounding: Array) -> Array:
     """Count (batch,) the kinks that stand out, from their squares (batch, n)."""
     xp = namespace(squared_kinks)
-    largest = xp.sqrt(xp.max(squared_kinks, axis=-1))
-    clear = xp.maximum(_CLEAR_SHARE * largest, _CLEAR_OF_ROUNDING * rounding)
+    clear = clear_level(xp.sqrt(xp.max(squared_kinks, axis=-1)), rounding)
     return xp.count_nonzero(squared_kinks > (clear * clear)[:, None], axis=-1)
+
+
+def clear_level(largest: Array, rounding: Array) -> Array:
+    """Return the size (batch,) above which a kink stands out, given a row's `largest`."""
+    return namespace(largest).maximum(_CLEAR_SHARE * largest, _CLEAR_OF_ROUNDING * rounding)
 
 
 def rounding_of_kinks(block: Block) -> Array:

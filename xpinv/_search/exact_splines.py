@@ -6,7 +6,7 @@ knots to spare.
 
 from .._arrays.gathers import take_in_rows, take_samples
 from .._arrays.namespaces import namespace
-from .._arrays.ops import cast, epsilon, running_sum
+from .._arrays.ops import arange, cast, epsilon, largest_magnitude, running_sum
 from .._arrays.rows import marks_nothing
 from .._arrays.slicing import transpose
 from .._arrays.types import Array
@@ -14,7 +14,7 @@ from .._splines.block import Block
 from .._splines.gaps import known_first
 from .._splines.mesh import Mesh
 from .._splines.spline import Spline
-from .curvature import count_clear_kinks, rounding_of_kinks, squared_differences
+from .curvature import clear_level, count_clear_kinks, rounding_of_kinks, squared_differences
 from .scoring.scorer import Scorer
 from .seeds import highest_sites
 from .sites import Sites
@@ -23,6 +23,9 @@ from .slots import count_knots
 # Two errors of a nearly exact fit count as equal within ε to this power for each sample. That is
 # far above the ε² that rounding the samples leaves, and below the ε of a difference of energies.
 _EQUAL_ERROR_POWER = 1.3
+
+# From so many samples on, the passes over them outweigh the calls that a first look adds.
+_LEAST_FOR_TURNS = 1 << 14
 
 
 def own_knots_if_better(
@@ -38,8 +41,11 @@ def own_knots_if_better(
     if n_plain_kinks is not None and _is_plain(block) and marks_nothing(n_plain_kinks <= n_knots):
         return knots
 
-    kinks = _kinks(block, scorer.sites)
     rounding = rounding_of_kinks(block)
+    if _is_a_long_line(block) and marks_nothing(_count_clear_turns(block, rounding) <= n_knots):
+        return knots
+
+    kinks = _kinks(block, scorer.sites)
     may_be_a_spline = count_clear_kinks(kinks * kinks, rounding) <= n_knots
     if marks_nothing(may_be_a_spline):
         return knots
@@ -61,6 +67,33 @@ def own_knots(block: Block, sites: Sites) -> Array:
 
 def _is_plain(block: Block) -> bool:
     return block.weights is None and block.space.x is None
+
+
+def _is_a_long_line(block: Block) -> bool:
+    """Whether `_count_clear_turns` applies, and takes much less time than `_kinks`."""
+    space = block.space
+    is_one_open_line = space.degree == 1 and not space.periodic and block.signals.shape[0] == 1
+    return is_one_open_line and space.n >= _LEAST_FOR_TURNS and not _is_plain(block)
+
+
+def _count_clear_turns(block: Block, rounding: Array) -> Array:
+    """Count (batch,) the peaks and dips that are sure to be among the clear kinks.
+
+    Let a and b be the changes of f from the observed sample before, and to the one after. Whatever
+    the spacing, the kink there is at most |a| + |b|. If they differ in sign, it is at least the
+    smaller of |a| and |b|.
+    """
+    xp = namespace(block.signals)
+    order, n_known = known_first(block.explicit_weights()[0, ...] > 0)
+    observed = take_in_rows(block.signals[0, ...], order)
+    is_between_two = arange(1, block.space.n, order) < n_known[:, None]
+    changes = xp.where(is_between_two, observed[:, 1:] - observed[:, :-1], 0.0)
+
+    clear = clear_level(2 * largest_magnitude(changes, axis=-1), rounding)[:, None]
+    rises = changes > clear
+    falls = changes < -clear
+    turns = (rises[:, :-1] & falls[:, 1:]) | (falls[:, :-1] & rises[:, 1:])
+    return xp.count_nonzero(turns, axis=-1)
 
 
 def _kinks(block: Block, sites: Sites) -> Array:

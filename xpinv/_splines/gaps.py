@@ -67,6 +67,24 @@ def in_long_gaps(space: Space, known: Array, longest: Operand, like: Array) -> A
     return ~known & (right - left > longest + _ROUNDINGS * epsilon(like) * rounded)
 
 
+def lines_across_gaps(space: Space, signals: Array, known: Array) -> Array:
+    """Return `signals` (batch, n) with straight lines across their gaps, and flat at their ends.
+
+    That is `fill` for a broken line between Neumann boundaries, in a third of the passes.
+    """
+    xp = namespace(signals)
+    order, count = known_first(known)
+    known_so_far = running_sum(cast(known, order))[:, 1:]
+    left = take_in_rows(order, xp.maximum(known_so_far - 1, 0))
+    right = take_in_rows(order, xp.minimum(known_so_far, xp.maximum(count[:, None] - 1, 0)))
+
+    left_x = space.position_of(left, signals)
+    width = space.position_of(right, signals) - left_x
+    share = divide_or_zero(space.sample_positions(signals) - left_x, width)  # 0 where known
+    left_y = take_in_rows(signals, left)
+    return left_y + share * (take_in_rows(signals, right) - left_y)
+
+
 def bridge(mesh: Mesh, signals: Array, known: Array) -> Array:
     """Return at the knots (k, batch) the broken line through the known samples.
 

@@ -151,3 +151,12 @@ def segment_moments(
         moments.append(add_all(differences(take_samples(part, runs.edges)) for part in parts))
         del parts
     return moments
+
+
+def accurate_moments(runs: Runs, f: Array, z: Array, count: int) -> list[Array]:
+    """Do as `segment_moments` with compensation, in the way that is fastest on the back end."""
+    moments = [runs.accurate_sums(f)]
+    for _ in range(count - 1):
+        f = f * z
+        moments.append(runs.accurate_sums(f))
+    return moments

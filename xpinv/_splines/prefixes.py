@@ -24,6 +24,11 @@ from .space import Space
 # Samples in a bin, by degree. Longer bins save more time and lose more digits, and a cubic's
 # higher powers lose them faster.
 _BIN_SIZES = {1: 32, 3: 16}
+# On a long broken line, the pass over the bins is a fifth of each round, so they are made longer.
+# That is only done where they leave six digits, which takes float64 and fairly even steps.
+_LONG_BIN = 256
+_LEAST_FOR_LONG_BINS = 1 << 18
+_MOST_ERROR_OF_LONG_BINS = 1e-6
 # In signals shorter than this, a round's time goes to its knots anyway.
 _LEAST_BINNED = 2048
 # Bins must leave three digits to the moments of the shortest possible segment.
@@ -97,7 +102,7 @@ class Bins:
 
     def __init__(self, space: Space, signals: Array, weights: Array | None) -> None:
         xp = namespace(signals)
-        size = _BIN_SIZES[space.degree]
+        size = _LONG_BIN if _suits_long_bins(space, signals) else _BIN_SIZES[space.degree]
         self.size = size
         self.whole = space.n // size
         middle_samples = indices(self.whole + 1, signals) * size + size // 2
@@ -186,6 +191,14 @@ class BinnedPrefixes:
     def _offset(self, bin_index: Array) -> Array:
         """Return the centres of some bins (..., k + 1, batch) in the z of each segment."""
         return (lookup(self._bins.centres, bin_index) - self._middles) * self._scale
+
+
+def _suits_long_bins(space: Space, signals: Array) -> bool:
+    """Do as `Bins.are_suited`. A bin spans at most its size times the longest step."""
+    farthest = _LONG_BIN * min(space.unevenness, _MOST_CROWDING)
+    error = _LONG_BIN * farthest**2 * epsilon(signals)
+    is_a_long_line = space.degree == 1 and space.n >= _LEAST_FOR_LONG_BINS
+    return is_a_long_line and error < _MOST_ERROR_OF_LONG_BINS
 
 
 def _in_bins(samples: Array, size: int) -> Array:

@@ -24,6 +24,8 @@ class Space:
     evenness: SharedArray | float = 0.0
     # Free ends have no mirror. The spline goes on straight beyond its outer knots.
     free: bool = False
+    # With `x`: the longest step over the shortest.
+    unevenness: float = 1.0
 
     @property
     def reach(self) -> int:

@@ -15,7 +15,7 @@ from .._arrays.types import Array
 from . import damping
 from .gaps import bridge
 from .mesh import Mesh, unrepeated
-from .moments import local_coordinate, segment_moments
+from .moments import accurate_moments, local_coordinate
 from .normal_equations import NormalEquations, on_diagonal
 from .spline import Fit, Spline
 
@@ -125,7 +125,7 @@ class _WeightedRows:
         later segments. The spline is a line there and does not need them, so they are left out.
         """
         xp = self.mesh.xp
-        moments = partial(segment_moments, self.runs, compensated=True)
+        moments = partial(accurate_moments, self.runs)
         if not self.mesh.space.free or count <= _MOMENTS_OF_LINES:
             return moments(f, self.z, count)
         near = xp.where(xp.abs(self.z) < _BEYOND_THE_SEGMENT, self.z, 0.0)
