@@ -9,7 +9,10 @@ import pandas as pd
 from click.testing import CliRunner
 
 from xpinv._cli import main
-from xpinv._io.tables.bulk import KEEP_EVERY_DIGIT
+
+# Before 3.1, pandas drops all after the 17th digit by default.
+_IS_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+KEEP_EVERY_DIGIT = {"float_precision": "round_trip"} if _IS_OLD_PANDAS else {}
 
 
 class Run(NamedTuple):

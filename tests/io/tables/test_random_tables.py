@@ -77,6 +77,8 @@ def test_the_short_cut_agrees_with_the_careful_reader_or_steps_aside(rng, monkey
         index = indexes[rng.integers(len(indexes))]
         frame = pd.DataFrame(values, index).add_prefix("v")[:: rng.choice([1, -1])]
         separator, decimal = rng.choice([",.", ";,", "\t."])
+        if rng.random() < 0.3:
+            frame["spare"] = nan
         text = "Title\n" + frame.to_csv(
             sep=separator, decimal=decimal, index=index is not None, index_label="time"
         )

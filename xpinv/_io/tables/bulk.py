@@ -1,40 +1,41 @@
-"""A short cut for large, regular files: read their head with care, and leave the rest to pandas.
+"""A short cut for large, regular files: read their head with care, and leave the rest to Arrow.
 
 Whatever differs from the head ends the short cut, and the whole file is read with care.
 """
 
 import io
+import itertools
 import re
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._arrays.digits import may_have_lost_digits
+from ..._extras import require
 from .. import limits
+from .cells import Judge
 from .hints import Hints
 from .table import Signals, Table, read_table
 
-# The head ends with the first line end after this many bytes, and needs this many rows to stand
-# for the whole file.
+# The head has at least this many bytes and lines, and needs this many rows to stand for the file.
 _HEAD_BYTES = 1 << 16
+_HEAD_LINES = 40
 _FEWEST_HEAD_ROWS = 30
 
-# The common spellings among `cells.GAPS`. Any other makes pandas fail, which ends the short cut.
-_GAPS = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "#N/A"]
-
-# Before 3.1, pandas drops all after the 17th digit by default, and counts leading zeros among them.
-_PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
-KEEP_EVERY_DIGIT = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
+# The common spellings among `cells.GAPS`. Any other makes Arrow fail, which ends the short cut.
+_GAPS = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "#N/A", ":", ".."]
 
 
 def read_bulk(content: bytes, hints: Hints, notes: list[str]) -> Signals | None:
-    """Return what `read_table` would, or None if that takes more than pandas' parser."""
-    if hints.missing or hints.date_format or hints.blank_gaps or hints.repeats:
+    """Return what `read_table` would, or None if that takes more than Arrow's parser."""
+    if hints.missing or hints.date_format or hints.repeats:
         return None
     if hints.by or hints.wide or content.endswith(b"\0"):
         return None
-    head_end = content.find(b"\n", _HEAD_BYTES)
+    lines = itertools.islice(io.BytesIO(content), _HEAD_LINES)
+    head_end = content.find(b"\n", max(_HEAD_BYTES, sum(map(len, lines))))
     if head_end < 0:
         return None
     guesses: list[str] = []
@@ -53,7 +54,7 @@ def read_bulk(content: bytes, hints: Hints, notes: list[str]) -> Signals | None:
 
 
 def _has_plain_rows(head: Table) -> bool:
-    """Whether pandas would split the head into the same rows and cells."""
+    """Whether Arrow would split the head into the same rows and cells."""
     sheet = head.sheet
     if head.text.encoding not in ("utf-8", "cp1252") or len(sheet.rows) < _FEWEST_HEAD_ROWS:
         return False
@@ -64,11 +65,8 @@ def _has_plain_rows(head: Table) -> bool:
 
 
 def _has_plain_columns(head: Table, guesses: list[str]) -> bool:
-    """Whether the head settles what the columns hold, and pandas can read that."""
+    """Whether the head settles what the columns hold, and Arrow can read that."""
     sheet = head.sheet
-    left_out = set(range(len(sheet.names))) - {*head.columns, *head.x_columns}
-    if not all(any(sheet.column(column)) for column in left_out):
-        return False  # An empty column may yet hold a signal.
     if len(set(head.marks)) > 1 or any("--decimal" in guess for guess in guesses):
         return False
     if not head.x_columns:
@@ -85,17 +83,19 @@ def _read_like(head: Table, content: bytes) -> pd.DataFrame | None:
     cells = _parse_rows(head, content)
     if cells is None:
         return None
-    frame = cells[head.columns].set_axis(head.signals.frame.columns, axis=1)
-    values = frame.to_numpy()
+    values = np.stack([cells[str(column)].to_numpy() for column in head.columns], axis=1)
     if np.isinf(values).any() or may_have_lost_digits(values):
         return None  # The careful reader has a message for each.
+    frame = pd.DataFrame(values, columns=head.signals.frame.columns, copy=False)
     if not head.x_columns:
         may_have_blank_rows = np.isnan(values).all(axis=1).any()
         return None if may_have_blank_rows else frame
 
     head_x = head.signals.frame.index
-    x = pd.Index(cells[head.x_columns[0]]).rename(head_x.name)
-    if x.dtype.kind != head_x.dtype.kind or x.hasnans:
+    x = pd.Index(cells[str(head.x_columns[0])].to_numpy(), name=head_x.name)
+    if _has_a_zone(head_x):  # Arrow would lose an offset that all rows share.
+        x = pd.to_datetime(x, format="ISO8601", cache=False)
+    if x.dtype != head_x.dtype or x.hasnans:
         return None
     frame = frame.set_axis(x)
     if not x.is_monotonic_increasing:
@@ -103,35 +103,41 @@ def _read_like(head: Table, content: bytes) -> pd.DataFrame | None:
     return frame if frame.index.is_monotonic_increasing and frame.index.is_unique else None
 
 
-def _parse_rows(head: Table, content: bytes) -> pd.DataFrame | None:
-    """Parse the file from its first row on. Return None unless each row has every column."""
+def _parse_rows(head: Table, content: bytes) -> Any:
+    """Return an Arrow table of the columns in use, by their numbers. Ragged rows raise."""
+    arrow = require("pyarrow", "Reading a large table", "cli")
+    csv = require("pyarrow.csv", "Reading a large table", "cli")
     sheet = head.sheet
     n_columns = len(sheet.names)
-    lines_above = head.text.lines[: sheet.line(0) - 1]
-    start = len(head.text.encode(lines_above))
-    n_separators = content.count(sheet.separator.encode(), start)
-    if n_separators > limits.CELLS / 2:  # With two columns, each separator stands for two cells.
+    start = len(head.text.encode(head.text.lines[: sheet.line(0) - 1]))
+    if len(content) > limits.CELLS and content.count(b"\n") * n_columns > limits.CELLS:
         return None
+    if not content.isascii():
+        content.decode(head.text.encoding)  # It raises if the head has not told the encoding.
 
-    has_dates = head.signals.frame.index.dtype.kind == "M"
-    stream = io.BytesIO(content)
-    stream.seek(start)
-    cells = pd.read_csv(
-        stream,
-        sep=sheet.separator,
-        header=None,
-        names=range(n_columns),
-        dtype=dict.fromkeys(head.columns, float),
-        parse_dates=head.x_columns if has_dates else [],
-        date_format="ISO8601",
-        decimal=head.marks[0],
-        na_values=_GAPS,
-        keep_default_na=False,
-        skip_blank_lines=False,
-        encoding=head.text.encoding,
-        **KEEP_EVERY_DIGIT,
+    types = {str(column): arrow.float64() for column in head.columns}
+    for column in set(range(n_columns)) - set(head.columns):
+        if all(map(Judge().is_gap, sheet.column(column))):
+            types[str(column)] = arrow.null()  # It raises if the column holds something after all.
+    for column in head.x_columns:
+        x = head.signals.frame.index
+        types[str(column)] = arrow.string() if _has_a_zone(x) else arrow.from_numpy_dtype(x.dtype)
+    cells = csv.read_csv(
+        arrow.BufferReader(memoryview(content)[start:]),
+        csv.ReadOptions(column_names=[str(column) for column in range(n_columns)]),
+        csv.ParseOptions(delimiter=sheet.separator, ignore_empty_lines=False),
+        csv.ConvertOptions(
+            column_types=types,
+            include_columns=list(types),
+            null_values=_GAPS,
+            decimal_point=head.marks[0],
+        ),
     )
-    # pandas pads short rows in silence, and makes an index of the first cells of long ones.
-    has_short_rows = n_separators != len(cells) * (n_columns - 1)
-    has_long_rows = not isinstance(cells.index, pd.RangeIndex)
-    return None if has_short_rows or has_long_rows else cells
+    # A quote may have swallowed rows, which the careful reader has a note for.
+    if b'"' in content and len(cells) < content.count(b"\n", start, -1) + 1:
+        return None
+    return cells
+
+
+def _has_a_zone(x: pd.Index) -> bool:
+    return getattr(x, "tz", None) is not None
