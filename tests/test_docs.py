@@ -25,6 +25,9 @@ def page(name):
 
 def test_the_commands_run():
     shutil.copy(CO2, "sensor.csv")
+    long, wide = re.findall(r"```text\n(.*?)```", page("docs/command-line.md"), re.DOTALL)
+    Path("long.csv").write_text(long)
+    Path("wide.csv").write_text(wide)
     Image.radial_gradient("L").resize((32, 32)).save("photo.png")
     Image.fromarray(np.eye(32, dtype=bool)).save("scratches.png")
     lines = re.findall(r"^xpinv (.*-.*)", page("docs/command-line.md"), re.MULTILINE)

@@ -10,7 +10,7 @@ from PIL import Image
 
 import xpinv
 
-from ..commands import run
+from ..commands import run, saved
 
 X = np.repeat(np.arange(12.0), 2)
 Y = np.minimum(X, 6.4) + 0.1 * np.random.default_rng(0).normal(size=24)
@@ -79,3 +79,10 @@ def test_a_failure_leaves_no_file(options, message):
     write(x=X, y=Y)
     assert message in run("segment", "in.csv", "--plot", "fit.png", *options.split()).error
     assert not Path("fit.png").exists()
+
+
+def test_the_dates_of_all_columns_are_spelled_alike():
+    days = "".join(f"2024-01-{day:02},{abs(day - 4.5)}\n" for day in range(1, 10))
+    pieces = run("segment", saved("date,v\n" + days), "--breaks", 1).table
+    assert len({len(cell) for cell in [*pieces.start, *pieces.end, pieces.end_low[0]]}) == 1
+    assert pieces.end_low.isna().tolist() == [False, True]

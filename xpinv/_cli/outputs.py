@@ -87,8 +87,13 @@ def write_csv(frame: pd.DataFrame, file: IO[bytes]) -> int:
     Names that look like formulas stay text.
     """
     # The columns go by number, as their names may repeat.
-    columns = {index: _spelled(frame.iloc[:, index]) for index in range(frame.shape[1])}
-    table = pd.DataFrame(columns, copy=False)
+    columns = {
+        index: _spelled(frame.iloc[:, index])
+        for index, dtype in enumerate(frame.dtypes)
+        if dtype.kind != "M"
+    }
+    columns |= _spelled_dates(frame)
+    table = pd.DataFrame(dict(sorted(columns.items())), copy=False)
     names = [guarded(str(name)) for name in frame.columns]
     rows_at_a_time = max(1, _CELLS_AT_A_TIME // len(names))
     starts = range(0, max(1, len(table)), rows_at_a_time)  # An empty table still has its header.
@@ -102,13 +107,21 @@ def write_csv(frame: pd.DataFrame, file: IO[bytes]) -> int:
     return n_bytes
 
 
+def _spelled_dates(frame: pd.DataFrame) -> dict[int, HostArray]:
+    """Spell the dates of all columns and blocks in one way. pandas drops a time that is all 0."""
+    dated = [index for index, dtype in enumerate(frame.dtypes) if dtype.kind == "M"]
+    if not dated:
+        return {}
+    dates = pd.concat([frame.iloc[:, index] for index in dated])
+    spelled = np.where(dates.isna(), "", dates.astype(str).to_numpy())
+    return dict(zip(dated, np.split(spelled, len(dated)), strict=True))
+
+
 def _spelled(column: pd.Series) -> HostArray:
-    """Spell a column's times in one way for all its blocks, and guard its text."""
+    """Return a column that holds no dates, with its elapsed times spelled and its text guarded."""
     kind = column.dtype.kind
     if kind in "biuf":  # numbers
         return column.to_numpy()
     if kind == "m":  # elapsed times
-        return np.array([as_clock(time) for time in column], object)
-    if kind == "M":  # dates
-        return column.astype(str).to_numpy()
+        return np.array(["" if pd.isna(time) else as_clock(time) for time in column], object)
     return column.astype(str).map(guarded).to_numpy()

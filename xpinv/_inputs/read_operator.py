@@ -55,7 +55,7 @@ def read_operator(
 
     if matrix_use == "refuse":
         raise TypeError(
-            "operator is a matrix, which only omp, fit_values and inpaint take. "
+            "operator is a matrix, which only omp, omp_path, fit_values and inpaint take. "
             "Pass 'laplace', 'biharmonic' or a DifferenceOperator."
         )
     if boundary is not None:

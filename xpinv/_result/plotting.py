@@ -39,6 +39,7 @@ def draw(members: Members, model: Model, signals: Any, ax: Any, label: str | Non
     require_room(_BYTES_PER_POINT * model.n, quick_numpy, None, what, way_out)
     rows = None if signals is None else read_signals(signals, members, model)
     ax = new_or_given_axes(ax)
+    show_own_zone(ax, model)
 
     x = download(model.positions.given) if model.positions else np.arange(model.n)
     n_curves = math.prod(batch_shape(members)) * count_channels(members, model)
@@ -74,6 +75,12 @@ def new_or_given_axes(ax: Any) -> Any:
         pyplot = require("matplotlib.pyplot", "plot()", "plot")
         _, ax = pyplot.subplots(figsize=(9, 4), layout="constrained")
     return ax
+
+
+def show_own_zone(ax: Any, model: Model) -> None:
+    """Label times, which are drawn in UTC, in the zone that they came in."""
+    if model.positions and model.positions.timezone is not None:
+        ax.xaxis_date(model.positions.timezone)
 
 
 def read_signals(signals: Any, members: Members, model: Model) -> HostArray:

@@ -20,6 +20,7 @@ from .plotting import (
     names_of_curves,
     new_or_given_axes,
     read_signals,
+    show_own_zone,
 )
 from .trend_members import Intervals
 
@@ -37,8 +38,7 @@ def draw_trends(
     """Draw the first lines of a batch. True as `intervals` computes those from the `signals`."""
     rows = None if signals is None else read_signals(signals, members, model)[0]
     ax = new_or_given_axes(ax)
-    if model.positions and model.positions.timezone is not None:
-        ax.xaxis_date(model.positions.timezone)
+    show_own_zone(ax, model)
     batch = batch_shape(members)
     n_curves = math.prod(batch)
     names = names_of_curves(model, label, min(n_curves, MOST_CURVES))
