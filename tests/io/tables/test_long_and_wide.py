@@ -33,7 +33,8 @@ LONG_FORMS = {
     "semicolons": as_csv(LONG, sep=";", decimal=","),
     "x without a known name": as_csv(LONG.rename(columns={"year": "REF"})),
     "titles and notes": f"Loads\n\n{as_csv(LONG)}\nSource: a utility\n",
-    "a last total": as_csv(LONG) + "Sum,,93.25\n",
+    "a last total": as_csv(LONG) + "Total,,93.25\n",
+    "labels in other forms": as_csv(LONG).replace("North,2003", " Ｎorth\0,2003"),
     "a row left out": as_csv(LONG.dropna()),
     "row numbers": LONG.to_csv(),
     "a coarser label first": as_csv(LONG.assign(zone=["a"] * 12 + ["b"] * 6).iloc[:, [3, 0, 1, 2]]),
@@ -52,6 +53,13 @@ def test_a_long_table(content):
     assert sorted(frame) == sorted(SITES)
     assert frame.index.tolist() == YEARS
     assert_array_equal(frame[SITES].T, LOADS)
+
+
+def test_labels_that_differ_in_case_stay_apart_with_a_note():
+    notes = []
+    text = as_csv(LONG).replace("North,2003", "NORTH,2003")
+    assert read(text, notes, by=("site",)).signals.frame.shape == (6, 4)
+    assert "'North' and 'NORTH'" in " ".join(notes)
 
 
 def test_labels_that_are_numbers_keep_their_spelling():
@@ -167,6 +175,11 @@ def test_a_header_of_dates(spelling):
     frame = read(headed(spelling), wide=True, day_first=False).signals.frame
     assert frame.index.tolist() == [pd.Timestamp(year, 3, 1) for year in YEARS]
     assert_array_equal(frame.T, LOADS)
+
+
+def test_a_header_of_years_is_no_signal():
+    with pytest.raises(ValueError, match="a header, but no rows"):
+        read("Name,1990,1991,1992\n", wide=True)
 
 
 def test_decades_without_a_value():

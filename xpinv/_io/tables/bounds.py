@@ -108,7 +108,8 @@ class Bounds:
 
     def _is_row_of_a_label(self, record: int, rows: HostArray) -> bool:
         """Whether a row like "Total,2020,5.1" is one of several that make a long table's signal."""
-        if 0 in self._value_columns or "text" in self._kinds(record):
+        kinds = self._kinds(record)
+        if 0 in self._value_columns or "text" in kinds or kinds[0] == "gap":
             return False
         label = self._records.row(record)[0]
         alike = rows[self._records.column(0, rows) == label]

@@ -24,7 +24,7 @@ GAPS = frozenset(
 _FLAGGED_GAP = re.compile(r": ?@?[a-z]{0,3}")
 
 # Besides white space: NUL, the end-of-file sign of DOS, a byte-order mark and a zero-width space.
-_PADDING = " \t\r\n\0\x1a\ufeff\u200b"
+PADDING = " \t\r\n\0\x1a\ufeff\u200b"
 
 # Pieces of patterns that other files use too.
 MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
@@ -93,7 +93,7 @@ def tidy(cell: str) -> str:
     """Return a cell without padding, and with plain digits, spaces and minus signs."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
-    return cell.strip(_PADDING)
+    return cell.strip(PADDING)
 
 
 class Judge:

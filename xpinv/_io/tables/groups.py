@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays.types import HostArray
+from .cells import PADDING, tidy
 from .sheet import Sheet
 
 
@@ -31,7 +32,10 @@ def group_rows(sheet: Sheet, columns: list[int]) -> Groups:
 def labels_in(sheet: Sheet, column: int) -> HostArray:
     """Return the label of each row. It is the cell's text, even if that is NA or 007."""
     numbers, distinct = pd.factorize(sheet.column(column))
-    labels = np.array([cell.strip() for cell in distinct], object)[numbers]
+    # Padding and the Unicode form make no other label. The first spelling stands for all.
+    spellings: dict[str, str] = {}
+    names = [spellings.setdefault(tidy(cell), cell.strip(PADDING)) for cell in distinct]
+    labels = np.array(names, object)[numbers]
     if not _stand_once_above_blanks(labels):
         return labels
     last_written = np.maximum.accumulate(np.where(labels != "", np.arange(len(labels)), 0))

@@ -88,7 +88,8 @@ def find_calendar(records: Records, head: list[int], judge: Judge, is_wide: bool
         has_names_above = above and set(above) == {"text"} and not run.are_dates
         is_calendar = (is_wide and are_years(run)) or (_is_calendar(run) and not has_names_above)
         below = rows[at + 1 : at + 1 + _PROBED_ROWS]
-        if is_calendar and _stands_above_data(run, cells, below, judge):
+        is_all_there_is = is_wide and not below and _is_calendar(run)
+        if is_all_there_is or (is_calendar and _stands_above_data(run, cells, below, judge)):
             return head[at]
     return None
 

@@ -16,8 +16,9 @@ import pandas as pd
 
 from ..._arrays.types import HostArray
 from .axis import Axis, has_name_of_x
-from .columns import Columns
+from .columns import Columns, folded
 from .groups import count, labels_in, numbered, paired, steps_within
+from .messages import quoted
 
 # So many columns of each kind are tried as labels, and as x.
 _TRIED_COLUMNS = 12
@@ -47,6 +48,18 @@ def require_labels(columns: Columns) -> None:
             f"line {line} has no label in {columns.listed(groups.columns)}. "
             "Fill it in, or choose another column with --by."
         )
+
+
+def note_similar_labels(columns: Columns) -> None:
+    """Point out two labels that may be one, typed in two ways. They may also be mW and MW."""
+    first_like: dict[str, str] = {}
+    for name in columns.groups.names if columns.groups else ():
+        other = first_like.setdefault(folded(name).rstrip("."), name)
+        if other != name:
+            columns.notes.append(
+                f"kept {quoted(other)} and {quoted(name)} apart; if they are one, spell them alike"
+            )
+            return
 
 
 def refuse_unnamed_labels(columns: Columns, axis: Axis | None, signals: list[int]) -> None:

@@ -86,6 +86,7 @@ def _signals_in_columns(text: Text, columns: Columns) -> Table:
     sheet = columns.sheet
     wide.refuse_unless_upright(columns)
     long.require_labels(columns)
+    long.note_similar_labels(columns)
     axis = find_axis(columns, columns.wished)
     long.refuse_unnamed_labels(columns, axis, columns.wished)
     x_columns = [] if axis is None else axis.columns
