@@ -9,14 +9,6 @@ from .._splines.errors import Errors
 
 RULES = ("correlation", "error")
 
-# The squared error that the pursuit foresees may differ from the one that is measured in the end by
-# this share, or by this many last places of the result.
-_LEAST_SLACK = 1e-6
-_SLACK_IN_LAST_PLACES = 100
-# The mean meets every target beyond the signal's range. Capping a target at this many times the
-# range keeps its square finite.
-_LARGEST_TARGET = 1e3
-
 
 @dataclass(frozen=True)
 class Plan:
@@ -64,10 +56,8 @@ class Plan:
         if self.rmse is None:
             never = xp.full_like(block.rounding_level, -1.0)
             return never, never
-        scale = block.scaling.scale
-        largest = _LARGEST_TARGET * xp.maximum(block.scaling.spread / scale, 1.0)
-        target = xp.minimum(self.rmse / scale, largest)
-        slack = max(_LEAST_SLACK, _SLACK_IN_LAST_PLACES * float(xp.finfo(block.dtype).eps))
+        target = block.scaled_target(self.rmse)
+        slack = block.error_slack()
         hopeful = target * target * (1 + slack)
         safe = xp.maximum(target * target * (1 - slack) - block.rounding_level**2, 0.0)
         return self.n * hopeful, self.n * safe

@@ -15,7 +15,7 @@ from .bounded.lines import has_room_for_a_path, line_within_bound
 from .budget import search_budget
 from .cubic_rounding import fit_despite_rounding
 from .extents import in_own_extents
-from .goal import Goal, scaled_target
+from .goal import Goal
 from .groups import in_groups_by_size, mend_rows, rows_of, split_block, where_fit
 from .least_max_error import least_max_error
 from .plain_answers import fit_exactly
@@ -167,7 +167,7 @@ def _add_knots(block: Block, goal: Goal, fit: Fit, progress: Progress) -> Fit:
     if not xp.any(is_within_reach):
         return fit
     allowed_squared_error = xp.where(is_within_reach, goal.allowed_squared_error(block), math.inf)
-    no_bound = scaled_target(None, block)
+    no_bound = block.scaled_target(None)
     start = fit, allowed_squared_error
     mended = fit_within_bound(block, no_bound, block.space.n, "fast", progress, start)
     return where_fit(is_within_reach, mended, fit)

@@ -1,19 +1,11 @@
 """`Goal`: what `approximate` was asked for, and what that means for the rows of a block."""
 
-import math
 from dataclasses import dataclass
 
 from .._arrays.namespaces import namespace
 from .._arrays.types import Array, Operand
 from .._splines.block import Block
 from .._splines.errors import Errors
-
-# A constant meets every target beyond the signal's range, so those are all the same. Capping them
-# at this many times the range keeps their squares finite.
-_LARGEST_TARGET = 1e3
-# A search aims below its squared error by this share, or by this many last places of the result.
-_LEAST_SLACK = 1e-6
-_SLACK_IN_LAST_PLACES = 100
 
 
 @dataclass(frozen=True)
@@ -49,11 +41,11 @@ class Goal:
 
     def scaled_rmse(self, block: Block) -> Array:
         """Return the target for the rmse."""
-        return scaled_target(block.targets.rmse, block)
+        return block.scaled_target(block.targets.rmse)
 
     def scaled_max_error(self, block: Block) -> Array:
         """Return the bound on every residual, less the margin, which may take half of it."""
-        bound = scaled_target(block.targets.max_error, block)
+        bound = block.scaled_target(block.targets.max_error)
         return namespace(bound).maximum(bound - self.margin * block.rounding_level, bound / 2)
 
     def strictest_bound(self, block: Block) -> Array:
@@ -66,14 +58,11 @@ class Goal:
     def allowed_squared_error(self, block: Block) -> Array:
         """Return the sum of squared errors that meets the rmse, less room for rounding."""
         xp = namespace(block.rounding_level)
-        slack = max(_LEAST_SLACK, _SLACK_IN_LAST_PLACES * float(xp.finfo(block.dtype).eps))
+        slack = block.error_slack()
         mean_square = self.scaled_rmse(block) ** 2 * (1 - slack) - block.rounding_level**2
         return xp.maximum(mean_square, 0.0) * block.total_weight
 
 
 def scaled_target(target: Operand | None, block: Block) -> Array:
-    """Return an error in the block's units, (batch,). None gives one that every fit meets."""
-    xp = namespace(block.rounding_level)
-    scale = block.scaling.scale
-    largest = _LARGEST_TARGET * xp.maximum(block.scaling.spread / scale, 1.0)
-    return xp.minimum((math.inf if target is None else target) / scale, largest)
+    """Do as `Block.scaled_target`."""
+    return block.scaled_target(target)

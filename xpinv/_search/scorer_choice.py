@@ -18,7 +18,6 @@ from .._splines.block import Block
 from .._splines.row_sums import RowSums
 from .._splines.spline import Fit
 from .curvature import squared_differences
-from .goal import scaled_target
 from .groups import on_rows
 from .scoring.general import GeneralScorer
 from .scoring.linear import LinearScorer, plain_up_to_the_end, suits_linear_scorer
@@ -124,7 +123,7 @@ def _has_digits_to_spare(block: Block, search: Search, is_plain: Array) -> Array
 
     least_residual = _RESIDUAL_OVER_ROUNDING * rounding
     if search.aims_at_rmse:
-        is_coarse = scaled_target(block.targets.rmse, block) > least_residual
+        is_coarse = block.scaled_target(block.targets.rmse) > least_residual
     else:
         is_coarse = _count_kinks(block, least_residual) > search.budget
     if block.scaling.has_outliers is not None:

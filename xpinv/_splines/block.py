@@ -1,5 +1,6 @@
 """`Block`: some signals, ready to be fitted. All numerical work starts from one."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,6 +11,14 @@ from .._arrays.rows import take_rows
 from .._arrays.types import Array, DType, Operand, SampleArray
 from .space import Space
 from .spline import Fit
+
+# A constant meets every target beyond the signal's range, so those are all the same. Capping them
+# at this many times the range keeps their squares finite.
+_LARGEST_TARGET = 1e3
+# The squared error that a search or a pursuit foresees may differ from the one that is measured in
+# the end by this share, or by this many last places of the result.
+_LEAST_SLACK = 1e-6
+_SLACK_IN_LAST_PLACES = 100
 
 
 class Scaling(NamedTuple):
@@ -111,6 +120,18 @@ class Block:
         is_plain = namespace(self.signals).all(self.explicit_weights() == 1, axis=(0, 2))
         has_outliers = self.scaling.has_outliers
         return is_plain if has_outliers is None else is_plain & ~has_outliers
+
+    def scaled_target(self, target: Operand | None) -> Array:
+        """Return an error in the units of `signals`, (batch,). Every fit meets that of None."""
+        xp = namespace(self.rounding_level)
+        scale = self.scaling.scale
+        largest = _LARGEST_TARGET * xp.maximum(self.scaling.spread / scale, 1.0)
+        return xp.minimum((math.inf if target is None else target) / scale, largest)
+
+    def error_slack(self) -> float:
+        """Return the share by which rounding the result can change a squared error."""
+        last_place = float(namespace(self.rounding_level).finfo(self.dtype).eps)
+        return max(_LEAST_SLACK, _SLACK_IN_LAST_PLACES * last_place)
 
     def rounded(self, array: Array) -> Array:
         """Return `array` rounded as the user will get it, but in the dtype that we work in."""
