@@ -5,7 +5,7 @@ knots to spare.
 """
 
 from .._arrays.gathers import take_in_rows, take_samples
-from .._arrays.namespaces import namespace
+from .._arrays.namespaces import is_numpy, namespace
 from .._arrays.ops import arange, cast, epsilon, largest_magnitude, running_sum
 from .._arrays.rows import marks_nothing
 from .._arrays.slicing import transpose
@@ -24,7 +24,7 @@ from .slots import count_knots
 # far above the ε² that rounding the samples leaves, and below the ε of a difference of energies.
 _EQUAL_ERROR_POWER = 1.3
 
-# From so many samples on, the passes over them outweigh the calls that a first look adds.
+# From so many samples on, the passes over them outweigh the calls that counting turns adds.
 _LEAST_FOR_TURNS = 1 << 14
 
 
@@ -42,7 +42,7 @@ def own_knots_if_better(
         return knots
 
     rounding = rounding_of_kinks(block)
-    if _is_a_long_line(block) and marks_nothing(_count_clear_turns(block, rounding) <= n_knots):
+    if _turns_pay(block) and marks_nothing(_count_clear_turns(block, rounding) <= n_knots):
         return knots
 
     kinks = _kinks(block, scorer.sites)
@@ -69,8 +69,10 @@ def _is_plain(block: Block) -> bool:
     return block.weights is None and block.space.x is None
 
 
-def _is_a_long_line(block: Block) -> bool:
+def _turns_pay(block: Block) -> bool:
     """Whether `_count_clear_turns` applies, and takes much less time than `_kinks`."""
+    if not is_numpy(block.signals):  # Elsewhere, `marks_nothing` would not read the count.
+        return False
     space = block.space
     is_one_open_line = space.degree == 1 and not space.periodic and block.signals.shape[0] == 1
     return is_one_open_line and space.n >= _LEAST_FOR_TURNS and not _is_plain(block)
