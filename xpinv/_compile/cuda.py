@@ -14,6 +14,11 @@ from .program import LANES, Body, Instruction, Program
 
 OPTIONS = ("--fmad=false",)  # Otherwise a product and a sum would be rounded only once.
 _THREADS_PER_BLOCK = 64
+# Rough costs. Only their magnitudes matter.
+_BUILD_SECONDS = 0.1
+_BUILD_SECONDS_PER_INSTRUCTION = 5e-4
+_ELEMENTS_PER_LAUNCH = 200  # A thread computes so many in the time that one launch takes.
+_MANY_ROWS = 4096  # So many threads are taken to pay, however long their rows are.
 
 _TYPES = {"float64": "double", "int64": "long long", "bool": "bool"}
 # The operands are a, b and c, and the columns are i, j and k.
@@ -158,12 +163,11 @@ class CudaKernel:
     @staticmethod
     def seconds_to_build(program: Program) -> float:
         """Estimate the time that NVRTC takes."""
-        return 0.1 + 5e-4 * sum(len(body.instructions) for body in program.bodies)
+        n_instructions = sum(len(body.instructions) for body in program.bodies)
+        return _BUILD_SECONDS + _BUILD_SECONDS_PER_INSTRUCTION * n_instructions
 
     @staticmethod
     def halves_the_time(program: Program, rows: int) -> bool:
-        """A thread works through its row alone, so a few long rows are better left to CuPy.
-
-        This guesses that one launch takes as long as a thread needs for 200 elements.
-        """
-        return program.n_elements <= 100 * program.n_operations or rows >= 4096
+        """A thread works through its row alone, so a few long rows are better left to CuPy."""
+        with_cupy = _ELEMENTS_PER_LAUNCH * program.n_operations
+        return 2 * program.n_elements <= with_cupy or rows >= _MANY_ROWS

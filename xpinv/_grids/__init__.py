@@ -22,6 +22,7 @@ all other pixels and sum to 0.
     far_part.py     what the bumps of a large grid need besides
     knot_blocks.py  doing all that within the memory
     tonal.py        the least-squares values for given knots
+    projection.py   the gradient of those values
     picture.py      one image, and the measured fits to it
     search/         the best knots for a budget or for an error target
 

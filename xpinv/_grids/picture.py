@@ -42,7 +42,8 @@ def reconstruction(
     """Inpaint the values of fits, (masks, channels, N), given the `source` (masks, channels)."""
     if source is not None:
         source = source[..., *(None,) * grid.ndim]
-    images, known = grid.unflattened(images), grid.unflattened(known)
+    images = grid.unflattened(images)
+    known = grid.unflattened(known)
     return grid.flattened(filled(grid, images, known, tolerance, source, progress))
 
 
@@ -121,8 +122,9 @@ class Picture:
         images = put(xp.zeros_like(self.image), knots, widen(values))
         known = put(full((self.grid.size,), 0, knots), knots, xp.ones_like(knots)) > 0
         sources = None if source is None else source[None, :]
-        one = images[None, ...], known[None, None, :], sources
-        u = reconstruction(self.grid, *one, RECONSTRUCTION_TOLERANCE)[0, ...]
+        u = reconstruction(
+            self.grid, images[None, ...], known[None, None, :], sources, RECONSTRUCTION_TOLERANCE
+        )[0, ...]
         errors = (widen(cast(u, values)) - self.image) / self.scale
         rmse = math.sqrt(float(xp.mean(errors * errors)))
         largest = float(xp.max(largest_magnitude(errors, axis=-1)))

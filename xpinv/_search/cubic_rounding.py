@@ -6,12 +6,11 @@
 from functools import partial
 
 from .._arrays.namespaces import namespace
-from .._arrays.rows import Batched, split_rows, take_rows
 from .._arrays.types import Array
 from .._splines.block import Block
 from .._splines.rounding import is_spoilt, round_carefully
 from .._splines.spline import Fit
-from .groups import where_fit
+from .groups import mend_rows, where_fit
 from .scorer_choice import Search, fit_by_search
 
 
@@ -29,8 +28,7 @@ def fit_despite_rounding(block: Block, search: Search, target: Array | None = No
     stride = 1
     while stride < block.space.n and xp.any(spoilt):
         stride *= 2
-        again = partial(_search_again, block, search, stride)
-        scaled = Fit(*split_rows(spoilt, again, partial(_rows_of, scaled)))
+        scaled = mend_rows(spoilt, scaled, partial(_search_again, block, search, stride))
         plain = block.unscaled_and_snapped(scaled)
         trial = round_carefully(block, scaled, plain, target)
         is_better = spoilt & (trial.rmse < best_rmse)
@@ -42,7 +40,3 @@ def fit_despite_rounding(block: Block, search: Search, target: Array | None = No
 
 def _search_again(block: Block, search: Search, stride: int, rows: Array | None) -> Fit:
     return fit_by_search(block.take(rows), search, stride)
-
-
-def _rows_of(fit: Fit, rows: Array | None) -> Batched:
-    return tuple(take_rows(array, rows, -1) for array in fit)

@@ -19,6 +19,9 @@ _BISECTIONS = {"fast": 6, "normal": 7, "best": 9}
 _LAWSON_CYCLES = {"fast": 6, "normal": 16, "best": 40}
 # No fit has a largest error below the least rmse, and the search comes within this factor of that.
 _BELOW_THE_RMSE = 0.9
+# With a step, rounding to it has raised that rmse. So the bisection starts from the largest error
+# of least squares, divided by this.
+_RATIO_WITH_A_STEP = 16
 
 
 def least_max_error(
@@ -33,8 +36,8 @@ def least_max_error(
 
     best = least_squares
     too_low = xp.maximum(bound, _BELOW_THE_RMSE * rmse)
-    if block.targets.step is not None:  # Rounding to it has raised that rmse.
-        too_low = xp.maximum(bound, reached / 16)
+    if block.targets.step is not None:
+        too_low = xp.maximum(bound, reached / _RATIO_WITH_A_STEP)
     enough = reached
     for _ in range(_BISECTIONS[effort]):
         progress(0)

@@ -22,6 +22,8 @@ from .find_breaks import refit
 from .pieces import Pieces, slopes_of
 from .samples import Samples
 
+# Of 199 draws, five lie on or beyond each bound of a 95% interval; see `_middle`. A higher level
+# takes more draws, to keep that many.
 _LEAST_DRAWS = 199
 _DRAWS_BEYOND_A_BOUND = 5
 

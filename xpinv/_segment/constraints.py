@@ -22,6 +22,7 @@ from .._arrays.types import Array
 from .pieces import Line, Pieces, slopes_of
 from .polish import polish
 from .samples import Samples
+from .trend import MONOTONE
 
 _SIGNS = {"increasing": 1, "decreasing": -1, "convex": 1, "concave": -1}
 # Each of these brings the line ten thousand times closer to the points.
@@ -97,7 +98,7 @@ def _of_the_shape(pieces: Pieces) -> _Conditions:
     lengths = differences(pieces.knots)
     eye = identity(pieces.knots.shape[0], lengths)
     rises = _SIGNS[shape] * (eye[1:, :] - eye[:-1, :])[..., None] * xp.ones_like(samples.tilt)
-    if shape in ("increasing", "decreasing"):
+    if shape in MONOTONE:
         return _Conditions(rises, -_SIGNS[shape] * samples.tilt * lengths)
 
     # Both slopes are multiplied by h₁ h₂ / (h₁ + h₂), which leaves numbers below 1.
@@ -131,7 +132,7 @@ def _without_slips(pieces: Pieces, values: Array) -> Array:
     assert shape is not None
     sign = _SIGNS[shape]
     slopes = sign * slopes_of(pieces.knots, values)
-    if shape in ("increasing", "decreasing"):
+    if shape in MONOTONE:
         mended = xp.maximum(slopes, -sign * samples.tilt)
     else:
         mended = running_maximum(slopes)
@@ -140,6 +141,6 @@ def _without_slips(pieces: Pieces, values: Array) -> Array:
 
 def strictly_shaped(values: Array, shape: str | None) -> Array:
     """Keep the last rounding of the `values` from giving a flat piece the wrong sign."""
-    if shape not in ("increasing", "decreasing"):
+    if shape not in MONOTONE:
         return values
     return _SIGNS[shape] * running_maximum(_SIGNS[shape] * values)

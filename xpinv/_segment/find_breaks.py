@@ -44,7 +44,8 @@ def find_breaks(samples: Samples, count: Count) -> Batched:
     xp = namespace(samples.x)
     fewest_breaks = count.given or len(samples.trend.fixed_breaks)
     inliers = without_outliers(samples, fewest_breaks + 2)
-    first = knots, values, n_knots = _least_squares(count, inliers)
+    first = _least_squares(count, inliers)
+    knots, values, n_knots = first
 
     # A noisy stretch may have been set aside as a whole. Such rows are searched again with it.
     (missed,) = samples.by_count(_missed, n_knots, knots, values)

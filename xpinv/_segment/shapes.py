@@ -21,6 +21,7 @@ from .newton import step_breaks
 from .pieces import Line, Pieces, edges_of
 from .polish import best_starts
 from .samples import Samples
+from .trend import MONOTONE
 
 _LEAST_KNOTS_TO_PROJECT = 48
 # A break tries these shares of the way to either neighbour, and the nearest sample on either side.
@@ -68,7 +69,7 @@ def _after_newton(samples: Samples, line: Line) -> Line:
     """Try Gauss-Newton steps, in which the pieces that the shape has made flat stay so."""
     xp = namespace(line.knots)
     is_flat = None
-    if samples.trend.shape in ("increasing", "decreasing"):
+    if samples.trend.shape in MONOTONE:
         is_flat = xp.abs(differences(samples.untilted(line.knots, line.values))) < _FLAT
     moments = Pieces(samples, line.knots).moments
     step = partial(step_breaks, samples, line.knots, line.values, moments, is_held=is_flat)

@@ -3,7 +3,8 @@
 from dataclasses import asdict, dataclass
 
 LOSSES = ("squares", "huber")
-SHAPES = ("increasing", "decreasing", "convex", "concave")
+MONOTONE = ("increasing", "decreasing")
+SHAPES = (*MONOTONE, "convex", "concave")
 
 # Picking k breaks among candidates takes about k³ operations. Beyond this many, the breaks come
 # from the search on samples alone, which knows no constraints.

@@ -34,6 +34,7 @@ gaps              Filling the samples that are not known.
 basis             The B-splines, as polynomials in z.
 moments           The moments of whole segments, from the samples or by formula.
 prefixes          The moments of the first part of a segment, for trying new knots.
+row_sums          The same for short rows, from sums that are made only once.
 normal_equations  G and b from the moments.
 arch              The arch, and the normal equations with it.
 damping           Holding the knots in a gap, which the samples hardly determine.

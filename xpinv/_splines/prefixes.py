@@ -194,7 +194,10 @@ class BinnedPrefixes:
 
 
 def _suits_long_bins(space: Space, signals: Array) -> bool:
-    """Do as `Bins.are_suited`. A bin spans at most its size times the longest step."""
+    """Whether long bins save time and leave enough digits, estimated as in `Bins.are_suited`.
+
+    A bin spans at most its size times the longest step, and the highest power of a line is 2.
+    """
     farthest = _LONG_BIN * min(space.unevenness, _MOST_CROWDING)
     error = _LONG_BIN * farthest**2 * epsilon(signals)
     is_a_long_line = space.degree == 1 and space.n >= _LEAST_FOR_LONG_BINS

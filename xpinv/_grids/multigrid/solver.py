@@ -94,7 +94,7 @@ class Solver:
 
         zeros = xp.zeros_like(b)
         start = Solution(zeros, xp.any(zeros > 0, axis=axes), full((), 0, indices(0, b)))
-        return run_steps(lambda last, _: refine(last), [(0,)] * _ROUNDS_IN_FLOAT32, start, b)
+        return run_steps(refine, [()] * _ROUNDS_IN_FLOAT32, start, b)
 
     def _solved(
         self, b: Array, tolerance: float, is_relative: bool, progress: Progress

@@ -71,8 +71,8 @@ def exchange(atoms: Atoms, fit: Tonal, shed: int, heat: float, round_number: int
     moves, adds, drops = (acts & (xp.argmax(bids, axis=0) == kind) for kind in range(3))
 
     # Line the knots up by their cost, with those that drop before all others.
-    handicap = xp.where(drops, 0.0, 2 * xp.max(cost))
-    cheapest = xp.argsort(cost + handicap)
+    penalty = xp.where(drops, 0.0, 2 * xp.max(cost))
+    cheapest = xp.argsort(cost + penalty)
     place_in_line = xp.argsort(cheapest)
 
     # The first `shed` of them go for good. The next one is spent on the best addition, the one

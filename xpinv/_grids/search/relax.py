@@ -2,7 +2,7 @@
 
     minimise ‖u - f‖²,  where Lu = z, and z has at most k nonzero pixels
 
-With the multiplier w and the stiffness ρ, which grows slowly, each step does three things:
+With the multiplier w and the penalty ρ, which grows slowly, each step does three things:
 
     Lu = (z - w) + (Lf - (z - w)) / (1 + ρL²)   the best u for the present z
     z  = the largest pixels of v = Lu + w       somewhat shrunk
@@ -23,7 +23,7 @@ from ..grid import Grid, part
 from ..spectrum import summed_eigenvalues
 
 # The first and the last ρ, by p, for this share of knots among the pixels.
-_STIFFNESS = {1: (0.25, 5.0), 2: (0.01, 10.0)}
+_PENALTY = {1: (0.25, 5.0), 2: (0.01, 10.0)}
 USUAL_SHARE = 0.05
 
 _OVER_RELAXATION = 1.9
@@ -46,7 +46,7 @@ def relax(grid: Grid, image: Array, k: int, steps: int, count_steps: Progress) -
     xp = namespace(image)
     lf = xp.astype(grid.operator_times(image), xp.float32)
     sparseness = (USUAL_SHARE * grid.size / k) ** (grid.power - 0.5)
-    first, last = (stiffness * sparseness for stiffness in _STIFFNESS[grid.power])
+    first, last = (penalty * sparseness for penalty in _PENALTY[grid.power])
     growth = (last / first) ** (1 / steps)
     low_pass = _LowPass(grid, last, lf)
 
@@ -81,8 +81,8 @@ class _LowPass:
     the FFT, and is then taken as periodic. That takes half the time of the cosine transform.
     """
 
-    def __init__(self, grid: Grid, most_stiffness: float, like: Array) -> None:
-        width = max(1.0, most_stiffness) ** (1 / (4 * grid.power))
+    def __init__(self, grid: Grid, most_penalty: float, like: Array) -> None:
+        width = max(1.0, most_penalty) ** (1 / (4 * grid.power))
         margin = math.ceil(_FILTER_WIDTHS * width)
         lengths = tuple(_padded_length(grid, axis, margin) for axis in grid.axes)
         self._grid = grid
@@ -90,7 +90,7 @@ class _LowPass:
         waves = [arange(0, n, like) for n in (*lengths[:-1], lengths[-1] // 2 + 1)]
         self._squares = whole_power(summed_eigenvalues(self._padded, waves), 2 * grid.power)
 
-    def __call__(self, images: Array, stiffness: float) -> Array:
+    def __call__(self, images: Array, penalty: float) -> Array:
         xp = namespace(images)
         grid = self._grid
         lengths = self._padded.shape
@@ -99,7 +99,7 @@ class _LowPass:
             if extras[axis]:
                 images = grid.extended(images, axis, extras[axis] // 2, (extras[axis] + 1) // 2)
         spectra = xp.fft.rfftn(images, axes=grid.axes, norm="ortho")
-        spectra *= 1 / (1 + stiffness * self._squares)
+        spectra *= 1 / (1 + penalty * self._squares)
         images = xp.fft.irfftn(spectra, s=lengths, axes=grid.axes, norm="ortho")
         for axis in grid.axes:
             images = images[part(axis, extras[axis] // 2, extras[axis] // 2 + grid.shape[axis])]
