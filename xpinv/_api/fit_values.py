@@ -1,33 +1,17 @@
 """`fit_values`: least squares for knots that the user chooses."""
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import Any, overload
 
-from .._arrays.gathers import take_samples
-from .._arrays.namespaces import is_traced, namespace
-from .._arrays.progress import Progress
-from .._arrays.slicing import transpose
-from .._arrays.types import Array
-from .._inputs.arrays import is_outside
-from .._inputs.blocks import read_block
 from .._inputs.options import Axis, Boundary, GridAxes
 from .._inputs.problem import Problem
 from .._inputs.read_problem import read_problem, with_knots
-from .._operators.best_values import best_values, from_values
-from .._operators.sparse import SparseDifferenceMatrix
 from .._result.approximation import Approximation, as_result, compiled_result
 from .._result.grid_approximation import GridApproximation
-from .._run import footprints
-from .._run.dask import map_fit
+from .._run.given_knots import fit_signals
 from .._run.grid_fits import fit_grids
-from .._run.members import Members, as_members, fit_blocks
 from .._run.torch_steps import one_step
-from .._splines.block import Block
-from .._splines.errors import measure
-from .._splines.given_knots import distinct_knots, fit_given_knots
-from .._splines.spline import Fit
 
 
 @overload
@@ -118,10 +102,7 @@ def fit_values(
     problem = with_knots(problem, knots)
     if problem.model.grid:
         return GridApproximation._of(fit_grids(problem), problem.model)
-    assert problem.knots is not None
-    slots = min(problem.knots.shape[-1], problem.model.n)
-    members = map_fit(partial(_fit_batch, slots), problem, slots)
-    return as_result(members, problem.model)
+    return as_result(fit_signals(problem), problem.model)
 
 
 def _for_a_matrix(problem: Problem) -> Problem:
@@ -138,49 +119,3 @@ def _for_a_matrix(problem: Problem) -> Problem:
         )
     way_out = "With a matrix, fit_values needs every sample. Fill the gaps with inpaint first."
     return replace(problem, refusal_of_gaps=way_out)
-
-
-def _fit_batch(slots: int, problem: Problem) -> Members:
-    assert problem.knots is not None
-    xp = namespace(problem.knots)
-    k = problem.knots.shape[-1]
-    with problem.working():
-        knots = xp.broadcast_to(problem.knots, (*problem.batch_shape, k))
-        knots = xp.reshape(knots, (problem.n_rows, k))
-    footprint = footprints.least_squares(problem, slots)
-    return fit_blocks(partial(_fit_rows, knots), problem, footprint, slots)
-
-
-def _fit_rows(all_knots: Array, problem: Problem, rows: slice, progress: Progress) -> Members:
-    model = problem.working_model
-    block = read_block(problem, rows, gradients=True)
-    knots = problem.send(all_knots[rows, :])
-    if is_traced(knots):  # They could not be checked, so a row with a bad one fails.
-        has_bad_knot = namespace(knots).any(is_outside(knots, model.n), axis=1)
-        block = replace(block, failed=block.failed | has_bad_knot)
-    if model.matrix is not None:
-        return _fit_with_matrix(problem, rows, block, knots)
-    fit, errors = fit_given_knots(block, transpose(model.sorted_index(knots)))
-    return as_members(problem, rows, block, fit, errors)
-
-
-def _fit_with_matrix(problem: Problem, rows: slice, block: Block, knots: Array) -> Members:
-    """Fit one block at `knots` (rows, k), with u = mean + L⁺g for the g that is Lu at the knots."""
-    xp = namespace(knots)
-    matrix = problem.working_model.matrix
-    assert matrix is not None
-    assert problem.knots is not None
-    n = block.space.n
-    knots, n_knots = distinct_knots(transpose(knots), n)
-    own = slice(1) if math.prod(problem.knots.shape[:-1]) == 1 else slice(None)
-    scaled = best_values(matrix, block.signals[0, ...], knots[:, own], n_knots[own])
-    values = block.unscaled_values(scaled[None, ...])
-    u = from_values(matrix, values[0, ...], knots[:, own], n_knots[own])
-    fit = Fit(knots, n_knots, values, xp.zeros_like(values[:, :1, :]))
-    members = as_members(problem, rows, block, fit, measure(block, u[None, ...]))
-
-    mean = xp.mean(u, axis=-1)
-    centred = u - mean[:, None]
-    lu = matrix.times(centred) if isinstance(matrix, SparseDifferenceMatrix) else centred @ matrix
-    g = xp.where(knots < n, take_samples(lu, xp.minimum(knots, n - 1)), 0.0)
-    return members | {"mean": mean, "coefficients": transpose(g)}

@@ -59,6 +59,11 @@ class Problem:
         return self.model.layout.channels(self.signals.shape)
 
     @property
+    def shares_knots(self) -> bool:
+        """Whether one set of given knots serves all signals."""
+        return self.knots is not None and math.prod(self.knots.shape[:-1]) == 1
+
+    @property
     def is_differentiated(self) -> bool:
         """Whether a gradient may be asked for, with respect to the signals, the weights or x."""
         inputs = self.signals, self.weights, self.model.space.x

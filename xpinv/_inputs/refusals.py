@@ -1,6 +1,6 @@
 """Errors that point at one sample of the user's input.
 
-Each function takes some `rows` of a problem, and arrays (channels, rows, n) with sorted samples.
+Each refusal takes some `rows` of a problem, and arrays (channels, rows, n) with sorted samples.
 """
 
 from typing import NoReturn
@@ -61,6 +61,13 @@ def refuse_drowned(problem: Problem, rows: slice, samples: Array, drowned: Array
     if not has_float64(samples):
         way_out += f" {GET_FLOAT64} if it is meant."
     refuse(problem, rows, "signals", samples, _is_largest(samples, drowned), way_out)
+
+
+def how_to_have_it_filled(problem: Problem) -> str:
+    """Return the way out for a sample that `inpaint` takes as known, but that is not finite."""
+    if problem.known is None:
+        return "Set it to NaN to have it filled in."
+    return "It is marked as known: set known to False there."
 
 
 def _is_largest(samples: Array, chosen: Array) -> Array:

@@ -4,7 +4,6 @@ Each has some bytes for every sample and some for every slot of a knot. Those ar
 tests/run/test_gpu_memory.py holds them to the growth of CuPy's memory pool.
 """
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -161,9 +160,7 @@ def least_squares(problem: Problem, slots: int) -> Footprint:
     """`fit_values`."""
     space = problem.model.space
     if problem.model.matrix is not None:
-        assert problem.knots is not None
-        is_shared = math.prod(problem.knots.shape[:-1]) == 1
-        return _with_matrix(problem, is_shared=is_shared, times=3)
+        return _with_matrix(problem, is_shared=problem.shares_knots, times=3)
     per_slot = 2600 if space.degree == 3 else 700
     return Footprint(problem.channels * (160 * space.n + per_slot * slots), _SMALL_BLOCK)
 

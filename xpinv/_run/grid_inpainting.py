@@ -18,6 +18,7 @@ from .._grids.checked import filled
 from .._inputs.layout import Layout
 from .._inputs.problem import Problem
 from .._inputs.read_grid import WHICH_WAY_ROUND, as_booleans
+from .._inputs.refusals import how_to_have_it_filled
 from . import footprints
 from .blocks import run_blocks
 from .torch_context import wants_only_shapes
@@ -25,7 +26,7 @@ from .torch_context import wants_only_shapes
 # The channels of a mask are widened and sent in groups of this size, but of no fewer than these.
 _GROUP_BYTES = 256 << 20
 _LEAST_GROUP = 4
-_BYTES_PER_PIXEL = 200
+_BYTES_PER_PIXEL = 200  # what each channel is taken to need while it is solved for
 
 
 def fill_grids(tolerance: float, clip: bool, problem: Problem) -> Array:
@@ -76,13 +77,11 @@ def _known_pixels(problem: Problem) -> Array:
         signals = full((1,) * signals.ndim, 0, widen(indices(0, signals)))  # These are all finite.
     if problem.known is None:
         known = ~xp.isnan(signals)
-        way_out = "Set it to NaN to have it filled in."
     else:
         known = as_booleans("known", problem.known, WHICH_WAY_ROUND)
-        way_out = "It is marked as known: set known to False there."
     is_fault = known & ~xp.isfinite(signals)
     if not is_traced(is_fault) and xp.any(is_fault):
-        _refuse(signals, is_fault, way_out)
+        _refuse(signals, is_fault, how_to_have_it_filled(problem))
     return known
 
 
