@@ -138,9 +138,8 @@ def run_compress(problem: Problem, effort: object) -> bytes:
         model = as_read_back(problem.model)
     with problem.working():
         job = partial(_compress_rows, effort, model.space.x)
-        parts = run_blocks(job, problem, footprints.paths(problem, effort)) or [
-            _no_signals(problem)
-        ]
+        parts = run_blocks(job, problem, footprints.paths(problem, effort))
+        parts = parts or [_no_signals(problem)]
 
     with working_on_the_host():
         shape = tuple(problem.signals.shape)
@@ -156,7 +155,10 @@ def _compress_rows(effort: str, x: Any, problem: Problem, rows: slice, progress:
     block = read_block(problem, rows)
     lines = [
         Line(
-            download(fit.knots).T, download(fit.values)[0].T, download(fit.n_knots), download(step)
+            knots=download(fit.knots).T,
+            values=download(fit.values)[0].T,
+            n_knots=download(fit.n_knots),
+            step=download(step),
         )
         for fit, step in lines_on_grids(block, effort, progress)
     ]
@@ -196,5 +198,14 @@ def _no_signals(problem: Problem) -> _Part:
     integers = np.zeros(0, np.int64)
     floats = np.zeros(0)
     samples = np.zeros(0, _dtype_on_the_host(problem))
-    kept = Kept(integers, floats, floats, integers, integers, integers, integers, samples)
+    kept = Kept(
+        way=integers,
+        step=floats,
+        origin=floats,
+        n_values=integers,
+        knots=integers,
+        knot_levels=integers,
+        sample_levels=integers,
+        samples=samples,
+    )
     return _Part([kept], np.zeros((0, problem.model.n), bool))

@@ -94,6 +94,7 @@ def _of_batch(most: int, effort: str, problem: Problem) -> Array:
         parts = run_blocks(
             partial(_of_rows, most, effort), problem, footprints.curve(problem, most)
         )
+        # An empty batch has no parts. Its signals are empty too, so they can take any such shape.
         curves = xp.concat(parts) if parts else xp.astype(problem.signals, problem.dtype)
         return xp.reshape(curves, (*problem.batch_shape, most))
 

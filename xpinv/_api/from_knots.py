@@ -6,7 +6,6 @@ from typing import Any
 
 from .._arrays.gathers import take_knots
 from .._arrays.namespaces import (
-    chunk_like,
     is_traced,
     namespace,
     result_float,
@@ -17,7 +16,7 @@ from .._arrays.ops import cast, full, indices
 from .._arrays.slicing import shift, transpose
 from .._arrays.transfers import first_true
 from .._arrays.types import Array
-from .._inputs.arrays import broadcasts_to, index_array, is_outside, real_array
+from .._inputs.arrays import broadcasts_to, index_array, is_lazy, is_outside, real_array
 from .._inputs.layout import Layout
 from .._inputs.model import Model
 from .._inputs.options import integer
@@ -69,7 +68,7 @@ def from_knots(
     """
     n = integer("n", n, least=1)
     values = real_array("values", values)
-    if any(chunk_like(array) is not array for array in (values, knots)):
+    if is_lazy(values) or is_lazy(knots):
         raise TypeError("from_knots takes no lazy knots or values. Call compute() on them first.")
     near = "values", values
     knots = index_array("knots", knots, n, near)

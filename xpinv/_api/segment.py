@@ -133,6 +133,6 @@ def with_trend(problem: Problem, *settings: Any) -> Problem:
 
 def run_segment(problem: Problem, count: Count) -> Segmentation:
     """Do what `segment` does once its arguments are checked."""
-    slots = None if count.given is None else count.given + 2
+    slots = None if count.given is None else count.given + 2  # The two ends are knots too.
     members = map_fit(partial(fit_trends, count), problem, slots)
     return Segmentation._of(members, problem.model)

@@ -47,7 +47,7 @@ def real_array(name: str, value: Any, near: NamedArray | None = None) -> Array:
     """
     if is_data_array(value):
         value = value.data
-    if _is_lazy(value):
+    if is_lazy(value):
         real_array(name, chunk_like(value))
     else:
         value = _as_array(name, value)
@@ -99,6 +99,11 @@ def is_data_array(value: object) -> bool:
     """Whether `value` is a DataArray. This does not load xarray."""
     xarray = sys.modules.get("xarray")
     return xarray is not None and isinstance(value, xarray.DataArray)
+
+
+def is_lazy(value: Any) -> bool:
+    """Whether `value` is an array whose chunks are yet to be computed."""
+    return chunk_like(value) is not value
 
 
 def has_unknown_size(shape: tuple[Any, ...]) -> bool:
@@ -162,14 +167,10 @@ def _require_real(name: str, array: Array) -> None:
 # Bringing the arguments of a call to one device
 
 
-def _is_lazy(value: Any) -> bool:
-    return chunk_like(value) is not value
-
-
 def _precedence(argument: NamedArray) -> int:
     """Order arguments by their claim to choose the back end. The lowest number wins."""
     _, array = argument
-    if _is_lazy(array):
+    if is_lazy(array):
         return 0
     return 2 if is_numpy(array) else 1
 
@@ -189,7 +190,7 @@ def require_same_place(first: NamedArray, second: NamedArray) -> None:
     """Refuse the array `first` if it differs from `second` in back end or device."""
     name, array = first
     other_name, other = second
-    if _is_lazy(other):  # Arrays in memory can join a graph, but not the other way round.
+    if is_lazy(other):  # Arrays in memory can join a graph, but not the other way round.
         array = chunk_like(array)
         other = chunk_like(other)
 

@@ -1,6 +1,7 @@
 """Where the batch, channel and sample axes of the user's array lie."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,6 +73,13 @@ class Layout:
     def channels(self, shape: tuple[int, ...]) -> int:
         """Return the number of channels in `shape`."""
         return shape[self.roles.index("c")] if self.has_channels else 1
+
+    def input_shape(
+        self, batch_shape: Sequence[int], channels: int, sample_shape: Sequence[int]
+    ) -> tuple[int, ...]:
+        """Return the shape that has this `batch_shape`, `channels` and `sample_shape`."""
+        sizes = {"b": list(batch_shape), "c": [channels], "s": list(sample_shape)}
+        return tuple(sizes[role].pop(0) for role in self.roles)
 
     def _working_axes(self) -> tuple[int, ...]:
         """Return the permutation that brings the user's axes into the working order."""

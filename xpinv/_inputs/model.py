@@ -46,6 +46,11 @@ class Model:
         return self.operator != "matrix"
 
     @property
+    def sample_shape(self) -> tuple[int, ...]:
+        """The shape of the grid, or (n,)."""
+        return self.grid.shape if self.grid else (self.n,)
+
+    @property
     def dense_matrices(self) -> dict[str, Array]:
         """`matrix` or `inverse` by its name, if it is an array."""
         both = {"matrix": self.matrix, "inverse": self.inverse}

@@ -23,9 +23,16 @@ from .._arrays.transfers import first_true
 from .._arrays.types import Array
 from .._grids.grid import Grid
 from .._operators.differences import OPERATORS, NamedOperator
-from .arrays import broadcasts_to, is_data_array, real_array, require_known_shape, with_leading_axes
+from .arrays import (
+    broadcasts_to,
+    is_data_array,
+    is_lazy,
+    real_array,
+    require_known_shape,
+    with_leading_axes,
+)
 from .labels.of_xarray import XarrayLabels
-from .labels.read import axis_number, split, split_beside
+from .labels.read import axis_number, split, split_like_signals
 from .layout import Layout
 from .model import WHITE, Model
 from .options import choice, integer
@@ -238,15 +245,7 @@ def _read_known(known: Any, problem: Problem, axes: tuple[int, ...]) -> Array:
     """Give `known` the axes of the signals. `axes` are those of the grid, in the user's order."""
     layout = problem.model.layout
     shape = tuple(problem.signals.shape)
-    known, labels = split_beside("known", known, problem.model.labels)
-    own_labels = problem.model.labels
-    if (
-        labels
-        and own_labels
-        and type(labels) is type(own_labels)
-        and not own_labels.matches(labels, 0)
-    ):
-        raise ValueError("known has other labels than signals. Give it the same, in order.")
+    known = split_like_signals("known", known, problem.model.labels, axis=0)
     mask = _beside_signals("known", real_array("known", known), problem, WHICH_WAY_ROUND)
     given = tuple(mask.shape)
     require_known_shape("known", given)
@@ -283,7 +282,7 @@ def _require_one_reading(given: tuple[int, ...], shape: tuple[int, ...], layout:
 
 def _beside_signals(name: str, mask: Array, problem: Problem, way_out: str) -> Array:
     """Check a mask before it is moved, as a trace would hide its values. A lazy one has to wait."""
-    if chunk_like(mask) is mask:
+    if not is_lazy(mask):
         mask = as_booleans(name, mask, way_out)
     with working_beside(problem.signals):
         return real_array(name, mask, ("signals", problem.signals))

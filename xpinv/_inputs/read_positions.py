@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._arrays.gradients import is_differentiated, is_learned, without_gradient
-from .._arrays.namespaces import chunk_like, is_numpy, namespace
+from .._arrays.namespaces import is_numpy, namespace
 from .._arrays.transfers import download, first_true
 from .._arrays.types import Array
-from .arrays import NamedArray, real_array
+from .arrays import NamedArray, is_lazy, real_array
 from .positions import Positions
 from .spacing import allowed_jitter, crowding, jitter_of, offsets, unevenness
 from .times import SECOND, TIME_KINDS, as_times, seconds_since
@@ -75,12 +75,7 @@ def read_positions(
             crowding=crowding(in_model),
             unevenness=unevenness(in_model),
         )
-
-    # An x from the host has stayed there up to here, so that all of this had float64.
-    _, samples = near
-    if is_numpy(given) and not is_numpy(samples):
-        return positions.to_device_of(samples)
-    return positions
+    return _beside_samples(positions, near)
 
 
 def read_repeating_positions(x: Any, n: int, near: NamedArray) -> Positions | None:
@@ -103,9 +98,23 @@ def read_repeating_positions(x: Any, n: int, near: NamedArray) -> Positions | No
     if not (_are_times(x) or is_large_integer):
         origin = 0
     in_model = _distances_from(origin, ascending)
-    positions = Positions(given, origin, 1.0, None, timezone, None, order, rank, uneven=in_model)
+    positions = Positions(
+        given=given,
+        origin=origin,
+        unit=1.0,
+        period=None,
+        timezone=timezone,
+        order=order,
+        rank=rank,
+        uneven=in_model,
+    )
+    return _beside_samples(positions, near)
+
+
+def _beside_samples(positions: Positions, near: NamedArray) -> Positions:
+    """Move an x from the host to the samples. This comes last, so that reading it has float64."""
     _, samples = near
-    if is_numpy(given) and not is_numpy(samples):
+    if is_numpy(positions.given) and not is_numpy(samples):
         return positions.to_device_of(samples)
     return positions
 
@@ -134,7 +143,7 @@ def read_x(x: Any, n: int, near: NamedArray) -> tuple[Array, Any]:
 def _read_numbers(x: Any, near: NamedArray) -> Array:
     """Return `x` as an array. It stays on the host, or else must be on the device of `near`."""
     numbers = real_array("x", x)
-    if chunk_like(numbers) is not numbers:
+    if is_lazy(numbers):
         raise TypeError("x is lazy, but it decides the model. Pass its values.")
     return numbers if is_numpy(numbers) else real_array("x", numbers, near)
 

@@ -23,6 +23,7 @@ from .arrays import (
     broadcasts_to,
     index_array,
     is_data_array,
+    is_lazy,
     real_array,
     require_known_shape,
     with_leading_axes,
@@ -30,7 +31,7 @@ from .arrays import (
 from .doubts import warn_of_stacked_signals
 from .labels.base import Labels
 from .labels.of_xarray import XarrayLabels
-from .labels.read import by_signal, read_signals, split_beside
+from .labels.read import by_signal, read_signals, split_like_signals
 from .model import Model
 from .options import flag, integer
 from .positions import Positions
@@ -175,7 +176,7 @@ def _read_x(
     periodic = model.boundary == "periodic"
     if is_data_array(x):
         x = x.compute().data
-    if is_array(x) and is_traced(x) and chunk_like(x) is x:
+    if is_array(x) and is_traced(x) and not is_lazy(x):
         return read_traced_positions(x, period, model.n, periodic, ("signals", near))
     index = None
     if x is None and labels is not None:
@@ -204,10 +205,7 @@ def _read_per_sample(name: str, value: Any, problem: Problem) -> Array:
     model = problem.model
     axis = model.layout.axis
     shape = tuple(problem.signals.shape)
-    value, labels = split_beside(name, value, model.labels)
-    is_comparable = type(labels) is type(model.labels)
-    if labels and model.labels and is_comparable and not model.labels.matches(labels, axis):
-        raise ValueError(f"{name} has other labels than signals. Give it the same, in order.")
+    value = split_like_signals(name, value, model.labels, axis)
     with problem.working():
         array = real_array(name, value, ("signals", problem.signals))
         given_shape = tuple(array.shape)

@@ -1,6 +1,6 @@
 """Checking the arguments of `segment`, and that its constraints do not contradict each other.
 
-What depends on the gaps of a signal is checked with its block, in `_run/trends.py`.
+What depends on the gaps of a signal is checked with its block, in `_run/trend_checks.py`.
 """
 
 import itertools

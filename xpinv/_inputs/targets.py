@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from .._arrays.gradients import without_gradient
-from .._arrays.namespaces import chunk_like, is_array, is_traced, namespace, widen
+from .._arrays.namespaces import is_array, is_traced, namespace, widen
 from .._arrays.transfers import download, first_true
 from .._arrays.types import Array
 from .._splines.block import Block, Targets
-from .arrays import broadcasts_to, real_array, require_known_shape, with_leading_axes
+from .arrays import broadcasts_to, is_lazy, real_array, require_known_shape, with_leading_axes
 from .labels.read import by_signal, split
 from .options import Share, positive, share
 from .problem import Problem, Target
@@ -68,7 +68,7 @@ def _read_target(name: str, value: Any, problem: Problem) -> Target | None:
 def _has_several(value: Any) -> bool:
     """Whether `value` may hold a number for each signal, or has one that cannot be read yet."""
     if is_array(value):
-        return value.ndim > 0 or is_traced(value) or chunk_like(value) is not value
+        return value.ndim > 0 or is_traced(value) or is_lazy(value)
     if isinstance(value, str | bytes | dict):
         return False
     return hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0

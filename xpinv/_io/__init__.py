@@ -1,1 +1,1 @@
-"""Files: stored fits, tables, and writes that are whole or not at all."""
+"""Files: stored fits, compressed signals, tables, pictures, and writes that are atomic."""

@@ -27,6 +27,7 @@ _JPEG_QUALITY = 95
 
 # The tags of a TIFF that its users would miss: texts, XMP, IPTC, and those of GeoTIFF and GDAL.
 _MISSED_TAGS = (270, 315, 700, 33432, 33550, 33723, 33922, 34264, 34735, 42112, 42113)
+_DESCRIPTION_TAG = 270
 _NOTE_OF_TAGS = "Its texts and further tags, such as a copyright or a map position, are not kept."
 _UNITS_IN_AN_INCH = {2: 1.0, 3: 2.54}  # by the number that TIFF has for the unit
 
@@ -201,7 +202,9 @@ def _read_tiff(path: str) -> Raster:
         raster = _read_deep_page(page, is_negative) if is_deep else _read_with_pillow(path)
 
         tags = {code for code in _MISSED_TAGS if code in page.tags}
-        if tags - ({270} if page.is_shaped else set()):  # tifffile's own text is only the shape.
+        if page.is_shaped:  # tifffile's own description is only the shape.
+            tags.discard(_DESCRIPTION_TAG)
+        if tags:
             raster.notes.append(_NOTE_OF_TAGS)
     return raster
 

@@ -175,6 +175,4 @@ def _unpack_members(arrays: dict[str, HostArray], model: Model) -> dict[str, Hos
 def _shape_of_input(members: dict[str, HostArray], model: Model) -> list[int]:
     *batch, _ = members["knots"].shape
     channels = members["values"].shape[len(batch)]
-    samples = list(model.grid.shape) if model.grid else [model.n]
-    sizes = {"b": batch, "c": [channels], "s": samples}
-    return [sizes[role].pop(0) for role in model.layout.roles]
+    return list(model.layout.input_shape(batch, channels, model.sample_shape))

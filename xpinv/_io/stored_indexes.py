@@ -15,6 +15,7 @@ from .._arrays.types import Array, HostArray
 from .._extras import require
 from .._inputs.arrays import REAL_KINDS
 from .._inputs.times import TIME_KINDS, as_times
+from .files import expect
 
 _Entry: TypeAlias = dict[str, Any]
 
@@ -143,8 +144,7 @@ def unpack_index(entry: _Entry, arrays: dict[str, HostArray], size: int) -> Any:
         index = pd.MultiIndex.from_arrays(levels)
     else:
         index = _unpack_level(pd, entry, arrays)
-    if len(index) != size:
-        raise ValueError("it is inconsistent in the number of its labels")
+    expect(len(index) == size, "the number of its labels")
     return index
 
 

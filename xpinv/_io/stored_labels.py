@@ -18,6 +18,7 @@ from .._inputs.labels.of_pandas import PandasLabels
 from .._inputs.labels.of_tables import TableLabels
 from .._inputs.labels.of_xarray import XarrayLabels
 from .._inputs.times import TIME_KINDS
+from .files import expect
 from .stored_indexes import (
     pack_index,
     pack_label,
@@ -192,5 +193,4 @@ def _unpack_attribute(entry: Any) -> Any:
 
 
 def _expect(holds: bool) -> None:
-    if not holds:
-        raise ValueError("it is inconsistent in its labels")
+    expect(holds, "its labels")

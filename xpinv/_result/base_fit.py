@@ -1,4 +1,4 @@
-"""What the fits along one axis and those on a grid have in common."""
+"""What all fits have in common: those along one axis, those on a grid, and segmentations."""
 
 import math
 from collections.abc import Iterator

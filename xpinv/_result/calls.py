@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays.namespaces import chunk_like, working_beside
 from .._arrays.transfers import download
 from .._arrays.types import AnyArray, Array
-from .._inputs.arrays import broadcasts_to, is_data_array, real_array, with_leading_axes
+from .._inputs.arrays import broadcasts_to, is_data_array, is_lazy, real_array, with_leading_axes
 from .._inputs.labels.of_xarray import XarrayLabels, unused_name
 from .._inputs.labels.read import by_signal
 from .._inputs.model import Model
@@ -106,13 +106,12 @@ def _numbers_or_times(name: str, value: Any, model: Model) -> Array:
     times = model.positions.times_in(name, chunk_like(value))
     if times is None:
         return real_array(name, value)
-    is_lazy = chunk_like(value) is not value
-    return value if is_lazy else times
+    return value if is_lazy(value) else times
 
 
 def _on_the_host_if_lazy(array: AnyArray) -> AnyArray:
     """Compute positions that all signals share. They become a coordinate of the result anyway."""
-    return array if chunk_like(array) is array else np.asarray(array)
+    return np.asarray(array) if is_lazy(array) else array
 
 
 def _as_coordinate(positions: Any, dims: tuple[Any, ...], labels: XarrayLabels) -> Any:

@@ -32,11 +32,15 @@ def count_channels(members: Members, model: Model) -> int:
     return int(members["values"].shape[-2]) if model.layout.has_channels else 1
 
 
+def input_shape(members: Members, model: Model) -> tuple[int, ...]:
+    """Return the shape of the signals or images that were fitted."""
+    channels = count_channels(members, model)
+    return model.layout.input_shape(batch_shape(members), channels, model.sample_shape)
+
+
 def require_shape_of_fit(signals: Array, members: Members, model: Model, example: str) -> None:
     """Refuse `signals` that have another shape than those of a fit."""
-    batch_sizes = iter(batch_shape(members))
-    sizes = {"s": model.n, "c": count_channels(members, model)}
-    wanted = tuple(next(batch_sizes) if role == "b" else sizes[role] for role in model.layout.roles)
+    wanted = input_shape(members, model)
     if tuple(signals.shape) != wanted:
         raise ValueError(
             f"signals has shape {tuple(signals.shape)}, but this fit is of shape {wanted}. "

@@ -102,6 +102,7 @@ class GridPseudoInverse(_MapOnGrid, PseudoInverse):
         return grid.flattened(inverse_times(grid, grid.unflattened(u)))
 
     def _eigenvalues(self, modes: Array) -> Array:
+        # Here and below, 0 - a is -a without negative zeros.
         return 0 - divide_or_zero(1.0, 0 - self.operator._eigenvalues(modes))
 
     def _entries(self, rows: Array, columns: Array) -> Array:

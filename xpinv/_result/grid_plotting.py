@@ -14,7 +14,7 @@ from .._inputs.labels.read import split_beside
 from .._inputs.model import WHITE, Model
 from .._run.members import Members
 from . import grid_evaluation
-from .evaluation import batch_shape, count_channels
+from .evaluation import batch_shape, count_channels, input_shape
 from .indexing import index_fit
 
 PANEL_INCHES = 4.0
@@ -39,12 +39,11 @@ def draw(members: Members, model: Model, signals: Any, axes: Any) -> Any:
     panels[mask_title] = mask[None, ...]
     u = own_model.layout.to_rows(grid_evaluation.images(first, own_model))
     rmse = float(download(first["rmse"]))
-    panels[f"Reconstruction, rmse {rmse:.3g}"] = download(u).reshape(-1, *model.grid.shape)
+    reconstruction = download(u).reshape(-1, *model.grid.shape)
+    panels[f"Reconstruction, rmse {rmse:.3g}"] = reconstruction
 
     axes = _axes(axes, len(panels))
-    black, white = _limits(
-        next(each for each in panels.values() if each is not panels[mask_title]), model
-    )
+    black, white = _limits(panels.get("Image", reconstruction), model)
     for ax, (title, channels) in zip(axes, panels.items(), strict=True):
         if model.grid.ndim == 3:
             channels = channels[:, model.grid.shape[0] // 2]
@@ -60,17 +59,10 @@ def draw(members: Members, model: Model, signals: Any, axes: Any) -> Any:
 
 def _first_image(signals: Any, members: Members, model: Model) -> HostArray:
     """Return (channels, *grid) of the user's input."""
-    assert model.grid is not None
     signals = real_array("signals", split_beside("signals", signals, model.labels)[0])
     layout = model.layout
     shape = tuple(signals.shape)
-    wanted = batch_shape(members), count_channels(members, model), model.grid.shape
-    is_input = len(shape) == len(layout.roles)
-    if not is_input or wanted != (
-        layout.batch_shape(shape),
-        layout.channels(shape),
-        layout.sample_shape(shape),
-    ):
+    if shape != input_shape(members, model):
         raise ValueError(
             f"signals has shape {shape}, which is not that of the input of this fit. "
             "Pass that input, indexed as the fit is."

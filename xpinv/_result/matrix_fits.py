@@ -20,6 +20,7 @@ from .._operators.sparse import Matrix, SparseDifferenceMatrix
 from .._run.footprints import matrix_row_bytes
 from .._run.members import Members
 from .._run.torch_context import wants_only_shapes
+from .evaluation import batch_shape
 
 _BLOCK_BYTES = 64 << 20
 
@@ -28,7 +29,7 @@ def samples(members: Members, model: Model) -> Array:
     """Return u at every sample, laid out like the input."""
     values = members["values"]
     xp = namespace(values)
-    batch = tuple(members["knots"].shape[:-1])
+    batch = batch_shape(members)
     with working_beside(values):
         if wants_only_shapes() or 0 in batch:
             rows = xp.empty((math.prod(batch), model.n), dtype=values.dtype, device=device(values))

@@ -21,7 +21,7 @@ from .indexing import index_fit
 MOST_CURVES = 12
 _BYTES_PER_POINT = 64  # x, its order, the fit, and the copies that matplotlib keeps of a line.
 _MOST_LARGE_DOTS = 100
-MOST_POINTS_TO_AVOID = 10**4  # With more, finding the best place for a legend takes long.
+_MOST_POINTS_TO_AVOID = 10**4  # With more, finding the best place for a legend takes long.
 
 
 class _Curve(NamedTuple):
@@ -48,7 +48,7 @@ def draw(members: Members, model: Model, signals: Any, ax: Any, label: str | Non
         _draw_curve(ax, x, _curve(members, model, rows, number), name, is_alone=n_curves == 1)
 
     if n_curves == 1 or any(names):
-        ax.legend(frameon=False, loc="best" if model.n < MOST_POINTS_TO_AVOID else "upper right")
+        add_legend(ax, model)
     title = model.operator if model.boundary is None else f"{model.operator}, {model.boundary}"
     label_axes(ax, members, model, n_curves, title)
     return ax
@@ -129,6 +129,11 @@ def names_of_curves(model: Model, label: str | None, count: int) -> list[str | N
         return [label if number == 0 else None for number in range(count)]
     prefix = "" if label is None else f"{label}: "
     return [prefix + _plain(own[number]) for number in range(count)]
+
+
+def add_legend(ax: Any, model: Model) -> None:
+    """Put the legend where it hides least, unless the curves are too long to find that place."""
+    ax.legend(frameon=False, loc="best" if model.n < _MOST_POINTS_TO_AVOID else "upper right")
 
 
 def label_axes(ax: Any, members: Members, model: Model, n_curves: int, title: str) -> None:

@@ -71,7 +71,7 @@ class Segmentation:
         NumPy's, in UTC.
         """
         dtype = trend_members.dtype_of_breaks(self._members, self._model)
-        return map_per_piece(trend_members.breaks, self._members, self._model, 2, dtype)
+        return map_per_piece(trend_members.breaks, self._members, self._model, dtype, fewer=2)
 
     @property
     @no_step
@@ -84,7 +84,7 @@ class Segmentation:
     def slopes(self) -> AnyArray:
         """(..., k + 1) the slope of each piece; per second over times. Unused slots are NaN."""
         dtype = self._fit.values.dtype
-        return map_per_piece(trend_members.slopes, self._members, self._model, 1, dtype)
+        return map_per_piece(trend_members.slopes, self._members, self._model, dtype, fewer=1)
 
     @property
     def rmse(self) -> AnyArray:
@@ -233,8 +233,6 @@ class Segmentation:
         return f"Segmentation({summarise_trends(self._members, self._model)})"
 
     def _on_the_host(self, intervals: Intervals | None) -> Intervals | None:
-        return (
-            None
-            if intervals is None
-            else trend_members.on_the_host(intervals, self._members, self._model)
-        )
+        if intervals is None:
+            return None
+        return trend_members.on_the_host(intervals, self._members, self._model)

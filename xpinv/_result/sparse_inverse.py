@@ -24,7 +24,7 @@ from .._arrays.ops import arange, cast, indices
 from .._arrays.slicing import flatten
 from .._arrays.transfers import download, find_device, upload
 from .._arrays.types import AnyArray, Array, Device, DType, Namespace
-from .._inputs.arrays import index_array, is_outside, real_arrays
+from .._inputs.arrays import index_array, is_lazy, is_outside, real_arrays
 from .._operators.sparse import SparseDifferenceMatrix
 from .._run.dask import map_along
 from .._run.torch_context import wants_only_shapes
@@ -81,7 +81,7 @@ class SparsePseudoInverse(SymmetricMap):
         """Return ``dense()[:, indices]`` without forming the other columns."""
         n = self.shape[0]
         chosen = index_array("indices", indices, n)
-        if chunk_like(chosen) is not chosen:  # It is lazy, and so is the result.
+        if is_lazy(chosen):  # Then so is the result.
             return self.entries(np.arange(n).reshape(n, *[1] * chosen.ndim), chosen)
         xp = namespace(chosen)
         what = f"An array of {math.prod(chosen.shape):,} columns"
@@ -97,9 +97,8 @@ class SparsePseudoInverse(SymmetricMap):
         xp = standard(xp)
         device = find_device(xp, device)
         with working_on(xp, device):
-            norms = self._matrix.scaled_norms(self._all_indices(xp, device)) / abs(
-                self._matrix.unit
-            )
+            scaled_norms = self._matrix.scaled_norms(self._all_indices(xp, device))
+            norms = scaled_norms / abs(self._matrix.unit)
             return xp.astype(norms, float_dtype(xp, dtype, device))
 
     def _apply(self, u: Array) -> Array:

@@ -42,7 +42,7 @@ def summarise_trends(members: Members, model: Model) -> str:
     parts = [f"batch={batch}"] if batch else []
     parts.append(f"n={model.n}")
     if not (is_traced(members["rmse"]) or 0 in batch):
-        parts += _knots_and_errors(members, "n_breaks", without=2)
+        parts += _knots_and_errors(members, "n_breaks", n_ends=2)
     parts.append(model.trend.loss)
     if model.trend.shape:
         parts.append(model.trend.shape)
@@ -51,11 +51,12 @@ def summarise_trends(members: Members, model: Model) -> str:
     return ", ".join(parts)
 
 
-def _knots_and_errors(members: Members, name: str = "n_knots", without: int = 0) -> list[str]:
+def _knots_and_errors(members: Members, name: str = "n_knots", n_ends: int = 0) -> list[str]:
+    """Describe the counts and the errors. The `n_ends` outer knots are not counted."""
     with working_beside(members["values"]):
         missed = int(namespace(members["rmse"]).count_nonzero(~members["converged"]))
         parts = [
-            f"{name}={_range(widen(members['n_knots']) - without, '.0f')}",
+            f"{name}={_range(widen(members['n_knots']) - n_ends, '.0f')}",
             f"rmse={_range(without_gradient(members['rmse']), '.3g')}",
         ]
     if missed:

@@ -15,7 +15,7 @@ from .evaluation import batch_shape
 from .indexing import index_fit
 from .plotting import (
     MOST_CURVES,
-    MOST_POINTS_TO_AVOID,
+    add_legend,
     label_axes,
     names_of_curves,
     new_or_given_axes,
@@ -48,11 +48,13 @@ def draw_trends(
         signal = None if rows is None else rows[number]
         bands = intervals.breaks[key] if isinstance(intervals, Intervals) else None
         if intervals is True and signal is not None:
-            bands = trend_members.intervals(own_members, own_model, signal, 0.95, 0, False).breaks
+            bands = trend_members.intervals(
+                own_members, own_model, signal, level=0.95, seed=0, progress=False
+            ).breaks
         _draw_trend(ax, own_members, own_model, signal, bands, name, is_alone=n_curves == 1)
 
     if n_curves == 1 or any(names):
-        ax.legend(frameon=False, loc="best" if model.n < MOST_POINTS_TO_AVOID else "upper right")
+        add_legend(ax, model)
     label_axes(ax, members, model, n_curves, "Trend breaks")
     if model.positions and isinstance(model.positions.origin, np.timedelta64):
         ax.set_xlabel(f"{ax.get_xlabel()} (seconds)")

@@ -19,8 +19,8 @@ from .._arrays.types import AnyArray, DType
 from .._inputs.arrays import index_array, real_array
 from .._inputs.problem import Problem
 from .dask_graph import (
+    ArrayWithAxes,
     Axes,
-    NamedArray,
     aligned,
     axes_of_members,
     axes_of_signals,
@@ -94,7 +94,7 @@ def map_fit(solve: Callable[[Problem], Members], problem: Problem, slots: int | 
     if problem.model.trend:
         dtypes["knots"] = np.float64
 
-    def unbox(name: str, *others: NamedArray) -> AnyArray:
+    def unbox(name: str, *others: ArrayWithAxes) -> AnyArray:
         return blockwise(
             partial(_unboxed, name),
             [(boxes, batch), *others],

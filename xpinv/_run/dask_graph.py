@@ -15,11 +15,11 @@ from .._inputs.model import Model
 from .members import OF_A_PATH, fill_slots
 
 Axes: TypeAlias = tuple[str, ...]
-NamedArray: TypeAlias = tuple[AnyArray, Axes]
+ArrayWithAxes: TypeAlias = tuple[AnyArray, Axes]
 
 
 def blockwise(
-    function: Callable[..., Any], operands: Sequence[NamedArray], result: Axes, **options: Any
+    function: Callable[..., Any], operands: Sequence[ArrayWithAxes], result: Axes, **options: Any
 ) -> AnyArray:
     """Return a lazy array with the axes `result`, from one call of `function` for each chunk."""
     import dask.array as da
@@ -28,7 +28,7 @@ def blockwise(
     return da.blockwise(partial(_on_chunks, function), result, *flat, token="xpinv", **options)
 
 
-def aligned(operands: Sequence[NamedArray]) -> list[NamedArray]:
+def aligned(operands: Sequence[ArrayWithAxes]) -> list[ArrayWithAxes]:
     """Chunk all arrays like the first lazy one along the batch, and not at all along the rest."""
     import dask.array as da
 

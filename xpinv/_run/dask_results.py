@@ -11,8 +11,8 @@ from .._arrays.namespaces import chunk_like, is_dask, namespace
 from .._arrays.types import AnyArray, DType
 from .._inputs.model import Model
 from .dask_graph import (
+    ArrayWithAxes,
     Axes,
-    NamedArray,
     axes_of_members,
     axes_of_signals,
     blockwise,
@@ -72,7 +72,7 @@ def map_masks(function: OfFit, members: Members, model: Model) -> AnyArray:
 
 
 def map_per_piece(
-    function: OfFit, members: Members, model: Model, fewer: int, dtype: DType
+    function: OfFit, members: Members, model: Model, dtype: DType, *, fewer: int
 ) -> AnyArray:
     """Return `function(members, model)`, an array like the knots but with `fewer` slots."""
     if not is_dask(members["values"]):
@@ -217,7 +217,7 @@ def _map_members(
     model: Model,
     result: Axes,
     new_axes: dict[str, int],
-    others: Sequence[NamedArray] = (),
+    others: Sequence[ArrayWithAxes] = (),
     dtype: DType = None,
 ) -> AnyArray:
     axes = axes_of_members(model)

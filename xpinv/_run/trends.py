@@ -151,9 +151,11 @@ def bound_trends(
         job = partial(_bound_rows, members, distinct_positions(problem), level, seed)
         footprint = footprints.draws(problem, bootstrap.count_draws(level), slots)
         parts = run_blocks(job, problem, footprint)
-        bounds = xp.concat(parts or [full((0, 2 * slots - 3, 2), 0, members["knots"])])
-        bounds = xp.reshape(bounds, (*problem.batch_shape, 2 * slots - 3, 2))
-        return bounds[..., : slots - 2, :], bounds[..., slots - 2 :, :]
+        n_breaks = slots - 2
+        shape = 2 * n_breaks + 1, 2  # The slopes follow the breaks, and are one more.
+        bounds = xp.concat(parts or [full((0, *shape), 0, members["knots"])])
+        bounds = xp.reshape(bounds, (*problem.batch_shape, *shape))
+        return bounds[..., :n_breaks, :], bounds[..., n_breaks:, :]
 
 
 def _bound_rows(
@@ -179,7 +181,9 @@ def _bound_rows(
 
     def bound(n_knots: int, samples: Samples, knots: Array, values: Array) -> Batched:
         if n_knots == 0:
-            return tuple(full((2, slots - m, samples.batch), math.nan, knots) for m in (2, 1))
+            of_breaks = full((2, slots - 2, samples.batch), math.nan, knots)
+            of_slopes = full((2, slots - 1, samples.batch), math.nan, knots)
+            return of_breaks, of_slopes
         share = samples.batch / scale.shape[0]
         uniform = _uniform_numbers(samples, level, seed, lambda done: progress(share * done))
         found = bootstrap.intervals(

@@ -14,7 +14,7 @@ from ..layout import Layout
 from .base import Labels, Part, different_labels, key_on_the_host, listed
 from .of_pandas import positions_in
 
-_MICROSECONDS = 1e6
+_MICROSECONDS = 1e6  # in a second; xarray counts the times of other calendars in those
 
 
 @dataclass(frozen=True, eq=False)

@@ -105,6 +105,14 @@ def split_beside(name: str, value: Any, labels: Labels | None) -> tuple[AnyArray
     return split(name, value.select(others))
 
 
+def split_like_signals(name: str, value: Any, labels: Labels | None, axis: int) -> AnyArray:
+    """Return the numbers of `split_beside`, unless their labels contradict those of the signals."""
+    numbers, own = split_beside(name, value, labels)
+    if own and labels and type(own) is type(labels) and not labels.matches(own, axis):
+        raise ValueError(f"{name} has other labels than signals. Give it the same, in order.")
+    return numbers
+
+
 def by_signal(name: str, value: Any, labels: Labels | None, layout: Layout, own_axes: int) -> Any:
     """Match an argument to the signals by its labels. It has `own_axes` after those of the batch.
 

@@ -17,12 +17,12 @@ from ..._run.members import Members
 from ..files import TooLargeError, expect
 from ..stored_axes import pack_axes, unpack_axes
 from .envelope import frame_of, opened, sealed
+from .layouts import WORD
 from .sequences import Reader, packed
 from .signals import AT_KNOTS, EXACT, ROUNDED, Kept, as_knots, restored
 
-_WORD = 8  # The bytes of a number while it is decoded.
 _WORDS_PER_SIGNAL = 4  # Its way, its step, its origin and its count.
-_SHORT_HEADER = 1 << 16
+_SHORT_HEADER = 1 << 16  # Only a longer one is held to the limit of the memory.
 _BYTES_PER_HEADER_BYTE = 32  # What JSON can take as Python's objects, as in a list of empty lists.
 _FLOAT64 = np.dtype(np.float64)
 
@@ -52,7 +52,7 @@ class Content(NamedTuple):
     def members(self, max_bytes: int) -> Members:
         """Return the members of a fit. Its errors are not known."""
         kept = self.kept
-        _require_room(2 * kept.way.size * int(kept.n_values.max(initial=0)) * _WORD, max_bytes)
+        _require_room(2 * kept.way.size * int(kept.n_values.max(initial=0)) * WORD, max_bytes)
         knots, values = as_knots(kept, self.model.n, self.is_gap)
         unknown = np.full(kept.way.shape, np.nan, values.dtype)
         members: dict[str, Any] = {
@@ -108,7 +108,7 @@ def _header_and_axes(content: Content, level: int) -> list[bytes]:
     parts = [json.dumps(header, separators=(",", ":")).encode() + b"\n"]
 
     for array in arrays.values():
-        if array.itemsize > _WORD:
+        if array.itemsize > WORD:
             raise ValueError(
                 f"The positions or labels of signals are {array.dtype}, which differs from one "
                 "machine to the next. Convert them to float64 or int64."
@@ -161,7 +161,7 @@ def read_content(blob: memoryview, max_bytes: int) -> Content:
         for name, dtype, count in header.get("arrays", [])
     ]
     words = max(rows, 1) * n + rows * _WORDS_PER_SIGNAL + sum(count for *_, count in listed)
-    _require_room(words * _WORD, max_bytes)
+    _require_room(words * WORD, max_bytes)
 
     arrays = {name: _read_array(reader, dtype, count) for name, dtype, count in listed}
     model = unpack_axes(Model(n, "laplace", "neumann", layout), header, arrays, list(shape))
@@ -179,7 +179,7 @@ def _require_room(size: int, max_bytes: int) -> None:
 
 
 def _read_array(reader: Reader, dtype: np.dtype[Any], count: int) -> HostArray:
-    expect(dtype.kind in REAL_KINDS and dtype.itemsize <= _WORD, "the type of its labels")
+    expect(dtype.kind in REAL_KINDS and dtype.itemsize <= WORD, "the type of its labels")
     numbers = reader.numbers(count, dtype)
     return np.diff(numbers, prepend=0) if dtype.kind == "i" else numbers
 

@@ -154,6 +154,7 @@ def _bits_of_a_line(samples: Samples, line: Line) -> HostArray:
     """Estimate the bits (rows,) of the knots. They are infinite if the line breaks the bound."""
     levels = _levels(line.values, line.step, np.zeros_like(line.step))
     is_sound = (line.n_knots > 0) & (np.max(np.abs(levels), axis=1) < _LARGEST_LEVEL)
+    # Taking every sample for a gap keeps only the knots, so that nothing else is decoded.
     nothing = _Offer(*np.zeros((3, line.step.size)))
     kept = _keep(samples._replace(is_gap=np.ones_like(samples.is_gap)), nothing, line, is_sound)
     decoded = restored(kept, samples.values.shape[1], samples.x, None, samples.dtype)

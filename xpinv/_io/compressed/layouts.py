@@ -17,7 +17,7 @@ UNSIGNED_DIGITS = 3  # It is for r ≥ 0. `PLANES` and `DIGITS` fold the sign in
 ALL = (PLANES, WORDS, DIGITS, UNSIGNED_DIGITS)
 
 _MOST_WIDTH_FOR_DIGITS = 4  # Then an r lies within the eight bytes from its first on.
-_WORD = 8
+WORD = 8  # The bytes of an integer in memory, and so the largest width.
 
 Take: TypeAlias = Callable[[int], memoryview]  # It returns so many of the next bytes.
 
@@ -32,7 +32,7 @@ def written(integers: HostArray, layout: int, least_width: int = 1) -> tuple[int
     if layout in (DIGITS, UNSIGNED_DIGITS) and width > _MOST_WIDTH_FOR_DIGITS:
         return written(integers, PLANES)
     stored = integers.view(np.uint64) if layout == WORDS else unsigned
-    table = stored.astype("<u8", copy=False).view(np.uint8).reshape(-1, _WORD)[:, :width]
+    table = stored.astype("<u8", copy=False).view(np.uint8).reshape(-1, WORD)[:, :width]
     if layout == PLANES:
         return width, layout, [plane.tobytes() for plane in table.T]
     if layout == WORDS:
@@ -50,7 +50,7 @@ def read(take: Take, count: int, width: int, layout: int) -> HostArray:
     if layout == PLANES:
         return _unfold(_read_bytes(take, count, width, "F"))
     if layout == WORDS:
-        unused_bits = 8 * (_WORD - width)
+        unused_bits = 8 * (WORD - width)
         words = _read_bytes(take, count, width, "C")
         return (words << unused_bits) >> unused_bits  # This spreads the sign.
     unsigned = _read_digits(take, count)
@@ -74,8 +74,8 @@ def _read_digits(take: Take, count: int) -> HostArray:
     ends = np.cumsum(n_written)
     starts = ends - n_written
 
-    stored = bytes(take((int(ends[-1]) + 7) // 8)) + bytes(_WORD)
-    word_at_each_byte: HostArray = np.ndarray(len(stored) - _WORD + 1, "<i8", stored, strides=[1])
+    stored = bytes(take((int(ends[-1]) + 7) // 8)) + bytes(WORD)
+    word_at_each_byte: HostArray = np.ndarray(len(stored) - WORD + 1, "<i8", stored, strides=[1])
     words = word_at_each_byte[starts >> 3] >> (starts & 7)
     return leading_one | (words & ((1 << n_written) - 1))
 

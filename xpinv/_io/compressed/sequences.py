@@ -20,12 +20,15 @@ from .envelope import frame_of
 
 _AS_BITS = 255  # In place of a number of decimals.
 _MOST_DECIMALS = 15
-_WORD = 8
-_TRIAL = 1 << 14
+_TRIAL = 1 << 14  # The forms of a list are compared on so many of its first numbers.
 _LONG_SIGNAL = 1000  # From about this many numbers on, a code of its own pays for its table.
-_FIRST_FEW = 16
+_FIRST_FEW = 16  # A number of decimals is tried on so many floats before all the others.
 _NEARLY = 1.1  # A form that is so close in the trial may win on the whole.
 _WIDE_WORD = 4  # zstd can point back to a single word of this width.
+
+# One byte tells the form of a list: 64 × layout + 16 × order + width. A width of 0 means r = 0.
+_PER_LAYOUT = 64
+_PER_ORDER = 16
 
 Parts: TypeAlias = tuple[bytes, ...]
 
@@ -118,11 +121,11 @@ def _written(
     offset = integers.min() if layout == layouts.UNSIGNED_DIGITS else differences.median(integers)
     integers = integers - offset
     if not integers.any():
-        return (bytes([16 * order]) + firsts + _varint(offset),)
+        return (bytes([_PER_ORDER * order]) + firsts + _varint(offset),)
 
     unit = max(1, np.gcd.reduce(integers))
     width, layout, parts = layouts.written(integers // unit, layout, least_width)
-    form = bytes([64 * layout + 16 * order + width])
+    form = bytes([_PER_LAYOUT * layout + _PER_ORDER * order + width])
     return (form + firsts + _varint(offset) + _varint(unit), *parts)
 
 
@@ -147,10 +150,10 @@ class Reader:
         if count <= 1:
             return np.array([self._varint() for _ in range(count)], np.int64)
         (form,) = self._take(1)
-        layout, form = divmod(form, 64)
-        order, width = divmod(form, 16)
+        layout, form = divmod(form, _PER_LAYOUT)
+        order, width = divmod(form, _PER_ORDER)
         n_firsts, n_differences = differences.sizes(order, count)
-        if n_differences == 0 or width > _WORD:
+        if n_differences == 0 or width > layouts.WORD:
             raise ValueError("one of its lists has an unknown form")
 
         firsts = [self._varint() for _ in range(n_firsts)]
