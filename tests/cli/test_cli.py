@@ -234,6 +234,11 @@ def test_inpaint_an_array():
     assert_array_equal(np.load("out.npy"), np.array([[1, 2, 3], [np.nan] * 3], "f4"), strict=True)
 
 
+def test_a_whole_step_gives_integers():
+    printed = run("approximate", saved("v\n1.2\n7.9\n3.1\n"), "--max-error=0.5", "--step=1").raw
+    assert printed == b"knot,position,value\n0,0,1\n1,1,8\n2,2,3\n"
+
+
 def test_a_missed_target_is_told():
     assert "missed" in run("approximate", saved(TWO), "-k", 2, "--rmse", 0.01).err
 

@@ -157,6 +157,28 @@ def test_a_workbook_as_people_keep_it():
     assert "line 6: 'broken'" in run("inpaint", workbook(Data=rows)).error
 
 
+def test_merged_cells_hold_for_all_their_rows():
+    index = pd.MultiIndex.from_product([[2001, 2002, 2003], ["N", "S"], ["men", "women"]])
+    table = pd.Series(np.arange(12) ** 2 + 0.5, index.rename(["year", "site", "sex"]), name="v")
+    table.to_excel("in.xlsx")
+    assert "--by site --by sex" in run("inpaint", "in.xlsx").error
+    assert_array_equal(signals_in("in.xlsx", by=("site,sex",)), table.unstack(["site", "sex"]))
+
+
+def test_a_flag_right_of_the_last_year():
+    rows = [["geo", 2001, None, 2002, None, 2003], ["AT", 1.5, None, 4, "e", 2, "p"]]
+    assert signals_in(workbook(Data=rows), wide=True).to_dict() == {2001: 1.5, 2002: 4, 2003: 2}
+
+
+def test_a_formula_without_a_value_is_no_gap():
+    table = pd.DataFrame({"t": range(4), "v": [1, np.nan, 5, 2], "twice": "=2*B2"})
+    table.to_excel("in.xlsx", index=False, engine="openpyxl")
+    assert "Left out 'twice'" in run("inpaint", "in.xlsx", "-o", "out.xlsx").err
+    assert [cell.value for cell in openpyxl.load_workbook("out.xlsx").active[3]] == [1, 3, "=2*B2"]
+    table.assign(v=[1, "=B2", 5, 2]).to_excel("in.xlsx", index=False, engine="openpyxl")
+    assert "line 3: 'a formula" in run("inpaint", "in.xlsx").error
+
+
 def test_choosing_a_sheet():
     name = workbook(**{"2023": [[1], [5], [2]], "Next year": [[7], [3], [9]]})
     assert "'2023', 'Next year'. Choose one with --sheet" in run("inpaint", name).error
@@ -197,6 +219,18 @@ def test_parquet_from_pandas_keeps_every_digit_and_its_index(rng, index, n):
     assert_array_equal(found, frame)
     assert list(found.index) == list(frame.index)
     assert str(getattr(found.index, "tz", None)) == str(getattr(frame.index, "tz", None))
+
+
+def test_parquet_has_no_notes_and_may_have_any_index():
+    frame = pd.DataFrame(
+        {"pos": [0.5, 1, 4, 5], "v": [3, 1, 2, np.nan], "note": "#1"}, [2, 3, 7, 9]
+    )
+    frame.to_parquet("in.parquet")
+    assert signals_in("in.parquet").index.tolist() == [0.5, 1, 4, 5]
+    for name in ("month", None):
+        months = pd.period_range("2024-01", periods=4, freq="M", name=name)
+        frame[["note", "v"]].set_axis(months).to_parquet("in.parquet")
+        assert signals_in("in.parquet").index.tolist() == months.to_timestamp().tolist()
 
 
 def test_parquet_with_other_types():

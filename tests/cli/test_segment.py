@@ -86,3 +86,4 @@ def test_the_dates_of_all_columns_are_spelled_alike():
     pieces = run("segment", saved("date,v\n" + days), "--breaks", 1).table
     assert len({len(cell) for cell in [*pieces.start, *pieces.end, pieces.end_low[0]]}) == 1
     assert pieces.end_low.isna().tolist() == [False, True]
+    assert pieces.end[0] in ("2024-01-04 11:59:59", "2024-01-04 12:00:00")

@@ -39,7 +39,7 @@ def fill_gaps(setting: Setting, max_gap: str | None = None) -> list[str]:
 
     lines = [*source.notes, *advice_to_turn(source), *_summary(source, filled, max_gap)]
     if suffix == ".xlsx":
-        lines.append("The copy has values in place of formulas, and may lack charts and drawings")
+        lines.append("The copy may have values in place of formulas, and lack charts and drawings")
     return lines
 
 
@@ -54,6 +54,8 @@ def _format_to_write(output: Path | None, source: Source) -> str:
             return ".npy"
         raise ValueError(f"The result is no {suffix or 'text'} file. Pass -o FILE.npy.")
     own = source.document.suffix
+    if output and suffix == ".gz" and Path(output.stem).suffix.lower() in _NOT_TEXT:
+        raise ValueError("Only text is packed with gzip. Pass -o FILE.csv.gz, or leave .gz out.")
     if suffix in _NOT_TEXT and suffix != own:
         choices = " or ".join(f"FILE{each}" for each in dict.fromkeys([own, ".csv"]))
         raise ValueError(f"The result is no {suffix} file. Pass -o {choices}.")

@@ -20,6 +20,8 @@ from .setting import Setting
 from .sources import Source, read_source
 from .wording import advice_to_turn, naming_options
 
+_EXACT_IN_FLOAT64 = 2**53
+
 
 def find_knots(
     setting: Setting,
@@ -50,7 +52,7 @@ def find_knots(
             fit.save(output)
         else:
             with opened(output) as file:
-                write_csv(fit.to_frame(), file)
+                write_csv(_as_table(fit, goal.get("step")), file)
     return [*source.notes, *advice_to_turn(source, n_knots), *_summary(fit, source.n_samples)]
 
 
@@ -73,6 +75,14 @@ def _fit(
     step = goal.pop("step", None)
     problem = with_targets(problem, goal.get("rmse"), goal.get("max_error"), step)
     return run_approximate(problem, read_goal(problem.model, **goal))
+
+
+def _as_table(fit: Approximation, step: float | None) -> Any:
+    """Return the knots. Multiples of a whole `step` are integers, ready for a lookup table."""
+    table = fit.to_frame()
+    if step is not None and step.is_integer() and (table["value"].abs() < _EXACT_IN_FLOAT64).all():
+        return table.astype({"value": int})
+    return table
 
 
 def _check_for_omp(source: Source) -> None:

@@ -44,7 +44,7 @@ def find_trends(
             fit.save(output)
         else:
             with opened(output) as file:
-                write_csv(fit.to_frame(intervals), file)
+                write_csv(_to_the_second(fit.to_frame(intervals), source.x), file)
     return [*source.notes, *_advice(source, setting), _summary(fit, source, intervals is not None)]
 
 
@@ -67,6 +67,16 @@ def _fit(
     )
     problem = with_trend(problem, loss, shape, None, None, number_or_text(min_length))
     return run_segment(problem, read_count(problem.model, **of_the_count))
+
+
+def _to_the_second(pieces: Any, x: Any) -> Any:
+    """Drop the fractions of a second from the dates, if the samples lie on whole minutes."""
+    if x is None or x.dtype.kind != "M" or np.any(x.values != x.values.astype("datetime64[m]")):
+        return pieces
+    for name, dtype in pieces.dtypes.items():
+        if dtype.kind == "M":  # Rounding the local time would fail where the clocks go back.
+            pieces[name] -= (pieces[name] - x[0]) % np.timedelta64(1, "s")
+    return pieces
 
 
 def _advice(source: Source, setting: Setting) -> list[str]:

@@ -14,7 +14,7 @@ from .._arrays.ops import is_float32
 from .._arrays.transfers import GET_FLOAT64, download, has_float64, move, upload
 from .._arrays.types import Array, HostArray
 from .arrays import NamedArray, real_array
-from .spacing import ROUNDING_SHARE, crowding, mirrors, offsets
+from .spacing import ROUNDING_SHARE, crowding, mirrors, offsets, unevenness
 from .times import SECOND, as_times, is_numpy_time, seconds_since
 
 
@@ -97,7 +97,9 @@ class Positions:
         if is_float32(uneven) == is_float32(self.uneven):
             return replace(moved, uneven=uneven)
         # Another float type rounds the steps differently, and may even merge two positions.
-        return replace(moved, uneven=uneven, crowding=crowding(uneven))
+        return replace(
+            moved, uneven=uneven, crowding=crowding(uneven), unevenness=unevenness(uneven)
+        )
 
     def without_gradient(self) -> "Positions":
         """Return the positions as constants."""

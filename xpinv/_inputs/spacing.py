@@ -19,7 +19,7 @@ ROUNDING_SHARE = 1e-2
 # chosen by trial.
 _NEGLIGIBLE_JITTER = 1e-9
 
-# The most samples in one bin of the binned moments, whose accuracy `crowding` has to predict.
+# The most samples in a usual bin of the binned moments, whose accuracy `crowding` has to predict.
 _STEPS_IN_A_BIN = 32
 
 

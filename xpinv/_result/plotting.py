@@ -116,7 +116,7 @@ def _draw_curve(ax: Any, x: HostArray, curve: _Curve, name: str | None, *, is_al
         signal_line.set(color=colour, alpha=0.3)
     n_knots = len(curve.knots)
     size = 4.5 if n_knots <= _MOST_LARGE_DOTS else 2
-    label = f"{n_knots} knots" if is_alone else None
+    label = f"{n_knots} {'knot' if n_knots == 1 else 'knots'}" if is_alone else None
     ax.plot(x[curve.knots], curve.fit[curve.knots], "o", color=colour, ms=size, label=label)
 
 

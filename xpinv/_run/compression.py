@@ -7,7 +7,6 @@ from .._arrays.ops import power_of_two
 from .._arrays.progress import Progress
 from .._arrays.types import Array
 from .._search.bounded.lines import has_room_for_a_path, inside_the_bound
-from .._search.goal import scaled_target
 from .._splines.block import Block
 from .._splines.spline import Fit
 
@@ -23,7 +22,7 @@ def lines_on_grids(block: Block, effort: str, progress: Progress) -> list[tuple[
     A row whose bound is too near its rounding gets one without knots.
     """
     xp = namespace(block.signals)
-    bound = scaled_target(block.targets.max_error, block)
+    bound = block.scaled_target(block.targets.max_error)
     has_room = has_room_for_a_path(block, bound)
     bound = xp.where(has_room, bound, 1.0)
     lines = []

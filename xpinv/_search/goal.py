@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from .._arrays.namespaces import namespace
-from .._arrays.types import Array, Operand
+from .._arrays.types import Array
 from .._splines.block import Block
 from .._splines.errors import Errors
 
@@ -61,8 +61,3 @@ class Goal:
         slack = block.error_slack()
         mean_square = self.scaled_rmse(block) ** 2 * (1 - slack) - block.rounding_level**2
         return xp.maximum(mean_square, 0.0) * block.total_weight
-
-
-def scaled_target(target: Operand | None, block: Block) -> Array:
-    """Do as `Block.scaled_target`."""
-    return block.scaled_target(target)

@@ -97,6 +97,24 @@ def test_each_label_has_its_own_times():
     assert "with 1 missing" in signals.describe()
 
 
+def test_labels_that_look_like_comments_or_totals():
+    table = LONG.replace({"North": "#1"}).assign(load=LONG.load.mask(LONG.year == 2001))
+    frame = read(as_csv(table), by=("site",)).signals.frame
+    assert list(frame) == ["#1", "NA", "Total"]
+    assert_array_equal(frame.T.iloc[:, 1:], LOADS[:, 1:])
+
+
+def test_a_signal_may_end_in_gaps():
+    frame = read("run,v\na,1\na,5\na,2\nb,7\nb,3\nb,\n", by=("run",)).signals
+    assert (frame.frame.shape, frame.n_samples) == ((3, 2), 6)
+    assert "Z" in read(WIDE.to_csv() + "Z" + ",NA" * 6, wide=True).signals.frame
+
+
+def test_a_part_of_the_time_is_no_label():
+    rows = [f"{day},{hour},{day * hour % 7}.5" for day in range(1, 5) for hour in range(6)]
+    assert len(read("\n".join(["day,hour,v", *rows])).signals.frame) == 24
+
+
 def test_a_long_table_without_x():
     frame = read("run,v\na,1\nb,7\na,5\nb,3\na,2\n", by=("run",)).signals.frame
     assert_array_equal(frame.T, [[1, 5, 2], [7, 3, nan]])
@@ -154,7 +172,10 @@ WIDE_FORMS = {
     "a column of totals": WIDE.assign(Total=WIDE.sum(axis=1)).to_csv(),
     "notes below": WIDE.to_csv(na_rep="..") + ",,,,,,\nData from: a bank,,,,,,\n",
     "flags": WIDE.to_csv(sep="\t", na_rep=": c").replace("7.25", "7.25 ep").replace("\t", " \t"),
-    **{spelling: headed(spelling) for spelling in ("X{}", "{0} [YR{0}]", "{}.0")},
+    **{
+        spelling: headed(spelling)
+        for spelling in ("X{}", "Population {}", "{}p", "{}²", "{0} [YR{0}]", "{}.0")
+    },
 }
 
 
@@ -168,7 +189,9 @@ def test_a_wide_table(content):
     assert_array_equal(frame.T, LOADS)
 
 
-@pytest.mark.parametrize("spelling", ["{}-03-01", "3/1/{}", "{}M03", "Mar {}", "{}03"])
+@pytest.mark.parametrize(
+    "spelling", ["{}-03-01", "3/1/{}", "{}M03", "Mar {}", "Persons {}M03", "{}03"]
+)
 def test_a_header_of_dates(spelling):
     with pytest.raises(ValueError, match="Pass --wide"):
         read(headed(spelling))
@@ -191,6 +214,9 @@ def test_decades_without_a_value():
     ("content", "x", "names"),
     [
         ("sample,400,402.5,410\na,3,1,2\nb,5,9,6\n", [400, 402.5, 410], ["a", "b"]),
+        ("s,-1e-1,+.5,2\na,3,1,2\nb,5,9,6\n", [-0.1, 0.5, 2], ["a", "b"]),
+        ('s,500,"1,000","1,500"\na,3,1,2\nb,5,9,6\n', [500, 1000, 1500], ["a", "b"]),
+        ("s,0 min,5 min,30 min\na,3 kg,1 kg,2 kg\nb,$5,$9,$6\n", [0, 5, 30], ["a", "b"]),
         ("id,POP2010,POP2011,POP2020\n17,3,1,2\n4,5,9,6\n", [2010, 2011, 2020], ["17", "4"]),
         ("Year,Jan,Feb,Mar\n1950,3,1,2\n1951,5,9,6\n", [0, 1, 2], ["1950", "1951"]),
         ("3,1,2\n5,9,6\n", [0, 1, 2], ["line 1", "line 2"]),
@@ -212,6 +238,23 @@ def test_a_first_row_that_may_be_positions():
     assert read(text, wide=True, header=False).signals.frame.shape == (3, 3)
 
 
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("s,5 min,30 min,60 s\na,3,1,2\nb,5,9,6\n", "mixes the units"),
+        (WIDE.to_csv() + "\nLand,1990,1991,1992\nd,3,1,2\n", "line 6 begins a second table"),
+    ],
+)
+def test_headers_that_disagree(content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content, wide=True)
+
+
+def test_quarters_in_a_header_with_their_years():
+    frame = read("s,2019,2019K1,2019K2,2019K3\na,6,3,1,2\nb,20,5,9,6\n", wide=True).signals.frame
+    assert (frame.index.month.tolist(), frame.a.tolist()) == ([1, 4, 7], [3, 1, 2])
+
+
 def test_choosing_among_the_rows():
     text = WIDE_FORMS["titles and codes"]
     assert list(read(text, wide=True, by=("code",)).signals.frame) == ["N", "X", "T"]
@@ -222,7 +265,7 @@ def test_choosing_among_the_rows():
 
 def test_years_as_signals():
     notes = []
-    frame = read("day,2019,2020,2021\n1,5,6,7\n2,3,9,1\n3,4,4,4\n", notes).signals.frame
+    frame = read("Week,2019,2020,2021\n1,5,6,7\n2,3,9,1\n3,4,4,4\n", notes).signals.frame
     assert list(frame) == ["2019", "2020", "2021"]
     assert "--wide" in " ".join(notes)
     assert_array_equal(read(WIDE.to_csv(), wide=False).signals.frame, LOADS[:2])

@@ -32,7 +32,7 @@ def test_a_period_is_its_first_day(cells, days):
     assert list(read(text).signals.frame.index) == list(pd.to_datetime(days.split()))
 
 
-@pytest.mark.parametrize("odd", ["2019Q5", "2019M03", "2019"])
+@pytest.mark.parametrize("odd", ["2019Q5", "2019M03", "soon"])
 def test_a_period_unlike_the_others(odd):
     with pytest.raises(ValueError, match=f"line 4: '{odd}'.*not a valid date"):
         read(f"p,v\n2019Q1,1\n2019Q2,2\n{odd},3\n2019Q4,4\n")
@@ -115,3 +115,48 @@ def test_a_file_that_ends_in_nul_bytes(encoding, n_zeros, cut):
     assert_array_equal(frame, VALUES)
     assert "NUL" in " ".join(notes)
     assert ("cut short" in " ".join(notes)) == bool(cut)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "p,v\n2018,9\n2018 Q3,8\n2018 Q4,7\n2018 SEP,1\n2018 OCT,3\n2018 NOV,2\n",
+        "year,period,v\n2018,M09,1\n2018,M10,3\n2018,M11,2\n2018,M13,9\n",
+    ],
+)
+def test_months_among_their_quarters_and_years(text):
+    notes = []
+    signal = read(text, notes).signals.frame.v
+    assert (signal.index.month.tolist(), signal.tolist()) == ([9, 10, 11], [1, 3, 2])
+    assert "for longer periods" in " ".join(notes)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    ["820 ns|950 ns|1.1 us", "800|900|1.1 bn", "5 s|1 d|7 s", "900 m|800 m|1.2 b", "1|10³|5"],
+)
+def test_magnitudes_are_not_taken_for_flags(cells):
+    with pytest.raises(ValueError, match=r"line [34]"):
+        read("t,v\n" + "".join(f"{t},{cell}\n" for t, cell in enumerate(cells.split("|"))))
+
+
+def test_a_raised_footnote_is_no_digit():
+    assert read("t,v\n0,1.5\n1,5.3²\n2,2.5\n").signals.frame.v.tolist() == [1.5, 5.3, 2.5]
+
+
+def test_one_word_among_whole_readings_is_located():
+    rows = [f"{t},{t % 7}.5,{'T' if t == 20 else t % 3}" for t in range(60)]
+    with pytest.raises(ValueError, match="line 22: 'T'"):
+        read("\n".join(["t,temp,rain", *rows]))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Calibrated,2023-01-05,2023-02-11,2023-03-20\ntime,v,a,b\n"
+        + "".join(f"{t},{v},1.5,2.5\n" for t, v in enumerate([5, 7, 6, 9])),
+        "time,v,batch\n0,5,2024-W01\n1,7,2024-W01\n2,6,2024-W02\n3,9,2024-W02\n",
+    ],
+)
+def test_dates_in_a_title_and_periods_that_label_rows(text):
+    assert read(text).signals.frame.v.to_dict() == {0: 5, 1: 7, 2: 6, 3: 9}

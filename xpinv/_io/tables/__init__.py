@@ -8,9 +8,10 @@
    line, or several if a quoted cell holds a line end.
 3. `sheet` keeps the records that hold data, which are its rows. `bounds` tells it where they
    begin and end, and `headings` whether the header is a run of years or dates.
-4. `columns` tells what each column holds. `axis` chooses x among them, and `signals` the signals.
-   In a `long` table the rows also fall into `groups` by their labels. In a `wide` one each row is
-   a signal, and x is in the header.
+   `frequencies` drops the rows for years and quarters that stand among months.
+4. `columns` tells what each column holds. `axis` chooses x among them, and `signal_columns` the
+   signals. In a `long` table the rows also fall into `groups` by their labels. In a `wide` one x is
+   in the header, and each row is a signal, named by `row_names`.
 5. `numbers`, `dates`, `periods` and `times` turn the cells into values.
 6. `samples` sorts the values by x, and puts the signals side by side.
 

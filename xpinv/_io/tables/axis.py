@@ -4,6 +4,7 @@
 columns they consider only the `free` ones, which the user has not asked for as signals.
 """
 
+import re
 from functools import partial
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays.types import HostArray
+from .cells import PERIOD
 from .columns import Columns
 from .dates import DATE_FIELDS, compact_dates, from_fields, read_dates
 from .groups import count, numbered, paired
@@ -75,7 +77,9 @@ def looks_like_x(columns: Columns, column: int) -> bool:
 
 def _dates(columns: Columns, free: list[int]) -> Axis | None:
     """Take a column of dates, unless it is one date of export beside numbers named like x."""
-    dates = columns.of_kind("date")
+    dates = [
+        column for column in columns.of_kind("date") if not _labels_rows(columns, column, free)
+    ]
     if not dates:
         return None
     column = _first_that_varies(columns, dates)
@@ -83,6 +87,20 @@ def _dates(columns: Columns, free: list[int]) -> Axis | None:
     if is_of_export and any(has_name_of_x(columns, own) and _varies(columns, own) for own in free):
         return None
     return _read(columns, column)
+
+
+def _labels_rows(columns: Columns, column: int, free: list[int]) -> bool:
+    """Whether periods like 2024-W01 only label rows that have a finer x."""
+    cells = columns.sheet.column(column)
+    if not re.fullmatch(PERIOD, cells[0].strip(), re.IGNORECASE):
+        return False
+    groups = np.zeros(len(cells), int) if columns.groups is None else columns.groups.of_row
+    if count(paired(groups, numbered(cells))) == len(cells):
+        return False
+    others = [own for own in columns.of_kind("date") + columns.of_kind("time") if own != column]
+    is_finer = (count(numbered(columns.sheet.column(own))) == len(cells) for own in others)
+    is_ordered = (columns.order(own) == 1 for own in free[:1] if columns.first_words[own])
+    return any(is_finer) or any(is_ordered)
 
 
 def _times(columns: Columns, free: list[int]) -> Axis | None:

@@ -52,11 +52,12 @@ class Bounds:
     ) -> None:
         """`filled` are the records that are neither blank nor comments.
 
-        `known` are the value columns, if a header has shown them.
+        `known` are the value columns, if the header of a wide table has shown them.
         """
         self._records = records
         self._filled = filled
         self._judge = judge
+        self._has_wide_header = known is not None
         self._value_columns = known or _find_value_columns(records, filled, judge)
         if not self._value_columns:
             raise ValueError(
@@ -85,35 +86,50 @@ class Bounds:
     def rows_from(self, start: Start) -> HostArray:
         """Return the filled records from `start` on, less any header that joined files repeat."""
         rows = self._filled[self._filled >= start.first_row]
-        if start.header is None or not self._is_wordy(start.header):
+        if start.header is None or not (self._has_wide_header or self._is_wordy(start.header)):
             return rows
         names = self._records.row(start.header)
         begin_alike = rows[self._records.column(0, rows) == names[0]]
         repeats = [record for record in begin_alike if self._records.row(record) == names]
         return np.setdiff1d(rows, repeats, assume_unique=True).astype(int)
 
-    def find_end(self, rows: HostArray, keeps_totals: bool) -> int:
-        """Return how many of `rows` come before the totals and notes at the bottom.
-
-        With `keeps_totals`, a row of totals is a signal like the others.
-        """
+    def find_end(self, rows: HostArray, is_wide: bool) -> int:
+        """Return how many of `rows` come before the totals and notes at the bottom."""
         end = len(rows)
         while end > 1 and len(rows) - end < MARGIN and self._is_footer(rows[end - 1]):
-            if keeps_totals and self._count_values(rows[end - 1]):
-                break
-            if self._is_row_of_a_label(rows[end - 1], rows):
+            last = rows[end - 1]
+            if self._is_signal(last) if is_wide else self._is_row_of_a_label(last, rows):
                 break
             end -= 1
         return end
 
+    def _is_signal(self, record: int) -> bool:
+        """Whether the row of a wide table is a signal: a total, or a row of gaps like NA."""
+        cells = self._tidy_cells(record)[self._value_columns[0] :]
+        has_written_gaps = any(cells) and all(map(self._judge.is_gap, cells))
+        return has_written_gaps or self._count_values(record) > 0
+
     def _is_row_of_a_label(self, record: int, rows: HostArray) -> bool:
-        """Whether a row like "Total,2020,5.1" is one of several that make a long table's signal."""
-        kinds = self._kinds(record)
-        if 0 in self._value_columns or "text" in kinds or kinds[0] == "gap":
-            return False
+        """Whether a row belongs to a signal of a long table, though it is a total or has no value.
+
+        Its label then stands in other rows too. That of a total, as in "Total,2020,5.1", also has
+        positions that other labels have.
+        """
         label = self._records.row(record)[0]
-        alike = rows[self._records.column(0, rows) == label]
-        return bool(label) and len(alike) > 1 and self._count_values(alike[0]) > 1
+        if 0 in self._value_columns or not label or "text" in self._kinds(record):
+            return False
+        is_alike = self._records.column(0, rows) == label
+        if np.count_nonzero(is_alike) < 2:
+            return False
+        if not _SUMMARY_CELL.fullmatch(tidy(label)):
+            return any(map(self._count_values, rows[is_alike][:_PROBED_RECORDS]))
+
+        def count_shared(column: int) -> int:
+            cells = self._records.column(column, rows)
+            return len(set(cells[is_alike]) & set(cells[~is_alike]) - {""})
+
+        x = max(self._value_columns, key=count_shared)
+        return count_shared(x) > 1 and bool(self._records.column(x, [record])[0])
 
     def _find_first_data(self, head: list[int], is_comment: HostArray) -> int:
         """Return the place in `head` of the first record of data."""

@@ -26,6 +26,10 @@ _FLAGGED_GAP = re.compile(r": ?@?[a-z]{0,3}")
 # Besides white space: NUL, the end-of-file sign of DOS, a byte-order mark and a zero-width space.
 PADDING = " \t\r\n\0\x1a\ufeff\u200b"
 
+# Raised digits after a number must not become its own.
+_POWER_OF_TEN = re.compile(r"(?<![\d.,])10(?=[⁻⁰¹²³⁴-⁹])")
+_RAISED_FOOTNOTE = re.compile(r"(?<=\d) ?⁽?[⁰¹²³⁴-⁹]+⁾?")
+
 # Pieces of patterns that other files use too.
 MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 CLOCK = r"\d{1,2}:\d\d(?::\d\d)?(?:[.,]\d+)?"  # 9:30, 09:30:15.25
@@ -37,7 +41,8 @@ UNIT = (
 )
 
 # What publishers put after a value that is provisional, estimated and so on: 3.5 p, 3.5(P), 3.5*.
-LETTER_FLAGS = " [bcdefinprsuz]{1,3}"
+# The flags s and m are read as units are. n joins no other letter, as "bn" is a billion.
+LETTER_FLAGS = " (?:[bcdefipruz]{1,3}|n)"
 FOOTNOTE = r" ?(?:\*{1,3}|\([A-Za-z]\)|\[[A-Za-z]\])"
 
 PERIOD = (
@@ -86,12 +91,19 @@ _DATE = re.compile(
 # An elapsed time may begin with its days, or have more than two digits for its hours.
 _TIME = re.compile(rf"-?(?:\d+ days?,? \+?|\d{{0,6}}){CLOCK}{_AM_PM}", re.IGNORECASE)
 
-_PATTERNS: dict[Kind, re.Pattern[str]] = {"number": _NUMBER, "date": _DATE, "time": _TIME}
+# The first that fits decides. 2019K2 is a quarter, and no number with a unit.
+_PATTERNS: list[tuple[Kind, re.Pattern[str]]] = [
+    ("date", re.compile(PERIOD)),
+    ("number", _NUMBER),
+    ("date", _DATE),
+    ("time", _TIME),
+]
 
 
 def tidy(cell: str) -> str:
     """Return a cell without padding, and with plain digits, spaces and minus signs."""
     if not cell.isascii():
+        cell = _RAISED_FOOTNOTE.sub("*", _POWER_OF_TEN.sub("10^", cell))
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
     return cell.strip(PADDING)
 
@@ -119,7 +131,7 @@ class Judge:
         if self.is_gap(cell):
             return "gap"
         if len(cell) < VALUE_LENGTH_LIMIT:
-            for kind, pattern in _PATTERNS.items():
+            for kind, pattern in _PATTERNS:
                 if pattern.fullmatch(cell):
                     return kind
         return "text"

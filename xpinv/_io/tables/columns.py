@@ -142,8 +142,12 @@ def _word_among_labels(sheet: Sheet, column: int, judge: Judge) -> str | None:
     words = [cell for cell in distinct if not cell.strip().isdecimal()]
     if not words or len(distinct) > _MOST_LABELS or any(map(judge.is_value, words)):
         return None
-    # A lone word among numbers that hardly repeat is a damaged reading.
-    return words[0] if len(words) > 1 or 2 * len(distinct) <= len(cells) else None
+    # Labels fill blocks of rows, or are words in many rows. A word here and there is damage.
+    n_blocks = 1 + np.count_nonzero(cells[1:] != cells[:-1])
+    n_words = np.count_nonzero(pd.Index(cells).isin(words))
+    comes_in_blocks = n_words > 1 and n_blocks <= len(cells) / 2
+    has_many_words = len(words) > 1 and n_words >= len(cells) / 4
+    return words[0] if comes_in_blocks or has_many_words else None
 
 
 def _prevailing_kind(sheet: Sheet, column: int, judge: Judge) -> Kind:

@@ -30,7 +30,7 @@ _LAST_COMPACT_YEAR = 2200
 
 _ISO_START = re.compile(r"\d{4}-\d\d|\d{8}T")
 _ISO_ZONE = re.compile(r"\d:?\d\d(?:\.\d+)? ?(?:Z|[-+]\d\d(?::?\d\d)?)$")
-_DAY_AND_CLOCK = re.compile(rf"(.*?)[T ,_]*({CLOCK}.*)?", re.DOTALL)
+_DAY_AND_CLOCK = re.compile(rf"(.*?)(?:[T ,_]*({CLOCK}.*))?", re.DOTALL)
 
 
 class _Distinct(NamedTuple):

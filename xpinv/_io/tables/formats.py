@@ -77,7 +77,7 @@ def open_document(content: bytes, hints: Hints, notes: list[str]) -> Document:
         _refuse_options(hints, _NOT_FOR_PARQUET, "a Parquet file")
         with _explaining("Parquet file"):
             text, zones = parquet.as_text(content, notes)
-        as_spelled = replace(as_spelled, header=True, blank_gaps=True)
+        as_spelled = replace(as_spelled, header=True, blank_gaps=True, is_all_data=True)
         return Document(".parquet", content, text, as_spelled, zones=zones)
 
     if content.startswith(_ZIP_SIGNATURE):

@@ -36,17 +36,17 @@ def labels_in(sheet: Sheet, column: int) -> HostArray:
     spellings: dict[str, str] = {}
     names = [spellings.setdefault(tidy(cell), cell.strip(PADDING)) for cell in distinct]
     labels = np.array(names, object)[numbers]
-    if not _stand_once_above_blanks(labels):
+    if not stand_above_blanks(labels):
         return labels
     last_written = np.maximum.accumulate(np.where(labels != "", np.arange(len(labels)), 0))
     return labels[last_written]
 
 
-def _stand_once_above_blanks(labels: HostArray) -> bool:
-    """Whether each label stands only in the first of its rows, as merged cells leave it."""
-    written = labels[labels != ""]
-    is_sparse = labels[0] != "" and 2 * len(written) <= len(labels)
-    return is_sparse and count(numbered(written)) == len(written)
+def stand_above_blanks(labels: HostArray) -> bool:
+    """Whether labels stand only in the first of their rows, as merged cells leave them."""
+    is_written = labels != ""
+    is_sparse = is_written[0] and 2 * np.count_nonzero(is_written) <= len(labels)
+    return bool(is_sparse and not np.any(is_written[1:] & (labels[1:] == labels[:-1])))
 
 
 def numbered(values: HostArray | pd.Index) -> HostArray:

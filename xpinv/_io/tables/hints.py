@@ -23,4 +23,7 @@ class Hints:
     skip_lines: int = 0  # lines to ignore at the top
     blank_gaps: bool = False  # whether a blank row is a missing sample
     encoding: str | None = None  # as for `bytes.decode`
-    x_may_repeat: bool = False  # whether the command takes several rows at one x; it is no option
+
+    # These two are no options.
+    x_may_repeat: bool = False  # whether the command takes several rows at one x
+    is_all_data: bool = False  # whether the format has a header and rows, and no titles or notes

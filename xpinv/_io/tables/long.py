@@ -17,7 +17,8 @@ import pandas as pd
 from ..._arrays.types import HostArray
 from .axis import Axis, has_name_of_x
 from .columns import Columns, folded
-from .groups import count, labels_in, numbered, paired, steps_within
+from .dates import DATE_FIELDS
+from .groups import count, labels_in, numbered, paired, stand_above_blanks, steps_within
 from .messages import quoted
 
 # So many columns of each kind are tried as labels, and as x.
@@ -29,8 +30,13 @@ _MOST_REPEATS_LEFT = 0.05
 # A label has at least this many rows on average. Else it is a remark, or a measurement.
 _FEWEST_ROWS_OF_A_LABEL = 2
 
-# Numbers pass for labels if each has at least this share of all positions, on average.
+# Numbers pass for labels if each has at least this share of all positions, on average, and
+# if this share of the rows has the label of the row before, the next one, or the first.
 _LEAST_COVER_OF_NUMBERS = 0.6
+_LEAST_REGULAR_SHARE = 0.8
+
+# An x that repeats for each hour, say, is only a part of the time.
+_PARTS_OF_TIMES = {*DATE_FIELDS, "quarter", "week", "doy", "hr", "mo", "mon", "yr"}
 
 _PROBED_ROWS = 1000
 
@@ -50,8 +56,11 @@ def require_labels(columns: Columns) -> None:
         )
 
 
-def note_similar_labels(columns: Columns) -> None:
-    """Point out two labels that may be one, typed in two ways. They may also be mW and MW."""
+def note_doubts_about_labels(columns: Columns) -> None:
+    """Point out empty labels, and two that may be one. They may also be mW and MW."""
+    for column in columns.groups.columns if columns.groups else ():
+        if stand_above_blanks(columns.sheet.column(column)):
+            columns.notes.append(f"an empty {columns.listed([column])} has the label above it")
     first_like: dict[str, str] = {}
     for name in columns.groups.names if columns.groups else ():
         other = first_like.setdefault(folded(name).rstrip("."), name)
@@ -163,9 +172,15 @@ def _possible_labels(
         return
     for column in numeric[:_TRIED_COLUMNS]:
         own = numbered(columns.sheet.column(column))
-        cover = len(own) / (count(own) * count(positions))
-        if cover >= _LEAST_COVER_OF_NUMBERS:
+        if columns.first_words[column] not in _PARTS_OF_TIMES and _are_like_labels(own, positions):
             yield column, own
+
+
+def _are_like_labels(own: HostArray, positions: HostArray) -> bool:
+    """Whether `numbered` values each have most positions, and come in blocks or in turns."""
+    cover = len(own) / (count(own) * count(positions))
+    is_regular = np.isin(np.diff(own), (0, 1)) | (own[1:] == 0)
+    return cover >= _LEAST_COVER_OF_NUMBERS and is_regular.mean() >= _LEAST_REGULAR_SHARE
 
 
 def _advice(columns: Columns, x: Axis, labels: list[int], is_sure: bool) -> str:

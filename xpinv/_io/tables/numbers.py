@@ -76,6 +76,8 @@ class Numbers:
         self._judge = judge
         self._notes = notes
         self._has_met_flags = False
+        self._is_wide = bool(hints.wide)
+        self._units: dict[int, tuple[str, str]] = {}  # by signal: a column, or if wide a row
         self._proven_marks: dict[int, str | None] = {}
         self._exact: dict[int, HostArray] = {}
 
@@ -171,7 +173,6 @@ class Numbers:
     ) -> HostArray:
         """Read a column with gaps, grouped thousands, a unit, flags or an accountant's minus."""
         values = np.array([_float_or_nan(cell) for cell in spelled])
-        units = set()
         for row in np.flatnonzero(np.isnan(values) & (cells != "")).tolist():
             if self._judge.is_gap(cells[row]):
                 continue
@@ -182,21 +183,26 @@ class Numbers:
                     f"{self.marks[column]!r}. Mend it, make it a gap with --missing, or see "
                     "--decimal, --columns and --skip-lines."
                 )
-            # Flags count as one unit, so that "1 d" among hours is not taken for an hour.
-            if match["currency"] or match["unit"] or match["flags"]:
-                units.add(match.group("currency", "unit"))
-            if (match["flags"] or match["footnote"]) and not self._has_met_flags:
-                self._has_met_flags = True
-                self._notes.append(
-                    f"ignored what follows a number, as in {self._sheet.cite(row, column)}"
-                )
-            if len(units) > 1:
-                raise ValueError(
-                    f"{self._sheet.cite(row, column)} has another unit than the cells above. "
-                    "Convert the column to one unit."
-                )
+            self._check_unit(match, row, column)
             values[row] = _decorated_value(match)
         return values
+
+    def _check_unit(self, match: re.Match[str], row: int, column: int) -> None:
+        """Refuse a second unit in one signal, and note the first flag."""
+        if (match["flags"] or match["footnote"]) and not self._has_met_flags:
+            self._has_met_flags = True
+            place = self._sheet.cite(row, column).replace(":", ",", 1)
+            self._notes.append(f"ignored the flags after numbers, as in {place}")
+
+        # As flags, b and d may also be a billion and a day.
+        unit = match["flags"] if match["flags"] in (" b", " d") else match["unit"]
+        own = (match["currency"], unit)
+        first = self._units.setdefault(row if self._is_wide else column, own) if any(own) else own
+        if own != first and {own[1], first[1]} != {" b", " d"}:
+            raise ValueError(
+                f"{self._sheet.cite(row, column)} has another unit than the cells before it. "
+                "Convert the signal to one unit."
+            )
 
     def _as_integers(self, column: int, values: HostArray) -> HostArray:
         """Return a column as int64 if its `values` are all whole, and else those."""

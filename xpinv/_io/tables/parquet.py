@@ -53,7 +53,10 @@ def with_gaps_filled(content: bytes, sheet: Sheet, fillings: Fillings) -> bytes:
             )
         kind = table.field(place).type
         kind = kind if arrow.types.is_floating(kind) else arrow.float64()
-        values = table.column(place).cast(kind).to_numpy().copy()
+        try:
+            values = table.column(place).cast(kind).to_numpy().copy()
+        except arrow.ArrowException:
+            raise ValueError(f"{name!r} cannot become floats without a loss. Write .csv.") from None
         is_own = fillings.columns == column
         values[fillings.records[is_own] - 1] = fillings.values[is_own]
         filled = arrow.array(values, from_pandas=True)
@@ -78,6 +81,8 @@ def _without_integer_hints(table: Any) -> Any:
 def _read_flat_columns(content: bytes, notes: list[str]) -> Any:
     """Return an Arrow table without lists, structs and bytes, once its size is known to be fine."""
     parquet = require("pyarrow.parquet", "Reading Parquet", "cli")
+    arrow = require("pyarrow", "Reading Parquet", "cli")
+    arrow.array(pd.PeriodIndex([], freq="D"))  # Only this makes pandas teach Arrow its periods.
     file = parquet.ParquetFile(io.BytesIO(content))
     _check_declared_size(file.metadata)
     fields = list(file.schema_arrow)
@@ -123,9 +128,27 @@ def _as_frame(table: Any) -> pd.DataFrame:
     # With a gap, 64-bit integers would become floats and lose digits.
     nullable = {"int64": pd.Int64Dtype(), "uint64": pd.UInt64Dtype()}
     frame = table.to_pandas(types_mapper=lambda kind: nullable.get(str(kind)))
+    index_name = frame.index.name or "__index_level_0__"
+    if index_name in table.column_names and "period" in str(table.field(index_name).type):
+        # Arrow leaves an index of periods as their numbers.
+        frame.index = pd.PeriodIndex(table[index_name].to_pandas()).rename(frame.index.name)
     frame.columns = frame.columns.to_flat_index().map(str)
-    only_counts_rows = frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame)))
-    return frame if only_counts_rows else frame.reset_index(allow_duplicates=True)
+    return frame if _only_numbers_rows(frame) else frame.reset_index(allow_duplicates=True)
+
+
+def _only_numbers_rows(frame: pd.DataFrame) -> bool:
+    """Whether the index is row numbers, as filtering or joining leaves them, and no x."""
+    index = frame.index
+    if index.name is not None or index.dtype.kind not in "iu":
+        return False
+    if index.equals(pd.RangeIndex(len(frame))) or not _is_ordered(index):
+        return True
+    columns = (pd.Index(frame.iloc[:, column]) for column in range(frame.shape[1]))
+    return frame.shape[1] > 1 and any(_is_ordered(own) for own in columns if own.dtype.kind != "O")
+
+
+def _is_ordered(index: pd.Index) -> bool:
+    return index.is_unique and (index.is_monotonic_increasing or index.is_monotonic_decreasing)
 
 
 def _as_plain_array(column: pd.Series) -> Any:

@@ -10,7 +10,7 @@ from ..._arrays.types import HostArray
 from . import separators
 from .bounds import MARGIN, Bounds, Start, omits_row_names
 from .cells import Judge, tidy
-from .headings import find_calendar, find_run
+from .headings import find_run, find_wide_header
 from .hints import Hints
 from .messages import counted, quoted
 from .records import Records, read_records
@@ -26,7 +26,7 @@ class Sheet:
     header: int | None  # the record with the names
     names: list[str]  # one for each column; "" if it has none
     rows: HostArray  # (rows,) the records that hold data
-    has_calendar: bool = False  # whether the header is a run of years or dates
+    has_wide_header: bool = False  # whether the header is a run of years or dates
 
     def column(self, column: int) -> HostArray:
         """Return the cells of a column."""
@@ -58,24 +58,29 @@ def read_sheet(text: Text, hints: Hints, judge: Judge, notes: list[str]) -> Shee
     """Find the separator, the header and the data rows."""
     separator, skip = _find_separator(text.lines, hints, judge)
     records = read_records(text.lines, skip, separator)
-    is_blank, is_comment = _mark_blanks_and_comments(records, judge)
+    is_blank, is_comment = _mark_blanks_and_comments(records, hints, judge)
 
     filled = np.flatnonzero(~is_blank & ~is_comment)
     head = np.flatnonzero(~is_blank)[:MARGIN].tolist()
-    calendar = None
+    wide_header = None
     if hints.header is not False:
-        calendar = find_calendar(records, head, judge, bool(hints.wide))
-    if calendar is None:
-        bounds = Bounds(records, filled, judge)
-        start = bounds.find_start(head, is_comment, hints.header)
+        wide_header = find_wide_header(records, head, judge, bool(hints.wide))
+    if wide_header is not None:
+        bounds = Bounds(records, filled, judge, find_run(records.row(wide_header), judge).columns)
+        start = Start(wide_header, wide_header + 1)
     else:
-        bounds = Bounds(records, filled, judge, find_run(records.row(calendar), judge).columns)
-        start = Start(calendar, calendar + 1)
-    rows = bounds.rows_from(start)
+        bounds = Bounds(records, filled, judge)
+        start = (
+            Start(0, 1) if hints.is_all_data else bounds.find_start(head, is_comment, hints.header)
+        )
+
+    rows = np.arange(1, len(records)) if hints.is_all_data else bounds.rows_from(start)
     if len(rows) == 0:
         raise ValueError("it has a header, but no rows of numbers. Check it, or pass --no-header.")
-    end = bounds.find_end(rows, keeps_totals=bool(hints.wide))
+    end = len(rows) if hints.is_all_data else bounds.find_end(rows, bool(hints.wide))
     _note_bounds(records, skip, start, rows[end:], notes)
+    if n_comments := int(is_comment[start.first_row :].sum()):
+        notes.append(f"skipped {counted(n_comments, 'line')} with a # in front")
     rows = _without_cut_row(rows[:end], records, text, notes)
     _note_swallowed_rows(records, text, separator, judge, notes)
 
@@ -88,7 +93,7 @@ def read_sheet(text: Text, hints: Hints, judge: Judge, notes: list[str]) -> Shee
     names = _column_names(records, start.header, rows, separator)
     _check_widths(records, rows, names, notes)
     names = names or [""] * _usual_width(records, rows)
-    return Sheet(records, separator, start.header, names, rows, calendar is not None)
+    return Sheet(records, separator, start.header, names, rows, wide_header is not None)
 
 
 def _find_separator(lines: list[str], hints: Hints, judge: Judge) -> tuple[str, int]:
@@ -112,10 +117,14 @@ def _find_separator(lines: list[str], hints: Hints, judge: Judge) -> tuple[str, 
     return separators.find(uncommented or head, hints, judge), skip
 
 
-def _mark_blanks_and_comments(records: Records, judge: Judge) -> tuple[HostArray, HostArray]:
+def _mark_blanks_and_comments(
+    records: Records, hints: Hints, judge: Judge
+) -> tuple[HostArray, HostArray]:
     """Mark the records without any content, and those that begin with a comment sign."""
     is_blank = np.zeros(len(records), bool)
     is_comment = np.zeros(len(records), bool)
+    if hints.is_all_data:
+        return is_blank, is_comment
     # Most records begin with a letter, a digit or a minus, and need no closer look.
     initials = records.column(0, slice(None)).astype("U1")
     for record in np.flatnonzero(~np.strings.isalnum(initials) & (initials != "-")).tolist():
@@ -123,7 +132,9 @@ def _mark_blanks_and_comments(records: Records, judge: Judge) -> tuple[HostArray
         if not any(map(tidy, cells)):
             is_blank[record] = True
         elif cells[0].startswith("#") and not judge.is_gap(cells[0]):  # "#N/A" is no comment.
-            is_comment[record] = True
+            # Nor is a label like "#1" in front of values.
+            is_label = (hints.by or hints.wide) and any(map(judge.is_value, cells[1:]))
+            is_comment[record] = not is_label or cells[0].startswith("# ")
     return is_blank, is_comment
 
 

@@ -10,11 +10,13 @@ from . import long, wide
 from .axis import find_axis
 from .cells import Judge
 from .columns import Columns
+from .frequencies import without_longer_periods
 from .hints import Hints
 from .messages import counted, listed
+from .row_names import name_rows, wished_rows
 from .samples import by_position, by_row_number
 from .sheet import Sheet, read_sheet
-from .signals import choose_signals, note_left_out
+from .signal_columns import choose_signals, note_left_out
 from .text import Text, decode
 
 
@@ -73,6 +75,10 @@ def read_table(content: bytes, hints: Hints, notes: list[str]) -> Table:
     sheet = read_sheet(text, hints, judge, guesses)
     if hints.wide:
         sheet = wide.with_numbers_as_header(sheet, hints, judge)
+        wide.refuse_second_header(sheet, judge)
+    else:
+        sheet = without_longer_periods(sheet, guesses)
+        wide.note_possible_header(sheet, hints, judge, guesses)
     if sheet.header is None:
         guesses.append("no header")
     columns = Columns(sheet, hints, judge, guesses)
@@ -86,7 +92,7 @@ def _signals_in_columns(text: Text, columns: Columns) -> Table:
     sheet = columns.sheet
     wide.refuse_unless_upright(columns)
     long.require_labels(columns)
-    long.note_similar_labels(columns)
+    long.note_doubts_about_labels(columns)
     axis = find_axis(columns, columns.wished)
     long.refuse_unnamed_labels(columns, axis, columns.wished)
     x_columns = [] if axis is None else axis.columns
@@ -123,9 +129,9 @@ def _signals_in_columns(text: Text, columns: Columns) -> Table:
 def _signals_in_rows(text: Text, columns: Columns) -> Table:
     """Read a table with a signal in each row."""
     chosen, axis = wide.find_positions(columns)
-    labels, names = wide.name_rows(columns, chosen)
+    labels, names = name_rows(columns, chosen)
     note_left_out(columns, {*chosen, *labels})
-    rows = wide.wished_rows(names, columns.hints.columns)
+    rows = wished_rows(names, columns.hints.columns)
     values = _read_values(columns, chosen)[rows]
 
     def locate(index: int) -> str:

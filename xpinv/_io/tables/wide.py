@@ -7,23 +7,26 @@ They are read only with --wide. `headings` recognises them, so that the message 
 """
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from ..._arrays.types import HostArray
 from . import headings
 from .axis import Axis, has_name_of_x
 from .cells import Judge
-from .columns import Columns, folded
+from .columns import Columns
 from .dates import compact_dates, read_dates
-from .groups import count, group_rows
+from .frequencies import are_shortest
 from .hints import Hints
 from .messages import listed, quoted
 from .sheet import Sheet
 from .times import read_times
 
 _PROBED_ROWS = 5
+_MOST_SUSPECTS = 200
+_FEWEST_CELLS_FOR_A_NOTE = 6
+_NAMES_OF_IDS = {"", "id", "index", "row", "no", "nr", "sample", "code", "site", "station"}
 
 
 def refuse_unless_upright(columns: Columns) -> None:
@@ -33,11 +36,11 @@ def refuse_unless_upright(columns: Columns) -> None:
     """
     sheet = columns.sheet
     hints = columns.hints
-    if not sheet.has_calendar or hints.wide is False or hints.x is not None:
+    if not sheet.has_wide_header or hints.wide is False or hints.x is not None:
         return
     run = headings.find_run(sheet.names, columns.judge)
     span = f"{quoted(sheet.names[run.columns[0]])} to {quoted(sheet.names[run.columns[-1]])}"
-    if run.columns[0] > 0 and _has_own_x(columns):
+    if run.columns[0] > 0 and _has_own_x(columns, run):
         columns.notes.append(f"took {span} as signals; if they are positions, pass --wide")
         return
     assert sheet.header is not None
@@ -47,11 +50,40 @@ def refuse_unless_upright(columns: Columns) -> None:
     )
 
 
-def _has_own_x(columns: Columns) -> bool:
-    """Whether the first column holds dates or times, or ordered numbers with the name of an x."""
+def _has_own_x(columns: Columns, run: headings.Run) -> bool:
+    """Whether the first column holds dates or times, or ordered numbers that are no ids."""
     if columns.kinds[0] != "number":
         return columns.kinds[0] in ("date", "time")
-    return has_name_of_x(columns, 0) and columns.order(0) == 1
+    is_only_label = run.columns[0] == 1 and columns.first_words[0] not in _NAMES_OF_IDS
+    return (has_name_of_x(columns, 0) or is_only_label) and columns.order(0) == 1
+
+
+def note_possible_header(sheet: Sheet, hints: Hints, judge: Judge, notes: list[str]) -> None:
+    """Point to --wide if the first row is like "sample,400,402,404,406", and no other row is."""
+    if sheet.header is not None or hints.header is False or len(sheet.rows) < 2:
+        return
+    first, second = (sheet.records.row(record) for record in sheet.rows[:2])
+    is_long = len(first) >= _FEWEST_CELLS_FOR_A_NOTE
+    if is_long and _could_be_positions(first, judge) and not _could_be_positions(second, judge):
+        notes.append(f"if line {sheet.line(0)} holds positions and each row a signal, pass --wide")
+
+
+def refuse_second_header(sheet: Sheet, judge: Judge) -> None:
+    """Refuse a table below the first that has positions of its own."""
+    if not sheet.has_wide_header:
+        return
+    # Its header has the same corner as the first, or stands below an empty row or a title.
+    first = headings.find_run(sheet.names, judge).columns[0]
+    is_empty = sheet.column(first) == ""
+    follows_a_break = np.r_[False, (np.diff(sheet.rows) > 1) | is_empty[:-1]] & ~is_empty
+    is_suspect = follows_a_break | (sheet.column(0) == sheet.names[0])
+    for row in np.flatnonzero(is_suspect)[:_MOST_SUSPECTS]:
+        run = headings.find_run(sheet.records.row(sheet.rows[row]), judge)
+        if headings.is_run_of_times(run) and (run.are_dates or headings.is_even(run)):
+            raise ValueError(
+                f"line {sheet.line(row)} begins a second table, with other positions. "
+                "Give each table a file or a sheet of its own."
+            )
 
 
 def with_numbers_as_header(sheet: Sheet, hints: Hints, judge: Judge) -> Sheet:
@@ -81,6 +113,11 @@ def find_positions(columns: Columns) -> tuple[list[int], Axis | None]:
     labels = [] if columns.groups is None else columns.groups.columns
     names = ["" if column in labels else name for column, name in enumerate(sheet.names)]
     run = headings.find_run(names, columns.judge)
+    if run.are_dates:
+        is_kept = are_shortest(np.array(run.cells, object))
+        run = run._replace(
+            columns=list(compress(run.columns, is_kept)), cells=list(compress(run.cells, is_kept))
+        )
     if len(run.columns) > 1:
         x = None if columns.hints.no_x else Axis(run.columns, _read_run(columns, run))
         return run.columns, x
@@ -98,6 +135,11 @@ def find_positions(columns: Columns) -> tuple[list[int], Axis | None]:
 def _read_run(columns: Columns, run: headings.Run) -> pd.Index:
     """Read the names in the header as times, dates or numbers."""
     if not run.are_dates:
+        if len(run.units) > 1:
+            raise ValueError(
+                f"its header mixes the units {listed(sorted(run.units))}. "
+                "Convert them to one, or pass --no-x."
+            )
         numbers = headings.as_numbers(run)
         dates = compact_dates(numbers, named_as_date=True)
         if dates is not None:
@@ -111,57 +153,3 @@ def _read_run(columns: Columns, run: headings.Run) -> pd.Index:
     if columns.judge.kind(cells[0]) == "time":
         return read_times(cells, cite, columns.notes).rename("time")
     return read_dates(cells, columns.hints, cite, columns.notes).rename("date")
-
-
-def name_rows(columns: Columns, samples: list[int]) -> tuple[list[int], list[str]]:
-    """Return the columns that name the signals, and a name for each row.
-
-    Without --by, those are the first column beside the `samples` that differs in all rows, or else
-    all that help to tell rows apart.
-    """
-    sheet = columns.sheet
-    groups = columns.groups or group_rows(sheet, _telling_columns(columns, samples))
-    names = [groups.names[group] for group in groups.of_row]
-    is_shared = np.bincount(groups.of_row)[groups.of_row] > 1
-    for row, name in enumerate(names):
-        if is_shared[row] or not name:
-            line = f"line {sheet.line(row)}"
-            names[row] = f"{name} ({line})" if name else line
-    return groups.columns, names
-
-
-def _telling_columns(columns: Columns, samples: list[int]) -> list[int]:
-    sheet = columns.sheet
-    others = sorted(set(range(len(sheet.names))) - set(samples) - set(columns.of_kind("gap")))
-    candidates = [column for column in others if columns.kinds[column] == "text"] or others[:1]
-    for column in candidates:
-        names = group_rows(sheet, [column]).names
-        if len(names) == len(sheet.rows) and all(names):
-            return [column]
-    chosen: list[int] = []
-    n_groups = 0
-    for column in candidates:
-        n_finer = count(group_rows(sheet, [*chosen, column]).of_row)
-        if n_finer > max(n_groups, 1):
-            chosen.append(column)
-            n_groups = n_finer
-    return chosen or candidates[:1]
-
-
-def wished_rows(names: list[str], options: tuple[str, ...]) -> HostArray:
-    """Return the rows that --columns names, by their label or by their number from 1."""
-    if not options:
-        return np.arange(len(names))
-    rows = {str(row + 1): row for row in range(len(names))}
-    rows |= {folded(name): row for row, name in enumerate(names)}
-    rows |= {name: row for row, name in enumerate(names)}
-    found = []
-    for option in options:
-        for wish in [option] if folded(option) in rows else option.split(","):
-            if folded(wish) not in rows:
-                raise ValueError(
-                    f"--columns {wish!r} is no signal, and with --wide those are the rows. Choose "
-                    f"from {listed(names)}, or give a number from 1 to {len(names)}."
-                )
-            found.append(rows.get(wish, rows[folded(wish)]))
-    return np.array(list(dict.fromkeys(found)))

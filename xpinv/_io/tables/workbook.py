@@ -7,6 +7,7 @@ import csv
 import datetime
 import io
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -32,6 +33,13 @@ _MOST_ROWS = 1 << 20  # As in Excel.
 _PROBED_ROWS = 200
 _FEWEST_NUMERIC_ROWS = 2
 
+# What openpyxl does not tell while it streams a sheet is looked up in the sheet's XML.
+_MERGED_RANGE = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
+_FORMULA_WITHOUT_VALUE = re.compile(
+    rb'<c r="([A-Z]+)(\d+)"[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
+)
+_NO_VALUE = "a formula that no spreadsheet has computed yet"
+
 
 class SheetError(ValueError):
     """The workbook is whole, but it is not clear which sheet to read."""
@@ -50,16 +58,23 @@ def is_workbook(content: bytes) -> bool:
 
 def as_text(content: bytes, hints: Hints, notes: list[str]) -> tuple[bytes, str]:
     """Return the sheet that is meant as CSV, and its name. Formulas give their saved values."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
     with warnings.catch_warnings(action="ignore"):  # Of styles and other parts that we do not read.
         book = _load(content, read_only=True)
         sheet = _find_sheet(book, hints.sheet)
-        rows = tqdm(_rows(sheet), "Reading", unit=" rows", delay=1, leave=False, disable=None)
-        for row in rows:
-            writer.writerow([_spelled(value, hints.decimal or ".") for value in row])
-            if text.tell() > limits.TEXT_BYTES:
-                raise TooLargeError(f"has over {limits.TEXT_BYTES:,} characters")
+        values = tqdm(_rows(sheet), "Reading", unit=" rows", delay=1, leave=False, disable=None)
+        rows = [[_spelled(value, hints.decimal or ".") for value in row] for row in values]
+    if sum(len(cell) for row in rows for cell in row) > limits.TEXT_BYTES:
+        raise TooLargeError(f"has over {limits.TEXT_BYTES:,} characters")
+    source = _source_of(sheet)
+    _mark_formulas_without_values(rows, source)
+    width = max(map(len, rows), default=0)
+    if width * len(rows) > limits.CELLS:
+        raise TooLargeError(f"has over {limits.CELLS:,} cells")
+    rows = [row and row + [""] * (width - len(row)) for row in rows]
+    _repeat_merged_cells(rows, source)
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
     if len(book.sheetnames) > 1:
         notes.append(
             f"read the sheet {quoted(sheet.title)} of {len(book.sheetnames)} (see --sheet)"
@@ -71,10 +86,12 @@ def with_gaps_filled(content: bytes, name: str, sheet: Sheet, fillings: Fillings
     """Return a copy of the workbook with `fillings` in the sheet of that `name`.
 
     Formulas are replaced by their values. If they stayed, they would have none until a spreadsheet
-    had opened the copy, and no program could read it.
+    had opened the copy, and no program could read it. They do stay if some have none already.
     """
     with warnings.catch_warnings(action="ignore"):
-        book = _load(content, read_only=False)
+        sources = map(_source_of, _load(content, read_only=True).worksheets)
+        keeps_formulas = any(map(_FORMULA_WITHOUT_VALUE.search, sources))
+        book = _load(content, read_only=False, keeps_formulas=keeps_formulas)
     cells = book[name]
     for record, column, value in zip(*fillings, strict=True):
         row = sheet.records.line(record)
@@ -86,9 +103,46 @@ def with_gaps_filled(content: bytes, name: str, sheet: Sheet, fillings: Fillings
     return copy.getvalue()
 
 
-def _load(content: bytes, read_only: bool) -> Any:
+def _load(content: bytes, read_only: bool, keeps_formulas: bool = False) -> Any:
     openpyxl = require("openpyxl", "Reading a workbook", "cli")
-    return openpyxl.load_workbook(io.BytesIO(content), read_only=read_only, data_only=True)
+    return openpyxl.load_workbook(
+        io.BytesIO(content), read_only=read_only, data_only=not keeps_formulas
+    )
+
+
+def _source_of(sheet: Any) -> bytes:
+    """Return the XML of a sheet, less the formulas whose saved value is an empty text."""
+    with sheet._get_source() as file:
+        return re.sub(rb' t="str"[^>]*><f', b"><", file.read())
+
+
+def _mark_formulas_without_values(rows: list[list[str]], source: bytes) -> None:
+    """Put words in their place, so that they are not taken for gaps."""
+    for letters, number in _FORMULA_WITHOUT_VALUE.findall(source):
+        row = rows[int(number) - 1]
+        column = _column_number(letters)
+        row += [""] * (column + 1 - len(row))
+        row[column] = _NO_VALUE
+
+
+def _repeat_merged_cells(rows: list[list[str]], source: bytes) -> None:
+    """Let a cell that is merged with those below it hold for all their rows."""
+    for letters, first, last in _MERGED_RANGE.findall(source):
+        column = _column_number(letters)
+        top, *others = rows[int(first) - 1 : int(last)] or [[]]
+        for row in others:
+            if column < min(len(top), len(row)):
+                row[column] = top[column]
+
+
+def _column_number(letters: bytes) -> int:
+    """Return 0 for A, 1 for B, and so on."""
+    return (
+        require("openpyxl.utils", "Reading a workbook", "cli").column_index_from_string(
+            letters.decode()
+        )
+        - 1
+    )
 
 
 def _find_sheet(book: Any, wish: str | None) -> Any:
@@ -123,19 +177,17 @@ def _holds_a_table(sheet: Any) -> bool:
 
 
 def _rows(sheet: Any) -> Iterator[list[Any]]:
-    """Yield the values of each row, with None for an empty cell, as wide as the widest so far."""
+    """Yield the values of each row, with None for an empty cell."""
     sheet.reset_dimensions()  # Many programs declare a wrong size.
     n_cells = 0
-    width = 0
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        n_cells += max(width, len(row))
+        n_cells += len(row)
         if n_cells > limits.CELLS or number > _MOST_ROWS:
             raise TooLargeError(f"has over {limits.CELLS:,} cells or {_MOST_ROWS:,} rows")
         values = list(row)
         while values and values[-1] is None:
             values.pop()
-        width = max(width, len(values))
-        yield values and values + [None] * (width - len(values))
+        yield values
 
 
 def _spelled(value: Any, decimal: str) -> str:

@@ -9,6 +9,9 @@ from .messages import quoted
 # The first words of the names of columns that are often empty, and are not meant as signals.
 _NOTES = {"note", "notes", "comment", "comments", "remark", "remarks", "flag", "flags", "status"}
 
+# Long tables often have these beside their dates.
+_REPEATS_OF_X = {"year", "year code", "quarter", "month"}
+
 
 def choose_signals(columns: Columns, x_columns: list[int]) -> list[int]:
     """Return the columns that --columns names, or else all that hold measurements."""
@@ -52,11 +55,13 @@ def note_left_out(columns: Columns, used: set[int]) -> None:
 
 
 def _is_measured(columns: Columns, column: int) -> bool:
-    """Whether numbers neither count the rows nor are fixed by the label, as a site's height is."""
+    """Whether numbers are no row counter, and in a long table no date or property of the label."""
     if columns.is_counter(column):
         return False
     if columns.groups is None:
         return True
+    if columns.folded_names[column] in _REPEATS_OF_X:
+        return False
     of_row = columns.groups.of_row
     return count(paired(of_row, numbered(columns.sheet.column(column)))) > count(of_row)
 
