@@ -12,7 +12,7 @@
 4. `columns` tells what each column holds. `axis` chooses x among them, and `signal_columns` the
    signals. In a `long` table the rows also fall into `groups` by their labels. In a `wide` one x is
    in the header, and each row is a signal, named by `row_names`.
-5. `numbers`, `dates`, `periods` and `times` turn the cells into values.
+5. `numbers`, `dates`, `periods` and `times` turn the cells into values; `axis_values` those of x.
 6. `samples` sorts the values by x, and puts the signals side by side.
 
 `bulk` is a short cut for large files, and `rewrite` writes a table back with its gaps filled.

@@ -1,29 +1,24 @@
-"""Choosing the column that is x, and reading it.
+"""Choosing the column that is x.
 
 `find_axis` tries its rules in order, and the first that returns an `Axis` decides. Of the numeric
 columns they consider only the `free` ones, which the user has not asked for as signals.
 """
 
 import re
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..._arrays.types import HostArray
+from .axis_values import Axis, read_column, read_joined, times_beside
 from .cells import PERIOD
 from .columns import Columns
-from .dates import DATE_FIELDS, compact_dates, from_fields, read_dates
+from .dates import DATE_FIELDS, compact_dates, from_fields
 from .groups import count, numbered, paired
-from .messages import quoted
-from .times import read_times
 
 # The first words of names. A sure one makes a column x even if it is in no order.
 _SURE_WORDS = {"date", "datum", "datetime", "timestamp", "time", "zeit", "wavelength", "wavenumber"}
 _LIKELY_WORDS = {"x", "t", "ts", "epoch", "elapsed", "seconds", "year", "day", "depth", "frequency"}
 _LIKELY_WORDS |= {"yr", "jahr", "period"}
-_DATE_WORDS = {"date", "datum", "datetime", "day", "month", "timestamp", "time", "yyyymmdd"}
 
 # The `Columns.order` that x needs. The less its name says, the fewer values may repeat.
 _ORDER_IF_LIKELY = 0.9
@@ -32,20 +27,13 @@ _ORDER_IF_UNNAMED = 0.98
 _EVEN_TOLERANCE = 0.01  # Even steps may differ by this share, as they are rounded for printing.
 
 
-class Axis(NamedTuple):
-    """The x of a table."""
-
-    columns: list[int]  # more than one if the parts of a date stand apart
-    values: pd.Index  # in the order of the file
-
-
 def find_axis(columns: Columns, signals: list[int]) -> Axis | None:
     """Return x, if the table has one. `signals` are the columns that the user has asked for."""
     hints = columns.hints
     if hints.no_x:
         return None
     if hints.x is not None:
-        return _read(columns, columns.find("--x", hints.x))
+        return read_column(columns, columns.find("--x", hints.x))
     free = [column for column in columns.numeric if column not in signals]
     axis = (
         _dates(columns, free)
@@ -83,10 +71,10 @@ def _dates(columns: Columns, free: list[int]) -> Axis | None:
     if not dates:
         return None
     column = _first_that_varies(columns, dates)
-    is_of_export = not _varies(columns, column) and _times_beside(columns, column) is None
+    is_of_export = not _varies(columns, column) and times_beside(columns, column) is None
     if is_of_export and any(has_name_of_x(columns, own) and _varies(columns, own) for own in free):
         return None
-    return _read(columns, column)
+    return read_column(columns, column)
 
 
 def _labels_rows(columns: Columns, column: int, free: list[int]) -> bool:
@@ -109,7 +97,7 @@ def _times(columns: Columns, free: list[int]) -> Axis | None:
     if not times:
         return None
     dates = _named(columns, free, {"date", "datum"})
-    return _read(columns, dates[0] if dates else _first_that_varies(columns, times))
+    return read_column(columns, dates[0] if dates else _first_that_varies(columns, times))
 
 
 def _date_fields(columns: Columns, free: list[int]) -> Axis | None:
@@ -142,7 +130,7 @@ def _year_and_period(columns: Columns, free: list[int]) -> Axis | None:
         sheet = columns.sheet
         cells = sheet.column(years[0]) + (" Q" if is_number else " ") + sheet.column(column)
         if columns.judge.kind(cells[0]) == "date":
-            return _read_joined(columns, [years[0], column], cells)
+            return read_joined(columns, [years[0], column], cells)
     return None
 
 
@@ -227,59 +215,4 @@ def _is_even(numbers: HostArray) -> bool:
 
 
 def _read_first(columns: Columns, found: list[int]) -> Axis | None:
-    return _read(columns, found[0]) if found else None
-
-
-def _read(columns: Columns, column: int) -> Axis:
-    """Read a column as x: times, numbers or dates."""
-    cells = columns.sheet.column(column)
-    _refuse_gaps(columns, column, cells == "")
-    kind = columns.kinds[column] if columns.hints.date_format is None else "date"
-    if kind == "time":
-        cite = partial(columns.sheet.cite, column=column)
-        return Axis([column], read_times(cells, cite, columns.notes))
-    if kind == "number":
-        numbers = columns.numbers.exact(column)
-        _refuse_gaps(columns, column, np.isnan(numbers))
-        moments = compact_dates(numbers, named_as_date=columns.first_words[column] in _DATE_WORDS)
-        if moments is None:
-            return Axis([column], pd.Index(numbers))
-        if _times_beside(columns, column) is None:
-            return Axis([column], moments)
-    return _read_dates(columns, column, cells)
-
-
-def _read_dates(columns: Columns, column: int, cells: HostArray) -> Axis:
-    """Read a column of dates, joined with the times of day beside it if it lacks its own."""
-    sheet = columns.sheet
-    hints = columns.hints
-    time_column = _times_beside(columns, column)
-    format_has_no_time = hints.date_format and "%M" not in hints.date_format
-    if time_column is None or ":" in cells[0] or format_has_no_time:
-        cite = partial(sheet.cite, column=column)
-        return Axis([column], read_dates(cells, hints, cite, columns.notes))
-
-    return _read_joined(columns, [column, time_column], cells + " " + sheet.column(time_column))
-
-
-def _read_joined(columns: Columns, parts: list[int], joined: HostArray) -> Axis:
-    """Read dates that were `joined` from the cells of several columns."""
-
-    def cite(row: int) -> str:
-        return f"{columns.sheet.locate(row)}: {quoted(joined[row])}"
-
-    return Axis(sorted(parts), read_dates(joined, columns.hints, cite, columns.notes))
-
-
-def _times_beside(columns: Columns, column: int) -> int | None:
-    """Return the column of times on the right of `column`, or else on its left."""
-    times = columns.of_kind("time")
-    return next((beside for beside in (column + 1, column - 1) if beside in times), None)
-
-
-def _refuse_gaps(columns: Columns, column: int, is_gap: HostArray) -> None:
-    if is_gap.any():
-        raise ValueError(
-            f"line {columns.sheet.first_line_where(is_gap)} has no x in "
-            f"{quoted(columns.sheet.label(column))}. Fill it in, or pass --x or --no-x."
-        )
+    return read_column(columns, found[0]) if found else None

@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays.types import HostArray
-from .axis import Axis, has_name_of_x
+from .axis import has_name_of_x
+from .axis_values import Axis
 from .columns import Columns, folded
 from .dates import DATE_FIELDS
 from .groups import count, labels_in, numbered, paired, stand_above_blanks, steps_within

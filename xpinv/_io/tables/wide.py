@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from . import headings
-from .axis import Axis, has_name_of_x
+from .axis import has_name_of_x
+from .axis_values import Axis
 from .cells import Judge
 from .columns import Columns
 from .dates import compact_dates, read_dates

@@ -111,7 +111,7 @@ def _load(content: bytes, read_only: bool, keeps_formulas: bool = False) -> Any:
 
 
 def _source_of(sheet: Any) -> bytes:
-    """Return the XML of a sheet, less the formulas whose saved value is an empty text."""
+    """Return the XML of a sheet, less the marks of formulas that give text, which may be empty."""
     with sheet._get_source() as file:
         return re.sub(rb' t="str"[^>]*><f', b"><", file.read())
 
@@ -137,12 +137,8 @@ def _repeat_merged_cells(rows: list[list[str]], source: bytes) -> None:
 
 def _column_number(letters: bytes) -> int:
     """Return 0 for A, 1 for B, and so on."""
-    return (
-        require("openpyxl.utils", "Reading a workbook", "cli").column_index_from_string(
-            letters.decode()
-        )
-        - 1
-    )
+    utils = require("openpyxl.utils", "Reading a workbook", "cli")
+    return utils.column_index_from_string(letters.decode()) - 1
 
 
 def _find_sheet(book: Any, wish: str | None) -> Any:
