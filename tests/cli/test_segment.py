@@ -43,6 +43,31 @@ def test_repeats_can_still_be_averaged():
     assert "leaves 12 samples" in run("segment", "in.csv", "--repeats", "mean").err
 
 
+@pytest.mark.parametrize(
+    ("options", "short"), [("", "'Empty', 'Lone'"), ("--breaks 1", "'Empty', 'Lone', 'Pair'")]
+)
+def test_a_short_signal_does_not_stop_the_others(options, short):
+    table = saved(
+        "Name,1990,1991,1992,1993,1994\nEmpty,,,,,\nLone,,7,,,\nPair,1,,,,9\nFull,0,1,2,1,0\n"
+    )
+    result = run("segment", table, "--wide", "--plot", "fit.png", *options.split())
+    assert f"No trend for {short}: a trend needs" in result.err
+    pieces = result.table
+    assert set(pieces.signal) == ({"Full"} if options else {"Pair", "Full"})
+    if options:
+        assert_allclose(pieces.slope, [1, -1])
+    else:
+        assert_allclose(pieces.slope[0], 2)
+
+
+def test_values_at_one_position_make_a_signal_short():
+    table = saved("site,year,load\nA,2001,1\nA,2002,3\nA,2003,5\nB,2002,4\nB,2002,6\n")
+    result = run("segment", table, "--by", "site", "--no-intervals")
+    assert "No trend for 'B'" in result.err
+    assert_allclose(result.table.slope, [2])
+    assert "too few points" in run("segment", table, "--by", "site", "--breaks", 2).error
+
+
 def test_dates_and_the_options():
     days = pd.date_range("2024-01-01", periods=24)
     write(date=days, **{"=a": Y, "b": X})

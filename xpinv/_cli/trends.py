@@ -12,6 +12,7 @@ from .._api.segment import run_segment, with_trend
 from .._inputs.labels.of_pandas import PandasLabels
 from .._inputs.read_problem import read_problem
 from .._inputs.read_trend import read_count
+from .._io.tables.messages import listed
 from .._result.segmentation import Segmentation
 from .outputs import DRAWINGS, check_target, drawing, opened, write_csv
 from .setting import Setting, number_or_text
@@ -29,6 +30,7 @@ def find_trends(
         check_target("--plot", plot, DRAWINGS, setting.file)
     hints = replace(setting.hints, x_may_repeat=True)
     source = read_source(setting.file, hints, setting.axis, keep_table=False)
+    source = _without_short_signals(source, asked["n_breaks"] or 0)
     with naming_options(source):
         fit = _fit(source, setting, **asked)
 
@@ -46,6 +48,26 @@ def find_trends(
             with opened(output) as file:
                 write_csv(_to_the_second(fit.to_frame(intervals), source.x), file)
     return [*source.notes, *_advice(source, setting), _summary(fit, source, intervals is not None)]
+
+
+def _without_short_signals(source: Source, n_breaks: int) -> Source:
+    """Empty those of a table's signals that are too short for a trend, so that the rest get one.
+
+    A published table often has a country or a site with a single value. If all signals are too
+    short, they stay as they are, and the search refuses them.
+    """
+    frame = source.frame
+    if frame is None or frame.ndim == 1 or not np.isnan(source.signals).any():
+        return source
+    needed = n_breaks + 2
+    n_positions = frame.notna().groupby(level=0).any().sum().to_numpy()
+    is_short = n_positions < needed
+    if is_short.all() or not is_short.any():
+        return source
+    names = listed([str(name) for name in frame.columns[is_short]])
+    note = f"No trend for {names}: a trend needs values at {needed:,} distinct positions"
+    signals = np.where(is_short, np.nan, source.signals)
+    return replace(source, signals=signals, notes=[*source.notes, note])
 
 
 def _fit(
