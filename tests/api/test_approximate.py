@@ -261,7 +261,7 @@ def test_jumps_in_long_noise_get_their_knots(xp, rng):
         (
             {"n_knots": 2, "operator": np.zeros((3, 3))},
             TypeError,
-            "only omp, fit_values and inpaint",
+            "only omp, omp_path, fit_values and inpaint",
         ),
     ],
 )
