@@ -179,6 +179,7 @@ def test_more_effort_is_never_worse(rng, operator, boundary):
     assert errors[-1].mean() < errors[0].mean()
 
 
+@pytest.mark.heavy
 @every_kind
 @pytest.mark.parametrize("size", [1, 2, 3, 4])
 def test_small_cases_against_brute_force(rng, operator, boundary, size):
@@ -201,6 +202,7 @@ def test_gap_to_the_optimum(xp, real_signal, case):
         assert gaps.mean() <= limit
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("operator", "boundary", "least"),
     [

@@ -49,6 +49,7 @@ def restored(signals, bound, **options):
     return xpinv.decompress(xpinv.compress(signals, bound, **{"effort": "fast"} | options))
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("name", SIGNALS)
 def test_never_much_larger_than_rounding_differences_and_zstd(rng, name):
     signals = SIGNALS[name](rng)

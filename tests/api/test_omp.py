@@ -44,6 +44,7 @@ def test_picks_and_errors_of_150_digit_arithmetic(xp, real_signal, case):
         assert_array_equal(fit.knots, sorted(case["picks"][:steps]))
 
 
+@pytest.mark.heavy
 @every_kind
 @pytest.mark.slow_on("strict")
 def test_many_picks_equal_80_digit_arithmetic(xp, real_signal, operator, boundary):

@@ -31,6 +31,7 @@ def test_picks_and_errors_equal_80_digit_arithmetic(xp, real_signal, operator, b
     assert_allclose(path.errors, errors, rtol=1e-7)
 
 
+@pytest.mark.heavy
 def test_knots_that_crowd_on_a_long_signal(rng):
     """At a spike the rule "error" picks neighbours, each 1e-25 of its square from the others."""
     signal = (1e7 * (np.arange(4096) == 1365) + 3 * rng.normal(size=4096)).round()

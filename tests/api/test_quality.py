@@ -69,6 +69,7 @@ def test_each_effort_keeps_its_published_gap(real_signal, case):
         assert gap <= published + ROOM_IN_DB, effort
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("effort", "measured"), [("fast", 3.662), ("normal", 3.473), ("best", 3.422)]
 )
@@ -123,6 +124,7 @@ def oscillations(n):
     )
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("effort", "boundary", "n", "budgets", "limit"),
     [

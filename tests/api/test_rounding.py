@@ -141,6 +141,7 @@ def test_given_knots_are_never_worse_than_the_mean(seed):
     assert fit.rmse <= 1.001 * signal.astype(float).std()
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("operator", "spacing", "gap"),
     [("biharmonic", 10, (404, 468)), ("biharmonic", 20, (403, 538)), ("laplace", 100, (402, 699))],
@@ -169,6 +170,7 @@ def test_a_knot_in_a_short_gap_is_still_exact_least_squares(xp, rng, operator):
     )
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("goal", [{"max_error": 1}, {"max_error": 0.25}, {"rmse": 0.3}], ids=str)
 @pytest.mark.parametrize("operator", ["laplace", "biharmonic"])
 def test_the_last_place_steers_no_search(rng, goal, operator):

@@ -21,6 +21,7 @@ def measured(target, u, signals, weights=1.0):
     return np.sqrt((weights * error**2).sum(-1) / weights.sum(-1))
 
 
+@pytest.mark.heavy
 @every_kind
 @either_target
 def test_the_target_holds_and_each_row_is_as_if_alone(xp, rng, operator, boundary, target):
@@ -72,6 +73,7 @@ def test_whichever_is_reached_first_ends_the_search(xp, target):
     assert "1 not converged" in repr(fit.approx)
 
 
+@pytest.mark.heavy
 @either_target
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 @pytest.mark.parametrize("operator", ["laplace", "biharmonic"])

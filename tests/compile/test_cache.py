@@ -31,6 +31,7 @@ def search_in_processes(count=1, before="", setting="1"):
     return outputs
 
 
+@pytest.mark.heavy
 def test_processes_share_it_and_survive_damage():
     expected = search_in_processes(setting="0")
     assert not cache.folder().exists()
@@ -51,6 +52,7 @@ def test_processes_share_it_and_survive_damage():
     assert search_in_processes(before=cannot_compile) == expected
 
 
+@pytest.mark.heavy
 def test_another_processor_gets_code_of_its_own():
     search_in_processes()
     before = len(list(cache.folder().iterdir()))
@@ -66,6 +68,7 @@ def test_a_change_of_the_source_changes_every_key(monkeypatch):
     assert cache.load("key") is None
 
 
+@pytest.mark.heavy
 def test_a_process_that_outlives_an_upgrade_keeps_its_kernels_to_itself(monkeypatch, tmp_path):
     shutil.copytree(Path(xpinv.__file__).parent, tmp_path / "xpinv")
     monkeypatch.chdir(tmp_path)

@@ -49,6 +49,7 @@ ONLY_PLAIN_IS_QUICK = [
 ]
 
 
+@pytest.mark.heavy
 @pytest.mark.backends("numpy", "cupy")
 @pytest.mark.parametrize("model", ONLY_PLAIN_IS_QUICK)
 def test_each_model(xp, compare, rng, model):
@@ -73,6 +74,7 @@ def test_gaps_and_outliers(compare, rng):
     compare(signals, 5, effort="fast")
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("has_gaps", [False, True])
 def test_channels_in_float32(compare, rng, has_gaps):
     signals = rng.normal(size=(3, 9, N)).cumsum(-1).astype(np.float32)

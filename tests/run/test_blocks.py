@@ -27,6 +27,7 @@ def rows_at_once(workers, footprint):
     return workers * max(sizes)
 
 
+@pytest.mark.heavy
 @every_search
 @pytest.mark.parametrize("operator", ["laplace", "biharmonic"])
 def test_threads_and_blocks_change_nothing(real_signal, monkeypatch, search, operator):

@@ -19,6 +19,7 @@ def independent_error(image, fit):
     return np.mean((reference.inpaint(sparse, fit.mask, fit.operator, fit.boundary) - image) ** 2)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("operator", "effort", "most"),
     [
@@ -160,6 +161,7 @@ def test_a_device_without_float64_is_refused(xp):
         xpinv.approximate(xp.asarray(np.ones((4, 4))), 3, **PLANE)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("top", "shape", "boundary"), [(60, (72, 2048), "neumann"), (0, (320, 320), "periodic")]
 )
