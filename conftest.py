@@ -24,6 +24,8 @@ os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 # A second device lets the tests shard an array on any machine.
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
+# The workers of `-n auto` fill all cores, and threads for BLAS would only compete with them.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 # Whether a kernel repays itself depends on the clock, so tests opt in to them. To run them all on
 # kernels, set XPINV_COMPILE=1.
 os.environ.setdefault("XPINV_COMPILE", "0")
